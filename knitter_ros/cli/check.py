@@ -1,0 +1,35 @@
+"""`knitter check`."""
+
+import argparse
+
+from knitter_ros.cli.console import printable, worded
+from knitter_ros.cli.options import settings_from
+from knitter_ros.recordings.check import Checkup
+from knitter_ros.recordings.recording import Recording
+
+
+def run(options: argparse.Namespace) -> None:
+    settings = settings_from(options)
+    recording = Recording(options.recording, settings)
+    checkup = Checkup(recording, settings)
+    duration = max((stream.duration for stream in checkup.streams.values()), default=0.0)
+    print(printable(f"{recording.path}: {recording.source.format}, {duration:.1f} s"))
+    rows = [("topic", "type", "messages", "Hz", "frame", "use")]
+    for name, stream in checkup.streams.items():
+        rows.append(
+            (
+                printable(name),
+                printable(stream.topic.type),
+                f"{stream.topic.count or len(stream.stamps):,}",
+                f"{stream.rate:.1f}" if stream.rate else "",
+                printable(stream.frame),
+                stream.topic.kind.value if name in checkup.used else "",
+            )
+        )
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print(" ", "  ".join(map(str.ljust, row, widths)).rstrip())
+    for finding in checkup.findings:
+        print(worded(finding))
+    if not any(finding.warning for finding in checkup.findings):
+        print("Nothing is wrong with it.")

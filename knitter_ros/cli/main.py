@@ -1,0 +1,107 @@
+"""The command line's arguments. Each command's module is imported only when it runs."""
+
+import argparse
+import importlib
+import math
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from knitter_ros import __version__
+from knitter_ros.cli.console import printable
+from knitter_ros.errors import KnitterError
+
+INTERRUPTED = 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {printable(message)}; see `{self.prog} --help`\n")
+
+
+def _at_least_zero(kind: type) -> Any:
+    def number(text: str) -> Any:
+        if not 0 <= kind(text) < math.inf:
+            raise argparse.ArgumentTypeError(f"{text} is not zero or more")
+        return kind(text)
+
+    return number
+
+
+def _settings_options() -> argparse.ArgumentParser:
+    options = argparse.ArgumentParser(add_help=False)
+    add = options.add_argument_group("settings (an argument beats the file)").add_argument
+    add("--config", type=Path, metavar="FILE", help="YAML settings or a ROS parameter file")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="one setting; repeatable")
+    add("--no-odom", action="store_true", help="ignore wheel odometry")
+    for sensor, what in (("scan", "laser"), ("imu", "IMU"), ("odom", "wheel odometry")):
+        add(f"--{sensor}-topic", metavar="TOPIC", help=f"the {what} topic, if there are several")
+    return options
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="knitter", description="Map a building from a walk through it.")
+    parser.add_argument("--version", action="version", version=f"knitter {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    settings = [_settings_options()]
+
+    def command(name: str, summary: str, output: str = "", **options: Any) -> Any:
+        sub = commands.add_parser(name, help=summary, description=summary, **options)
+        if output:
+            metavar, text = output.split(": ")
+            sub.add_argument("-o", "--output", type=Path, required=True, metavar=metavar, help=text)
+        return sub.add_argument
+
+    recording = {"type": Path, "metavar": "REC", "help": "a rosbag2, a ROS 1 bag or a CARMEN log"}
+    as_json = {"action": "store_true", "help": "print the result as JSON"}
+    map_folder = "DIR: the map folder to write"
+
+    add = command("map", "Map recordings, all in one frame.", map_folder, parents=settings)
+    add("recordings", nargs="+", **recording)
+
+    add = command("live", "Run a job's ROS 2 nodes. Ctrl-C saves.", map_folder, parents=settings)
+    add("job", choices=["backpack"])
+    add("--bag", type=Path, metavar="REC", help="play this recording, then save and end")
+    add("--rate", type=_at_least_zero(float), default=1.0, metavar="R",
+        help="playback speed; 0 is as fast as the nodes take it, with nothing lost")  # fmt: skip
+    add("--namespace", default="", metavar="NAME", help="put the nodes and topics under this name")
+
+    add = command("check", "Say what a recording holds and what is wrong.", parents=settings)
+    add("recording", **recording)
+
+    new_bag = "BAG: the folder of the new bag"
+    add = command("convert", "Write a rosbag2 that feeds the nodes.", new_bag, parents=settings)
+    add("recording", **recording)
+
+    add = command("simulate", "Simulate a walk.", "DIR: gets `bag` and `truth`")
+    add("building", choices=["office", "lab", "mall"])
+    add("--rig", choices=["backpack"], default="backpack", help="what the walker carries")
+    add("--seed", type=_at_least_zero(int), default=0, metavar="N", help="varies layout and walk")
+    add("--minutes", type=_at_least_zero(float), default=10.0, help="length of the walk")
+
+    add = command("evaluate", "Score a map against a simulation's truth.")
+    add("map", type=Path, metavar="MAP", help="a map folder")
+    add("--truth", type=Path, required=True, metavar="DIR", help="from `knitter simulate`")
+    add("--json", **as_json)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = build_parser().parse_args(arguments)
+    # Every matrix here is tiny; spare BLAS threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        module = importlib.import_module(f"knitter_ros.cli.{options.command}")
+        return int(module.run(options) or 0)
+    except KnitterError as error:
+        problem = str(error)
+    except OSError as error:
+        where = error.filename or getattr(options, "output", "output")
+        problem = f"{where}: {error.strerror or error}; check the path, its permissions and its disk"
+    except KeyboardInterrupt:
+        print("knitter: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    print(f"knitter: {printable(problem)}", file=sys.stderr)
+    return 1

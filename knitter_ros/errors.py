@@ -1,0 +1,41 @@
+"""How problems reach the user: errors that stop a run, and notices that do not."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+
+class KnitterError(Exception):
+    """A mistake that the user can put right. The text names the file, the cause and the remedy."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something that the user should know about a run that carried on."""
+
+    text: str
+    warning: bool = True
+
+
+class Notices:
+    """What a stage has to say. Each topic is raised once; drops are counted by cause."""
+
+    def __init__(self) -> None:
+        self.drops: Counter[str] = Counter()
+        self._by_topic: dict[str, Notice] = {}
+
+    def warn(self, topic: str, text: str) -> None:
+        self._by_topic.setdefault(topic, Notice(text))
+
+    def inform(self, topic: str, text: str) -> None:
+        self._by_topic.setdefault(topic, Notice(text, warning=False))
+
+    def drop(self, cause: str) -> None:
+        self.drops[cause] += 1
+
+    def raised(self) -> list[Notice]:
+        return list(self._by_topic.values())
+
+    def summary(self) -> list[Notice]:
+        """Everything raised, then one warning for each cause of dropped messages."""
+        dropped = [Notice(f"Dropped {count}: {cause}.") for cause, count in self.drops.items()]
+        return self.raised() + dropped

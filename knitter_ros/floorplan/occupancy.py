@@ -1,0 +1,16 @@
+"""The three states that map consumers know."""
+
+import numpy as np
+
+from knitter_ros.geometry import Array
+from knitter_ros.records import OccupancyGrid
+
+UNKNOWN, FREE, OCCUPIED = -1, 0, 100
+OCCUPIED_FROM = 50  # percent
+
+
+def trinary(grid: OccupancyGrid) -> Array:
+    """The grid's cells as -1, 0 or 100 only; Nav2 reads any other value as free."""
+    states = np.where(grid.percent >= OCCUPIED_FROM, np.int8(OCCUPIED), np.int8(FREE))
+    states[grid.percent < 0] = UNKNOWN
+    return states

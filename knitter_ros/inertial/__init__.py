@@ -1,0 +1,1 @@
+"""Attitude and steps from an inertial measurement unit."""

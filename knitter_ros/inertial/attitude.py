@@ -1,0 +1,129 @@
+"""The carrier's orientation over time, from gyro and accelerometer."""
+
+import bisect
+import math
+from typing import NamedTuple
+
+import numpy as np
+from vqf import VQF
+
+from knitter_ros.errors import Notices
+from knitter_ros.geometry import Array, rotation_from_quaternion
+from knitter_ros.inertial.units import GRAVITY, ImuUnits
+from knitter_ros.records import ImuSample
+
+TICK = 0.005  # s; readings are resampled to this period, whatever their own
+JUDGING_TIME = 0.5  # s of readings from which units are judged
+LONGEST_GAP = 0.5  # s between readings that is bridged
+MEMORY = 10.0  # s of orientations kept
+STRANGE_TILT = math.radians(35)  # of an IMU with no known mounting
+LARGEST_READING = 1e6  # in any unit; beyond it a reading is corrupt
+
+
+class Ticks(NamedTuple):
+    """Evenly spaced output: stamps, `level_from_base` as (x, y, z, w), and acceleration."""
+
+    stamps: Array
+    quaternions: Array
+    accelerations: Array
+
+
+class Attitude:
+    """Runs the VQF filter (Laidig and Seel 2023) and remembers the last seconds of its output.
+
+    Roll and pitch are absolute; heading starts anywhere and drifts. Readings may arrive slightly
+    out of order. A jump in their stamps restarts the time line and keeps the orientation.
+    """
+
+    def __init__(self, base_from_imu: Array | None, notices: Notices) -> None:
+        self._notices = notices
+        self._rotation = None if base_from_imu is None else base_from_imu[:3, :3]
+        self._units = ImuUnits(notices)
+        self._filter = VQF(TICK)
+        self._waiting: list[tuple[float, ...]] = []
+        self._unjudged: list[tuple[float, ...]] = []
+        self._started = False
+        self._stamps, self._quaternions = np.empty(0), np.empty((0, 4))
+
+    @property
+    def newest(self) -> float:
+        """The latest time that `advance` can give an orientation for."""
+        return self._waiting[-1][0] - TICK if self._started else -math.inf
+
+    def add(self, sample: ImuSample) -> None:
+        row = (sample.stamp, *sample.angular_velocity, *sample.acceleration)
+        if not all(abs(value) < LARGEST_READING for value in row[1:]):
+            self._notices.drop("IMU readings that are not finite")
+            return
+        if not self._started and not any(row[1:]):
+            self._notices.drop("IMU readings of all zeros")
+            return
+        if self._waiting and abs(sample.stamp - self._waiting[-1][0]) > LONGEST_GAP:
+            self._waiting.clear()
+            self._stamps, self._quaternions = np.empty(0), np.empty((0, 4))
+        bisect.insort(self._waiting, row)
+        self._unjudged.append(row)
+        if abs(sample.stamp - self._unjudged[0][0]) >= JUDGING_TIME:
+            self._judge(np.array(self._unjudged))
+            self._unjudged.clear()
+
+    @property
+    def backlog(self) -> float:
+        """Seconds of readings that `advance` has not taken yet."""
+        return self._waiting[-1][0] - self._waiting[0][0] if self._waiting else 0.0
+
+    def advance(self) -> Ticks | None:
+        """Filter the readings that have come in, and return the new output."""
+        if not self._started:
+            return None
+        start = self._stamps[-1] + TICK if len(self._stamps) else self._waiting[0][0]
+        stamps = start + TICK * np.arange(math.floor((self._waiting[-1][0] - start) / TICK) + 1)
+        if not len(stamps):
+            return None
+        assert self._rotation is not None
+        rows = np.array(self._waiting)
+        readings = np.column_stack([np.interp(stamps, rows[:, 0], part) for part in rows.T[1:]])
+        del self._waiting[: max(bisect.bisect(self._waiting, (stamps[-1],)) - 1, 0)]
+        rates = readings[:, :3] @ self._rotation.T * self._units.rate_scale
+        accelerations = readings[:, 3:] @ self._rotation.T * self._units.acceleration_scale
+        if not self._units.has_gravity:
+            accelerations += (0.0, 0.0, GRAVITY)
+        quaternions = self._filter.updateBatch(rates, accelerations)["quat6D"][:, [1, 2, 3, 0]]
+        kept = -int(MEMORY / TICK)
+        self._stamps = np.concatenate([self._stamps[kept:], stamps])
+        self._quaternions = np.concatenate([self._quaternions[kept:], quaternions])
+        return Ticks(stamps, quaternions, accelerations)
+
+    def at(self, stamps: Array) -> Array | None:
+        """`level_from_base` quaternions at rising `stamps`, or None if they are not covered."""
+        slack = 4 * TICK
+        if len(self._stamps) < 2 or not (
+            self._stamps[0] - slack <= stamps[0] and stamps[-1] <= self._stamps[-1] + slack
+        ):
+            return None
+        ticks = (stamps - self._stamps[0]) / TICK
+        before = np.minimum(np.maximum(ticks.astype(int), 0), len(self._stamps) - 2)
+        first, second = self._quaternions[before], self._quaternions[before + 1]
+        between = first + (second - first) * (ticks - before)[:, None]
+        return between / np.linalg.norm(between, axis=1, keepdims=True)
+
+    def _judge(self, rows: Array) -> None:
+        if self._units.judge(rows[:, 1:4], rows[:, 4:]):
+            self._filter.resetState()
+        if self._rotation is None:
+            self._rotation = self._guess_mounting(rows[:, 4:].mean(axis=0))
+        self._started = True
+
+    def _guess_mounting(self, gravity: Array) -> Array:
+        if not self._units.has_gravity:
+            return np.eye(3)
+        x, y, z = gravity / np.linalg.norm(gravity)
+        if z > math.cos(STRANGE_TILT):
+            return np.eye(3)
+        self._notices.warn(
+            "imu tilt",
+            f"The IMU is tilted {math.degrees(math.acos(z)):.0f} degrees and has no known "
+            "mounting, so it is turned upright by gravity. Set imu_mounting for exact levelling.",
+        )
+        upside_down = z < -math.cos(STRANGE_TILT)
+        return rotation_from_quaternion((1, 0, 0, 0) if upside_down else (y, -x, 0, 1 + z))

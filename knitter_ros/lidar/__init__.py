@@ -1,0 +1,1 @@
+"""Laser odometry: from raw sweeps to poses and keyframes."""

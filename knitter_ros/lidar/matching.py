@@ -1,0 +1,165 @@
+"""Fine scan matching: robust point-to-line alignment that knows which direction it cannot see."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from knitter_ros.compiled import kernel
+from knitter_ros.geometry import Array, Pose, wrap
+from knitter_ros.lidar.submap import Submap
+
+POINT_SIGMA = 0.05  # m; wider than a scanner's noise, because neighbouring errors go together
+KERNEL_WIDTHS = (0.2, 0.1, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05)  # m; one round of pairing each
+FIT_WIDTH = 0.07  # m; a point this far from its surface counts half in the score
+STEPS_PER_PAIRING = 3
+POST_HOLD = 0.2  # how firmly a post holds a point sideways, against a wall's 1 along its normal
+POST_RADIUS = 0.12  # m; beyond it, a point is not on the same post
+SETTLED = (1e-3, 3e-4)  # m, rad
+FACING = 0.5  # cosine; a surface at least this square to a direction fixes the position along it
+MIN_SUPPORT = 2.0  # points that face a direction, below which it is blind
+
+
+class Match(NamedTuple):
+    """A scan placed on a submap.
+
+    `score` is the share of the scan that lies on surfaces. `information` is the inverse
+    covariance of (x, y, yaw) from the laser alone, along the submap's axes; it is zero along
+    `blind`, the bearing of a direction that no surface faces, when there is one.
+    """
+
+    pose: Pose
+    score: float
+    information: Array
+    blind: float | None
+
+
+@kernel("UniTuple(f8, 2)(f8[:, ::1], f8[:, ::1], i8[::1], f8[::1], f8, f8, f8[:, ::1])")
+def _linearise(
+    rows: Array, surfels: Array, partners: Array, pose: Array, width: float, probe: float, out: Array
+) -> tuple[float, float]:
+    """Fill `out` with the normal equations [H | g]. Return the score and the support for `probe`.
+
+    Support counts the well-fitting points whose surface faces the bearing `probe` both in the
+    scan and in the submap. Noise in the normals of a bare corridor adds to H, but not to this.
+    """
+    cos, sin = math.cos(pose[2]), math.sin(pose[2])
+    probe_x, probe_y = math.cos(probe), math.sin(probe)
+    out[:] = 0.0
+    score = support = 0.0
+    for index in range(len(surfels)):
+        row = partners[index]
+        if row < 0:
+            continue
+        arm_x = cos * surfels[index, 0] - sin * surfels[index, 1]
+        arm_y = sin * surfels[index, 0] + cos * surfels[index, 1]
+        dx, dy = pose[0] + arm_x - rows[row, 0], pose[1] + arm_y - rows[row, 1]
+        normal_x, normal_y = rows[row, 2], rows[row, 3]
+        across, along = dx * normal_x + dy * normal_y, dy * normal_x - dx * normal_y
+        post = rows[row, 4] < 0.5
+        if post and abs(along) > POST_RADIUS + width:
+            continue
+        hold = POST_HOLD if post else 0.0
+        squared = across * across + hold * along * along
+        fit = 1 / (1 + squared / FIT_WIDTH**2)
+        score += fit
+        own_x = cos * surfels[index, 2] - sin * surfels[index, 3]
+        own_y = sin * surfels[index, 2] + cos * surfels[index, 3]
+        if (own_x * probe_x + own_y * probe_y) * (
+            normal_x * probe_x + normal_y * probe_y
+        ) > FACING**2:
+            support += fit * (POST_HOLD if post else 1.0)
+        weight = (1 / (1 + squared / width**2) / POINT_SIGMA) ** 2  # Geman-McClure
+        if post:
+            weight *= 0.5
+        for x, y, error, share in (
+            (normal_x, normal_y, across, weight),
+            (-normal_y, normal_x, along, weight * hold),
+        ):
+            if share > 0:
+                slope = (x, y, arm_x * y - arm_y * x, error)
+                for i in range(3):
+                    for j in range(4):
+                        out[i, j] += share * slope[i] * slope[j]
+    return score / max(len(surfels), 1), support
+
+
+@kernel("void(f8[:, ::1], f8)")
+def _disregard(system: Array, bearing: float) -> None:
+    """Marginalise the direction `bearing` out of the normal equations."""
+    x, y = math.cos(bearing), math.sin(bearing)
+    first, second, third, gradient = [x * system[0, j] + y * system[1, j] for j in range(4)]
+    along = (first, second, third, gradient)
+    stiffness = x * first + y * second + 1e-9
+    for i in range(3):
+        for j in range(4):
+            system[i, j] -= along[i] * along[j] / stiffness
+
+
+@kernel("void(f8[:, ::1])")
+def _solve(system: Array) -> None:
+    """Gauss-Jordan on a positive definite [H | g], leaving H^-1 g in the last column."""
+    for pivot in range(3):
+        for j in range(3, pivot - 1, -1):
+            system[pivot, j] /= system[pivot, pivot]
+        for i in range(3):
+            if i != pivot:
+                for j in range(3, pivot - 1, -1):
+                    system[i, j] -= system[i, pivot] * system[pivot, j]
+
+
+@kernel(
+    "Tuple((f8, f8, b1))(f8[:, ::1], f8[:, ::1], i8[::1], f8[::1], f8[::1], f8, f8, f8, f8[:, ::1])"
+)
+def _descend(
+    rows: Array,
+    surfels: Array,
+    partners: Array,
+    pose: Array,
+    guess: Array,
+    sigma: float,
+    sigma_yaw: float,
+    width: float,
+    laser: Array,
+) -> tuple[float, float, bool]:
+    """Improve `pose` for fixed partners. Return the score, the blind bearing or NaN, and rest."""
+    start_x, start_y, start_yaw = pose[0], pose[1], pose[2]
+    system = np.empty((3, 4))
+    score, weakest, blind = 0.0, 0.0, False
+    for step in range(STEPS_PER_PAIRING + 1):
+        score, support = _linearise(rows, surfels, partners, pose, width, weakest, laser)
+        if step == 0:
+            weakest = 0.5 * math.atan2(2 * laser[0, 1], laser[0, 0] - laser[1, 1]) + math.pi / 2
+            continue
+        blind = support < MIN_SUPPORT
+        if blind:
+            _disregard(laser, weakest)
+        for i in range(3):
+            for j in range(4):
+                system[i, j] = laser[i, j]
+            stiffness = 1 / (sigma_yaw if i == 2 else sigma) ** 2
+            system[i, i] += stiffness
+            system[i, 3] += stiffness * (pose[i] - guess[i])
+        _solve(system)
+        for i in range(3):
+            pose[i] -= system[i, 3]
+    moved = math.hypot(pose[0] - start_x, pose[1] - start_y)
+    at_rest = moved < SETTLED[0] and abs(pose[2] - start_yaw) < SETTLED[1]
+    return score, weakest if blind else math.nan, at_rest
+
+
+def match_scan(submap: Submap, surfels: Array, guess: Pose, sigma: float, sigma_yaw: float) -> Match:
+    """Align `surfels` from `guess`, which holds with the given standard deviations (m, rad)."""
+    prior = np.array(guess)
+    pose = prior.copy()
+    laser = np.empty((3, 4))
+    rows = submap.surfels
+    for width in KERNEL_WIDTHS:
+        partners = submap.pair(surfels, Pose(*pose.tolist()))
+        score, blind, at_rest = _descend(
+            rows, surfels, partners, pose, prior, sigma, sigma_yaw, width, laser
+        )
+        if at_rest and width == KERNEL_WIDTHS[-1]:
+            break
+    x, y, yaw = pose.tolist()
+    return Match(Pose(x, y, wrap(yaw)), score, laser[:, :3], None if math.isnan(blind) else blind)

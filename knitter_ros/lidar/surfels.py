@@ -1,0 +1,90 @@
+"""Turns the hits of one sweep into surfels: thinned points with the direction of their surface."""
+
+import math
+
+import numpy as np
+
+from knitter_ros.compiled import kernel
+from knitter_ros.geometry import Array
+
+SPACING = 0.05  # m; neighbouring hits closer than this are averaged
+FIT_RADIUS = 0.2  # m of surface on each side that a normal is fitted to
+FLATNESS = 0.02  # m; root mean square distance from the line, below which a surface is straight
+LONGEST_GAP = 0.25  # between neighbours on one surface, as a share of their range
+
+
+@kernel("f8[:, ::1](f8[:, ::1])")
+def _thin(hits: Array) -> Array:
+    thinned = np.empty_like(hits)
+    count = first = 0
+    while first < len(hits):
+        last, x, y = first, 0.0, 0.0
+        while last < len(hits):
+            dx, dy = hits[last, 0] - hits[first, 0], hits[last, 1] - hits[first, 1]
+            if dx * dx + dy * dy > SPACING**2:
+                break
+            x, y, last = x + hits[last, 0], y + hits[last, 1], last + 1
+        thinned[count, 0], thinned[count, 1] = x / (last - first), y / (last - first)
+        count, first = count + 1, last
+    return thinned[:count]
+
+
+@kernel("UniTuple(f8, 3)(f8[:, ::1], i8, i8)")
+def _fit_line(points: Array, first: int, last: int) -> tuple[float, float, float]:
+    """The unit normal of the line through points first..last, and their scatter across it."""
+    count = last - first + 1
+    mean_x = mean_y = xx = xy = yy = 0.0
+    for index in range(first, last + 1):
+        mean_x, mean_y = mean_x + points[index, 0] / count, mean_y + points[index, 1] / count
+    for index in range(first, last + 1):
+        dx, dy = points[index, 0] - mean_x, points[index, 1] - mean_y
+        xx, xy, yy = xx + dx * dx, xy + dx * dy, yy + dy * dy
+    direction = 0.5 * math.atan2(2 * xy, xx - yy)
+    across = 0.5 * (xx + yy - math.sqrt((xx - yy) ** 2 + 4 * xy * xy))
+    scatter = math.sqrt(max(across, 0.0) / max(count - 2, 1))
+    return -math.sin(direction), math.cos(direction), scatter
+
+
+@kernel("i8(f8[:, ::1], i8, i8, f8, i8)")
+def _reach(points: Array, index: int, step: int, longest_gap: float, at_least: int) -> int:
+    """The last neighbour of `index` in one direction that may lie on the same surface."""
+    end = index
+    while 0 <= end + step < len(points):
+        x, y = points[end + step, 0], points[end + step, 1]
+        if (x - points[end, 0]) ** 2 + (y - points[end, 1]) ** 2 > longest_gap**2:
+            break
+        beyond = (x - points[index, 0]) ** 2 + (y - points[index, 1]) ** 2 > FIT_RADIUS**2
+        if beyond and abs(end - index) >= at_least:
+            break
+        end += step
+    return end
+
+
+@kernel("f8[:, ::1](f8[:, ::1], f8, f8)")
+def surfels_from_hits(hits: Array, origin_x: float, origin_y: float) -> Array:
+    """Rows of (x, y, normal x, normal y, flat) from hits in beam order.
+
+    A line is tried on both sides of each point, then on either side alone, so that points
+    beside a corner or an edge keep their wall's normal. The rest face the scanner.
+    """
+    points = _thin(hits)
+    surfels = np.empty((len(points), 5))
+    for index in range(len(points)):
+        back_x, back_y = origin_x - points[index, 0], origin_y - points[index, 1]
+        distance = max(math.hypot(back_x, back_y), 1e-6)
+        gap = max(FIT_RADIUS, LONGEST_GAP * distance)
+        normal_x, normal_y, flat = back_x / distance, back_y / distance, 0.0
+        for attempt in range(3):
+            at_least = 1 if attempt == 0 else 2
+            first = index if attempt == 1 else _reach(points, index, -1, gap, at_least)
+            last = index if attempt == 2 else _reach(points, index, 1, gap, at_least)
+            if last - first < 2:
+                continue
+            x, y, scatter = _fit_line(points, first, last)
+            if scatter < FLATNESS:
+                side = 1.0 if x * back_x + y * back_y > 0 else -1.0
+                normal_x, normal_y, flat = side * x, side * y, 1.0
+                break
+        surfels[index, 0], surfels[index, 1] = points[index, 0], points[index, 1]
+        surfels[index, 2], surfels[index, 3], surfels[index, 4] = normal_x, normal_y, flat
+    return surfels

@@ -1,0 +1,116 @@
+"""Follows the scanner by matching each sweep to a rolling submap."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from knitter_ros.geometry import Array, Pose
+from knitter_ros.lidar.matching import Match, match_scan
+from knitter_ros.lidar.motion import Prediction
+from knitter_ros.lidar.search import Search, Window
+from knitter_ros.lidar.submap import Submap
+
+KEYFRAME_STEP = (0.3, math.radians(15))  # m, rad
+NEW_VIEW = 0.6  # a score below this makes a keyframe after a tenth of that step
+MEMORY = 40  # keyframes for which an unseen surface stays in the submap
+FEWEST_SURFELS = 8
+PRIOR = (0.1, 0.1)  # m, rad; standard deviations of a predicted step
+DISTINCT = (0.08, math.radians(2.5))  # a second prediction further off is worth a second match
+SECOND_GUESS_MARGIN, SEARCH_MARGIN = 0.03, 0.06  # by which another match must score higher
+SUSPECT = 0.85  # share of the usual score below which a wide search is made
+LOST = 0.2  # score
+SEARCH_SPEED, SEARCH_RATE = 2.0, math.radians(300)  # m/s and rad/s that a search allows for
+SEARCH_LIMITS = (3.0, math.radians(80))
+
+
+class Tracked(NamedTuple):
+    """One sweep's pose; `covariance` is as in `records.Odometry`."""
+
+    pose: Pose
+    covariance: Array
+    keyframe: bool
+    blind: bool
+    lost: bool
+
+
+class Tracker:
+    """Scan-to-submap odometry. The first sweep defines the frame."""
+
+    def __init__(self) -> None:
+        self.pose = Pose()
+        self._submap = Submap()
+        self._keyframes = 0
+        self._keyframe_pose = Pose()
+        self._usual_score = 0.8
+        self._covariance = np.zeros((3, 3))
+        self._blind_sigma = 0.0
+
+    def track(self, surfels: Array, prediction: Prediction) -> Tracked:
+        guesses = [self.pose.compose(step) for step in prediction.steps]
+        usable = len(surfels) >= FEWEST_SURFELS
+        match = self._match(surfels, guesses, prediction) if usable and self._keyframes else None
+        if match is None or match.score < LOST:
+            return self._coast(surfels if usable else None, guesses[0], prediction)
+        self._usual_score += (match.score - self._usual_score) / 10
+        self._widen(match.blind, self.pose.between(match.pose), prediction)
+        self.pose = match.pose
+        stiffness = np.diag([PRIOR[0] ** -2, PRIOR[0] ** -2, PRIOR[1] ** -2])
+        covariance = self._covariance + np.linalg.inv(match.information + stiffness)
+        share = 0.1 if match.score < NEW_VIEW else 1.0
+        moved = self._keyframe_pose.between(self.pose)
+        keyframe = moved.exceeds(share * KEYFRAME_STEP[0], share * KEYFRAME_STEP[1])
+        if keyframe:
+            self._covariance = covariance
+            self._add_keyframe(surfels)
+        return Tracked(self.pose, covariance, keyframe, match.blind is not None, lost=False)
+
+    def _match(self, surfels: Array, guesses: list[Pose], prediction: Prediction) -> Match:
+        best = match_scan(self._submap, surfels, guesses[0], *PRIOR)
+        for guess in guesses[1:]:
+            if best.pose.between(guess).exceeds(*DISTINCT):
+                other = match_scan(self._submap, surfels, guess, *PRIOR)
+                best = other if other.score > best.score + SECOND_GUESS_MARGIN else best
+        if best.score < SUSPECT * self._usual_score or best.score < LOST:
+            window = Window(
+                guesses[0],
+                min(0.2 + SEARCH_SPEED * prediction.duration, SEARCH_LIMITS[0]),
+                min(0.2 + SEARCH_RATE * prediction.duration, SEARCH_LIMITS[1]),
+            )
+            search = Search(self._submap.surfels[:, :2], surfels[:, :2], window)
+            found = search.best(max(0.8 * best.score, LOST))
+            if found and best.pose.between(found.pose).exceeds(*DISTINCT):
+                other = match_scan(self._submap, surfels, found.pose, *PRIOR)
+                best = other if other.score > best.score + SEARCH_MARGIN else best
+        return best
+
+    def _widen(self, blind: float | None, step: Pose, prediction: Prediction) -> None:
+        """Add the uncertainty of a step along a blind direction, where errors do not average."""
+        if blind is None:
+            self._blind_sigma = 0.0
+            return
+        before = self._blind_sigma
+        self._blind_sigma += prediction.slip * (step.length + 0.1 * prediction.duration)
+        along = np.array([math.cos(blind), math.sin(blind), 0.0])
+        growth = self._blind_sigma**2 - before**2
+        self._covariance = self._covariance + growth * np.outer(along, along)
+
+    def _coast(self, surfels: Array | None, guess: Pose, prediction: Prediction) -> Tracked:
+        """Take the prediction for a sweep that cannot be matched, and map on from there."""
+        lost = self._keyframes > 0
+        if lost:
+            step = self.pose.between(guess)
+            sigma = 0.5 * step.length + 0.2 * min(prediction.duration, 10.0)
+            sigma_yaw = 0.3 * abs(step.yaw) + 0.1 * min(prediction.duration, 10.0)
+            self._covariance = self._covariance + np.diag([sigma, sigma, sigma_yaw]) ** 2
+            self.pose = guess
+        if surfels is not None:
+            self._add_keyframe(surfels)
+        return Tracked(self.pose, self._covariance, surfels is not None, blind=False, lost=lost)
+
+    def _add_keyframe(self, surfels: Array) -> None:
+        self._submap.insert(surfels, self.pose)
+        self._keyframe_pose = self.pose
+        self._keyframes += 1
+        if self._keyframes % 5 == 0:
+            self._submap.forget(MEMORY)

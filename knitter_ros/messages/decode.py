@@ -1,0 +1,146 @@
+"""Messages to records. A message may come from rclpy or from a bag: the fields are the same.
+
+A message that makes no sense raises `ValueError`, whose text completes "messages with ...".
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from knitter_ros.geometry import Array, Pose, yaw_from_quaternion
+from knitter_ros.records import (
+    ImuSample,
+    LaserScan,
+    Mounting,
+    PointCloud,
+    SensorRecord,
+    Vector,
+    WheelOdometry,
+)
+
+FIELD_TYPES = dict(enumerate(["i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"], start=1))
+TIME_FIELDS = ("t", "time", "timestamp", "offset_time")  # as the common lidar drivers name it
+
+
+def stamp(message: Any) -> float:
+    return float(message.header.stamp.sec + message.header.stamp.nanosec / 1e9)
+
+
+def frame(name: str) -> str:
+    return name.lstrip("/")  # ROS 1 allowed a leading slash
+
+
+def vector(value: Any) -> Vector:
+    return float(value.x), float(value.y), float(value.z)
+
+
+def planar(position: Any, orientation: Any) -> Pose:
+    return Pose(position.x, position.y, yaw_from_quaternion(*vector(orientation), orientation.w))
+
+
+def laser_scan(message: Any, ranges: Any = None) -> LaserScan:
+    return LaserScan(
+        stamp(message),
+        frame(message.header.frame_id),
+        message.angle_min,
+        message.angle_max,
+        message.angle_increment,
+        message.time_increment if math.isfinite(message.time_increment) else 0.0,
+        message.range_min if math.isfinite(message.range_min) else 0.0,
+        message.range_max,
+        np.array(message.ranges if ranges is None else ranges, np.float32),
+    )
+
+
+def first_echoes(message: Any) -> LaserScan:
+    first = [beam.echoes[0] if len(beam.echoes) else math.nan for beam in message.ranges]
+    return laser_scan(message, first)
+
+
+def cloud_table(message: Any) -> Array:
+    """The points of a PointCloud2 as a structured array with its fields' names."""
+    fields = [field for field in message.fields if field.datatype in FIELD_TYPES]
+    order = ">" if message.is_bigendian else "<"
+    try:
+        layout = np.dtype(
+            {
+                "names": [field.name for field in fields],
+                "formats": [order + FIELD_TYPES[field.datatype] for field in fields],
+                "offsets": [field.offset for field in fields],
+                "itemsize": message.point_step,
+            }
+        )
+        strides = message.row_step or message.width * message.point_step, message.point_step
+        shape = message.height, message.width
+        return np.ndarray(shape, layout, message.data, strides=strides).ravel()
+    except (ValueError, TypeError):
+        raise ValueError("a layout that does not fit their data") from None
+
+
+def point_cloud(message: Any) -> PointCloud:
+    table = cloud_table(message)
+    names = table.dtype.names or ()
+    if not {"x", "y", "z"} <= set(names):
+        raise ValueError("no x, y and z fields")
+    points = np.column_stack([table[axis] for axis in "xyz"]).astype(np.float32)
+    times = next((table[name] for name in TIME_FIELDS if name in names), np.zeros(len(table)))
+    delays = times / 1e9 if times.dtype.kind in "iu" or times.max(initial=0) > 1e12 else times
+    kept = np.isfinite(points).all(axis=1) & points.any(axis=1) & np.isfinite(delays)
+    delays = delays[kept]
+    if len(delays) and delays.min() > 1:  # times on a clock, not since the stamp
+        delays = delays - delays.min()
+    header = stamp(message), frame(message.header.frame_id)
+    return PointCloud(*header, points[kept], delays.astype(np.float32))
+
+
+def imu_sample(message: Any) -> ImuSample:
+    readings = vector(message.angular_velocity), vector(message.linear_acceleration)
+    return ImuSample(stamp(message), frame(message.header.frame_id), *readings)
+
+
+def wheel_odometry(message: Any) -> WheelOdometry:
+    pose = planar(message.pose.pose.position, message.pose.pose.orientation)
+    return WheelOdometry(stamp(message), frame(message.child_frame_id), pose)
+
+
+def mountings(message: Any) -> list[Mounting]:
+    """Every link of a TFMessage, whether or not it stands still."""
+    return [
+        Mounting(
+            stamp(link),
+            frame(link.child_frame_id),
+            frame(link.header.frame_id),
+            vector(link.transform.translation),
+            (*vector(link.transform.rotation), float(link.transform.rotation.w)),
+        )
+        for link in message.transforms
+    ]
+
+
+def is_odometry(link: Mounting) -> bool:
+    return link.parent.rpartition("/")[2].startswith("odom")
+
+
+def is_motion(link: Mounting) -> bool:
+    """Whether a link hangs from a frame that REP 105 fixes to the world."""
+    return is_odometry(link) or link.parent.rpartition("/")[2] in ("map", "world", "earth")
+
+
+def link_pose(link: Mounting) -> Pose:
+    return Pose(*link.translation[:2], yaw_from_quaternion(*link.quaternion))
+
+
+def wheels_from_tf(message: Any, child: str) -> list[SensorRecord]:
+    links = [link for link in mountings(message) if link.frame == child and is_odometry(link)]
+    return [WheelOdometry(link.stamp, child, link_pose(link)) for link in links]
+
+
+DECODERS: dict[str, Callable[[Any], SensorRecord]] = {
+    "sensor_msgs/msg/LaserScan": laser_scan,
+    "sensor_msgs/msg/MultiEchoLaserScan": first_echoes,
+    "sensor_msgs/msg/PointCloud2": point_cloud,
+    "sensor_msgs/msg/Imu": imu_sample,
+    "nav_msgs/msg/Odometry": wheel_odometry,
+}

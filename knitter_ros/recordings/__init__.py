@@ -1,0 +1,1 @@
+"""Bags and logs, read as records and written from them."""

@@ -1,0 +1,1 @@
+"""Bag containers, read as streams of serialised messages."""

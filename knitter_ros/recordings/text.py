@@ -1,0 +1,48 @@
+"""Opens text files as people keep them: compressed or not, in any common encoding."""
+
+import bz2
+import codecs
+import gzip
+import io
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, cast
+
+from knitter_ros.errors import KnitterError, Notices
+
+LONGEST_LINE = 1 << 20  # characters
+
+
+def open_binary(path: Path) -> IO[bytes]:
+    """The file's bytes, unpacked if they are gzip or bzip2, whatever its name."""
+    with path.open("rb") as file:
+        magic = file.read(3)
+    if magic[:2] == b"\x1f\x8b":
+        return cast(IO[bytes], gzip.open(path))
+    return cast(IO[bytes], bz2.open(path)) if magic == b"BZh" else path.open("rb")
+
+
+def read_lines(path: Path, notices: Notices) -> Iterator[str]:
+    """The file's lines. A compressed file that breaks off gives those before the break."""
+    count = 0
+    try:
+        with open_binary(path) as binary:
+            wide = binary.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+            binary.seek(0)
+            text = io.TextIOWrapper(binary, "utf-16" if wide else "utf-8-sig", errors="replace")
+            while line := text.readline(LONGEST_LINE):
+                count += 1
+                if len(line) == LONGEST_LINE:
+                    raise KnitterError(
+                        f"{path}: line {count} is over {LONGEST_LINE:,} characters long, so this "
+                        "is not a sensor log; check the path"
+                    )
+                yield line
+    except (EOFError, zlib.error, OSError) as error:
+        if getattr(error, "errno", None):
+            raise
+        notices.warn(
+            "cut off",
+            f"{path.name} is cut off or damaged after line {count:,} ({error}); the rest is lost.",
+        )

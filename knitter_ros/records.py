@@ -1,0 +1,123 @@
+"""What stages take and return. Units are SI; stamps are seconds on the recording's clock."""
+
+from dataclasses import dataclass
+
+from knitter_ros.errors import Notice
+from knitter_ros.geometry import Array, Pose
+
+Vector = tuple[float, float, float]
+
+
+@dataclass(frozen=True, slots=True)
+class LaserScan:
+    """One sweep of a planar scanner, as its driver reported it. `stamp` is the first beam's."""
+
+    stamp: float
+    frame: str
+    angle_min: float
+    angle_max: float
+    angle_increment: float
+    time_increment: float
+    range_min: float
+    range_max: float
+    ranges: Array
+
+
+@dataclass(frozen=True, slots=True)
+class PointCloud:
+    """One sweep of a 3D lidar: rows of (x, y, z), and each point's seconds after `stamp`."""
+
+    stamp: float
+    frame: str
+    points: Array
+    delays: Array
+
+
+@dataclass(frozen=True, slots=True)
+class ImuSample:
+    """Rates of turn and specific force: a level unit at rest reads +9.81 on z."""
+
+    stamp: float
+    frame: str
+    angular_velocity: Vector
+    acceleration: Vector
+
+
+@dataclass(frozen=True, slots=True)
+class WheelOdometry:
+    """The pose of `frame` as the wheels reckon it, in a frame of their own."""
+
+    stamp: float
+    frame: str
+    pose: Pose
+
+
+@dataclass(frozen=True, slots=True)
+class Mounting:
+    """The fixed pose of `frame` in `parent`. The quaternion is (x, y, z, w)."""
+
+    stamp: float
+    frame: str
+    parent: str
+    translation: Vector
+    quaternion: tuple[float, float, float, float]
+
+
+Sweep = LaserScan | PointCloud
+SensorRecord = LaserScan | PointCloud | ImuSample | WheelOdometry | Mounting
+
+
+@dataclass(frozen=True, slots=True)
+class Odometry:
+    """Where laser odometry puts the base at the middle of one sweep.
+
+    `velocity` is per second, in the base's frame. `covariance` is the sum of the steps'
+    covariances along the odometry frame's axes, so the difference between a keyframe's and a
+    later one is the uncertainty of the motion between them.
+    """
+
+    stamp: float
+    pose: Pose
+    velocity: Pose
+    covariance: Array
+
+
+@dataclass(frozen=True, slots=True)
+class KeyframeScan:
+    """A levelled, deskewed sweep in the base's frame, stamped like its `Odometry`.
+
+    `surfels` has rows of (x, y, normal x, normal y, flat): a hit, the unit normal on the
+    scanner's side, and 1 on a straight surface or 0 on a post or a corner. `hits` has a row of
+    (x, y) for each beam that hit something upright, and `clear` one for each beam that ended
+    without doing so. All beams start at `origin`.
+    """
+
+    stamp: float
+    origin: tuple[float, float]
+    surfels: Array
+    hits: Array
+    clear: Array
+
+
+@dataclass(frozen=True, slots=True)
+class OccupancyGrid:
+    """Percent chance that each cell is occupied, or -1. Row 0 is the lowest y."""
+
+    resolution: float
+    origin: tuple[float, float]
+    percent: Array
+
+
+@dataclass(frozen=True, slots=True)
+class BuiltMap:
+    """A finished map.
+
+    Each trajectory has rows of (stamp, x, y, yaw). `closures` has the two ends, as (x, y), of
+    each loop closure.
+    """
+
+    grid: OccupancyGrid
+    trajectories: dict[str, Array]
+    closures: Array
+    counts: dict[str, int]
+    notices: list[Notice]

@@ -1,0 +1,97 @@
+"""Every setting, defined once. ROS parameters, `config/` and `--config` all answer to it."""
+
+import difflib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from knitter_ros.errors import KnitterError
+
+MOUNTING_FORM = "'x y z roll pitch yaw' in metres and degrees"
+
+
+def _setting(
+    default: Any, description: str, unit: str = "", limits: tuple[float, float] | None = None
+) -> Any:
+    metadata = {"description": description, "unit": unit, "limits": limits}
+    return field(default=default, metadata=metadata)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The settings of a run. Building one checks every value."""
+
+    resolution: float = _setting(0.05, "Side of a grid cell.", "m", (0.01, 1.0))
+    min_range: float = _setting(
+        0.45, "Nearer hits are taken for the carrier's body.", "m", (0.0, 5.0)
+    )
+    max_range: float = _setting(40.0, "Further hits are left out.", "m", (1.0, 200.0))
+    empty_ray_clearing: float = _setting(
+        0.0, "How far a beam with no return marks space as free.", "m", (0.0, 30.0)
+    )
+    slice_below: float = _setting(
+        0.9, "Hits further below the scanner are taken for the floor.", "m", (0.01, 5.0)
+    )
+    slice_above: float = _setting(
+        0.7, "Hits further above the scanner are taken for the ceiling.", "m", (0.01, 5.0)
+    )
+    use_odometry: bool = _setting(True, "Use wheel odometry where there is some.")
+    use_imu: bool = _setting(True, "Use the IMU where there is one.")
+    close_loops: bool = _setting(True, "Look for places seen before, and correct the path.")
+    laser_mounting: str = _setting("", f"The scanner on the base, {MOUNTING_FORM}. Empty: TF.")
+    imu_mounting: str = _setting("", f"The IMU on the base, {MOUNTING_FORM}. Empty: TF.")
+    scan_topic: str = _setting("", "The scan or cloud topic to read. Empty: found by type.")
+    imu_topic: str = _setting("", "The IMU topic to read. Empty: found by type.")
+    odom_topic: str = _setting("", "The wheel odometry topic to read. Empty: found by type.")
+    base_frame: str = _setting("base_link", "The frame whose path is tracked.")
+    odom_frame: str = _setting("odom", "The frame that drifts and never jumps.")
+    map_frame: str = _setting("map", "The frame of the map.")
+
+    def __post_init__(self) -> None:
+        for spec in fields(self):
+            value = _checked(spec.name, getattr(self, spec.name), spec.default, spec.metadata)
+            object.__setattr__(self, spec.name, value)
+        if self.min_range >= self.max_range:
+            raise KnitterError("min_range must be less than max_range")
+        for name in ("laser_mounting", "imu_mounting"):
+            self.mounting(name)
+        if len({self.base_frame, self.odom_frame, self.map_frame} - {""}) < 3:
+            raise KnitterError("base_frame, odom_frame and map_frame need three different names")
+
+    def updated(self, values: Mapping[str, Any]) -> "Settings":
+        """A copy with `values` in place. An unknown key is an error that suggests a known one."""
+        known = [spec.name for spec in fields(self)]
+        for key in values:
+            if key not in known:
+                nearest = difflib.get_close_matches(str(key).lower(), known, n=1, cutoff=0.0)[0]
+                raise KnitterError(f"there is no setting {key!r}; did you mean {nearest!r}?")
+        return replace(self, **values)
+
+    def mounting(self, name: str) -> list[float] | None:
+        """The mounting setting `name` as x, y, z, roll, pitch, yaw in metres and radians."""
+        text = getattr(self, name)
+        if not text:
+            return None
+        try:
+            numbers = [float(word) for word in text.replace(", ", " ").split()]
+        except ValueError:
+            numbers = []
+        if len(numbers) != 6 or not all(map(math.isfinite, numbers)):
+            raise KnitterError(f"{name} is {text!r}; write it as {MOUNTING_FORM}")
+        return numbers[:3] + [math.radians(angle) for angle in numbers[3:]]
+
+
+def _checked(name: str, value: Any, default: Any, metadata: Mapping[str, Any]) -> Any:
+    kind = type(default)
+    if kind is float and type(value) is int:
+        value = float(value)
+    if not isinstance(value, kind):
+        wanted = {float: "a number such as 0.5", bool: "true or false", str: "text in quotes"}[kind]
+        raise KnitterError(f"{name} is {value!r}; it must be {wanted}")
+    if metadata["limits"]:
+        low, high = metadata["limits"]
+        if not low <= value <= high:
+            unit = metadata["unit"]
+            raise KnitterError(f"{name} is {value:g}; it must be from {low:g} to {high:g} {unit}")
+    return value

@@ -1,0 +1,1 @@
+"""Simulated walks and their scoring. Nothing here estimates, and no estimator imports it."""

@@ -1,0 +1,1 @@
+"""The map folder and its files."""

@@ -1,0 +1,84 @@
+"""A map as SVG, in metres: the grid, with layers drawn over it."""
+
+import base64
+import io
+from html import escape
+
+import numpy as np
+from PIL import Image
+
+from knitter_ros.geometry import Array
+from knitter_ros.records import OccupancyGrid
+from knitter_ros.storage.nav2_map import UNKNOWN_GREY, grey_image
+
+MARGIN = 0.04  # share of the longer side
+UNKNOWN_SHADE = 228  # lighter than in map.pgm, so that lines stand out
+PATH_DETAIL = 0.1  # m between drawn points
+
+
+class Drawing:
+    """SVG's y runs down, so every y is negated on its way in."""
+
+    def __init__(self, grid: OccupancyGrid) -> None:
+        image = grey_image(grid)
+        known = image != UNKNOWN_GREY
+        if not known.any():
+            known[:] = True
+        rows, columns = np.flatnonzero(known.any(axis=1)), np.flatnonzero(known.any(axis=0))
+        cropped = np.where(known, image, UNKNOWN_SHADE).astype(np.uint8)
+        cropped = cropped[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+        self.width = cropped.shape[1] * grid.resolution
+        self.height = cropped.shape[0] * grid.resolution
+        self._left = grid.origin[0] + columns[0] * grid.resolution
+        self._top = -(grid.origin[1] + (len(image) - rows[0]) * grid.resolution)
+        self._unit = max(self.width, self.height, 5.0) / 100
+        self._parts = [
+            f'<image x="{self._left:.3f}" y="{self._top:.3f}" width="{self.width:.3f}" '
+            f'height="{self.height:.3f}" href="{_png(cropped)}"/>'
+        ]
+
+    def path(self, points: Array, colour: str, title: str) -> None:
+        walked = np.concatenate([[0], np.hypot(*np.diff(points, axis=0).T).cumsum()])
+        kept = np.unique(walked // PATH_DETAIL, return_index=True)[1]
+        self._parts.append(
+            f'<path d="M{_coordinates(points[[*kept, -1]])}" stroke="{colour}" stroke-width="1.6">'
+            f"<title>{escape(title)}</title></path>"
+        )
+
+    def segments(self, ends: Array, colour: str) -> None:
+        if len(ends):
+            lines = "".join(f"M{_coordinates(pair)}" for pair in ends)
+            self._parts.append(f'<path d="{lines}" stroke="{colour}" stroke-opacity=".45"/>')
+
+    def dot(self, point: Array, colour: str, title: str) -> None:
+        self._parts.append(
+            f'<circle cx="{point[0]:.2f}" cy="{-point[1]:.2f}" r="{0.6 * self._unit:.2f}" '
+            f'fill="{colour}"><title>{escape(title)}</title></circle>'
+        )
+
+    def svg(self) -> str:
+        """The drawing, with a scale bar below it."""
+        margin = MARGIN * 100 * self._unit
+        bar = max(step for step in (0.5, 1, 2, 5, 10, 20, 50, 100) if step <= 20 * self._unit)
+        y = self._top + self.height + margin
+        box = self._left - margin, self._top - margin, self.width + 2 * margin
+        return (
+            f'<svg role="img" aria-label="map" fill="none" stroke-linejoin="round" viewBox="'
+            f'{box[0]:.2f} {box[1]:.2f} {box[2]:.2f} {self.height + 2.6 * margin:.2f}" '
+            f'style="background:rgb({UNKNOWN_SHADE},{UNKNOWN_SHADE},{UNKNOWN_SHADE})">'
+            "<style>path{vector-effect:non-scaling-stroke}</style>"
+            f'{"".join(self._parts)}<path d="M{self._left:.2f} {y:.2f}h{bar}" stroke="#000" '
+            f'stroke-width="3"/><text transform="translate({self._left + bar + self._unit:.2f} '
+            f'{y:.2f}) scale({self._unit / 8:.4f})" dominant-baseline="middle" font-size="16" '
+            f'fill="#000">{bar} m</text></svg>'
+        )
+
+
+def _coordinates(points: Array) -> str:
+    return " ".join(f"{x:.2f} {-y:.2f}" for x, y in points.tolist())
+
+
+def _png(image: Array) -> str:
+    buffer = io.BytesIO()
+    Image.fromarray(image).save(buffer, "PNG")
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

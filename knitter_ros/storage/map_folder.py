@@ -1,0 +1,114 @@
+"""The map folder: what it holds, and when it may be replaced."""
+
+import dataclasses
+import json
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+from knitter_ros import __version__
+from knitter_ros.errors import KnitterError
+from knitter_ros.records import BuiltMap
+from knitter_ros.settings import Settings
+from knitter_ros.storage import atomic
+from knitter_ros.storage.nav2_map import write_nav2_map
+from knitter_ros.storage.report import render_report
+from knitter_ros.storage.tum import read_tum, write_tum
+from knitter_ros.geometry import Array
+
+FORMAT = "knitter_ros map"
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+REPORT = "report.html"
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    atomic.recover(folder)
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        manifest = None
+    if not (isinstance(manifest, dict) and manifest.get("format") == FORMAT):
+        raise KnitterError(
+            f"{folder}: is not a map folder (it has no {MANIFEST} of ours); choose another folder"
+        )
+    version = manifest.get("format_version")
+    if not isinstance(version, int) or version > FORMAT_VERSION:
+        raise KnitterError(
+            f"{folder}: has map format version {version}, and this release knows up to "
+            f"{FORMAT_VERSION}; upgrade knitter_ros"
+        )
+    return manifest
+
+
+def read_trajectories(folder: Path) -> dict[str, Array]:
+    read_manifest(folder)
+    return {path.stem: read_tum(path) for path in sorted((folder / "trajectories").glob("*.tum"))}
+
+
+def check_destination(folder: Path) -> None:
+    """Raise unless a map may be saved at `folder`: a new path, an empty folder or a map."""
+    folder = folder.resolve()
+    atomic.recover(folder)
+    if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
+        read_manifest(folder)
+    if folder.is_mount():
+        raise KnitterError(f"{folder}: is a mount point; choose a folder inside it")
+    parent = next(parent for parent in folder.parents if parent.exists())
+    if not (parent.is_dir() and os.access(parent, os.W_OK | os.X_OK)):
+        raise KnitterError(f"{folder}: cannot be made, as {parent} is not a writable folder")
+
+
+def save_map(
+    folder: Path, built: BuiltMap, settings: Settings, inputs: list[str], timings: dict[str, float]
+) -> Path:
+    """Save atomically and return the report's path. Files that the user added are kept."""
+    folder = folder.resolve()
+    check_destination(folder)
+    try:
+        with atomic.replacing(folder) as staged:
+            write_nav2_map(staged, built.grid)
+            (staged / "trajectories").mkdir()
+            for name, track in built.trajectories.items():
+                write_tum(staged / "trajectories" / f"{name}.tum", track)
+            page = render_report(folder.name, built, inputs)
+            (staged / REPORT).write_text(page, encoding="utf-8", errors="replace")
+            manifest = {
+                "format": FORMAT,
+                "format_version": FORMAT_VERSION,
+                "written_by": f"knitter_ros {__version__}",
+                "inputs": inputs,
+                "settings": dataclasses.asdict(settings),
+                "timings": {name: round(seconds, 3) for name, seconds in timings.items()},
+                "counts": built.counts,
+                "warnings": [notice.text for notice in built.notices if notice.warning],
+                "notes": [notice.text for notice in built.notices if not notice.warning],
+                "files": [*_files(staged), MANIFEST],
+            }
+            (staged / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n")
+            _carry_over(folder, staged)
+    except OSError as error:
+        raise KnitterError(
+            f"{folder}: the map was not saved ({error.strerror}), and any earlier one is "
+            "unchanged; free some space or choose another folder"
+        ) from error
+    return folder / REPORT
+
+
+def _files(folder: Path) -> list[str]:
+    paths = (path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir())
+    return sorted(path.relative_to(folder).as_posix() for path in paths)
+
+
+def _carry_over(folder: Path, staged: Path) -> None:
+    if not (folder / MANIFEST).exists():
+        return
+    ours = read_manifest(folder).get("files", [])
+    for name in _files(folder):
+        if name not in ours and not (staged / name).exists():
+            (staged / name).parent.mkdir(parents=True, exist_ok=True)
+            try:
+                os.link(folder / name, staged / name, follow_symlinks=False)
+            except OSError:
+                shutil.copy2(folder / name, staged / name, follow_symlinks=False)

@@ -1,0 +1,71 @@
+"""`report.html`: one self-contained page about a map. Users' text is escaped wherever it goes."""
+
+import itertools
+from collections.abc import Iterable
+from html import escape
+
+import numpy as np
+
+from knitter_ros.floorplan.occupancy import FREE, trinary
+from knitter_ros.records import BuiltMap
+from knitter_ros.storage.drawing import Drawing
+
+PATH_COLOURS = ("#0067b1", "#00875a", "#8e44ad", "#00838f", "#6d4c41")
+CLOSURE, START, END = "#e66a00", "#1a9c3e", "#c62828"
+STYLE = """
+body{font:16px/1.45 system-ui,sans-serif;max-width:72rem;margin:1.5rem auto;padding:0 1rem;color:#222}
+h1,li,td{overflow-wrap:anywhere}h1{margin-bottom:.2rem}h2{font-size:1.15rem;margin:1.4rem 0 .4rem}
+svg{width:100%;max-height:82vh;border-radius:6px}table{border-collapse:collapse}
+td,th{padding:.2rem 1.5rem .2rem 0;text-align:left;border-bottom:1px solid #ddd}
+.key{margin-right:1.2rem;white-space:nowrap}.warnings li{color:#8a3b00}
+"""
+
+
+def render_report(title: str, built: BuiltMap, inputs: list[str]) -> str:
+    drawing = Drawing(built.grid)
+    drawing.segments(built.closures, CLOSURE)
+    walks = []
+    for (name, track), colour in zip(
+        built.trajectories.items(), itertools.cycle(PATH_COLOURS), strict=False
+    ):
+        drawing.path(track[:, 1:3], colour, name)
+        drawing.dot(track[0, 1:3], START, f"start of {name}")
+        drawing.dot(track[-1, 1:3], END, f"end of {name}")
+        length = np.hypot(*np.diff(track[:, 1:3], axis=0).T).sum()
+        minutes, seconds = divmod(round(np.ptp(track[:, 0])), 60)
+        walks.append((name, f"{minutes} min {seconds} s", f"{length:,.0f} m", f"{len(track):,}"))
+    area = (trinary(built.grid) == FREE).sum() * built.grid.resolution**2
+    warnings = [notice.text for notice in built.notices if notice.warning]
+    notes = [notice.text for notice in built.notices if not notice.warning]
+    keys = [("━", PATH_COLOURS[0], "path"), ("━", CLOSURE, "loop closure")]
+    keys += [("●", START, "start"), ("●", END, "end")]
+    counts = [(name.replace("_", " "), f"{count:,}") for name, count in built.counts.items()]
+    return "\n".join(
+        [
+            '<!doctype html><html lang="en"><meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width,initial-scale=1">',
+            f"<title>{escape(title)}</title><style>{STYLE}</style><h1>{escape(title)}</h1>",
+            f"<p>{drawing.width:.0f} m by {drawing.height:.0f} m, with {area:,.0f} m² of free "
+            f"space. Loop closures: {len(built.closures):,}. Warnings: {len(warnings)}.</p>",
+            drawing.svg(),
+            "<p>",
+            *(f'<span class="key"><b style="color:{c}">{mark}</b> {text}</span>' for mark, c, text in keys),
+            "</p>",
+            f'<div class="warnings"><h2>Warnings</h2>{_list(warnings)}</div>',
+            f"<h2>Walks</h2>{_table(('Name', 'Duration', 'Length', 'Poses'), walks)}",
+            f"<h2>Notes</h2>{_list(notes)}<h2>Inputs</h2>{_list(inputs)}",
+            f"<h2>Counts</h2>{_table(('What', 'How many'), counts)}</html>\n",
+        ]
+    )
+
+
+def _list(items: list[str]) -> str:
+    rows = "".join(f"<li>{escape(item)}</li>" for item in items)
+    return f"<ul>{rows}</ul>" if items else "<p>None.</p>"
+
+
+def _table(heads: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
+    def line(tag: str, cells: Iterable[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    return f"<table>{line('th', heads)}{''.join(line('td', row) for row in rows)}</table>"
