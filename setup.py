@@ -31,6 +31,8 @@ setup(
         "pillow",
         "pyyaml",
         "rosbags>=0.11",
+        "scipy>=1.11",
+        "shapely>=2",
         "tqdm",
         "vqf>=2.1",
         "zstandard",

@@ -66,7 +66,9 @@ class Rig:
             if self.lookup(frame) is None and frame in self._links and not self._fixed:
                 self._track_root_of(frame)
             matrix = self.lookup(frame)
-            source = "TF" if frame != self._base else "its frame, which is the base"
+            if frame == self._base:
+                return matrix
+            source = "TF"
         if matrix is None:
             self._notices.warn(
                 f"mounting {frame}",

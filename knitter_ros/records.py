@@ -86,8 +86,8 @@ class Odometry:
 class KeyframeScan:
     """A levelled, deskewed sweep in the base's frame, stamped like its `Odometry`.
 
-    `surfels` has rows of (x, y, normal x, normal y, flat): a hit, the unit normal on the
-    scanner's side, and 1 on a straight surface or 0 on a post or a corner. `hits` has a row of
+    `surfels` has rows of (x, y, normal x, normal y, flat, loose): a hit, the unit normal on the
+    scanner's side, 1 on a straight surface, and 1 on what may be a person. `hits` has a row of
     (x, y) for each beam that hit something upright, and `clear` one for each beam that ended
     without doing so. All beams start at `origin`.
     """

@@ -15,6 +15,8 @@ MAX_CELLS = 64_000_000  # 400 m square at 5 cm; beyond it the cells are made lar
 HIT_WEIGHT = 3  # passes that one hit outweighs; walls are thin, and beams graze them
 MARGIN = 1.5  # cells before its hit at which a beam stops clearing
 REDRAW_ARM = 10.0  # m; the range at which a changed heading is judged
+LONE = 0.15  # distance to the next hit, as a share of the range and a metre
+LONE_RANGE = 5.0  # m; the range beyond which that distance stops growing
 FULL = 60_000  # count at which a cell's evidence is halved
 
 
@@ -50,6 +52,17 @@ def _percent(cells: Array) -> Array:
     return percent
 
 
+def _confirmed(ends: Array, origin: tuple[float, float]) -> Array:
+    """The beam ends with a neighbour near them. A lone one is noise, and would cut through walls."""
+    rays = (ends - origin) @ (1, 1j)
+    gaps = np.minimum(abs(rays - np.roll(rays, 1)), abs(rays - np.roll(rays, -1)))
+    return ends[(gaps > 0) & (gaps < LONE * (1 + np.minimum(abs(rays), LONE_RANGE)))]
+
+
+def _place(scan: KeyframeScan, hits: Array, pose: Pose) -> Array:
+    return pose.apply(np.concatenate([[scan.origin], hits, _confirmed(scan.clear, scan.origin)]))
+
+
 class GridMapper:
     """Adds new keyframes to the grid, and draws it anew when earlier ones have moved."""
 
@@ -65,16 +78,20 @@ class GridMapper:
             self._clear()
             self.redraws += 1
         fresh = range(len(self._stamps), len(scans))
-        placed = [self._place(scans[index], poses[index]) for index in fresh]
+        hits = [_confirmed(scans[index].hits, scans[index].origin) for index in fresh]
+        placed = [
+            _place(scans[index], ends, Pose(*poses[index].tolist()))
+            for index, ends in zip(fresh, hits, strict=True)
+        ]
         if placed:
             low = np.min([points.min(axis=0) for points in placed], axis=0)
             high = np.max([points.max(axis=0) for points in placed], axis=0)
             if not self._cover(low, high):
                 self._coarsen()
                 return self.update(scans, poses)
-        for index, points in zip(fresh, placed, strict=True):
+        for index, points, ends in zip(fresh, placed, hits, strict=True):
             cells = np.ascontiguousarray(points / self._resolution - self._corner)
-            _cast(self._cells, *cells[0], cells[1:], len(scans[index].hits), index % FULL + 1)
+            _cast(self._cells, *cells[0], cells[1:], len(ends), index % FULL + 1)
             self._stamps.append(scans[index].stamp)
         self._poses = np.concatenate([self._poses, poses[len(self._poses) :]])
         x, y = (self._corner * self._resolution).tolist()
@@ -103,10 +120,6 @@ class GridMapper:
         shift = between_rows(self._poses, poses[:drawn])
         error = np.hypot(shift[:, 0], shift[:, 1]) + REDRAW_ARM * abs(shift[:, 2])
         return bool((error > self._resolution).any())
-
-    @staticmethod
-    def _place(scan: KeyframeScan, pose: Array) -> Array:
-        return Pose(*pose.tolist()).apply(np.concatenate([[scan.origin], scan.hits, scan.clear]))
 
     def _cover(self, low: Array, high: Array) -> bool:
         """Grow to hold the box from `low` to `high`; False if that takes too many cells."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from knitter_ros.geometry import Array, Pose
-from knitter_ros.lidar.submap import Submap
+from knitter_ros.lidar.submap import WEIGHT, Submap
 from knitter_ros.records import KeyframeScan, Odometry
 
 RUN = 12  # keyframes that share a submap
@@ -36,6 +36,7 @@ class Keyframes(list[Keyframe]):
     def __init__(self) -> None:
         super().__init__()
         self._submap_of = functools.lru_cache(CACHED_SUBMAPS)(self._build)
+        self.cluster = functools.lru_cache(1)(self._cluster)
 
     def run(self, node: int) -> range:
         """The keyframes whose submap serves `node`."""
@@ -49,13 +50,13 @@ class Keyframes(list[Keyframe]):
     def submap(self, node: int) -> Submap:
         return self._submap_of(self.run(node))
 
-    def cluster(self, nodes: range) -> Array:
+    def _cluster(self, nodes: range) -> Array:
         """The merged surfels of `nodes`, in the frame of the last."""
         last = self[nodes[-1]].odometry.pose
         merged = Submap()
         for node in nodes:
             merged.insert(self[node].surfels, last.between(self[node].odometry.pose))
-        return np.ascontiguousarray(merged.surfels[:, :5])
+        return np.ascontiguousarray(merged.surfels[:, :WEIGHT])
 
     def seen_through(self, nodes: Sequence[int], points: Array) -> Array:
         """Which `points`, in the odometry frame, lie where most of `nodes` saw empty space."""

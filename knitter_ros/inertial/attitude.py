@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from vqf import VQF
 
+from knitter_ros.compiled import kernel
 from knitter_ros.errors import Notices
 from knitter_ros.geometry import Array, rotation_from_quaternion
 from knitter_ros.inertial.units import GRAVITY, ImuUnits
@@ -28,6 +29,28 @@ class Ticks(NamedTuple):
     accelerations: Array
 
 
+@kernel("f8[:, ::1](f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:], f8[::1])")
+def _with_velocities(
+    quaternions: Array, rates: Array, accelerations: Array, lever: Array, imu_velocity: Array
+) -> Array:
+    """Integrate into `imu_velocity`; give each quaternion and the velocity of the base."""
+    rows = np.empty((len(quaternions), 6))
+    for tick in range(len(rows)):
+        x, y, z, w = quaternions[tick]
+        east = (1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w))
+        north = (2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w))
+        rows[tick, 0], rows[tick, 1], rows[tick, 2], rows[tick, 3] = x, y, z, w
+        for column, level in enumerate((east, north)):
+            swing = 0.0
+            for axis in range(3):
+                after, last = (axis + 1) % 3, (axis + 2) % 3
+                imu_velocity[column] += level[axis] * accelerations[tick, axis] * TICK
+                turning = rates[tick, after] * lever[last] - rates[tick, last] * lever[after]
+                swing += level[axis] * turning
+            rows[tick, 4 + column] = imu_velocity[column] - swing
+    return rows
+
+
 class Attitude:
     """Runs the VQF filter (Laidig and Seel 2023) and remembers the last seconds of its output.
 
@@ -38,12 +61,14 @@ class Attitude:
     def __init__(self, base_from_imu: Array | None, notices: Notices) -> None:
         self._notices = notices
         self._rotation = None if base_from_imu is None else base_from_imu[:3, :3]
+        self._lever = np.zeros(3) if base_from_imu is None else base_from_imu[:3, 3]
         self._units = ImuUnits(notices)
         self._filter = VQF(TICK)
         self._waiting: list[tuple[float, ...]] = []
         self._unjudged: list[tuple[float, ...]] = []
         self._started = False
-        self._stamps, self._quaternions = np.empty(0), np.empty((0, 4))
+        self._stamps, self._history = np.empty(0), np.empty((0, 6))
+        self._imu_velocity = np.zeros(2)
 
     @property
     def newest(self) -> float:
@@ -60,7 +85,7 @@ class Attitude:
             return
         if self._waiting and abs(sample.stamp - self._waiting[-1][0]) > LONGEST_GAP:
             self._waiting.clear()
-            self._stamps, self._quaternions = np.empty(0), np.empty((0, 4))
+            self._stamps, self._history = np.empty(0), np.empty((0, 6))
         bisect.insort(self._waiting, row)
         self._unjudged.append(row)
         if abs(sample.stamp - self._unjudged[0][0]) >= JUDGING_TIME:
@@ -88,14 +113,19 @@ class Attitude:
         accelerations = readings[:, 3:] @ self._rotation.T * self._units.acceleration_scale
         if not self._units.has_gravity:
             accelerations += (0.0, 0.0, GRAVITY)
-        quaternions = self._filter.updateBatch(rates, accelerations)["quat6D"][:, [1, 2, 3, 0]]
+        quaternions = self._filter.updateBatch(rates, accelerations)["quat6D"][:, [1, 2, 3, 0]].copy()
         kept = -int(MEMORY / TICK)
         self._stamps = np.concatenate([self._stamps[kept:], stamps])
-        self._quaternions = np.concatenate([self._quaternions[kept:], quaternions])
+        history = _with_velocities(quaternions, rates, accelerations, self._lever, self._imu_velocity)
+        self._history = np.concatenate([self._history[kept:], history])
         return Ticks(stamps, quaternions, accelerations)
 
     def at(self, stamps: Array) -> Array | None:
-        """`level_from_base` quaternions at rising `stamps`, or None if they are not covered."""
+        """The state at rising `stamps`, or None if they are not covered.
+
+        A row has `level_from_base` as (x, y, z, w), then the base's level velocity (x, y) by the
+        accelerometer alone. That drifts fast: only its changes over short times mean anything.
+        """
         slack = 4 * TICK
         if len(self._stamps) < 2 or not (
             self._stamps[0] - slack <= stamps[0] and stamps[-1] <= self._stamps[-1] + slack
@@ -103,12 +133,15 @@ class Attitude:
             return None
         ticks = (stamps - self._stamps[0]) / TICK
         before = np.minimum(np.maximum(ticks.astype(int), 0), len(self._stamps) - 2)
-        first, second = self._quaternions[before], self._quaternions[before + 1]
-        between = first + (second - first) * (ticks - before)[:, None]
-        return between / np.linalg.norm(between, axis=1, keepdims=True)
+        first, second = self._history[before], self._history[before + 1]
+        return first + (second - first) * (ticks - before)[:, None]
+
+    @property
+    def has_gravity(self) -> bool:
+        return self._units.has_gravity
 
     def _judge(self, rows: Array) -> None:
-        if self._units.judge(rows[:, 1:4], rows[:, 4:]):
+        if self._units.judge(rows[:, 1:4], rows[:, 4:], JUDGING_TIME):
             self._filter.resetState()
         if self._rotation is None:
             self._rotation = self._guess_mounting(rows[:, 4:].mean(axis=0))

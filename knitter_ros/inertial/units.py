@@ -9,8 +9,8 @@ from knitter_ros.geometry import Array
 
 GRAVITY = 9.80665  # m/s^2
 IMPOSSIBLE_RATE = 12.0  # rad/s, held for a tenth of the time; no carrier turns so fast
-STILL = 0.02  # scatter of the acceleration as a share of gravity, below which nothing tilts
-IMPOSSIBLE_TILT_RATE = 0.08  # rad/s while nothing tilts
+UNFELT_TILT = 4.0  # times the tilting that the accelerometer shows, which the gyro may not exceed
+LEAST_TILT = 0.005  # rad
 
 
 class ImuUnits:
@@ -27,19 +27,20 @@ class ImuUnits:
         self.acceleration_scale = 1.0
         self.rate_scale = 1.0
 
-    def judge(self, rates: Array, accelerations: Array) -> bool:
+    def judge(self, rates: Array, accelerations: Array, duration: float) -> bool:
         """Look at raw readings; return whether the gyro's scale has just changed."""
-        mean = accelerations.mean(axis=0)
-        size = float(np.linalg.norm(mean))
-        if not self._judged:
-            self._judge_accelerometer(size, float(np.linalg.norm(accelerations, axis=1).mean()))
-            self._judged = True
         if self.rate_scale != 1.0:
             return False
         degrees = np.percentile(np.linalg.norm(rates, axis=1), 90) > IMPOSSIBLE_RATE
-        if self.has_gravity and np.linalg.norm(accelerations.std(axis=0)) < STILL * size:
-            tilt_rates = np.linalg.norm(np.cross(rates, mean / size), axis=1)
-            degrees |= np.median(tilt_rates) > IMPOSSIBLE_TILT_RATE
+        if not self._judged:
+            self._judged = True
+            mean = accelerations.mean(axis=0)
+            size = float(np.linalg.norm(mean))
+            self._judge_accelerometer(size, float(np.linalg.norm(accelerations, axis=1).mean()))
+            if self.has_gravity:
+                tilts = np.cumsum(np.cross(rates, mean / size), axis=0) * duration / len(rates)
+                felt = float(np.linalg.norm(accelerations.std(axis=0))) / size
+                degrees |= np.linalg.norm(tilts.std(axis=0)) > UNFELT_TILT * max(felt, LEAST_TILT)
         if degrees:
             self.rate_scale = math.radians(1)
             self._notices.warn(

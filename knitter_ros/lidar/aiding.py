@@ -1,5 +1,6 @@
 """The sensors that help the laser: IMU and wheels, each optional and each allowed to fail."""
 
+import cmath
 import math
 
 import numpy as np
@@ -33,6 +34,7 @@ class Aiding:
         self._heard: dict[str, float] = {}
         self._last_useful: dict[str, float] = {}
         self._heading: float | None = None
+        self._velocity = 0j
         self._wheel_pose: Pose | None = None
 
     def add_imu(self, sample: ImuSample) -> None:
@@ -69,13 +71,19 @@ class Aiding:
     def measure(self, start: float, end: float) -> tuple[Aids, Array | None, float]:
         """The aids for the step to this sweep, the orientations across it, and its heading."""
         middle = (start + end) / 2
-        quaternions = heading = turn = speed = step = None
+        states = quaternions = heading = turn = boost = speed = step = None
         if self._attitude:
             self._advance(self._attitude)
-            quaternions = self._attitude.at(start + (end - start) * PHASES)
-        if quaternions is not None:
-            heading = yaw_from_quaternion(*quaternions[KNOTS // 2].tolist())
-            turn = None if self._heading is None else wrap(heading - self._heading)
+            states = self._attitude.at(start + (end - start) * PHASES)
+        if self._attitude and states is not None:
+            quaternions = np.ascontiguousarray(states[:, :4])
+            x, y, z, w, east, north = states[KNOTS // 2].tolist()
+            heading = yaw_from_quaternion(x, y, z, w)
+            if self._heading is not None:
+                turn = wrap(heading - self._heading)
+                if self._attitude.has_gravity:
+                    boost = (complex(east, north) - self._velocity) * cmath.exp(-1j * self._heading)
+            self._velocity = complex(east, north)
             speed = self.gait.speed(middle)
         wheel_pose = self._wheels.at(middle)
         if wheel_pose is not None and self._wheel_pose is not None:
@@ -84,7 +92,7 @@ class Aiding:
         self._heading, self._wheel_pose = heading, wheel_pose
         self._watch("IMU", middle, heading is not None)
         self._watch("wheel odometry", middle, wheel_pose is not None)
-        return Aids(step, turn, speed), quaternions, heading or 0.0
+        return Aids(step, turn, boost, speed), quaternions, heading or 0.0
 
     def _advance(self, attitude: Attitude) -> None:
         if ticks := attitude.advance():

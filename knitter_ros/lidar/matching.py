@@ -7,7 +7,7 @@ import numpy as np
 
 from knitter_ros.compiled import kernel
 from knitter_ros.geometry import Array, Pose, wrap
-from knitter_ros.lidar.submap import Submap
+from knitter_ros.lidar.submap import LOOSE, SIGHTINGS, Submap
 
 POINT_SIGMA = 0.05  # m; wider than a scanner's noise, because neighbouring errors go together
 KERNEL_WIDTHS = (0.2, 0.1, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05)  # m; one round of pairing each
@@ -15,6 +15,7 @@ FIT_WIDTH = 0.07  # m; a point this far from its surface counts half in the scor
 STEPS_PER_PAIRING = 3
 POST_HOLD = 0.2  # how firmly a post holds a point sideways, against a wall's 1 along its normal
 POST_RADIUS = 0.12  # m; beyond it, a point is not on the same post
+PROVEN = 3  # scans that must see a loose object in one place before it counts as fixed
 SETTLED = (1e-3, 3e-4)  # m, rad
 FACING = 0.5  # cosine; a surface at least this square to a direction fixes the position along it
 MIN_SUPPORT = 2.0  # points that face a direction, below which it is blind
@@ -63,6 +64,8 @@ def _linearise(
         squared = across * across + hold * along * along
         fit = 1 / (1 + squared / FIT_WIDTH**2)
         score += fit
+        if rows[row, LOOSE] > 0.5 and rows[row, SIGHTINGS] < PROVEN:
+            continue
         own_x = cos * surfels[index, 2] - sin * surfels[index, 3]
         own_y = sin * surfels[index, 2] + cos * surfels[index, 3]
         if (own_x * probe_x + own_y * probe_y) * (
@@ -109,7 +112,7 @@ def _solve(system: Array) -> None:
 
 
 @kernel(
-    "Tuple((f8, f8, b1))(f8[:, ::1], f8[:, ::1], i8[::1], f8[::1], f8[::1], f8, f8, f8, f8[:, ::1])"
+    "Tuple((f8, f8, b1))(f8[:, ::1], f8[:, ::1], i8[::1], f8[::1], f8[::1], f8[:, ::1], f8, f8[:, ::1])"
 )
 def _descend(
     rows: Array,
@@ -117,8 +120,7 @@ def _descend(
     partners: Array,
     pose: Array,
     guess: Array,
-    sigma: float,
-    sigma_yaw: float,
+    prior: Array,
     width: float,
     laser: Array,
 ) -> tuple[float, float, bool]:
@@ -135,11 +137,10 @@ def _descend(
         if blind:
             _disregard(laser, weakest)
         for i in range(3):
-            for j in range(4):
-                system[i, j] = laser[i, j]
-            stiffness = 1 / (sigma_yaw if i == 2 else sigma) ** 2
-            system[i, i] += stiffness
-            system[i, 3] += stiffness * (pose[i] - guess[i])
+            system[i, 3] = laser[i, 3]
+            for j in range(3):
+                system[i, j] = laser[i, j] + prior[i, j]
+                system[i, 3] += prior[i, j] * (pose[j] - guess[j])
         _solve(system)
         for i in range(3):
             pose[i] -= system[i, 3]
@@ -148,16 +149,20 @@ def _descend(
     return score, weakest if blind else math.nan, at_rest
 
 
-def match_scan(submap: Submap, surfels: Array, guess: Pose, sigma: float, sigma_yaw: float) -> Match:
-    """Align `surfels` from `guess`, which holds with the given standard deviations (m, rad)."""
-    prior = np.array(guess)
-    pose = prior.copy()
+def prior_information(sigma: float, sigma_yaw: float) -> Array:
+    return np.diag([sigma**-2, sigma**-2, sigma_yaw**-2])
+
+
+def match_scan(submap: Submap, surfels: Array, guess: Pose, prior: Array) -> Match:
+    """Align `surfels` from `guess`, which holds with the information `prior`."""
+    start = np.array(guess)
+    pose = start.copy()
     laser = np.empty((3, 4))
     rows = submap.surfels
     for width in KERNEL_WIDTHS:
         partners = submap.pair(surfels, Pose(*pose.tolist()))
         score, blind, at_rest = _descend(
-            rows, surfels, partners, pose, prior, sigma, sigma_yaw, width, laser
+            rows, surfels, partners, pose, start, prior, width, laser
         )
         if at_rest and width == KERNEL_WIDTHS[-1]:
             break

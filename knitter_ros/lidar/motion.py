@@ -1,18 +1,23 @@
 """Predicts the step from one sweep to the next, from whichever aids have lately been right."""
 
+import cmath
 import math
 import statistics
 from collections import deque
 from typing import NamedTuple
 
-from knitter_ros.geometry import Pose
+from knitter_ros.geometry import Array, Pose
+from knitter_ros.lidar.inertial_filter import InertialFilter
+from knitter_ros.lidar.matching import prior_information
 
 QUICK_MEMORY = 0.12  # s over which the velocity is averaged for the next step
 SLOW_MEMORY = 1.0  # s over which it is averaged for a blind stretch
 LONGEST_COAST = 1.0  # s of a gap between sweeps over which the last velocity holds
 TRUST_MEMORY = 30  # sweeps over which a prediction's error is averaged
 ARM = 2.0  # m; weighs an error in angle against one in distance
-WHEEL_SLIP, STRIDE_ERROR, COAST_ERROR = 0.03, 0.08, 0.3  # shares of the distance covered blind
+LOOSE_PRIOR = prior_information(0.1, 0.1)  # m, rad
+# Shares of a distance covered blind by which it may be wrong.
+WHEEL_SLIP, STRIDE_ERROR, INERTIAL_ERROR, COAST_ERROR = 0.03, 0.05, 0.15, 0.3
 
 
 class Aids(NamedTuple):
@@ -20,15 +25,30 @@ class Aids(NamedTuple):
 
     wheel_step: Pose | None = None
     gyro_turn: float | None = None
+    velocity_change: complex | None = None  # along the axes of the base before the step
     walking_speed: float | None = None
 
 
 class Prediction(NamedTuple):
-    """Likely steps, the most trusted first, and the share by which its length may be wrong."""
+    """Likely steps, the most trusted first.
+
+    `information` is that of the first, along the odometry's axes; `slip` is the share by which
+    its length may be wrong.
+    """
 
     steps: list[Pose]
+    information: Array
     duration: float
     slip: float
+
+    @property
+    def coasting(self) -> bool:
+        """Whether no sensor stands behind the step's length."""
+        return self.slip == COAST_ERROR
+
+    @property
+    def velocity(self) -> Pose:
+        return self.steps[0].scaled(1 / self.duration) if self.duration else Pose()
 
 
 class Pace:
@@ -53,34 +73,54 @@ class Pace:
 
 
 class MotionModel:
-    """Constant velocity, with the gyro for the turn and the wheels while they earn their trust."""
+    """The wheels while they earn their trust, else the IMU, else constant velocity."""
 
     def __init__(self) -> None:
         self.velocity = Pose()
         self._cruise = Pose()
+        self._inertial: InertialFilter | None = None
         self._wheel_error = self._coast_error = 0.0
 
     @property
     def wheels_trusted(self) -> bool:
         return self._wheel_error <= 2 * self._coast_error + 0.005
 
-    def predict(self, duration: float, aids: Aids, blind: bool) -> Prediction:
-        coast = self.velocity.scaled(min(duration, LONGEST_COAST))
-        slip = COAST_ERROR
-        if blind:
-            ahead = self._cruise
-            if aids.walking_speed is not None:
-                direction = math.atan2(ahead.y, ahead.x) if ahead.length > 0.1 else 0.0
-                ahead = Pose(math.cos(direction), math.sin(direction)).scaled(aids.walking_speed)
-                slip = STRIDE_ERROR
-            coast = ahead.scaled(min(duration, LONGEST_COAST))._replace(yaw=coast.yaw)
-        steps = [coast]
-        if aids.wheel_step is not None:
-            steps.insert(0 if self.wheels_trusted else 1, aids.wheel_step)
-            slip = WHEEL_SLIP if self.wheels_trusted else slip
+    def predict(self, yaw: float, duration: float, aids: Aids, blind: bool) -> Prediction:
+        """The step of a base that faces `yaw` and was `blind` in some direction last time."""
+        velocity = self._cruise._replace(yaw=self.velocity.yaw) if blind else self.velocity
+        steps = [velocity.scaled(min(duration, LONGEST_COAST))]
+        information, slip = LOOSE_PRIOR, COAST_ERROR
+        if inertial := self._advance_inertial(yaw, duration, aids, blind):
+            steps.insert(0, inertial.step(yaw))
+            information = LOOSE_PRIOR.copy()
+            information[:2, :2] += inertial.information
+            slip = INERTIAL_ERROR if aids.walking_speed is None else STRIDE_ERROR
+        if aids.wheel_step is not None and self.wheels_trusted:
+            steps.insert(0, aids.wheel_step)
+            information, slip = LOOSE_PRIOR, WHEEL_SLIP
+        elif aids.wheel_step is not None:
+            steps.append(aids.wheel_step)
         if aids.gyro_turn is not None:
             steps.insert(0, steps[0]._replace(yaw=aids.gyro_turn))
-        return Prediction(steps, duration, slip)
+        return Prediction(steps, information, duration, slip)
+
+    def _advance_inertial(
+        self, yaw: float, duration: float, aids: Aids, blind: bool
+    ) -> InertialFilter | None:
+        if aids.velocity_change is None or not 0 < duration < LONGEST_COAST:
+            self._inertial = None
+            return None
+        facing = cmath.exp(1j * yaw)
+        self._inertial = self._inertial or InertialFilter(complex(*self.velocity[:2]) * facing)
+        self._inertial.predict(aids.velocity_change * facing, duration)
+        if blind and aids.walking_speed is not None:
+            self._inertial.hold_pace(aids.walking_speed, duration)
+        return self._inertial
+
+    def correct(self, before: Pose, after: Pose, laser_information: Array) -> None:
+        if self._inertial:
+            moved = after.x - before.x, after.y - before.y
+            self._inertial.correct(moved, laser_information[:2, :2])
 
     def learn(self, step: Pose, duration: float, aids: Aids, blind: bool) -> None:
         """Take in the step that matching found."""

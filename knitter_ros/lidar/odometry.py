@@ -11,8 +11,9 @@ from knitter_ros.geometry import Array
 from knitter_ros.lidar.aiding import Aiding
 from knitter_ros.lidar.beams import read_beams, sweep_span
 from knitter_ros.lidar.levelling import LevelSweep, level_sweep, turning_level
-from knitter_ros.lidar.motion import Aids, MotionModel, Pace
+from knitter_ros.lidar.motion import Aids, MotionModel, Pace, Prediction
 from knitter_ros.lidar.surfels import surfels_from_hits
+from knitter_ros.lidar.sweep_order import SweepOrder
 from knitter_ros.lidar.tracker import Tracked, Tracker
 from knitter_ros.records import (
     ImuSample,
@@ -48,6 +49,7 @@ class LidarOdometry:
         self._pace = Pace()
         self._motion = MotionModel()
         self._tracker = Tracker()
+        self._order = SweepOrder(self.notices)
         self._waiting: deque[tuple[Sweep, tuple[float, float]]] = deque()
         self._blind_distance = 0.0
         self._lost_run = 0
@@ -101,18 +103,20 @@ class LidarOdometry:
         stamp = sweep.stamp + sum(span) / 2
         duration = self._pace.elapsed(stamp)
         aids, quaternions, heading = self._aiding.measure(*(sweep.stamp + end for end in span))
-        prediction = self._motion.predict(duration, aids, blind=self._blind_distance > 0)
-
-        level = self._level(sweep, span, quaternions, heading)
-        surfels = surfels_from_hits(level.hits, *level.origin)
         before = self._tracker.pose
+        prediction = self._motion.predict(before.yaw, duration, aids, self._blind_distance > 0)
+
+        level = self._level(sweep, span, quaternions, heading, prediction)
+        surfels = surfels_from_hits(level.hits, *level.origin)
         tracked = self._tracker.track(surfels, prediction)
 
         step = before.between(tracked.pose)
-        if not tracked.lost:
+        self._motion.correct(before, tracked.pose, tracked.information)
+        regained = self._blind_distance > 0 and not tracked.blind  # the step holds a correction
+        if not (tracked.lost or regained):
             self._motion.learn(step, duration, aids, tracked.blind)
-            if not tracked.blind and aids.walking_speed is not None:
-                self._aiding.gait.learn(stamp, step.length, duration)
+        if aids.gyro_turn is not None:
+            self._aiding.gait.learn(stamp, tracked.pose, not (tracked.blind or tracked.lost))
         self._account(stamp, tracked, step.length, aids)
         odometry = Odometry(stamp, tracked.pose, self._motion.velocity, tracked.covariance)
         if not tracked.keyframe:
@@ -122,19 +126,28 @@ class LidarOdometry:
         return [KeyframeScan(stamp, level.origin, *arrays), odometry]
 
     def _level(
-        self, sweep: Sweep, span: tuple[float, float], quaternions: Array | None, heading: float
+        self,
+        sweep: Sweep,
+        span: tuple[float, float],
+        quaternions: Array | None,
+        heading: float,
+        prediction: Prediction,
     ) -> LevelSweep:
-        mounting = self.rig.base_from_sensor("laser", sweep.frame)
-        travel = self._motion.velocity.scaled(span[1] - span[0])
-        return level_sweep(
-            read_beams(sweep, self._settings),
-            span,
-            np.eye(4) if mounting is None else mounting,
-            turning_level(travel.yaw) if quaternions is None else quaternions,
-            heading,
-            travel,
-            self._settings,
-        )
+        known = self.rig.base_from_sensor("laser", sweep.frame)
+        mounting = np.eye(4) if known is None else known
+        travel = prediction.velocity.scaled(span[1] - span[0])
+        turns = turning_level(travel.yaw) if quaternions is None else quaternions
+        beams = read_beams(sweep, self._settings)
+
+        def level(reverse: bool) -> LevelSweep:
+            timed = beams._replace(delays=sum(span) - beams.delays) if reverse else beams
+            return level_sweep(timed, span, mounting, turns, heading, travel, self._settings)
+
+        def score(reverse: bool) -> float:
+            trial = level(reverse)
+            return self._tracker.score(surfels_from_hits(trial.hits, *trial.origin), prediction)
+
+        return level(isinstance(sweep, LaserScan) and self._order.is_reversed(travel.yaw, score))
 
     def _account(self, stamp: float, tracked: Tracked, distance: float, aids: Aids) -> None:
         self.counts.update(

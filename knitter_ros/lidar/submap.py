@@ -13,7 +13,7 @@ MERGE_RADIUS = 0.06  # m
 SAME_FACING = 0.8  # cosine between normals that may be merged
 OPPOSED = 0.0  # cosine between normals below which two surfels are different faces of a wall
 TRUSTED_RANGE = 6.0  # m; at this range a hit weighs half as much as a near one
-WEIGHT, LAST_SEEN = 5, 6  # columns after a surfel's own five
+LOOSE, WEIGHT, SIGHTINGS, LAST_SEEN = 5, 6, 7, 8  # columns; a scan's surfels end with the first
 
 
 @kernel("i8(f8, f8, i8, i8)")
@@ -82,10 +82,12 @@ def _insert(
             rows[row, :] = 0.0
         rows[row, WEIGHT] += weight
         share = weight / rows[row, WEIGHT]
-        for column, value in enumerate((x, y, normal_x, normal_y, surfels[index, 4])):
+        values = x, y, normal_x, normal_y, surfels[index, 4], surfels[index, LOOSE]
+        for column, value in enumerate(values):
             rows[row, column] += share * (value - rows[row, column])
         length = math.hypot(rows[row, 2], rows[row, 3])
         rows[row, 2], rows[row, 3] = rows[row, 2] / length, rows[row, 3] / length
+        rows[row, SIGHTINGS] += rows[row, LAST_SEEN] != serial
         rows[row, LAST_SEEN] = serial
         if fresh:
             _index(rows, heads, links, row, count)
@@ -115,7 +117,7 @@ class Submap:
     """Surfels from several scans in one frame. Repeated sightings are averaged."""
 
     def __init__(self) -> None:
-        self._rows = np.empty((0, 7))
+        self._rows = np.empty((0, LAST_SEEN + 1))
         self._links = np.empty(0, np.int32)
         self._heads = np.full(WRAP * WRAP, -1, np.int32)
         self._count = 0
@@ -123,7 +125,7 @@ class Submap:
 
     @property
     def surfels(self) -> Array:
-        """Rows that start with (x, y, normal x, normal y, share of flat sightings, weight)."""
+        """Rows that start with the columns of a scan's surfels, averaged."""
         return self._rows[: self._count]
 
     def insert(self, surfels: Array, pose: Pose) -> None:

@@ -10,6 +10,7 @@ from knitter_ros.geometry import Array
 SPACING = 0.05  # m; neighbouring hits closer than this are averaged
 FIT_RADIUS = 0.2  # m of surface on each side that a normal is fitted to
 FLATNESS = 0.02  # m; root mean square distance from the line, below which a surface is straight
+OBJECT_GAP, PERSON_WIDTH = 0.2, 0.8  # m
 LONGEST_GAP = 0.25  # between neighbours on one surface, as a share of their range
 
 
@@ -60,15 +61,37 @@ def _reach(points: Array, index: int, step: int, longest_gap: float, at_least: i
     return end
 
 
+@kernel("f8[::1](f8[:, ::1], f8, f8)")
+def _loose(points: Array, origin_x: float, origin_y: float) -> Array:
+    """1 for points on something narrow that stands in front of its neighbours, as a person does."""
+    ranges = np.hypot(points[:, 0] - origin_x, points[:, 1] - origin_y)
+    loose = np.zeros(len(points))
+    first = 0
+    for end in range(1, len(points) + 1):
+        last = end - 1
+        if end < len(points):
+            gap = math.hypot(points[end, 0] - points[last, 0], points[end, 1] - points[last, 1])
+            if gap < OBJECT_GAP:
+                continue
+        width = math.hypot(points[last, 0] - points[first, 0], points[last, 1] - points[first, 1])
+        in_front_of_previous = first == 0 or ranges[first - 1] > ranges[first]
+        in_front_of_next = end == len(points) or ranges[end] > ranges[last]
+        if width < PERSON_WIDTH and in_front_of_previous and in_front_of_next:
+            loose[first:end] = 1.0
+        first = end
+    return loose
+
+
 @kernel("f8[:, ::1](f8[:, ::1], f8, f8)")
 def surfels_from_hits(hits: Array, origin_x: float, origin_y: float) -> Array:
-    """Rows of (x, y, normal x, normal y, flat) from hits in beam order.
+    """Rows of (x, y, normal x, normal y, flat, loose) from hits in beam order.
 
     A line is tried on both sides of each point, then on either side alone, so that points
     beside a corner or an edge keep their wall's normal. The rest face the scanner.
     """
     points = _thin(hits)
-    surfels = np.empty((len(points), 5))
+    surfels = np.empty((len(points), 6))
+    surfels[:, 5] = _loose(points, origin_x, origin_y)
     for index in range(len(points)):
         back_x, back_y = origin_x - points[index, 0], origin_y - points[index, 1]
         distance = max(math.hypot(back_x, back_y), 1e-6)

@@ -7,7 +7,7 @@ import numpy as np
 
 from knitter_ros.geometry import Array, Pose
 from knitter_ros.lidar.matching import Match, match_scan
-from knitter_ros.lidar.motion import Prediction
+from knitter_ros.lidar.motion import LOOSE_PRIOR, Prediction
 from knitter_ros.lidar.search import Search, Window
 from knitter_ros.lidar.submap import Submap
 
@@ -15,20 +15,22 @@ KEYFRAME_STEP = (0.3, math.radians(15))  # m, rad
 NEW_VIEW = 0.6  # a score below this makes a keyframe after a tenth of that step
 MEMORY = 40  # keyframes for which an unseen surface stays in the submap
 FEWEST_SURFELS = 8
-PRIOR = (0.1, 0.1)  # m, rad; standard deviations of a predicted step
 DISTINCT = (0.08, math.radians(2.5))  # a second prediction further off is worth a second match
 SECOND_GUESS_MARGIN, SEARCH_MARGIN = 0.03, 0.06  # by which another match must score higher
 SUSPECT = 0.85  # share of the usual score below which a wide search is made
 LOST = 0.2  # score
 SEARCH_SPEED, SEARCH_RATE = 2.0, math.radians(300)  # m/s and rad/s that a search allows for
+SLIDES = (0.15, 0.3, 0.5)  # m
+WALKING_SPEED = 1.2  # m/s
 SEARCH_LIMITS = (3.0, math.radians(80))
 
 
 class Tracked(NamedTuple):
-    """One sweep's pose; `covariance` is as in `records.Odometry`."""
+    """One sweep's pose; `covariance` is as in `records.Odometry`, `information` as in `Match`."""
 
     pose: Pose
     covariance: Array
+    information: Array
     keyframe: bool
     blind: bool
     lost: bool
@@ -55,21 +57,25 @@ class Tracker:
         self._usual_score += (match.score - self._usual_score) / 10
         self._widen(match.blind, self.pose.between(match.pose), prediction)
         self.pose = match.pose
-        stiffness = np.diag([PRIOR[0] ** -2, PRIOR[0] ** -2, PRIOR[1] ** -2])
-        covariance = self._covariance + np.linalg.inv(match.information + stiffness)
+        covariance = self._covariance + np.linalg.inv(match.information + LOOSE_PRIOR)
         share = 0.1 if match.score < NEW_VIEW else 1.0
         moved = self._keyframe_pose.between(self.pose)
         keyframe = moved.exceeds(share * KEYFRAME_STEP[0], share * KEYFRAME_STEP[1])
         if keyframe:
             self._covariance = covariance
             self._add_keyframe(surfels)
-        return Tracked(self.pose, covariance, keyframe, match.blind is not None, lost=False)
+        return Tracked(self.pose, covariance, match.information, keyframe, match.blind is not None, False)
+
+    def score(self, surfels: Array, prediction: Prediction) -> float:
+        """How well a sweep would fit, without taking it in."""
+        guess = self.pose.compose(prediction.steps[0])
+        return match_scan(self._submap, surfels, guess, LOOSE_PRIOR).score
 
     def _match(self, surfels: Array, guesses: list[Pose], prediction: Prediction) -> Match:
-        best = match_scan(self._submap, surfels, guesses[0], *PRIOR)
+        best = match_scan(self._submap, surfels, guesses[0], prediction.information)
         for guess in guesses[1:]:
             if best.pose.between(guess).exceeds(*DISTINCT):
-                other = match_scan(self._submap, surfels, guess, *PRIOR)
+                other = match_scan(self._submap, surfels, guess, LOOSE_PRIOR)
                 best = other if other.score > best.score + SECOND_GUESS_MARGIN else best
         if best.score < SUSPECT * self._usual_score or best.score < LOST:
             window = Window(
@@ -80,9 +86,22 @@ class Tracker:
             search = Search(self._submap.surfels[:, :2], surfels[:, :2], window)
             found = search.best(max(0.8 * best.score, LOST))
             if found and best.pose.between(found.pose).exceeds(*DISTINCT):
-                other = match_scan(self._submap, surfels, found.pose, *PRIOR)
+                other = match_scan(self._submap, surfels, found.pose, LOOSE_PRIOR)
                 best = other if other.score > best.score + SEARCH_MARGIN else best
-        return best
+        if best.blind is None or not prediction.coasting:
+            return best
+        return self._slide(surfels, best, best.blind, prediction)
+
+    def _slide(self, surfels: Array, match: Match, blind: float, prediction: Prediction) -> Match:
+        """Try along a blind direction: a few small features fit only from close to the truth."""
+        reach = 3 * (prediction.slip * WALKING_SPEED * prediction.duration + self._blind_sigma)
+        for offset in (side * far for far in SLIDES if far <= reach for side in (1, -1)):
+            x, y, yaw = match.pose
+            guess = Pose(x + offset * math.cos(blind), y + offset * math.sin(blind), yaw)
+            other = match_scan(self._submap, surfels, guess, LOOSE_PRIOR)
+            if other.blind is None and other.score > match.score - SECOND_GUESS_MARGIN:
+                return other
+        return match
 
     def _widen(self, blind: float | None, step: Pose, prediction: Prediction) -> None:
         """Add the uncertainty of a step along a blind direction, where errors do not average."""
@@ -106,7 +125,7 @@ class Tracker:
             self.pose = guess
         if surfels is not None:
             self._add_keyframe(surfels)
-        return Tracked(self.pose, self._covariance, surfels is not None, blind=False, lost=lost)
+        return Tracked(self.pose, self._covariance, np.zeros((3, 3)), surfels is not None, False, lost)
 
     def _add_keyframe(self, surfels: Array) -> None:
         self._submap.insert(surfels, self.pose)

@@ -14,7 +14,8 @@ from rosbags.rosbag1 import Reader
 from knitter_ros.recordings.bags.container import Channel, Container, Raw, full_type
 
 MAGIC = b"#ROSBAG V2.0\n"
-MESSAGE, CHUNK, CONNECTION = b"\x02", b"\x05", b"\x07"
+MESSAGE, INDEX, CHUNK, CHUNK_INFO, CONNECTION = (bytes([op]) for op in (2, 4, 5, 6, 7))
+INDEX_ENTRY = 12  # bytes
 LARGEST_RECORD = 1 << 30  # bytes
 
 
@@ -50,6 +51,10 @@ def _messages(stream: IO[bytes], channels: dict[bytes, Channel]) -> Iterator[Raw
         stream.seek(-1, io.SEEK_CUR)
         header = _fields(_read(stream, _length(stream)))
         size = _length(stream)
+        if header[b"op"] == CHUNK_INFO:
+            return  # only the index is left
+        if header[b"op"] == INDEX:  # some early recorders misstated its size
+            size = INDEX_ENTRY * int.from_bytes(header[b"count"], "little")
         if header[b"op"] == CHUNK:
             # A plain chunk's records follow in place, even if the recorder never wrote its size.
             if header[b"compression"] != b"none":

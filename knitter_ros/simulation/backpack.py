@@ -1,0 +1,85 @@
+"""A walk with a laser backpack: its raw sensor records, and the truth beside them."""
+
+import heapq
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from knitter_ros.geometry import Array
+from knitter_ros.records import Mounting, SensorRecord
+from knitter_ros.simulation.body import Carriage, Motion, carried
+from knitter_ros.simulation.building import Building
+from knitter_ros.simulation.imu import imu_samples
+from knitter_ros.simulation.rays import Scene
+from knitter_ros.simulation.scanner import PERIOD_TICKS, laser_scans
+from knitter_ros.simulation.walker import TICK, VISIT_SHARE, Walk, tour, walk
+
+START = 1_700_000_000.0  # s; the clock at the start of every simulated walk
+BACKPACK = Carriage(
+    height=1.3,
+    bounce=0.022,
+    surge=0.012,
+    side_sway=0.025,
+    lean=(0.0, 3.0, 0.0),
+    swing=(4.0, 2.5, 4.0),
+    wander=(1.5, 1.5, 2.0),
+)
+# Translation in metres, and roll, pitch and yaw in degrees. The scanner faces backwards.
+MOUNTINGS = {"laser": ((-0.15, 0.0, 0.3), (0, 0, 180)), "imu": ((-0.1, 0.05, 0.0), (0, 0, 90))}
+MOUNTING_ERROR = math.radians(0.2)  # by which a sensor sits otherwise than TF says
+PASSERS_BY = 10
+PERSON_HEIGHTS = (1.55, 1.95)  # m
+
+
+class BackpackWalk:
+    """`base` is the true motion of `base_link`. The records can be read once."""
+
+    def __init__(
+        self,
+        building: Building,
+        duration: float,
+        random: np.random.Generator,
+        route: Walk | None = None,
+    ) -> None:
+        self._building = building
+        self._random = random
+        route = route or walk(tour(building, random, VISIT_SHARE), duration, random)
+        self.base = carried(route, BACKPACK, random)
+        self._people = np.stack([self._passer_by(duration) for _ in range(PASSERS_BY)], axis=1)
+        self.mountings = [
+            Mounting(START, frame, "base_link", place, tuple(_turn(angles).as_quat().tolist()))
+            for frame, (place, angles) in MOUNTINGS.items()
+        ]
+
+    def timed_records(self) -> Iterator[tuple[float, SensorRecord]]:
+        """Records as a recorder would get them: a scan arrives when its sweep is over."""
+        imu_random, laser_random = self._random.spawn(2)
+        imu = imu_samples(self._sensor("imu"), "imu", START, imu_random)
+        scene = Scene(self._building)
+        scans = laser_scans(scene, self._sensor("laser"), self._people, "laser", START, laser_random)
+        streams: list[Iterator[tuple[float, SensorRecord]]] = [
+            ((sample.stamp, sample) for sample in imu),
+            ((scan.stamp + PERIOD_TICKS * TICK, scan) for scan in scans),
+        ]
+        return heapq.merge(*streams, key=lambda timed: timed[0])
+
+    def true_track(self) -> Array:
+        """Rows of (stamp, x, y, yaw)."""
+        yaws = self.base.rotations.as_euler("xyz")[:, 2]
+        return np.column_stack([START + self.base.times, self.base.positions[:, :2], yaws])[::4]
+
+    def _sensor(self, frame: str) -> Motion:
+        place, angles = MOUNTINGS[frame]
+        error = Rotation.from_rotvec(self._random.normal(0, MOUNTING_ERROR, 3))
+        return self.base.mounted(np.array(place), _turn(angles) * error)
+
+    def _passer_by(self, duration: float) -> Array:
+        positions = walk(tour(self._building, self._random, 0.0), duration, self._random).positions
+        height = self._random.uniform(*PERSON_HEIGHTS)
+        return np.column_stack([positions, np.full(len(positions), height)])
+
+
+def _turn(degrees: tuple[float, float, float]) -> Rotation:
+    return Rotation.from_euler("xyz", degrees, degrees=True)

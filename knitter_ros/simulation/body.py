@@ -1,0 +1,52 @@
+"""The motion of something carried by a walker."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from knitter_ros.geometry import Array
+from knitter_ros.simulation.walker import TICK, Walk, smooth_noise
+
+
+@dataclass(frozen=True)
+class Carriage:
+    """How a thing is carried. Triples are (roll, pitch, yaw) in degrees; lengths are in metres."""
+
+    height: float
+    bounce: float
+    surge: float
+    side_sway: float
+    lean: tuple[float, float, float]
+    swing: tuple[float, float, float]
+    wander: tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Motion:
+    """A frame's position and orientation at each tick."""
+
+    times: Array
+    positions: Array
+    rotations: Rotation
+
+    def mounted(self, translation: Array, rotation: Rotation) -> "Motion":
+        """The motion of a frame fixed to this one."""
+        positions = self.positions + self.rotations.apply(translation)
+        return Motion(self.times, positions, self.rotations * rotation)
+
+
+def carried(walk: Walk, carriage: Carriage, random: np.random.Generator) -> Motion:
+    """Bounce, surge and pitch come with every step; sway, roll and yaw with every second one."""
+    step, stride = math.tau * walk.phase, math.pi * walk.phase
+    rhythm = np.column_stack([np.sin(stride), np.sin(step + 0.6), np.sin(stride + 1.1)])
+    drift = np.column_stack([smooth_noise(len(step), 4.0 / TICK, random) for _ in range(3)])
+    vigour = walk.vigour[:, None]
+    angles = np.radians(vigour * (rhythm * carriage.swing + carriage.lean) + drift * carriage.wander)
+    angles[:, 2] += walk.headings
+    offset = walk.vigour * (carriage.surge * np.cos(step) + 1j * carriage.side_sway * np.sin(stride))
+    offset = offset * np.exp(1j * walk.headings)
+    height = carriage.height + walk.vigour * carriage.bounce * (np.sin(step) + 0.06 * np.sin(2 * step))
+    positions = np.column_stack([walk.positions + np.column_stack([offset.real, offset.imag]), height])
+    return Motion(walk.times, positions, Rotation.from_euler("xyz", angles))

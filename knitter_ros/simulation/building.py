@@ -1,0 +1,121 @@
+"""Furnishes a layout with rooms, doors, pillars and furniture."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from shapely import LineString, Polygon, box
+
+from knitter_ros.geometry import Array
+from knitter_ros.simulation.layouts import LAYOUTS, Corridor, Layout
+
+WALL = 0.15  # m thick
+DOOR_RECESS = 0.08  # m by which a closed door stands back from the wall
+PILLAR_SPACING, PILLAR_SIDE = 8.0, 0.6  # m
+FURNITURE_HEIGHTS = (0.75, 0.75, 1.2, 2.0)  # m: desks, partitions, cabinets
+WAY = 1.0  # m kept free on each side of where people walk
+
+
+@dataclass(frozen=True)
+class Room:
+    """`door` is the middle of the doorway on the corridor's wall; `inward` points into the room."""
+
+    name: str
+    outline: Polygon
+    corridor: Corridor
+    door: Array
+    inward: Array
+    depth: float
+    is_open: bool
+
+
+@dataclass(frozen=True)
+class Building:
+    """`free` is the floor that can be reached. `faces` has rows of (x, y, x, y, height)."""
+
+    layout: Layout
+    hallways: Polygon
+    rooms: list[Room]
+    free: Polygon
+    faces: Array
+
+
+def make_building(name: str, random: np.random.Generator) -> Building:
+    layout = LAYOUTS[name](random)
+    lines = [LineString([each.start, each.end]) for each in layout.corridors]
+    strips = [
+        line.buffer(each.width / 2, cap_style="square")
+        for line, each in zip(lines, layout.corridors, strict=True)
+    ]
+    hallways = shapely.union_all(strips + layout.lobbies)
+    rooms = _rooms(layout, hallways, random)
+    spaces = [room.outline for room in rooms if room.is_open]
+    for room in rooms:
+        depth = WALL + 0.01 if room.is_open else DOOR_RECESS
+        spaces.append(_rectangle(room.door, room.inward, layout.door_width, -0.01, depth))
+    free = shapely.union_all([hallways, *spaces])
+    free = free.difference(_pillars(layout, shapely.union_all(lines))).simplify(1e-6)
+    faces = [_faces(free, layout.ceiling)]
+    for room in rooms:
+        if room.is_open:
+            faces += [_faces(*piece) for piece in _furniture(room, random)]
+    return Building(layout, hallways, rooms, free, np.concatenate(faces))
+
+
+def _rectangle(origin: Array, forward: Array, width: float, near: float, far: float) -> Polygon:
+    side = np.array([-forward[1], forward[0]]) * width / 2
+    front, back = origin + forward * near, origin + forward * far
+    return Polygon([front - side, front + side, back + side, back - side])
+
+
+def _rooms(layout: Layout, hallways: Polygon, random: np.random.Generator) -> list[Room]:
+    rooms: list[Room] = []
+    site = box(0, 0, *layout.size)
+    for corridor in sorted(layout.corridors, key=lambda each: each.start[0] == each.end[0]):
+        start = np.array(corridor.start)
+        length = float(np.linalg.norm(corridor.end - start))
+        along = (corridor.end - start) / length
+        for side in () if corridor.bare else (1, -1):
+            inward = side * np.array([-along[1], along[0]])
+            depth, position = random.uniform(*layout.room_depths), 0.0
+            while (width := random.uniform(*layout.room_widths)) < length - position:
+                middle = start + along * (position + width / 2) + inward * corridor.width / 2
+                outline = _rectangle(middle, inward, width, WALL, depth)
+                taken = [hallways, *(room.outline for room in rooms)]
+                if not site.contains(outline) or min(outline.distance(taken)) < 0.99 * WALL:
+                    position += 1.0
+                    continue
+                door = middle + along * random.uniform(-1, 1) * ((width - layout.door_width) / 2 - WAY)
+                is_open = bool(random.random() < layout.open_share)
+                name = f"R{len(rooms) + 101}"
+                rooms.append(Room(name, outline, corridor, door, inward, depth, is_open))
+                position += width + WALL
+    return rooms
+
+
+def _pillars(layout: Layout, ways: LineString) -> Polygon:
+    pillars = []
+    for lobby in layout.lobbies:
+        west, south, east, north = lobby.bounds
+        for x in np.arange(west + PILLAR_SPACING / 2, east - 1, PILLAR_SPACING):
+            for y in np.arange(south + PILLAR_SPACING / 2, north - 1, PILLAR_SPACING):
+                pillars.append(box(x, y, x + PILLAR_SIDE, y + PILLAR_SIDE))
+    return shapely.union_all([pillar for pillar in pillars if pillar.distance(ways) > 2 * WAY])
+
+
+def _furniture(room: Room, random: np.random.Generator) -> list[tuple[Polygon, float]]:
+    way = LineString([room.door, room.door + room.inward * room.depth])
+    west, south, east, north = room.outline.bounds
+    pieces = []
+    for _ in range(int(room.outline.area / 2)):
+        spot = random.uniform((west, south), (east, north))
+        piece = _rectangle(spot, room.inward, random.uniform(0.5, 1.6), 0, random.uniform(0.4, 0.9))
+        if room.outline.contains(piece) and piece.distance(way) > WAY:
+            pieces.append((piece, float(random.choice(FURNITURE_HEIGHTS))))
+    return pieces
+
+
+def _faces(shape: Polygon, height: float) -> Array:
+    rings = [shapely.get_coordinates(ring) for ring in shapely.get_parts(shape.boundary)]
+    ends = np.concatenate([np.hstack([ring[:-1], ring[1:]]) for ring in rings])
+    return np.column_stack([ends, np.full(len(ends), height)])

@@ -1,0 +1,123 @@
+"""Where a simulated person goes, and how the body moves on the way."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from knitter_ros.geometry import Array
+from knitter_ros.simulation.building import Building
+from knitter_ros.simulation.layouts import Corridor
+
+TICK = 0.005  # s between samples of a walk
+STEERING_TICKS = 4
+TURN_RATE = math.radians(180)  # the fastest
+REACHED = 0.45  # m from a waypoint
+VISIT_SHARE = 0.25  # of the open rooms passed
+WANDER = 0.25  # of a corridor's half width
+
+
+class Waypoint(NamedTuple):
+    position: Array
+    pause: float = 0.0
+
+
+@dataclass(frozen=True)
+class Walk:
+    """One row for each tick. `phase` counts steps; `vigour` is 0 at rest and about 1 at pace."""
+
+    times: Array
+    positions: Array
+    headings: Array
+    phase: Array
+    vigour: Array
+
+
+def tour(building: Building, random: np.random.Generator, visits: float) -> Iterator[Waypoint]:
+    """Waypoints without end, along the least walked corridors and into a share of the rooms."""
+    corridors = building.layout.corridors
+    walked: Counter[Corridor] = Counter()
+    here = corridors[random.integers(len(corridors))].start
+    last = None
+    yield Waypoint(np.array(here))
+    while True:
+        choices = [each for each in corridors if here in (each.start, each.end)]
+        last = min(choices, key=lambda each: (each is last, walked[each], random.random()))
+        walked[last] += 1
+        there = last.end if here == last.start else last.start
+        yield from _along(building, last, np.array(here), np.array(there), random, visits)
+        here = there
+
+
+def _along(
+    building: Building,
+    corridor: Corridor,
+    start: Array,
+    end: Array,
+    random: np.random.Generator,
+    visits: float,
+) -> Iterator[Waypoint]:
+    length = float(np.linalg.norm(end - start))
+    along = (end - start) / length
+    across = np.array([-along[1], along[0]]) * WANDER * corridor.width / 2
+    stops = [
+        (distance, [Waypoint(start + along * distance + across * random.uniform(-1, 1))])
+        for distance in np.arange(5.0, length - 4, 7.0)
+    ]
+    for room in building.rooms:
+        if room.corridor is corridor and room.is_open and random.random() < visits:
+            distance = float((room.door - start) @ along)
+            outside = Waypoint(start + along * distance)
+            sill = [Waypoint(room.door + room.inward * depth) for depth in (-0.3, 0.7)]
+            inside = Waypoint(room.door + room.inward * room.depth * 0.7, random.uniform(0, 2))
+            stops.append((distance, [outside, *sill, inside, *sill[::-1], outside]))
+    for _, waypoints in sorted(stops, key=lambda stop: stop[0]):
+        yield from waypoints
+    yield Waypoint(end)
+
+
+def walk(waypoints: Iterator[Waypoint], duration: float, random: np.random.Generator) -> Walk:
+    """Stand for two seconds, then follow `waypoints`, slowing for turns."""
+    pace, stride = random.uniform(1.0, 1.35), random.uniform(0.62, 0.78)
+    step = TICK * STEERING_TICKS
+    x, y = next(waypoints).position
+    goal = next(waypoints)
+    heading = math.atan2(goal.position[1] - y, goal.position[0] - x)
+    speed = rate = 0.0
+    resting = 2.0
+    moods = 1 + 0.08 * smooth_noise(int(duration / step) + 2, 8.0 / step, random)
+    rows = []
+    for mood in moods.tolist():
+        dx, dy = goal.position[0] - x, goal.position[1] - y
+        if math.hypot(dx, dy) < REACHED:
+            resting, goal = goal.pause, next(waypoints, goal._replace(pause=math.inf))
+        off = math.remainder(math.atan2(dy, dx) - heading, math.tau) if resting <= 0 else 0.0
+        wanted = pace * mood * max(math.cos(off), 0.0) ** 3 if resting <= 0 else 0.0
+        speed += (wanted - speed) * step / (0.4 if wanted > speed else 0.2)
+        rate += (max(min(4 * off, TURN_RATE), -TURN_RATE) - rate) * step / 0.08
+        heading, resting = heading + rate * step, resting - step
+        x, y = x + speed * step * math.cos(heading), y + speed * step * math.sin(heading)
+        rows.append((x, y, heading, speed))
+    times = np.arange(0.0, duration, TICK)
+    coarse = step * np.arange(len(rows))
+    xs, ys, headings, speeds = (
+        gaussian_filter1d(np.interp(times, coarse, column), 0.04 / TICK, mode="nearest")
+        for column in np.array(rows).T
+    )
+    # People slow down by taking both shorter and fewer steps.
+    vigour = np.sqrt(speeds / pace)
+    cadence = vigour * pace / stride * (1 + 0.03 * smooth_noise(len(times), 0.5 / TICK, random))
+    return Walk(times, np.column_stack([xs, ys]), headings, np.cumsum(cadence) * TICK, vigour**2)
+
+
+def smooth_noise(count: int, width: float, random: np.random.Generator) -> Array:
+    """Noise of unit variance that changes over about `width` samples."""
+    knots = random.standard_normal(int(count / width) + 2)
+    position = np.arange(count) / width
+    ease = (1 - np.cos(math.pi * (position % 1))) / 2
+    before = position.astype(int)
+    return 1.15 * (knots[before] * (1 - ease) + knots[before + 1] * ease)
