@@ -16,7 +16,7 @@ LOOSE_PRIOR = prior_information(0.5, 0.2)  # m, rad
 NEAR_SCORE = 0.4
 NEAR_SHIFT = (0.35, math.radians(4))  # m, rad from the expected pose
 CLUSTER = 12  # keyframes merged into the query of a wide search
-FEWEST_CROSSING = 10  # surfels
+FIRM_SUPPORT = 6  # surfels that face the weakest direction
 WIDE_SCORE = 0.3  # low, since a place met from the other side shows mostly other surfaces
 REFINED_SHARE = 0.65  # of that score, which fine matching must keep
 RIVAL_MARGIN = 0.09  # in score; a rival that comes closer makes the place ambiguous
@@ -26,10 +26,10 @@ FLOOR = np.diag([0.015, 0.015, math.radians(0.2)]) ** 2
 
 
 class Closure(NamedTuple):
-    """An edge to an earlier keyframe. A blind one leaves a direction unmeasured."""
+    """An edge to an earlier keyframe. A firm one fixes the position in every direction."""
 
     edge: Edge
-    blind: bool
+    firm: bool
 
 
 def match_nearby(keyframes: Keyframes, earlier: int, node: int, expected: Pose) -> Closure | None:
@@ -54,25 +54,34 @@ def match_widely(keyframes: Keyframes, earlier: int, node: int, window: Window) 
     if found is None or search.best(found.score - RIVAL_MARGIN, apart_from=found.pose):
         return None
     match = match_scan(submap, cluster, found.pose, LOOSE_PRIOR)
-    if match.score < REFINED_SHARE * found.score or match.blind is not None:
+    if match.score < REFINED_SHARE * found.score or match.support < FIRM_SUPPORT:
         return None
     new_from_old = keyframes[node].odometry.pose.compose(match.pose.inverse())
     new_in_old = keyframes.seen_through(keyframes.run(earlier)[::3], match.pose.apply(cluster[:, :2]))
     old_in_new = keyframes.seen_through(recent[::-2], new_from_old.apply(submap.surfels[:, :2]))
-    contradicted = (new_in_old.sum() + old_in_new.sum()) / 2
-    if contradicted > MOST_CONTRADICTED * match.score * len(cluster):
+    if (new_in_old.sum() + old_in_new.sum()) / 2 > MOST_CONTRADICTED * match.score * len(cluster):
+        return None
+    # Any two stretches of a corridor agree on its walls, so what crosses it is judged alone.
+    crossing = _facing(cluster[new_in_old], match.weakest - match.pose.yaw)
+    if (crossing + _facing(submap.surfels[old_in_new], match.weakest)) / 2 > match.support / 2:
         return None
     own = match_scan(submap, keyframes[node].surfels, match.pose, LOOSE_PRIOR)
-    if own.blind is not None or match.pose.between(own.pose).exceeds(*NEAR_SHIFT):
+    if own.support < FIRM_SUPPORT or match.pose.between(own.pose).exceeds(*NEAR_SHIFT):
         own = match
     return _closure(keyframes, earlier, node, own)
 
 
 def _has_corners(surfels: Array) -> bool:
-    """Whether enough walls cross the main direction to tell one stretch of it from the next."""
-    normals = surfels[(surfels[:, 4] > 0.5) & (surfels[:, LOOSE] < 0.5), 2:4] @ (1, 1j)
-    main = np.exp(0.5j * np.angle((normals**2).sum()))
-    return bool((abs((normals / main).imag) > FACING).sum() >= FEWEST_CROSSING)
+    """Whether enough surfaces cross the main walls to tell one stretch of them from the next."""
+    normals = surfels[:, 2:4] @ (1, 1j)
+    along_walls = np.angle((normals**2).sum()) / 2 + math.pi / 2
+    return _facing(surfels, float(along_walls)) >= 2 * FIRM_SUPPORT
+
+
+def _facing(surfels: Array, bearing: float) -> int:
+    """How many surfels, people aside, face along `bearing` or against it."""
+    cosines = surfels[:, 2:4] @ (math.cos(bearing), math.sin(bearing))
+    return int(((abs(cosines) > FACING) & (surfels[:, LOOSE] < 0.5)).sum())
 
 
 def _closure(keyframes: Keyframes, earlier: int, node: int, match: Match) -> Closure:
@@ -82,7 +91,7 @@ def _closure(keyframes: Keyframes, earlier: int, node: int, match: Match) -> Clo
         for other in keyframes.run(earlier)
     }
     start = min(steps, key=lambda other: steps[other].length + abs(steps[other].yaw))
-    return Closure(Edge(start, node, steps[start], _information(match)), match.blind is not None)
+    return Closure(Edge(start, node, steps[start], _information(match)), match.support >= FIRM_SUPPORT)
 
 
 def _information(match: Match) -> Array:

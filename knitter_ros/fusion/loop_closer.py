@@ -20,10 +20,12 @@ WINDOW_TURN = (math.radians(4), math.radians(2), math.radians(45))  # base, per 
 NEARBY_EVERY, WIDE_EVERY = 2, 4  # keyframes
 NEARBY_TRIES, WIDE_TRIES = 2, 3  # submaps for one keyframe
 CLOSURE_SLACK = 0.03  # m
+# Retracing a path without a firm match hints at a slip that the odometry did not notice.
+RETRACING, DOUBT_STEP, MOST_DOUBT = 2.0, 0.2, 2.0  # m
 WITNESS_MEMORY = 40  # keyframes for which a wide match waits for others that agree
 AGREEMENT = (0.3, math.radians(3))  # m, rad
 FAR_JUMP = 2.0  # m; a correction beyond it needs three witnesses, not two
-MAX_STRAIN = 60.0  # chi-square
+STRAIN_PER_WITNESS = 6.0  # chi-square that the graph may gain, times the witnesses squared
 
 
 class LoopCloser:
@@ -40,13 +42,14 @@ class LoopCloser:
         self.refused = 0
         self._keyframes = keyframes
         self._graph = graph
+        self._doubt = 0.0
         self._witnesses: list[Closure] = []
         self._searches: Counter[int] = Counter()
 
     def close(self, node: int) -> None:
         if node % NEARBY_EVERY:
             return
-        slack = self.slack.around(node, len(self._graph))
+        slack = self.slack.around(node, len(self._graph)) + self._doubt
         steps = between_rows(self._graph.poses, self._graph.poses[node])
         distances = np.hypot(steps[:, 0], steps[:, 1])
         eligible = distances < NEAR + np.where(np.isinf(slack), slack, np.minimum(slack, WIDEST))
@@ -55,13 +58,15 @@ class LoopCloser:
         nodes = nodes[np.argsort(distances[nodes] + abs(steps[nodes, 2]))]
         nodes = nodes[np.sort(np.unique(nodes // RUN, return_index=True)[1])]
 
-        tight = nodes[slack[nodes] <= TIGHT].tolist()
+        if nodes.size and distances[nodes[0]] < RETRACING and slack[nodes[0]] < TIGHT + MOST_DOUBT:
+            self._doubt = min(self._doubt + DOUBT_STEP, MOST_DOUBT)
+        tight = nodes[slack[nodes] <= TIGHT + self._doubt].tolist()
         for earlier in _from_different_passes(tight)[:NEARBY_TRIES]:
             expected = self._graph.pose(earlier).between(self._graph.pose(node))
             if closure := match_nearby(self._keyframes, earlier, node, expected):
                 self._graph.add_edge(closure.edge, robust=True)
                 self._record(closure)
-                if not closure.blind:
+                if closure.firm:
                     self._graph.poses[node] = self._implied(closure, node)
         if node % WIDE_EVERY == 0:
             for earlier in self._worth_searching(nodes[slack[nodes] > TIGHT].tolist(), node):
@@ -97,12 +102,13 @@ class LoopCloser:
         jump = self._graph.pose(node).between(place).length
         if len(agreeing) < (3 if joins or jump > FAR_JUMP else 2):
             return False
-        self._witnesses.clear()
         if joins:
             self._join(closure.edge, place)
-        if not self._graph.try_edges([w.edge for w in agreeing.values()], MAX_STRAIN):
-            self.refused += len(agreeing)
+        strain = STRAIN_PER_WITNESS * len(agreeing) ** 2
+        if not self._graph.try_edges([witness.edge for witness in agreeing.values()], strain):
+            self.refused += 1
             return False
+        self._witnesses.clear()
         for witness in agreeing.values():
             self._record(witness)
         return True
@@ -124,7 +130,8 @@ class LoopCloser:
 
     def _record(self, closure: Closure) -> None:
         self.edges.append(closure.edge)
-        if not closure.blind:
+        if closure.firm:
+            self._doubt = 0.0
             self.slack.link(closure.edge.start, closure.edge.to, CLOSURE_SLACK)
 
 

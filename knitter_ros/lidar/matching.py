@@ -10,7 +10,7 @@ from knitter_ros.geometry import Array, Pose, wrap
 from knitter_ros.lidar.submap import LOOSE, SIGHTINGS, Submap
 
 POINT_SIGMA = 0.05  # m; wider than a scanner's noise, because neighbouring errors go together
-KERNEL_WIDTHS = (0.2, 0.1, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05)  # m; one round of pairing each
+KERNEL_WIDTHS = (0.2, 0.1, 0.07, 0.07, 0.07, 0.07, 0.07)  # m; one round of pairing each
 FIT_WIDTH = 0.07  # m; a point this far from its surface counts half in the score
 STEPS_PER_PAIRING = 3
 POST_HOLD = 0.2  # how firmly a post holds a point sideways, against a wall's 1 along its normal
@@ -18,21 +18,29 @@ POST_RADIUS = 0.12  # m; beyond it, a point is not on the same post
 PROVEN = 3  # scans that must see a loose object in one place before it counts as fixed
 SETTLED = (1e-3, 3e-4)  # m, rad
 FACING = 0.5  # cosine; a surface at least this square to a direction fixes the position along it
-MIN_SUPPORT = 2.0  # points that face a direction, below which it is blind
+SUPPORT_SHARE = 0.005  # of a scan's points that must face a direction, or it is blind
 
 
 class Match(NamedTuple):
     """A scan placed on a submap.
 
     `score` is the share of the scan that lies on surfaces. `information` is the inverse
-    covariance of (x, y, yaw) from the laser alone, along the submap's axes; it is zero along
-    `blind`, the bearing of a direction that no surface faces, when there is one.
+    covariance of (x, y, yaw) from the laser alone, along the submap's axes. `support` counts the
+    points that fix the position along the bearing `weakest`; with too few, the match is blind and
+    has no information along it.
     """
 
     pose: Pose
     score: float
     information: Array
-    blind: float | None
+    weakest: float
+    support: float
+    blind: bool
+
+
+@kernel("f8(i8)")
+def least_support(points: int) -> float:
+    return max(SUPPORT_SHARE * points, 0.9)
 
 
 @kernel("UniTuple(f8, 2)(f8[:, ::1], f8[:, ::1], i8[::1], f8[::1], f8, f8, f8[:, ::1])")
@@ -112,7 +120,7 @@ def _solve(system: Array) -> None:
 
 
 @kernel(
-    "Tuple((f8, f8, b1))(f8[:, ::1], f8[:, ::1], i8[::1], f8[::1], f8[::1], f8[:, ::1], f8, f8[:, ::1])"
+    "Tuple((f8, f8, f8, b1))(f8[:, ::1], f8[:, ::1], i8[::1], f8[::1], f8[::1], f8[:, ::1], f8, f8[:, ::1])"
 )
 def _descend(
     rows: Array,
@@ -123,18 +131,17 @@ def _descend(
     prior: Array,
     width: float,
     laser: Array,
-) -> tuple[float, float, bool]:
-    """Improve `pose` for fixed partners. Return the score, the blind bearing or NaN, and rest."""
+) -> tuple[float, float, float, bool]:
+    """Improve `pose` for fixed partners. Return score, weakest, support and rest."""
     start_x, start_y, start_yaw = pose[0], pose[1], pose[2]
     system = np.empty((3, 4))
-    score, weakest, blind = 0.0, 0.0, False
+    score = weakest = support = 0.0
     for step in range(STEPS_PER_PAIRING + 1):
         score, support = _linearise(rows, surfels, partners, pose, width, weakest, laser)
         if step == 0:
             weakest = 0.5 * math.atan2(2 * laser[0, 1], laser[0, 0] - laser[1, 1]) + math.pi / 2
             continue
-        blind = support < MIN_SUPPORT
-        if blind:
+        if support < least_support(len(surfels)):
             _disregard(laser, weakest)
         for i in range(3):
             system[i, 3] = laser[i, 3]
@@ -146,7 +153,7 @@ def _descend(
             pose[i] -= system[i, 3]
     moved = math.hypot(pose[0] - start_x, pose[1] - start_y)
     at_rest = moved < SETTLED[0] and abs(pose[2] - start_yaw) < SETTLED[1]
-    return score, weakest if blind else math.nan, at_rest
+    return score, weakest, support, at_rest
 
 
 def prior_information(sigma: float, sigma_yaw: float) -> Array:
@@ -161,10 +168,10 @@ def match_scan(submap: Submap, surfels: Array, guess: Pose, prior: Array) -> Mat
     rows = submap.surfels
     for width in KERNEL_WIDTHS:
         partners = submap.pair(surfels, Pose(*pose.tolist()))
-        score, blind, at_rest = _descend(
+        score, weakest, support, at_rest = _descend(
             rows, surfels, partners, pose, start, prior, width, laser
         )
         if at_rest and width == KERNEL_WIDTHS[-1]:
             break
     x, y, yaw = pose.tolist()
-    return Match(Pose(x, y, wrap(yaw)), score, laser[:, :3], None if math.isnan(blind) else blind)
+    return Match(Pose(x, y, wrap(yaw)), score, laser[:, :3], weakest, support, support < least_support(len(surfels)))

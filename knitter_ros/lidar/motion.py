@@ -14,6 +14,7 @@ QUICK_MEMORY = 0.12  # s over which the velocity is averaged for the next step
 SLOW_MEMORY = 1.0  # s over which it is averaged for a blind stretch
 LONGEST_COAST = 1.0  # s of a gap between sweeps over which the last velocity holds
 TRUST_MEMORY = 30  # sweeps over which a prediction's error is averaged
+FASTEST = 3.0  # m/s; a faster step is a correction, and says nothing of the next
 ARM = 2.0  # m; weighs an error in angle against one in distance
 LOOSE_PRIOR = prior_information(0.1, 0.1)  # m, rad
 # Shares of a distance covered blind by which it may be wrong.
@@ -131,6 +132,8 @@ class MotionModel:
             self._wheel_error += (_miss(aids.wheel_step, step) - self._wheel_error) / TRUST_MEMORY
             self._coast_error += (_miss(coast, step) - self._coast_error) / TRUST_MEMORY
         measured = step.scaled(1 / duration)
+        if measured.length > FASTEST:
+            return
         self.velocity = _blend(self.velocity, measured, duration / QUICK_MEMORY)
         self._cruise = _blend(self._cruise, measured, duration / SLOW_MEMORY)
 

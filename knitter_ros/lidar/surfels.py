@@ -7,22 +7,25 @@ import numpy as np
 from knitter_ros.compiled import kernel
 from knitter_ros.geometry import Array
 
-SPACING = 0.05  # m; neighbouring hits closer than this are averaged
+SPACING, LONGEST_RUN = 0.035, 0.1  # m across the beam, and in all, within which hits are averaged
 FIT_RADIUS = 0.2  # m of surface on each side that a normal is fitted to
 FLATNESS = 0.02  # m; root mean square distance from the line, below which a surface is straight
 OBJECT_GAP, PERSON_WIDTH = 0.2, 0.8  # m
 LONGEST_GAP = 0.25  # between neighbours on one surface, as a share of their range
 
 
-@kernel("f8[:, ::1](f8[:, ::1])")
-def _thin(hits: Array) -> Array:
+@kernel("f8[:, ::1](f8[:, ::1], f8, f8)")
+def _thin(hits: Array, origin_x: float, origin_y: float) -> Array:
+    """Average runs of hits. Runs are cut across the beam, where range noise cannot bias them."""
     thinned = np.empty_like(hits)
     count = first = 0
     while first < len(hits):
         last, x, y = first, 0.0, 0.0
+        ray_x, ray_y = hits[first, 0] - origin_x, hits[first, 1] - origin_y
+        distance = math.hypot(ray_x, ray_y)
         while last < len(hits):
             dx, dy = hits[last, 0] - hits[first, 0], hits[last, 1] - hits[first, 1]
-            if dx * dx + dy * dy > SPACING**2:
+            if abs(dx * ray_y - dy * ray_x) > SPACING * distance or dx * dx + dy * dy > LONGEST_RUN**2:
                 break
             x, y, last = x + hits[last, 0], y + hits[last, 1], last + 1
         thinned[count, 0], thinned[count, 1] = x / (last - first), y / (last - first)
@@ -89,7 +92,7 @@ def surfels_from_hits(hits: Array, origin_x: float, origin_y: float) -> Array:
     A line is tried on both sides of each point, then on either side alone, so that points
     beside a corner or an edge keep their wall's normal. The rest face the scanner.
     """
-    points = _thin(hits)
+    points = _thin(hits, origin_x, origin_y)
     surfels = np.empty((len(points), 6))
     surfels[:, 5] = _loose(points, origin_x, origin_y)
     for index in range(len(points)):

@@ -1,12 +1,13 @@
 """Follows the scanner by matching each sweep to a rolling submap."""
 
+import cmath
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from knitter_ros.geometry import Array, Pose
-from knitter_ros.lidar.matching import Match, match_scan
+from knitter_ros.lidar.matching import Match, least_support, match_scan
 from knitter_ros.lidar.motion import LOOSE_PRIOR, Prediction
 from knitter_ros.lidar.search import Search, Window
 from knitter_ros.lidar.submap import Submap
@@ -17,6 +18,7 @@ MEMORY = 40  # keyframes for which an unseen surface stays in the submap
 FEWEST_SURFELS = 8
 DISTINCT = (0.08, math.radians(2.5))  # a second prediction further off is worth a second match
 SECOND_GUESS_MARGIN, SEARCH_MARGIN = 0.03, 0.06  # by which another match must score higher
+JUMP_MARGIN = 0.2  # more for each metre from the prediction; twice that if a sensor measured it
 SUSPECT = 0.85  # share of the usual score below which a wide search is made
 LOST = 0.2  # score
 SEARCH_SPEED, SEARCH_RATE = 2.0, math.radians(300)  # m/s and rad/s that a search allows for
@@ -55,7 +57,7 @@ class Tracker:
         if match is None or match.score < LOST:
             return self._coast(surfels if usable else None, guesses[0], prediction)
         self._usual_score += (match.score - self._usual_score) / 10
-        self._widen(match.blind, self.pose.between(match.pose), prediction)
+        self._widen(match, self.pose.between(match.pose), prediction)
         self.pose = match.pose
         covariance = self._covariance + np.linalg.inv(match.information + LOOSE_PRIOR)
         share = 0.1 if match.score < NEW_VIEW else 1.0
@@ -64,7 +66,7 @@ class Tracker:
         if keyframe:
             self._covariance = covariance
             self._add_keyframe(surfels)
-        return Tracked(self.pose, covariance, match.information, keyframe, match.blind is not None, False)
+        return Tracked(self.pose, covariance, match.information, keyframe, match.blind, False)
 
     def score(self, surfels: Array, prediction: Prediction) -> float:
         """How well a sweep would fit, without taking it in."""
@@ -87,30 +89,32 @@ class Tracker:
             found = search.best(max(0.8 * best.score, LOST))
             if found and best.pose.between(found.pose).exceeds(*DISTINCT):
                 other = match_scan(self._submap, surfels, found.pose, LOOSE_PRIOR)
-                best = other if other.score > best.score + SEARCH_MARGIN else best
-        if best.blind is None or not prediction.coasting:
-            return best
-        return self._slide(surfels, best, best.blind, prediction)
+                jump = min(guess.between(other.pose).length for guess in guesses)
+                margin = SEARCH_MARGIN + jump * JUMP_MARGIN * (1 if prediction.coasting else 2)
+                best = other if other.score > best.score + margin else best
+        return self._slide(surfels, best, prediction) if best.blind and prediction.coasting else best
 
-    def _slide(self, surfels: Array, match: Match, blind: float, prediction: Prediction) -> Match:
+    def _slide(self, surfels: Array, match: Match, prediction: Prediction) -> Match:
         """Try along a blind direction: a few small features fit only from close to the truth."""
-        reach = 3 * (prediction.slip * WALKING_SPEED * prediction.duration + self._blind_sigma)
-        for offset in (side * far for far in SLIDES if far <= reach for side in (1, -1)):
+        sigma = prediction.slip * WALKING_SPEED * prediction.duration + self._blind_sigma
+        for offset in (side * far for far in SLIDES if far <= 3 * sigma for side in (1, -1)):
             x, y, yaw = match.pose
-            guess = Pose(x + offset * math.cos(blind), y + offset * math.sin(blind), yaw)
+            shift = cmath.rect(offset, match.weakest)
+            guess = Pose(x + shift.real, y + shift.imag, yaw)
             other = match_scan(self._submap, surfels, guess, LOOSE_PRIOR)
-            if other.blind is None and other.score > match.score - SECOND_GUESS_MARGIN:
+            needed = least_support(len(surfels)) + (offset / sigma) ** 2 / 2
+            if other.support > needed and other.score > match.score - SECOND_GUESS_MARGIN:
                 return other
         return match
 
-    def _widen(self, blind: float | None, step: Pose, prediction: Prediction) -> None:
+    def _widen(self, match: Match, step: Pose, prediction: Prediction) -> None:
         """Add the uncertainty of a step along a blind direction, where errors do not average."""
-        if blind is None:
+        if not match.blind:
             self._blind_sigma = 0.0
             return
         before = self._blind_sigma
         self._blind_sigma += prediction.slip * (step.length + 0.1 * prediction.duration)
-        along = np.array([math.cos(blind), math.sin(blind), 0.0])
+        along = np.array([math.cos(match.weakest), math.sin(match.weakest), 0.0])
         growth = self._blind_sigma**2 - before**2
         self._covariance = self._covariance + growth * np.outer(along, along)
 
