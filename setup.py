@@ -49,6 +49,7 @@ setup(
         ],
         # What building tf2_msgs against those wheels takes.
         "tf-build": [
+            "catkin-pkg",
             "cmake<4",
             "ros-ament-cmake==2.7.3",
             "ros-ament-cmake-include-directories==2.7.3",

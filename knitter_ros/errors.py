@@ -8,6 +8,11 @@ class KnitterError(Exception):
     """A mistake that the user can put right. The text names the file, the cause and the remedy."""
 
 
+def printable(text: str) -> str:
+    """`text` with control characters spelt out, so that a name cannot steer the terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
 @dataclass(frozen=True)
 class Notice:
     """Something that the user should know about a run that carried on."""
@@ -28,6 +33,9 @@ class Notices:
 
     def inform(self, topic: str, text: str) -> None:
         self._by_topic.setdefault(topic, Notice(text, warning=False))
+
+    def withdraw(self, topic: str) -> None:
+        self._by_topic.pop(topic, None)
 
     def drop(self, cause: str) -> None:
         self.drops[cause] += 1

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from knitter_ros.errors import Notices
-from knitter_ros.geometry import Array, quaternion_from_euler, rigid_transform
+from knitter_ros.geometry import Array, Pose, quaternion_from_euler, rigid_transform
 from knitter_ros.records import Mounting
 from knitter_ros.settings import Settings
 
@@ -31,7 +31,9 @@ class Rig:
         if not all(map(math.isfinite, numbers)) or not any(mounting.quaternion):
             self._notices.drop("transforms that are not finite or have an empty quaternion")
             return
-        self._links.setdefault(mounting.frame, mounting)
+        if mounting.frame in self._links:
+            return
+        self._links[mounting.frame] = mounting
         for (sensor, frame), fixed in self._fixed.items():
             if sensor == "laser" and fixed is None and self.lookup(frame) is not None:
                 self._notices.warn(
@@ -50,6 +52,22 @@ class Rig:
         root, root_from_frame = self._to_root(frame)
         base_root, root_from_base = self._to_root(self._base)
         return np.linalg.inv(root_from_base) @ root_from_frame if root == base_root else None
+
+    def planar_lookup(self, frame: str) -> Pose:
+        """`base_from_frame` seen from above; the identity when TF does not join the two."""
+        matrix = self.lookup(frame)
+        if matrix is None:
+            return Pose()
+        return Pose(
+            float(matrix[0, 3]), float(matrix[1, 3]), math.atan2(matrix[1, 0], matrix[0, 0])
+        )
+
+    def root(self) -> tuple[str, Pose]:
+        """The frame that the base hangs from (`base_footprint`), and its pose on the base."""
+        if self._base not in self._links:
+            return self._base, Pose()
+        root = self._to_root(self._base)[0]
+        return root, self.planar_lookup(root)
 
     def base_from_sensor(self, sensor: str, frame: str) -> Array | None:
         """The mounting to use for `laser` or `imu`; None, with a warning, when none is known."""

@@ -50,7 +50,7 @@ class BackpackMapper:
         for result in odometry.flush():
             self._fusion.update(result)
         self.counts.update(odometry.counts)
-        return odometry.summary()
+        return odometry.notices.summary()
 
     def finish(self) -> BuiltMap | None:
         built = finish_map(self._fusion, self.settings)

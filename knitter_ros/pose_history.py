@@ -1,7 +1,6 @@
 """Recent poses, looked up by time."""
 
 import bisect
-import math
 
 from knitter_ros.geometry import Pose
 
@@ -15,7 +14,6 @@ class PoseHistory:
     def __init__(self) -> None:
         self._stamps: list[float] = []
         self._poses: list[Pose] = []
-        self.newest = -math.inf
 
     def add(self, stamp: float, pose: Pose) -> None:
         if self._stamps and stamp < self._stamps[0] - LONGEST_GAP:
@@ -24,19 +22,18 @@ class PoseHistory:
         place = bisect.bisect(self._stamps, stamp)
         self._stamps.insert(place, stamp)
         self._poses.insert(place, pose)
-        self.newest = stamp
         if len(self._stamps) > 2 * KEPT:
             del self._stamps[:KEPT], self._poses[:KEPT]
 
-    def at(self, stamp: float) -> Pose | None:
-        """The pose at `stamp`, or None if no two poses close in time enclose it."""
+    def at(self, stamp: float, bridged: float = LONGEST_GAP) -> Pose | None:
+        """The pose at `stamp`, or None if no two poses within `bridged` seconds enclose it."""
         after = bisect.bisect(self._stamps, stamp)
         if after and self._stamps[after - 1] == stamp:
             return self._poses[after - 1]
         if not 0 < after < len(self._stamps):
             return None
         gap = self._stamps[after] - self._stamps[after - 1]
-        if gap > LONGEST_GAP:
+        if gap > bridged:
             return None
         start = self._poses[after - 1]
         step = start.between(self._poses[after])

@@ -9,6 +9,13 @@ from typing import Any
 from knitter_ros.errors import KnitterError
 
 MOUNTING_FORM = "'x y z roll pitch yaw' in metres and degrees"
+# Parameters that say what the nodes work on, with their defaults and descriptions.
+JOB_PARAMETERS: dict[str, tuple[Any, str]] = {
+    "output": ("", "The map folder. Empty: a new one named for the time."),
+    "bag": ("", "The recording to play. Empty: live sensors."),
+    "rate": (1.0, "Playback speed; 0 is as fast as the nodes take it."),
+    "job": ("", "The job whose nodes the player waits for. Empty: it waits for none."),
+}
 
 
 def _setting(

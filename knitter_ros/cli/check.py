@@ -2,8 +2,9 @@
 
 import argparse
 
-from knitter_ros.cli.console import printable, worded
+from knitter_ros.cli.console import worded
 from knitter_ros.cli.options import settings_from
+from knitter_ros.errors import printable
 from knitter_ros.recordings.check import Checkup
 from knitter_ros.recordings.recording import Recording
 

@@ -4,14 +4,9 @@ import sys
 from collections.abc import Iterable
 from typing import TypeVar
 
-from knitter_ros.errors import Notice
+from knitter_ros.errors import Notice, printable
 
 Item = TypeVar("Item")
-
-
-def printable(text: str) -> str:
-    """`text` with control characters spelt out, so that a name cannot steer the terminal."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
 def worded(notice: Notice) -> str:

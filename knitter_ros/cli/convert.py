@@ -2,9 +2,9 @@
 
 import argparse
 
-from knitter_ros.cli.console import printable, progress, tell
+from knitter_ros.cli.console import progress, tell
 from knitter_ros.cli.options import settings_from
-from knitter_ros.errors import Notice
+from knitter_ros.errors import Notice, printable
 from knitter_ros.recordings.recording import Recording
 from knitter_ros.recordings.source import Kind
 from knitter_ros.recordings.writer import write_bag

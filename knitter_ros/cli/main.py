@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from knitter_ros import __version__
-from knitter_ros.cli.console import printable
-from knitter_ros.errors import KnitterError
+from knitter_ros.errors import KnitterError, printable
+from knitter_ros.nodes.graph import ENVIRONMENT, JOBS
 
 INTERRUPTED = 130
 
@@ -62,7 +62,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("recordings", nargs="+", **recording)
 
     add = command("live", "Run a job's ROS 2 nodes. Ctrl-C saves.", map_folder, parents=settings)
-    add("job", choices=["backpack"])
+    add("job", choices=list(JOBS))
     add("--bag", type=Path, metavar="REC", help="play this recording, then save and end")
     add("--rate", type=_at_least_zero(float), default=1.0, metavar="R",
         help="playback speed; 0 is as fast as the nodes take it, with nothing lost")  # fmt: skip
@@ -90,8 +90,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
-    # Every matrix here is tiny; spare BLAS threads would only spin.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for name, value in ENVIRONMENT.items():
+        os.environ.setdefault(name, value)
     try:
         module = importlib.import_module(f"knitter_ros.cli.{options.command}")
         return int(module.run(options) or 0)
@@ -99,7 +99,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         problem = str(error)
     except OSError as error:
         where = error.filename or getattr(options, "output", "output")
-        problem = f"{where}: {error.strerror or error}; check the path, its permissions and its disk"
+        problem = (
+            f"{where}: {error.strerror or error}; check the path, its permissions and its disk"
+        )
     except KeyboardInterrupt:
         print("knitter: interrupted", file=sys.stderr)
         return INTERRUPTED

@@ -6,9 +6,9 @@ import signal
 import time
 from collections import Counter
 
-from knitter_ros.cli.console import printable, progress, tell
+from knitter_ros.cli.console import progress, tell
 from knitter_ros.cli.options import settings_from
-from knitter_ros.errors import KnitterError, Notice
+from knitter_ros.errors import KnitterError, Notice, printable
 from knitter_ros.recordings.recording import Recording
 from knitter_ros.storage.map_folder import check_destination, save_map
 

@@ -4,8 +4,8 @@ import argparse
 
 import numpy as np
 
-from knitter_ros.cli.console import printable, progress
-from knitter_ros.errors import KnitterError
+from knitter_ros.cli.console import progress
+from knitter_ros.errors import KnitterError, printable
 from knitter_ros.recordings.writer import write_bag
 from knitter_ros.simulation.backpack import BackpackWalk
 from knitter_ros.simulation.building import make_building

@@ -53,7 +53,7 @@ def _percent(cells: Array) -> Array:
 
 
 def _confirmed(ends: Array, origin: tuple[float, float]) -> Array:
-    """The beam ends with a neighbour near them. A lone one is noise, and would cut through walls."""
+    """The beam ends with a near neighbour. A lone one is noise, and would cut through walls."""
     rays = (ends - origin) @ (1, 1j)
     gaps = np.minimum(abs(rays - np.roll(rays, 1)), abs(rays - np.roll(rays, -1)))
     return ends[(gaps > 0) & (gaps < LONE * (1 + np.minimum(abs(rays), LONE_RANGE)))]
@@ -91,7 +91,8 @@ class GridMapper:
                 return self.update(scans, poses)
         for index, points, ends in zip(fresh, placed, hits, strict=True):
             cells = np.ascontiguousarray(points / self._resolution - self._corner)
-            _cast(self._cells, *cells[0], cells[1:], len(ends), index % FULL + 1)
+            x, y = cells[0]
+            _cast(self._cells, x, y, cells[1:], len(ends), index % FULL + 1)
             self._stamps.append(scans[index].stamp)
         self._poses = np.concatenate([self._poses, poses[len(self._poses) :]])
         x, y = (self._corner * self._resolution).tolist()
@@ -102,7 +103,7 @@ class GridMapper:
         self._cells = np.zeros((0, 0, 3), np.uint16)
         self._corner = np.zeros(2, int)
         self._stamps: list[float] = []
-        self._poses = np.empty((0, 3))
+        self._poses: Array = np.empty((0, 3))
 
     def _coarsen(self) -> None:
         self._wanted_resolution *= 2
@@ -128,7 +129,7 @@ class GridMapper:
         height, width = self._cells.shape[:2]
         if width:
             first = np.minimum(first, self._corner)
-            end = np.maximum(end, self._corner + (width, height))
+            end = np.maximum(end, np.add(self._corner, (width, height)))
         columns, rows = (end - first).tolist()
         if math.prod((columns, rows)) > MAX_CELLS:
             return False

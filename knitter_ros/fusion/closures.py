@@ -19,7 +19,7 @@ CLUSTER = 12  # keyframes merged into the query of a wide search
 FIRM_SUPPORT = 6  # surfels that face the weakest direction
 WIDE_SCORE = 0.3  # low, since a place met from the other side shows mostly other surfaces
 REFINED_SHARE = 0.65  # of that score, which fine matching must keep
-RIVAL_MARGIN = 0.09  # in score; a rival that comes closer makes the place ambiguous
+RIVAL_MARGIN, RIVAL_SHARE = 0.09, 0.85  # a rival this close in score makes the place ambiguous
 MOST_CONTRADICTED = 0.12  # points in space that the other side saw empty, per matched point
 # What no match can beat, since the submap itself is slightly bent: m, m, rad.
 FLOOR = np.diag([0.015, 0.015, math.radians(0.2)]) ** 2
@@ -51,13 +51,18 @@ def match_widely(keyframes: Keyframes, earlier: int, node: int, window: Window) 
     centre = keyframes[earlier].odometry.pose.compose(window.centre)
     search = Search(submap.surfels[:, :2], cluster[:, :2], window._replace(centre=centre))
     found = search.best(WIDE_SCORE)
-    if found is None or search.best(found.score - RIVAL_MARGIN, apart_from=found.pose):
+    if found is None:
+        return None
+    rival_floor = min(found.score - RIVAL_MARGIN, RIVAL_SHARE * found.score)
+    if search.best(rival_floor, apart_from=found.pose):
         return None
     match = match_scan(submap, cluster, found.pose, LOOSE_PRIOR)
     if match.score < REFINED_SHARE * found.score or match.support < FIRM_SUPPORT:
         return None
     new_from_old = keyframes[node].odometry.pose.compose(match.pose.inverse())
-    new_in_old = keyframes.seen_through(keyframes.run(earlier)[::3], match.pose.apply(cluster[:, :2]))
+    new_in_old = keyframes.seen_through(
+        keyframes.run(earlier)[::3], match.pose.apply(cluster[:, :2])
+    )
     old_in_new = keyframes.seen_through(recent[::-2], new_from_old.apply(submap.surfels[:, :2]))
     if (new_in_old.sum() + old_in_new.sum()) / 2 > MOST_CONTRADICTED * match.score * len(cluster):
         return None
@@ -91,7 +96,9 @@ def _closure(keyframes: Keyframes, earlier: int, node: int, match: Match) -> Clo
         for other in keyframes.run(earlier)
     }
     start = min(steps, key=lambda other: steps[other].length + abs(steps[other].yaw))
-    return Closure(Edge(start, node, steps[start], _information(match)), match.support >= FIRM_SUPPORT)
+    return Closure(
+        Edge(start, node, steps[start], _information(match)), match.support >= FIRM_SUPPORT
+    )
 
 
 def _information(match: Match) -> Array:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from knitter_ros.geometry import Array, Pose
+from knitter_ros.geometry import Array
 from knitter_ros.lidar.submap import WEIGHT, Submap
 from knitter_ros.records import KeyframeScan, Odometry
 

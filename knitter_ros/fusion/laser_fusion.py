@@ -20,6 +20,7 @@ DRIFT_SIGMA, DRIFT_SIGMA_YAW = 0.01, math.radians(0.1)
 DRIFT_SHARE = 0.025  # of the distance walked: the worst error that a search allows for
 ORDINARY_SIGMA = 0.03  # m; an edge less certain than this widens searches further
 YAW_ARM = 5.0  # m; turns an uncertain heading into an uncertain position
+LOCATION_FLOOR = np.diag([0.02, 0.02, math.radians(0.3)]) ** 2
 SOLVE_EVERY = 100  # keyframes at least, and a tenth of the graph
 PAIRING_MEMORY = 4000  # odometry records that a late keyframe can still find
 BESIDE = 5.0  # m between the map and a walk that could not be joined to it
@@ -77,6 +78,17 @@ class LaserFusion:
             return Pose()
         node = self._walks[-1].nodes[-1]
         return self.graph.pose(node).compose(self.keyframes[node].odometry.pose.inverse())
+
+    def locate(self, odometry: Odometry) -> tuple[Pose, Array]:
+        """The pose on the map, and the drift since the map last confirmed it, as a covariance."""
+        correction = self.map_from_odom
+        covariance = LOCATION_FLOOR.copy()
+        if self.keyframes:
+            edges = self._closer.edges
+            confirmed = self.keyframes[edges[-1].to if edges else 0].odometry
+            since = turned_covariance(odometry.covariance - confirmed.covariance, correction.yaw)
+            covariance += since if np.diag(since).min() >= 0 else 0.0
+        return correction.compose(odometry.pose), covariance
 
     @property
     def closure_count(self) -> int:

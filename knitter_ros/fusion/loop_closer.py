@@ -21,7 +21,7 @@ NEARBY_EVERY, WIDE_EVERY = 2, 4  # keyframes
 NEARBY_TRIES, WIDE_TRIES = 2, 3  # submaps for one keyframe
 CLOSURE_SLACK = 0.03  # m
 # Retracing a path without a firm match hints at a slip that the odometry did not notice.
-RETRACING, DOUBT_STEP, MOST_DOUBT = 2.0, 0.2, 2.0  # m
+RETRACING, DOUBT_STEP, MOST_DOUBT = 2.0, 0.2, 10.0  # m
 WITNESS_MEMORY = 40  # keyframes for which a wide match waits for others that agree
 AGREEMENT = (0.3, math.radians(3))  # m, rad
 FAR_JUMP = 2.0  # m; a correction beyond it needs three witnesses, not two
@@ -42,14 +42,16 @@ class LoopCloser:
         self.refused = 0
         self._keyframes = keyframes
         self._graph = graph
-        self._doubt = 0.0
+        self._doubt, self._doubted = 0.0, 0  # extra slack, and the nodes before which it holds
         self._witnesses: list[Closure] = []
         self._searches: Counter[int] = Counter()
 
     def close(self, node: int) -> None:
         if node % NEARBY_EVERY:
             return
-        slack = self.slack.around(node, len(self._graph)) + self._doubt
+        slack = self.slack.around(node, len(self._graph))
+        self._doubted = self._doubted if self._doubt else node
+        slack[: self._doubted] += self._doubt
         steps = between_rows(self._graph.poses, self._graph.poses[node])
         distances = np.hypot(steps[:, 0], steps[:, 1])
         eligible = distances < NEAR + np.where(np.isinf(slack), slack, np.minimum(slack, WIDEST))
@@ -58,7 +60,7 @@ class LoopCloser:
         nodes = nodes[np.argsort(distances[nodes] + abs(steps[nodes, 2]))]
         nodes = nodes[np.sort(np.unique(nodes // RUN, return_index=True)[1])]
 
-        if nodes.size and distances[nodes[0]] < RETRACING and slack[nodes[0]] < TIGHT + MOST_DOUBT:
+        if (distances[nodes[nodes < self._doubted]] < RETRACING + self._doubt).any():
             self._doubt = min(self._doubt + DOUBT_STEP, MOST_DOUBT)
         tight = nodes[slack[nodes] <= TIGHT + self._doubt].tolist()
         for earlier in _from_different_passes(tight)[:NEARBY_TRIES]:
@@ -131,7 +133,7 @@ class LoopCloser:
     def _record(self, closure: Closure) -> None:
         self.edges.append(closure.edge)
         if closure.firm:
-            self._doubt = 0.0
+            self._doubt *= closure.edge.start >= self._doubted
             self.slack.link(closure.edge.start, closure.edge.to, CLOSURE_SLACK)
 
 

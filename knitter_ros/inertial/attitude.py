@@ -113,10 +113,14 @@ class Attitude:
         accelerations = readings[:, 3:] @ self._rotation.T * self._units.acceleration_scale
         if not self._units.has_gravity:
             accelerations += (0.0, 0.0, GRAVITY)
-        quaternions = self._filter.updateBatch(rates, accelerations)["quat6D"][:, [1, 2, 3, 0]].copy()
+        quaternions = self._filter.updateBatch(rates, accelerations)["quat6D"][
+            :, [1, 2, 3, 0]
+        ].copy()
         kept = -int(MEMORY / TICK)
         self._stamps = np.concatenate([self._stamps[kept:], stamps])
-        history = _with_velocities(quaternions, rates, accelerations, self._lever, self._imu_velocity)
+        history = _with_velocities(
+            quaternions, rates, accelerations, self._lever, self._imu_velocity
+        )
         self._history = np.concatenate([self._history[kept:], history])
         return Ticks(stamps, quaternions, accelerations)
 

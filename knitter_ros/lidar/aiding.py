@@ -51,10 +51,7 @@ class Aiding:
             self._notices.drop("wheel odometry poses that are not finite")
             return
         if odometry.frame not in self._base_from_wheel_frame:
-            matrix = self._rig.lookup(odometry.frame)
-            matrix = np.eye(4) if matrix is None else matrix
-            mounting = Pose(*matrix[:2, 3].tolist(), math.atan2(matrix[1, 0], matrix[0, 0]))
-            self._base_from_wheel_frame[odometry.frame] = mounting
+            self._base_from_wheel_frame[odometry.frame] = self._rig.planar_lookup(odometry.frame)
         base = odometry.pose.compose(self._base_from_wheel_frame[odometry.frame].inverse())
         self._wheels.add(odometry.stamp, base)
         self._heard["wheel odometry"] = odometry.stamp

@@ -57,7 +57,8 @@ class InertialFilter:
 
     def step(self, yaw: float) -> Pose:
         """The predicted step, for a base that faces `yaw`."""
-        return Pose(0.0, 0.0, yaw).between(Pose(*self._state[POSITION].tolist(), yaw))
+        x, y = self._state[POSITION].tolist()
+        return Pose(0.0, 0.0, yaw).between(Pose(x, y, yaw))
 
     @property
     def information(self) -> Array:
@@ -65,7 +66,7 @@ class InertialFilter:
         return np.linalg.inv(self._covariance[POSITION, POSITION])
 
     def correct(self, moved: tuple[float, float], laser: Array) -> None:
-        """Take in the matched step, which weighed the prediction against `laser`, its information."""
+        """Take in the matched step, which weighed the prediction against `laser` information."""
         correction = moved - self._state[POSITION]
         if math.hypot(*correction) > JUMP:
             self._covariance[VELOCITY, VELOCITY] += JUMP**2 * np.eye(2)

@@ -85,7 +85,9 @@ def level_sweep(
     at its middle; `travel` is how far the base goes during it.
     """
     start, end = span
-    phases = (beams.delays - start) / (end - start) if end > start else np.full(len(beams.ends), 0.5)
+    phases = (
+        (beams.delays - start) / (end - start) if end > start else np.full(len(beams.ends), 0.5)
+    )
     ends = np.concatenate([beams.ends, [[0.0, 0.0, 0.0]]])
     placed = _place(
         ends, np.append(phases, 0.5), base_from_laser, quaternions, heading, travel.x, travel.y
@@ -102,7 +104,9 @@ def level_sweep(
     left = heights[~upright]
     limit = np.where(left > 0, settings.slice_above, settings.slice_below)
     share = limit / np.maximum(abs(left), limit)
-    return LevelSweep(centre, points[upright], origin + (points[~upright] - origin) * share[:, None])
+    return LevelSweep(
+        centre, points[upright], origin + (points[~upright] - origin) * share[:, None]
+    )
 
 
 def _slice(points: Array, heights: Array, origin: Array) -> Array:

@@ -45,7 +45,13 @@ def least_support(points: int) -> float:
 
 @kernel("UniTuple(f8, 2)(f8[:, ::1], f8[:, ::1], i8[::1], f8[::1], f8, f8, f8[:, ::1])")
 def _linearise(
-    rows: Array, surfels: Array, partners: Array, pose: Array, width: float, probe: float, out: Array
+    rows: Array,
+    surfels: Array,
+    partners: Array,
+    pose: Array,
+    width: float,
+    probe: float,
+    out: Array,
 ) -> tuple[float, float]:
     """Fill `out` with the normal equations [H | g]. Return the score and the support for `probe`.
 
@@ -120,7 +126,8 @@ def _solve(system: Array) -> None:
 
 
 @kernel(
-    "Tuple((f8, f8, f8, b1))(f8[:, ::1], f8[:, ::1], i8[::1], f8[::1], f8[::1], f8[:, ::1], f8, f8[:, ::1])"
+    "Tuple((f8, f8, f8, b1))"
+    "(f8[:, ::1], f8[:, ::1], i8[::1], f8[::1], f8[::1], f8[:, ::1], f8, f8[:, ::1])"
 )
 def _descend(
     rows: Array,
@@ -174,4 +181,11 @@ def match_scan(submap: Submap, surfels: Array, guess: Pose, prior: Array) -> Mat
         if at_rest and width == KERNEL_WIDTHS[-1]:
             break
     x, y, yaw = pose.tolist()
-    return Match(Pose(x, y, wrap(yaw)), score, laser[:, :3], weakest, support, support < least_support(len(surfels)))
+    return Match(
+        Pose(x, y, wrap(yaw)),
+        score,
+        laser[:, :3],
+        weakest,
+        support,
+        support < least_support(len(surfels)),
+    )

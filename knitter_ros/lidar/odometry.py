@@ -5,7 +5,7 @@ from collections import Counter, deque
 
 import numpy as np
 
-from knitter_ros.errors import Notice, Notices
+from knitter_ros.errors import Notices
 from knitter_ros.frames import Rig
 from knitter_ros.geometry import Array
 from knitter_ros.lidar.aiding import Aiding
@@ -30,6 +30,7 @@ from knitter_ros.settings import Settings
 MOST_WAITING = 100  # sweeps, should their stamps stand still
 LONG_BLIND = 3.0  # m covered blind that are worth a warning
 LONG_LOST = 5  # sweeps in a row that could not be matched
+IMU_START = 50  # sweeps by which an IMU would have helped
 DISTRUSTED_SWEEPS = 100  # sweeps on which the wheels were overruled
 
 
@@ -85,13 +86,6 @@ class LidarOdometry:
         while self._waiting:
             results += self._process(*self._waiting.popleft())
         return results
-
-    def summary(self) -> list[Notice]:
-        """All notices so far, and the absence of the IMU if it never helped."""
-        notices = self.notices.summary()
-        if self.counts["scans"] > 1 and not self.counts["scans_with_imu"]:
-            notices.append(Notice("No IMU was used, so scans are taken to be level.", False))
-        return notices
 
     def _must_wait(self) -> bool:
         sweep, (start, end) = self._waiting[0]
@@ -158,6 +152,10 @@ class LidarOdometry:
             scans_with_wheels=int(aids.wheel_step is not None),
             wheels_overruled=int(aids.wheel_step is not None and not self._motion.wheels_trusted),
         )
+        if self.counts["scans_with_imu"]:
+            self.notices.withdraw("no imu")
+        elif self.counts["scans"] >= IMU_START:
+            self.notices.inform("no imu", "No IMU is in use, so scans are taken to be level.")
         self._blind_distance = self._blind_distance + distance + 1e-9 if tracked.blind else 0.0
         self._lost_run = self._lost_run + 1 if tracked.lost else 0
         if self._blind_distance > LONG_BLIND:

@@ -96,7 +96,13 @@ def _insert(
 
 @kernel("i8[::1](f8[:, ::1], i4[::1], i4[::1], f8[:, ::1], f8, f8, f8)")
 def _pair(
-    rows: Array, heads: Array, links: Array, surfels: Array, pose_x: float, pose_y: float, yaw: float
+    rows: Array,
+    heads: Array,
+    links: Array,
+    surfels: Array,
+    pose_x: float,
+    pose_y: float,
+    yaw: float,
 ) -> Array:
     cos, sin = math.cos(yaw), math.sin(yaw)
     partners = np.empty(len(surfels), np.int64)

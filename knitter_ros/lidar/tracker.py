@@ -92,7 +92,9 @@ class Tracker:
                 jump = min(guess.between(other.pose).length for guess in guesses)
                 margin = SEARCH_MARGIN + jump * JUMP_MARGIN * (1 if prediction.coasting else 2)
                 best = other if other.score > best.score + margin else best
-        return self._slide(surfels, best, prediction) if best.blind and prediction.coasting else best
+        return (
+            self._slide(surfels, best, prediction) if best.blind and prediction.coasting else best
+        )
 
     def _slide(self, surfels: Array, match: Match, prediction: Prediction) -> Match:
         """Try along a blind direction: a few small features fit only from close to the truth."""
@@ -129,7 +131,9 @@ class Tracker:
             self.pose = guess
         if surfels is not None:
             self._add_keyframe(surfels)
-        return Tracked(self.pose, self._covariance, np.zeros((3, 3)), surfels is not None, False, lost)
+        return Tracked(
+            self.pose, self._covariance, np.zeros((3, 3)), surfels is not None, False, lost
+        )
 
     def _add_keyframe(self, surfels: Array) -> None:
         self._submap.insert(surfels, self.pose)

@@ -76,7 +76,8 @@ class Recording:
         ]
         if not usual and setting == "scan_topic":
             raise KnitterError(
-                f"{self.path}: has several laser topics ({_listed(fitting)}); choose one with {flag}"
+                f"{self.path}: has several laser topics ({_listed(fitting)}); "
+                f"choose one with {flag}"
             )
         chosen = (usual or fitting)[0]
         self.notices.inform(

@@ -58,7 +58,9 @@ class BackpackWalk:
         imu_random, laser_random = self._random.spawn(2)
         imu = imu_samples(self._sensor("imu"), "imu", START, imu_random)
         scene = Scene(self._building)
-        scans = laser_scans(scene, self._sensor("laser"), self._people, "laser", START, laser_random)
+        scans = laser_scans(
+            scene, self._sensor("laser"), self._people, "laser", START, laser_random
+        )
         streams: list[Iterator[tuple[float, SensorRecord]]] = [
             ((sample.stamp, sample) for sample in imu),
             ((scan.stamp + PERIOD_TICKS * TICK, scan) for scan in scans),

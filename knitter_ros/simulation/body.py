@@ -43,10 +43,18 @@ def carried(walk: Walk, carriage: Carriage, random: np.random.Generator) -> Moti
     rhythm = np.column_stack([np.sin(stride), np.sin(step + 0.6), np.sin(stride + 1.1)])
     drift = np.column_stack([smooth_noise(len(step), 4.0 / TICK, random) for _ in range(3)])
     vigour = walk.vigour[:, None]
-    angles = np.radians(vigour * (rhythm * carriage.swing + carriage.lean) + drift * carriage.wander)
+    angles = np.radians(
+        vigour * (rhythm * carriage.swing + carriage.lean) + drift * carriage.wander
+    )
     angles[:, 2] += walk.headings
-    offset = walk.vigour * (carriage.surge * np.cos(step) + 1j * carriage.side_sway * np.sin(stride))
+    offset = walk.vigour * (
+        carriage.surge * np.cos(step) + 1j * carriage.side_sway * np.sin(stride)
+    )
     offset = offset * np.exp(1j * walk.headings)
-    height = carriage.height + walk.vigour * carriage.bounce * (np.sin(step) + 0.06 * np.sin(2 * step))
-    positions = np.column_stack([walk.positions + np.column_stack([offset.real, offset.imag]), height])
+    height = carriage.height + walk.vigour * carriage.bounce * (
+        np.sin(step) + 0.06 * np.sin(2 * step)
+    )
+    positions = np.column_stack(
+        [walk.positions + np.column_stack([offset.real, offset.imag]), height]
+    )
     return Motion(walk.times, positions, Rotation.from_euler("xyz", angles))

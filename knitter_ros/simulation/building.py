@@ -41,7 +41,10 @@ class Building:
 
 
 def make_building(name: str, random: np.random.Generator) -> Building:
-    layout = LAYOUTS[name](random)
+    return furnish(LAYOUTS[name](random), random)
+
+
+def furnish(layout: Layout, random: np.random.Generator) -> Building:
     lines = [LineString([each.start, each.end]) for each in layout.corridors]
     strips = [
         line.buffer(each.width / 2, cap_style="square")
@@ -85,7 +88,9 @@ def _rooms(layout: Layout, hallways: Polygon, random: np.random.Generator) -> li
                 if not site.contains(outline) or min(outline.distance(taken)) < 0.99 * WALL:
                     position += 1.0
                     continue
-                door = middle + along * random.uniform(-1, 1) * ((width - layout.door_width) / 2 - WAY)
+                door = middle + along * random.uniform(-1, 1) * (
+                    (width - layout.door_width) / 2 - WAY
+                )
                 is_open = bool(random.random() < layout.open_share)
                 name = f"R{len(rooms) + 101}"
                 rooms.append(Room(name, outline, corridor, door, inward, depth, is_open))

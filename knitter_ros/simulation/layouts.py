@@ -1,5 +1,6 @@
 """The bare plans of the simulated buildings: where corridors run, and what lines them."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -35,7 +36,7 @@ class Layout:
 
 
 def _chain(points: list[Point], width: float) -> list[Corridor]:
-    return [Corridor(a, b, width) for a, b in zip(points, points[1:], strict=False)]
+    return [Corridor(a, b, width) for a, b in itertools.pairwise(points)]
 
 
 def office(random: np.random.Generator) -> Layout:

@@ -24,7 +24,12 @@ SHOULDER_BEAMS, SHOULDER_RANGE = 30, 0.28  # at each end of the sweep; m
 
 
 def laser_scans(
-    scene: Scene, motion: Motion, people: Array, frame: str, start: float, random: np.random.Generator
+    scene: Scene,
+    motion: Motion,
+    people: Array,
+    frame: str,
+    start: float,
+    random: np.random.Generator,
 ) -> Iterator[LaserScan]:
     """`people` has (x, y, height) for each tick and person."""
     angles = INCREMENT * (np.arange(BEAMS) - (BEAMS - 1) / 2)

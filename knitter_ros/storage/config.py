@@ -6,9 +6,9 @@ from typing import Any
 import yaml
 
 from knitter_ros.errors import KnitterError
-from knitter_ros.settings import Settings
+from knitter_ros.settings import JOB_PARAMETERS, Settings
 
-NODE_PARAMETERS = ("use_sim_time", "output", "bag", "rate")  # for the nodes, not the stages
+NODE_PARAMETERS = ("use_sim_time", *JOB_PARAMETERS)
 
 
 def read_config(path: Path) -> dict[str, Any]:

@@ -9,13 +9,13 @@ from typing import Any
 
 from knitter_ros import __version__
 from knitter_ros.errors import KnitterError
+from knitter_ros.geometry import Array
 from knitter_ros.records import BuiltMap
 from knitter_ros.settings import Settings
 from knitter_ros.storage import atomic
 from knitter_ros.storage.nav2_map import write_nav2_map
 from knitter_ros.storage.report import render_report
 from knitter_ros.storage.tum import read_tum, write_tum
-from knitter_ros.geometry import Array
 
 FORMAT = "knitter_ros map"
 FORMAT_VERSION = 1

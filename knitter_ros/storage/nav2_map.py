@@ -22,7 +22,9 @@ def grey_image(grid: OccupancyGrid) -> Array:
 
 def write_nav2_map(folder: Path, grid: OccupancyGrid) -> None:
     height, width = grid.percent.shape
-    (folder / "map.pgm").write_bytes(b"P5\n%d %d\n255\n" % (width, height) + grey_image(grid).tobytes())
+    (folder / "map.pgm").write_bytes(
+        b"P5\n%d %d\n255\n" % (width, height) + grey_image(grid).tobytes()
+    )
     (folder / "map.yaml").write_text(
         "image: map.pgm\n"
         "mode: trinary\n"

@@ -13,7 +13,7 @@ from knitter_ros.storage.drawing import Drawing
 PATH_COLOURS = ("#0067b1", "#00875a", "#8e44ad", "#00838f", "#6d4c41")
 CLOSURE, START, END = "#e66a00", "#1a9c3e", "#c62828"
 STYLE = """
-body{font:16px/1.45 system-ui,sans-serif;max-width:72rem;margin:1.5rem auto;padding:0 1rem;color:#222}
+body{font:16px/1.45 system-ui,sans-serif;max-width:72rem;margin:1.5rem auto;padding:0 1rem}
 h1,li,td{overflow-wrap:anywhere}h1{margin-bottom:.2rem}h2{font-size:1.15rem;margin:1.4rem 0 .4rem}
 svg{width:100%;max-height:82vh;border-radius:6px}table{border-collapse:collapse}
 td,th{padding:.2rem 1.5rem .2rem 0;text-align:left;border-bottom:1px solid #ddd}
@@ -49,7 +49,10 @@ def render_report(title: str, built: BuiltMap, inputs: list[str]) -> str:
             f"space. Loop closures: {len(built.closures):,}. Warnings: {len(warnings)}.</p>",
             drawing.svg(),
             "<p>",
-            *(f'<span class="key"><b style="color:{c}">{mark}</b> {text}</span>' for mark, c, text in keys),
+            *(
+                f'<span class="key"><b style="color:{c}">{mark}</b> {text}</span>'
+                for mark, c, text in keys
+            ),
             "</p>",
             f'<div class="warnings"><h2>Warnings</h2>{_list(warnings)}</div>',
             f"<h2>Walks</h2>{_table(('Name', 'Duration', 'Length', 'Poses'), walks)}",

@@ -54,4 +54,6 @@ class McapFile(Container):
 
 
 def _channel(channel: records.Channel, schema: records.Schema | None) -> Channel:
-    return Channel(channel.topic, full_type(schema.name) if schema else "", channel.message_encoding)
+    return Channel(
+        channel.topic, full_type(schema.name) if schema else "", channel.message_encoding
+    )

@@ -1,0 +1,53 @@
+"""Accuracy and cost on the real laser logs, beside Cartographer's published accuracy.
+
+    python bench/laser.py [--live]
+
+Fails if the Intel log takes more than its budget of CPU time or memory.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from measure import data_folder, head, knitter, row
+
+from knitter_ros.geometry import between_rows
+from knitter_ros.storage.map_folder import read_trajectories
+
+# Mean relation errors in metres and degrees, from Hess et al. 2016.
+CARTOGRAPHER = {"intel": (0.0229, 0.453), "fr079": (0.0452, 0.538), "mit-csail": (0.0319, 0.369)}
+INTEL_BUDGET = (25.0, 600.0)  # s of CPU, MiB
+
+
+def relation_errors(track: np.ndarray, relations: np.ndarray) -> tuple[float, float]:
+    """The metric of Kuemmerle et al. 2009. Relations name scans by their stamps."""
+    start, end = (track[np.searchsorted(track[:, 0], relations[:, n] - 1e-5), 1:] for n in (0, 1))
+    error = between_rows(relations[:, [2, 3, 7]], between_rows(start, end))
+    return np.hypot(error[:, 0], error[:, 1]).mean(), np.degrees(abs(error[:, 2])).mean()
+
+
+def main() -> bool:
+    logs = data_folder() / "laser"
+    modes = {"map": ["map"], "map --no-odom": ["map", "--no-odom"]}
+    if "--live" in sys.argv:
+        modes["live --rate 0"] = ["live", "backpack", "--rate", "0", "--bag"]
+    over_budget = False
+    with tempfile.TemporaryDirectory() as output:
+        knitter("map", logs / "mit-csail.clf.bz2", "-o", output)  # fills the kernel cache
+        head("Log", "Command", "Poses", "Error, m / °", "Cartographer", "CPU, s", "MiB")
+        for name, published in CARTOGRAPHER.items():
+            for mode, command in modes.items():
+                cost = knitter(*command, logs / f"{name}.clf.bz2", "-o", output)
+                track = read_trajectories(Path(output))[name]
+                metres, degrees = relation_errors(track, np.loadtxt(logs / f"{name}.relations"))
+                errors = f"{metres:.4f} / {degrees:.3f}", "{} / {}".format(*published)
+                row(name, f"`{mode}`", len(track), *errors, f"{cost.cpu_s:.1f}", f"{cost.mib:.0f}")
+                if (name, mode) == ("intel", "map"):
+                    over_budget = cost.cpu_s > INTEL_BUDGET[0] or cost.mib > INTEL_BUDGET[1]
+    print(f"\nIntel is {'over' if over_budget else 'within'} its budget of CPU time and memory.")
+    return over_budget
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,37 @@
+# Settings of the backpack job, at their defaults. `params_file:=` and `--config` both take a copy.
+/**:
+  ros__parameters:
+    # Side of a grid cell. 0.01 to 1 m.
+    resolution: 0.05
+    # Nearer hits are taken for the carrier's body. 0 to 5 m.
+    min_range: 0.45
+    # Further hits are left out. 1 to 200 m.
+    max_range: 40.0
+    # How far a beam with no return marks space as free. 0 to 30 m.
+    empty_ray_clearing: 0.0
+    # Hits further below the scanner are taken for the floor. 0.01 to 5 m.
+    slice_below: 0.9
+    # Hits further above the scanner are taken for the ceiling. 0.01 to 5 m.
+    slice_above: 0.7
+    # Use wheel odometry where there is some.
+    use_odometry: true
+    # Use the IMU where there is one.
+    use_imu: true
+    # Look for places seen before, and correct the path.
+    close_loops: true
+    # The scanner on the base, 'x y z roll pitch yaw' in metres and degrees. Empty: TF.
+    laser_mounting: ""
+    # The IMU on the base, 'x y z roll pitch yaw' in metres and degrees. Empty: TF.
+    imu_mounting: ""
+    # The scan or cloud topic to read. Empty: found by type.
+    scan_topic: ""
+    # The IMU topic to read. Empty: found by type.
+    imu_topic: ""
+    # The wheel odometry topic to read. Empty: found by type.
+    odom_topic: ""
+    # The frame whose path is tracked.
+    base_frame: "base_link"
+    # The frame that drifts and never jumps.
+    odom_frame: "odom"
+    # The frame of the map.
+    map_frame: "map"

@@ -1,0 +1,23 @@
+"""`knitter live`."""
+
+import argparse
+import importlib.util
+import re
+
+from knitter_ros.cli.options import settings_from
+from knitter_ros.errors import KnitterError
+from knitter_ros.nodes.graph import job_nodes
+from knitter_ros.nodes.supervisor import supervise
+
+
+def run(options: argparse.Namespace) -> None:
+    if importlib.util.find_spec("rclpy") is None:
+        raise KnitterError(
+            "`live` needs ROS 2, and rclpy is not installed; source your ROS distribution or run "
+            "`make setup`. `knitter map` needs no ROS"
+        )
+    if not re.fullmatch(r"(/[A-Za-z_][A-Za-z0-9_]*)*/?", "/" + options.namespace.strip("/")):
+        raise KnitterError(f"--namespace {options.namespace}: use letters, digits, _ and / only")
+    settings = settings_from(options)
+    nodes = job_nodes(options.job, settings, options.output, options.bag, options.rate, False)
+    supervise(nodes, options.namespace)

@@ -1,0 +1,53 @@
+"""Which nodes a job has, and how they are started. It serves launch files and `knitter live`."""
+
+import dataclasses
+import math
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from knitter_ros.errors import KnitterError
+from knitter_ros.settings import Settings
+
+JOBS = {"backpack": ("lidar_odometry", "fusion", "grid_publisher")}
+# Every matrix here is tiny; spare BLAS threads would only spin.
+ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1"}
+PLAYER = "player"
+SAVE_PATIENCE = 120  # s that a node gets to save after Ctrl-C
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    """One process. When any of a job's processes ends, the others are told to stop."""
+
+    executable: str
+    parameters: dict[str, Any]
+
+
+def default_output() -> str:
+    return time.strftime("knitter_map_%Y%m%d_%H%M%S")
+
+
+def job_nodes(
+    job: str, settings: Settings, output: Path, bag: Path | None, rate: float, use_sim_time: bool
+) -> list[NodeSpec]:
+    """The job's nodes, after a check of what would otherwise fail once they had started."""
+    from knitter_ros.recordings.recording import Recording
+    from knitter_ros.storage.map_folder import check_destination
+
+    if not 0 <= rate < math.inf:
+        raise KnitterError(f"rate is {rate}; it must be zero or more")
+    check_destination(output)
+    if bag:
+        Recording(bag, settings).chosen_topics()
+    shared = dataclasses.asdict(settings) | {
+        "output": str(output.absolute()),
+        "bag": str(bag.absolute()) if bag else "",
+        "rate": float(rate),
+        "use_sim_time": use_sim_time or bag is not None,
+    }
+    nodes = [NodeSpec(executable, shared) for executable in JOBS[job]]
+    if bag:
+        nodes.append(NodeSpec(PLAYER, shared | {"use_sim_time": False, "job": job}))
+    return nodes

@@ -1,0 +1,89 @@
+"""The `grid_publisher` node."""
+
+import sys
+import time
+from typing import Any
+
+import numpy as np
+from nav_msgs.msg import OccupancyGrid
+from nav_msgs.srv import GetMap
+from rclpy.serialization import deserialize_message
+
+from knitter_ros.errors import Notices
+from knitter_ros.floorplan.grid import GridMapper
+from knitter_ros.floorplan.occupancy import trinary
+from knitter_ros.messages import mapping
+from knitter_ros.messages.types import serialize
+from knitter_ros.nodes.base import Every, StageNode, spin
+from knitter_ros.nodes.ports import LATCHED, REPLAYED
+from knitter_ros.nodes.topics import CLOUD_TYPE, PATH_TYPE
+from knitter_ros.records import KeyframeScan
+
+GRID_TYPE = "nav_msgs/msg/OccupancyGrid"
+PERIOD, LOAD = 0.5, 0.2  # s between grids at least, and the share of the time that they may take
+
+
+class GridPublisherNode(StageNode):
+    def __init__(self) -> None:
+        super().__init__("grid_publisher")
+        self._stage = GridMapper(self.settings.resolution)
+        self._path = self.listen("path", {PATH_TYPE: mapping.path_track}, LATCHED)
+        self._keyframes = self.listen(
+            "keyframe_scans", {CLOUD_TYPE: mapping.keyframe_record}, REPLAYED
+        )
+        self._map = self.offer("map", GRID_TYPE, LATCHED)
+        self._probability = self.offer("map_probability", GRID_TYPE, LATCHED)
+        self._metadata = self.offer("map_metadata", "nav_msgs/msg/MapMetaData", LATCHED)
+        self.create_service(GetMap, "dynamic_map", self._on_dynamic_map)
+        self._scans: dict[float, KeyframeScan] = {}
+        self._track = np.empty((0, 4))
+        self._drawn = 0
+        self._stale = False
+        self._latest: Any = None
+        self._due = Every(PERIOD)
+
+    def stage_notices(self) -> list[Notices]:
+        return [self._stage.notices]
+
+    def stage_figures(self) -> dict[str, float]:
+        return {"grid keyframes": self._drawn, "grid redraws": self._stage.redraws}
+
+    def work(self) -> None:
+        for scan in self._keyframes.take():
+            self._scans[scan.stamp] = scan
+            self._stale |= self._drawn < len(self._track)
+        for track in self._path.take():
+            self._track, self._stale = track, True
+        if not self._path.received:  # afterwards, a path comes only while the carrier moves
+            self.watch(self._path, "Check that fusion runs.")
+        if self._stale and self._due():
+            started = time.monotonic()
+            self._draw()
+            self._due.period = max(PERIOD, (time.monotonic() - started) / LOAD)
+
+    def _draw(self) -> None:
+        self._stale = False
+        track = self._track[[stamp in self._scans for stamp in self._track[:, 0].tolist()]]
+        self._drawn = len(track)
+        if not len(track) and self._latest is None:
+            return
+        scans = [self._scans[stamp] for stamp in track[:, 0].tolist()]
+        grid = self._stage.update(scans, track[:, 1:])
+        stamp, frame = scans[-1].stamp if scans else self.now(), self.settings.map_frame
+        self._latest = mapping.grid_message(stamp, frame, grid, trinary(grid))
+        self._map.send(self._latest)
+        self._metadata.send(self._latest.info)
+        self._probability.send(mapping.grid_message(stamp, frame, grid, grid.percent))
+
+    def _on_dynamic_map(self, _: Any, response: Any) -> Any:
+        if self._latest is not None:
+            response.map = deserialize_message(serialize(self._latest), OccupancyGrid)
+        return response
+
+
+def main() -> int:
+    return spin(GridPublisherNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

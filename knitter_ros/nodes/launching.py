@@ -1,0 +1,90 @@
+"""Builds the launch description of a job."""
+
+from pathlib import Path
+from typing import Any
+
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.launch_description import LaunchDescription
+from launch_ros.actions import Node
+
+from knitter_ros.errors import KnitterError
+from knitter_ros.nodes.graph import ENVIRONMENT, SAVE_PATIENCE, default_output, job_nodes
+from knitter_ros.settings import JOB_PARAMETERS, Settings
+from knitter_ros.storage.config import read_config
+
+PACKAGE = "knitter_ros"
+SWITCH = ["true", "false", "True", "False"]
+TOPIC_SETTINGS = ("scan_topic", "imu_topic", "odom_topic")
+
+
+def job_launch(job: str, share: Path) -> LaunchDescription:
+    """`share` is the folder that holds `config` and `rviz`."""
+    arguments = [
+        *(
+            (name, str(JOB_PARAMETERS[name][0]), JOB_PARAMETERS[name][1])
+            for name in ("bag", "rate", "output")
+        ),
+        ("params_file", str(share / "config" / f"{job}.yaml"), "The settings file."),
+        ("namespace", "", "The namespace of the nodes and their topics."),
+        *((name, "", f"Overrides {name} of the settings file.") for name in TOPIC_SETTINGS),
+    ]
+    switches = [("rviz", "Start RViz."), ("use_sim_time", "Follow /clock. `bag` implies it.")]
+    return LaunchDescription(
+        [
+            *(
+                DeclareLaunchArgument(name, default_value=value, description=text)
+                for name, value, text in arguments
+            ),
+            *(
+                DeclareLaunchArgument(name, default_value="false", description=text, choices=SWITCH)
+                for name, text in switches
+            ),
+            OpaqueFunction(function=_actions, args=[job, share]),
+        ]
+    )
+
+
+def _actions(context: Any, job: str, share: Path) -> list[Any]:
+    given = context.launch_configurations
+    topics = {name: given[name] for name in TOPIC_SETTINGS if given[name]}
+    settings = Settings().updated(read_config(Path(given["params_file"]).expanduser()) | topics)
+    try:
+        rate = float(given["rate"])
+    except ValueError:
+        raise KnitterError(f"rate is {given['rate']!r}; it must be a number") from None
+    specs = job_nodes(
+        job,
+        settings,
+        Path(given["output"] or default_output()).expanduser(),
+        Path(given["bag"]).expanduser() if given["bag"] else None,
+        rate,
+        given["use_sim_time"].lower() == "true",
+    )
+    actions = [
+        Node(
+            package=PACKAGE,
+            executable=spec.executable,
+            namespace=given["namespace"],
+            parameters=[spec.parameters],
+            additional_env=ENVIRONMENT,
+            output="screen",
+            sigterm_timeout=str(SAVE_PATIENCE),
+            on_exit=_shut_down,
+        )
+        for spec in specs
+    ]
+    if given["rviz"].lower() == "true":
+        actions.append(
+            Node(
+                package="rviz2",
+                executable="rviz2",
+                namespace=given["namespace"],
+                arguments=["-d", str(share / "rviz" / f"{job}.rviz"), "-f", settings.map_frame],
+                parameters=[{"use_sim_time": specs[0].parameters["use_sim_time"]}],
+            )
+        )
+    return actions
+
+
+def _shut_down(event: Any, context: Any) -> list[Any]:
+    return [] if context.is_shutdown else [Shutdown(reason=f"{event.process_name} ended")]

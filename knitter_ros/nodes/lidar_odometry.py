@@ -1,0 +1,152 @@
+"""The `lidar_odometry` node."""
+
+import heapq
+import math
+import sys
+import time
+from collections import deque
+
+from knitter_ros.errors import Notices
+from knitter_ros.lidar.odometry import LidarOdometry
+from knitter_ros.messages import decode, mapping
+from knitter_ros.messages.types import TF_TYPE
+from knitter_ros.nodes.base import Every, StageNode, spin
+from knitter_ros.nodes.ports import DEEP, REPLAYED, STATIC_TF, Input
+from knitter_ros.nodes.topics import CLOUD_TYPE, ODOMETRY_TYPE, odometry_topic
+from knitter_ros.records import KeyframeScan, Mounting, Odometry
+
+SCAN_TYPES = ("sensor_msgs/msg/LaserScan", "sensor_msgs/msg/MultiEchoLaserScan")
+IMU_TYPE = "sensor_msgs/msg/Imu"
+TF_WAIT = 1.5  # s for which the first records wait for their mountings
+FLUSH_AFTER = 0.5  # s without a scan, after which waiting scans go on unaided
+CLOCK_MISMATCH = 5.0  # s
+
+
+class LidarOdometryNode(StageNode):
+    def __init__(self) -> None:
+        super().__init__("lidar_odometry")
+        settings = self.settings
+        self._stage = LidarOdometry(settings)
+        # With a recording, the player has chosen the topics and publishes the usual names.
+        live = not self.job["bag"]
+        if live and settings.scan_topic:
+            self._lasers = [self._sensor(settings.scan_topic, *SCAN_TYPES, CLOUD_TYPE)]
+        else:
+            self._lasers = [self._sensor("scan", *SCAN_TYPES), self._sensor("points", CLOUD_TYPE)]
+        self._aids: dict[str, Input] = {}
+        if settings.use_imu:
+            self._aids["imu"] = self._sensor((live and settings.imu_topic) or "imu/data", IMU_TYPE)
+        if settings.use_odometry:
+            wheels = (live and settings.odom_topic) or "wheel/odom"
+            self._aids["odom"] = self._sensor(wheels, ODOMETRY_TYPE)
+        self._odom = self.offer(odometry_topic(self), ODOMETRY_TYPE, REPLAYED)
+        self._keyframes = self.offer("keyframe_scans", CLOUD_TYPE, REPLAYED)
+        if self.has_tf:
+            self.listen("/tf_static", {TF_TYPE: decode.mountings}, STATIC_TF)
+            self.listen("/tf", {TF_TYPE: decode.mountings})
+            self._tf = self.offer("/tf", TF_TYPE, DEEP)
+        else:
+            self.notices.warn("tf", "tf2_msgs is not installed, so the nodes run without TF.")
+        self._owns_odom_link = self.has_tf
+        self._sent_stamps: deque[float] = deque(maxlen=DEEP.depth)
+        self._tf_stamp = -math.inf
+        self._first_record_at: float | None = None
+        self._graph_due = Every(0.2)
+
+    def stage_notices(self) -> list[Notices]:
+        return [self._stage.notices]
+
+    def stage_figures(self) -> dict[str, float]:
+        waiting = self._stage.waiting + sum(len(laser.queue) for laser in self._lasers)
+        counts = {f"count {name}": count for name, count in self._stage.counts.items()}
+        return {"waiting scans": waiting, **counts}
+
+    def work(self) -> None:
+        for topic in ("/tf_static", "/tf") if self.has_tf else ():
+            for links in self.inputs[topic].take():
+                for link in links:
+                    self._take_link(link)
+        laser = next((laser for laser in self._lasers if laser.received), self._lasers[0])
+        for other in self._lasers:
+            if other is not laser:
+                other.queue.clear()
+        if self._graph_due():
+            self._look_around(laser)
+        if self._awaits_tf(laser):
+            return
+        streams = [source.take() for source in (*self._aids.values(), laser)]
+        if streams[-1]:
+            self._check_clock(laser, streams[-1][-1].stamp)
+        for record in heapq.merge(*streams, key=lambda record: record.stamp):
+            self._publish(self._stage.update(record))
+        if not streams[-1] and time.monotonic() - (laser.heard_at or 0) > FLUSH_AFTER:
+            self._publish(self._stage.flush())
+
+    def finish(self) -> None:
+        self.turn(0.0)
+        self._publish(self._stage.flush())
+
+    def _sensor(self, topic: str, *types: str) -> Input:
+        return self.listen(topic, {name: decode.DECODERS[name] for name in types})
+
+    def _look_around(self, laser: Input) -> None:
+        for source in (*self._lasers, *self._aids.values()):
+            source.follow_publishers()
+        self.watch(laser, "Start the laser's driver, or set scan_topic.")
+        for name, source in self._aids.items():
+            remedy = f"Mapping goes on without it; start its driver, or set {name}_topic."
+            self.watch(source, remedy, required=bool(getattr(self.settings, f"{name}_topic")))
+
+    def _awaits_tf(self, laser: Input) -> bool:
+        sensors = {"laser": laser} | ({"imu": self._aids["imu"]} if "imu" in self._aids else {})
+        frames = {name: source.queue[0].frame for name, source in sensors.items() if source.queue}
+        if not frames or not self.has_tf or self.stopping:
+            return False
+        self._first_record_at = self._first_record_at or time.monotonic()
+        known = all(self._stage.rig.knows(name, frame) for name, frame in frames.items())
+        return not known and time.monotonic() - self._first_record_at < TF_WAIT
+
+    def _take_link(self, link: Mounting) -> None:
+        self._stage.update(link)
+        if (
+            self._owns_odom_link
+            and (link.parent, link.frame) == (self.settings.odom_frame, self._stage.rig.root()[0])
+            and link.stamp not in self._sent_stamps
+        ):
+            self._owns_odom_link = False
+            self.notices.inform(
+                "odom link",
+                f"Another node publishes {link.parent}->{link.frame}; it is left to it.",
+            )
+
+    def _check_clock(self, laser: Input, stamp: float) -> None:
+        offset = stamp - self.now()
+        if abs(offset) > CLOCK_MISMATCH and not self.get_parameter("use_sim_time").value:
+            self.notices.warn(
+                "clock",
+                f"{laser.topic} is stamped {offset:+.0f} s from this node's clock. Mapping goes "
+                "on, but TF will look stale. Play a bag with --clock, and set use_sim_time.",
+            )
+
+    def _publish(self, results: list[Odometry | KeyframeScan]) -> None:
+        odom_frame, base_frame = self.settings.odom_frame, self.settings.base_frame
+        for result in results:
+            if isinstance(result, KeyframeScan):
+                self._keyframes.send(mapping.keyframe_message(result, base_frame))
+                continue
+            self._odom.send(mapping.odometry_message(result, odom_frame, base_frame))
+            if self._owns_odom_link and result.stamp > self._tf_stamp:  # TF wants rising stamps
+                root, base_from_root = self._stage.rig.root()
+                pose = result.pose.compose(base_from_root)
+                link = mapping.planar_link(result.stamp, odom_frame, root, pose)
+                self._sent_stamps.appendleft(decode.stamp(link.transforms[0]))
+                self._tf_stamp = result.stamp
+                self._tf.send(link)
+
+
+def main() -> int:
+    return spin(LidarOdometryNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,132 @@
+"""The `player` node: publishes any recording, no faster than the other nodes take it in."""
+
+import math
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from knitter_ros.errors import KnitterError, Notices
+from knitter_ros.messages import encode
+from knitter_ros.messages.status import Status, status_record
+from knitter_ros.messages.types import TF_TYPE, make
+from knitter_ros.nodes.base import STATUS_TYPE, Every, StageNode, spin
+from knitter_ros.nodes.graph import JOBS
+from knitter_ros.nodes.ports import DEEP, LATEST, STATIC_TF
+from knitter_ros.recordings.recording import Recording
+
+# Messages that may be under way on a topic: far fewer than its queue holds.
+WINDOWS = {"scan": 24, "points": 4, "imu/data": 300, "wheel/odom": 300}
+INNER_WINDOWS = {"odom": 300, "keyframe_scans": 100}
+MOST_WAITING = 200  # scans that a node has taken but not yet worked on
+PATIENCE = 120.0  # s without progress; a node's first start compiles its kernels
+LONGEST_PAUSE = 5.0  # s of a gap in the recording that is played
+
+
+class PlayerNode(StageNode):
+    """With `job` set, it waits for that job's nodes, and ends when they have taken everything."""
+
+    def __init__(self) -> None:
+        super().__init__("player")
+        if not self.job["bag"]:
+            raise KnitterError("the player has nothing to play; set its `bag` parameter")
+        if self.job["job"] not in ("", *JOBS) or not 0 <= self.job["rate"] < math.inf:
+            raise KnitterError(
+                f"`job` must be empty or one of {', '.join(JOBS)}; `rate`, 0 or more"
+            )
+        self._recording = Recording(Path(self.job["bag"]).expanduser(), self.settings)
+        self._records = self._recording.timed_records()
+        self._consumers = JOBS.get(self.job["job"], ())
+        self._statuses: dict[str, Status] = {}
+        self._progress_input = self.listen("progress", {STATUS_TYPE: status_record})
+        for topic, type_name, _ in encode.SENSOR_TOPICS.values():
+            self.offer(topic, type_name, DEEP)
+        self._clock_output = self.offer("/clock", "rosgraph_msgs/msg/Clock", LATEST)
+        if self.has_tf and self._recording.source.mountings:
+            static = self.offer("/tf_static", TF_TYPE, STATIC_TF)
+            static.send(encode.transforms(self._recording.source.mountings))
+
+    def stage_notices(self) -> list[Notices]:
+        return [self._recording.notices]
+
+    def work(self) -> None:
+        for status in self._progress_input.take():
+            if status.node in self._consumers:
+                self._statuses[status.node] = status
+
+    def run(self) -> None:
+        self._wait_while(self._unconnected)
+        clock_due, turn_due = Every(0.01), Every(0.1)
+        due, position, clock = time.monotonic(), None, 0.0
+        for recorded, record in self._records:
+            if self.job["rate"] and position is not None:
+                due += min(max(recorded - position, 0.0), LONGEST_PAUSE) / self.job["rate"]
+            position = max(recorded, position or recorded)
+            while not self.stopping and (early := due - time.monotonic()) > 0:
+                self.turn(min(early, 0.05))
+            if turn_due():
+                self.turn(0.0)
+            self._wait_while(lambda: self._lagging(share=1.0))
+            if self.stopping:
+                break
+            topic, _, to_message = encode.SENSOR_TOPICS[type(record)]
+            if topic in ("scan", "points") or abs(record.stamp - clock) < 1:
+                clock = max(clock, record.stamp)  # the laser's clock is the recording's
+                if clock_due():
+                    self._clock_output.send(make("rosgraph_msgs/Clock", encode.time(clock)))
+            self.outputs[topic].send(to_message(record))
+        self._wait_while(lambda: self._lagging(share=0.0))
+        self.publish_diagnostics()
+
+    def _wait_while(self, obstacle: Callable[[], str | None]) -> None:
+        last, since = None, time.monotonic()
+        while not self.stopping and (reason := obstacle()):
+            if reason != last:
+                last, since = reason, time.monotonic()
+            if time.monotonic() - since > PATIENCE:
+                raise KnitterError(f"playback stopped after {PATIENCE:.0f} s in which {reason}")
+            self.turn(0.05)
+
+    def _links(self) -> list[tuple[str, str, float, float]]:
+        """(consumer, topic, messages under way, the most allowed) for each lossless link."""
+        sent: dict[str, float] = {topic: self.outputs[topic].sent for topic in WINDOWS}
+        for status in self._statuses.values():
+            sent |= {
+                topic: n for topic, n in status.group("sent").items() if topic in INNER_WINDOWS
+            }
+        return [
+            (name, topic, sent[topic] - received, (WINDOWS | INNER_WINDOWS)[topic])
+            for name, status in self._statuses.items()
+            for topic, received in status.group("received").items()
+            if topic in sent
+        ]
+
+    def _unconnected(self) -> str | None:
+        for name, status in self._statuses.items():
+            if "/tf_static" in self.outputs and status.figures.get("received /tf_static") == 0:
+                return f"{name} did not get the mountings on /tf_static"
+        for name in self._consumers:
+            if name not in self._statuses:
+                return f"{name} did not start; check that it runs in this namespace"
+        listeners: dict[str, float] = {topic: self.outputs[topic].listeners for topic in WINDOWS}
+        topics = [topic for _, topic, _, _ in self._links() if topic in WINDOWS]
+        lacking = [topic for topic in topics if listeners[topic] < topics.count(topic)]
+        return f"{lacking[0]} was not connected; check the remappings" if lacking else None
+
+    def _lagging(self, share: float) -> str | None:
+        """Who has more than `share` of a window yet to take."""
+        for name, topic, backlog, window in self._links():
+            if backlog > share * window:
+                return f"{name} did not take {backlog:.0f} messages on {topic}"
+        for name, status in self._statuses.items():
+            if (waiting := status.figures.get("waiting scans", 0)) > share * MOST_WAITING:
+                return f"{name} held {waiting:.0f} scans"
+        return None
+
+
+def main() -> int:
+    return spin(PlayerNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

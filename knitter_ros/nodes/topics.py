@@ -1,0 +1,14 @@
+"""Names that several nodes must agree on."""
+
+from knitter_ros.nodes.base import StageNode
+
+CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
+ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
+PATH_TYPE = "nav_msgs/msg/Path"
+
+
+def odometry_topic(node: StageNode) -> str:
+    """`odom`, unless a robot's wheels have that topic already."""
+    wheels = node.settings.odom_topic
+    taken = wheels and node.resolve_topic_name(wheels) == node.resolve_topic_name("odom")
+    return "laser_odom" if taken and not node.job["bag"] else "odom"

@@ -1,0 +1,49 @@
+import dataclasses
+from pathlib import Path
+
+import pytest
+
+from knitter_ros.errors import KnitterError
+from knitter_ros.settings import Settings
+from knitter_ros.storage.config import read_config
+
+PROJECT = Path(__file__).parent.parent
+
+
+def test_the_shipped_file_is_the_definition():
+    path = PROJECT / "config" / "backpack.yaml"
+    assert read_config(path) == dataclasses.asdict(Settings())
+    for spec in dataclasses.fields(Settings):
+        assert spec.metadata["description"] in path.read_text()
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ({"resolutoin": 0.1}, "did you mean 'resolution'"),
+        ({"resolution": 0}, "from 0.01 to 1 m"),
+        ({"resolution": float("nan")}, "from 0.01 to 1 m"),
+        ({"resolution": "0,1"}, "a number such as"),
+        ({"use_imu": 1}, "true or false"),
+        ({"laser_mounting": "0 0 1"}, "x y z roll pitch yaw"),
+        ({"min_range": 3, "max_range": 2}, "less than max_range"),
+        ({"odom_frame": "map"}, "different names"),
+    ],
+)
+def test_a_bad_setting_says_what_is_wanted(values, message):
+    with pytest.raises(KnitterError, match=message):
+        Settings().updated(values)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_plain_file_is_read_as_people_save_it(tmp_path, encoding):
+    path = tmp_path / "settings.yaml"
+    path.write_bytes("resolution: 0.1\r\nuse_imu: false\r\n".encode(encoding))
+    assert read_config(path) == {"resolution": 0.1, "use_imu": False}
+
+
+@pytest.mark.parametrize("text", ["a: [", "- 1", "fusion:\n  ros__parameters:\n    colour: 1"])
+def test_a_bad_file_is_named(tmp_path, text):
+    (tmp_path / "mine.yaml").write_text(text)
+    with pytest.raises(KnitterError, match=r"mine\.yaml"):
+        read_config(tmp_path / "mine.yaml")
