@@ -1,11 +1,13 @@
 """What stages take and return. Units are SI; stamps are seconds on the recording's clock."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from knitter_ros.errors import Notice
 from knitter_ros.geometry import Array, Pose
 
 Vector = tuple[float, float, float]
+WGS84 = "wgs84"
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +43,63 @@ class ImuSample:
     frame: str
     angular_velocity: Vector
     acceleration: Vector
+    has_gyro: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class MagneticField:
+    """In teslas."""
+
+    stamp: float
+    frame: str
+    field: Vector
+
+
+@dataclass(frozen=True, slots=True)
+class Pressure:
+    stamp: float
+    frame: str
+    pascals: float
+
+
+class WifiReading(NamedTuple):
+    """One access point. `age` is the seconds from its being heard to the stamp of the scan.
+
+    `bssid` is in lower case with colons. `megahertz` is 0 where it is not known.
+    """
+
+    bssid: str
+    ssid: str
+    dbm: float
+    megahertz: float = 0.0
+    age: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class WifiScan:
+    stamp: float
+    frame: str
+    readings: tuple[WifiReading, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Mark:
+    """Where the walker said they were: metres on the plan, or longitude and latitude in `WGS84`."""
+
+    stamp: float
+    frame: str
+    x: float
+    y: float
+    floor: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Photo:
+    """The bytes of an image file, EXIF and all."""
+
+    stamp: float
+    frame: str
+    data: bytes
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,7 +123,9 @@ class Mounting:
 
 
 Sweep = LaserScan | PointCloud
-SensorRecord = LaserScan | PointCloud | ImuSample | WheelOdometry | Mounting
+SensorRecord = (
+    Sweep | ImuSample | WheelOdometry | Mounting | MagneticField | Pressure | WifiScan | Mark | Photo
+)
 
 
 @dataclass(frozen=True, slots=True)

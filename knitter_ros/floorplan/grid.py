@@ -70,6 +70,7 @@ class GridMapper:
         self.notices = Notices()
         self.redraws = 0
         self._wanted_resolution = resolution
+        self._poses: Array
         self._clear()
 
     def update(self, scans: Sequence[KeyframeScan], poses: Array) -> OccupancyGrid:
@@ -103,7 +104,7 @@ class GridMapper:
         self._cells = np.zeros((0, 0, 3), np.uint16)
         self._corner = np.zeros(2, int)
         self._stamps: list[float] = []
-        self._poses: Array = np.empty((0, 3))
+        self._poses = np.empty((0, 3))
 
     def _coarsen(self) -> None:
         self._wanted_resolution *= 2

@@ -73,7 +73,7 @@ class LidarOdometry:
             record.angle_min + record.angle_max + record.angle_increment
         ):
             self.notices.drop("scans whose angles are not finite")
-        else:
+        elif isinstance(record, Sweep):
             self._waiting.append((record, sweep_span(record)))
         results = []
         while self._waiting and not self._must_wait():

@@ -83,7 +83,7 @@ def revisit(old_walls, new_walls):
     for walk, walls in enumerate((old_walls, new_walls)):
         for n in range(6):
             pose = Pose(0.3 * n, 0, 0)
-            scan = run_odometry([scan_at(walls, pose)])[1][0]
+            scan = run_odometry([scan_at(walls, pose, beams=1440)])[1][0]
             keyframes.append(Keyframe(scan, Odometry(0, pose, Pose(), np.eye(3)), walk))
     return match_widely(keyframes, 0, 11, Window(Pose(), 5.0, math.radians(20)))
 
@@ -94,7 +94,7 @@ def test_the_same_room_closes():
 
 
 def test_ambiguous_or_contradicted_places_do_not_close():
-    pillars = np.concatenate([BARE_CORRIDOR, *(block(x, 0.6, 0.9, 0.4) for x in range(-30, 30, 2))])
+    pillars = np.concatenate([BARE_CORRIDOR, *(block(x, 0.8, 0.9, 0.2) for x in range(-30, 30, 2))])
     divided = np.concatenate([ROOM, [(-3, -1.5, 7, -1.5), (4.5, -1.5, 4.5, 2)]])
     assert revisit(BARE_CORRIDOR, BARE_CORRIDOR) is None
     assert revisit(pillars, pillars) is None

@@ -1,0 +1,35 @@
+"""A floor plan that walks are put on."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from shapely import Polygon
+
+from knitter_ros.geometry import Array
+from knitter_ros.records import OccupancyGrid
+
+
+class Georeference(NamedTuple):
+    """The longitude and latitude of a plan's (0, 0), and the metres in a degree of each."""
+
+    longitude: float
+    latitude: float
+    metres_east: float
+    metres_north: float
+
+    def to_metres(self, degrees: Array) -> Array:
+        """Rows of (longitude, latitude) as rows of (x, y)."""
+        return (degrees - self[:2]) * self[2:]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Cells are 0 where people walk, 100 in walls and obstacles, and -1 where nothing is known.
+
+    `rooms` are the named areas, walkable or not. `north_up` says that y is known to point north.
+    """
+
+    grid: OccupancyGrid
+    rooms: dict[str, Polygon] = field(default_factory=dict)
+    georeference: Georeference | None = None
+    north_up: bool = False

@@ -1,0 +1,1 @@
+"""WiFi fingerprints and radio maps."""

@@ -1,0 +1,1 @@
+"""Recordings from phone apps."""
