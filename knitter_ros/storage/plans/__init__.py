@@ -1,0 +1,1 @@
+"""Floor plans that users bring, read into one kind of grid."""

@@ -1,0 +1,74 @@
+"""One way in for every kind of floor plan, told apart by content."""
+
+import codecs
+import math
+import re
+from pathlib import Path
+
+from knitter_ros.errors import KnitterError, Notices
+from knitter_ros.floorplan.occupancy import FREE
+from knitter_ros.floorplan.plan import Plan
+from knitter_ros.storage.plans.dxf import read_dxf
+from knitter_ros.storage.plans.geojson import read_geojson
+from knitter_ros.storage.plans.nav2 import read_nav2
+from knitter_ros.storage.plans.picture import read_picture
+
+HEAD = 8192  # bytes
+LARGEST_TEXT = 256 << 20  # bytes
+IN_FOLDER = ("map.yaml", "floorplan.geojson", "geojson_map.json")
+DXF_START = re.compile(r"AutoCAD Binary DXF|\s*(999\s*\n.*\n\s*)*0\s*\nSECTION")
+NAV2_KEY = re.compile(r"^[\s{]*[\"']?(image|resolution)[\"']?\s*:", re.MULTILINE)
+
+
+def read_plan(path: Path, notices: Notices, scale: float = 0.0) -> Plan:
+    """`scale` is the metres in a pixel or a drawing unit; 0 takes it from the file."""
+    if not 0 <= scale < math.inf:
+        raise KnitterError(f"{path}: a scale of {scale} is not a length; give --scale above 0")
+    try:
+        plan = _read(_plan_in(path) if path.is_dir() else path, notices, scale)
+    except OSError as error:
+        raise KnitterError(
+            f"{error.filename or path}: {error.strerror or error}; check the path of the plan"
+        ) from error
+    if not (plan.grid.percent == FREE).any():
+        raise KnitterError(
+            f"{path}: has no floor to walk on; give a plan with dark walls on a light ground, "
+            "or with a walkable polygon"
+        )
+    return plan
+
+
+def _plan_in(folder: Path) -> Path:
+    for name in IN_FOLDER:
+        if (folder / name).is_file():
+            return folder / name
+    raise KnitterError(f"{folder}: holds no map.yaml; give the plan's own file")
+
+
+def _read(path: Path, notices: Notices, scale: float) -> Plan:
+    with path.open("rb") as file:
+        head = _decode(file.read(HEAD))
+    if DXF_START.match(head):
+        return read_dxf(path, notices, scale)
+    if NAV2_KEY.search(head) and '"type"' not in head:
+        return read_nav2(path, _text(path), notices, scale)
+    if head.lstrip().startswith("{"):
+        return read_geojson(path, _text(path), notices, scale)
+    if head.startswith(("AC10", "%PDF")):
+        raise KnitterError(f"{path}: DWG and PDF are not read; export the plan as DXF or PNG")
+    return read_picture(path, notices, scale)
+
+
+def _text(path: Path) -> str:
+    if path.stat().st_size > LARGEST_TEXT:
+        raise KnitterError(f"{path}: is over {LARGEST_TEXT >> 20} MB; export one floor only")
+    return _decode(path.read_bytes())
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", "replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
