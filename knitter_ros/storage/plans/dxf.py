@@ -1,5 +1,6 @@
 """DXF drawings: what the model space draws is wall, unless its layer or block says otherwise."""
 
+import logging
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -41,7 +42,7 @@ FINEST_CURVE = 1e-4  # of a curve's size; bounds the work on a drawing in the wr
 
 def read_dxf(path: Path, notices: Notices, scale: float) -> Plan:
     try:
-        document = _load(path)
+        document = _load(path, notices)
         drawing = _Drawing(path, document, scale or _metres_in_unit(path, document, notices))
     except KnitterError:
         raise
@@ -63,16 +64,20 @@ def read_dxf(path: Path, notices: Notices, scale: float) -> Plan:
     return Plan(canvas.grid(walls), labelled_rooms(canvas, walls, drawing.labels))
 
 
-def _load(path: Path) -> Any:
+def _load(path: Path, notices: Notices) -> Any:
     from ezdxf import recover
     from ezdxf.filemanagement import readfile
     from ezdxf.lldxf.const import DXFError
 
+    log = logging.getLogger("ezdxf")
+    if not log.handlers:  # with none, each flaw that it meets goes to the terminal
+        log.addHandler(logging.NullHandler())
     try:
         return readfile(path)
     except DXFError:
         if b"EOF" not in path.read_bytes()[-64:]:
             raise  # recovery would give half a building as if it were whole
+        notices.warn("plan repaired", f"{path.name} has flaws that were mended; check its walls.")
         return recover.readfile(path)[0]
 
 
