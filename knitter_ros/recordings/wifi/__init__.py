@@ -1,0 +1,1 @@
+"""WiFi scans from Linux scanners and from captures of beacons."""
