@@ -144,6 +144,22 @@ class Odometry:
 
 
 @dataclass(frozen=True, slots=True)
+class Step:
+    """One step, which ends at `stamp`.
+
+    `turn` is the gyro's since the step before. `pose` is dead reckoning with the compass: x east
+    and y north where there is one. `field` is the mean magnetic field forward, left and up.
+    """
+
+    stamp: float
+    duration: float
+    length: float
+    turn: float
+    pose: Pose
+    field: tuple[float, ...] | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class KeyframeScan:
     """A levelled, deskewed sweep in the base's frame, stamped like its `Odometry`.
 

@@ -22,11 +22,12 @@ LARGEST_READING = 1e6  # in any unit; beyond it a reading is corrupt
 
 
 class Ticks(NamedTuple):
-    """Evenly spaced output: stamps, `level_from_base` as (x, y, z, w), and acceleration."""
+    """Evenly spaced output: stamps, `level_from_base` as (x, y, z, w), and the readings."""
 
     stamps: Array
     quaternions: Array
     accelerations: Array
+    rates: Array
 
 
 @kernel("f8[:, ::1](f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:], f8[::1])")
@@ -58,12 +59,12 @@ class Attitude:
     out of order. A jump in their stamps restarts the time line and keeps the orientation.
     """
 
-    def __init__(self, base_from_imu: Array | None, notices: Notices) -> None:
+    def __init__(self, base_from_imu: Array | None, notices: Notices, hand_held: bool = False) -> None:
         self._notices = notices
         self._rotation = None if base_from_imu is None else base_from_imu[:3, :3]
         self._lever = np.zeros(3) if base_from_imu is None else base_from_imu[:3, 3]
-        self._units = ImuUnits(notices)
-        self._filter = VQF(TICK)
+        self._units = ImuUnits(notices, hand_held)
+        self._filter = VQF(TICK, motionBiasEstEnabled=not hand_held)  # waving misleads it
         self._waiting: list[tuple[float, ...]] = []
         self._unjudged: list[tuple[float, ...]] = []
         self._started = False
@@ -122,7 +123,7 @@ class Attitude:
             quaternions, rates, accelerations, self._lever, self._imu_velocity
         )
         self._history = np.concatenate([self._history[kept:], history])
-        return Ticks(stamps, quaternions, accelerations)
+        return Ticks(stamps, quaternions, accelerations, rates)
 
     def at(self, stamps: Array) -> Array | None:
         """The state at rising `stamps`, or None if they are not covered.

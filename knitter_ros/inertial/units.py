@@ -9,6 +9,8 @@ from knitter_ros.geometry import Array
 
 GRAVITY = 9.80665  # m/s^2
 IMPOSSIBLE_RATE = 12.0  # rad/s, held for a tenth of the time; no carrier turns so fast
+GYRO_RANGE = 40.0  # rad/s; more than a phone can measure
+WAVED = (5.0, 100.0)  # m/s^2; mean sizes of the acceleration of a waved phone
 UNFELT_TILT = 4.0  # times the tilting that the accelerometer shows, which the gyro may not exceed
 LEAST_TILT = 0.005  # rad
 
@@ -20,7 +22,8 @@ class ImuUnits:
     judged on every long batch until it is found out.
     """
 
-    def __init__(self, notices: Notices) -> None:
+    def __init__(self, notices: Notices, hand_held: bool) -> None:
+        self._hand_held = hand_held  # and so perhaps being waved, which no other carrier is
         self._notices = notices
         self._judged = False
         self.has_gravity = True
@@ -31,13 +34,16 @@ class ImuUnits:
         """Look at raw readings; return whether the gyro's scale has just changed."""
         if self.rate_scale != 1.0:
             return False
-        degrees = np.percentile(np.linalg.norm(rates, axis=1), 90) > IMPOSSIBLE_RATE
+        limit = GYRO_RANGE if self._hand_held else IMPOSSIBLE_RATE
+        degrees = np.percentile(np.linalg.norm(rates, axis=1), 90) > limit
         if not self._judged:
             self._judged = True
             mean = accelerations.mean(axis=0)
             size = float(np.linalg.norm(mean))
-            self._judge_accelerometer(size, float(np.linalg.norm(accelerations, axis=1).mean()))
-            if self.has_gravity:
+            mean_size = float(np.linalg.norm(accelerations, axis=1).mean())
+            if not (self._hand_held and WAVED[0] < mean_size < WAVED[1]):
+                self._judge_accelerometer(size, mean_size)
+            if self.has_gravity and not self._hand_held:
                 tilts = np.cumsum(np.cross(rates, mean / size), axis=0) * duration / len(rates)
                 felt = float(np.linalg.norm(accelerations.std(axis=0))) / size
                 degrees |= np.linalg.norm(tilts.std(axis=0)) > UNFELT_TILT * max(felt, LEAST_TILT)

@@ -15,6 +15,11 @@ class Kind(Enum):
     CLOUD = "point cloud"
     IMU = "IMU"
     WHEELS = "wheel odometry"
+    MAGNETIC = "magnetometer"
+    PRESSURE = "barometer"
+    WIFI = "WiFi"
+    MARKS = "position marks"
+    PHOTOS = "photos"
     TF = "transforms"
     OTHER = "not used"
 

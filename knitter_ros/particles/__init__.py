@@ -1,0 +1,1 @@
+"""What all particle filters share: resampling, ancestry and the walker's motion."""

@@ -1,0 +1,55 @@
+"""The WiFi stage: raw scans in, scans of fresh readings out."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+
+from knitter_ros.errors import Notices
+from knitter_ros.records import WifiReading, WifiScan
+
+SAME_HEARING = 0.3  # s; two readings of one access point heard closer together are one
+OLDEST = 30.0  # s
+LEVELS = (-120.0, 0.0)  # dBm that a radio can report
+FEWEST_TO_TELL = 3  # readings that must all repeat before a scan with no ages counts as cached
+SPARSE = 20.0  # s between fresh scans
+
+
+class Fingerprinter:
+    """Passes each hearing of an access point on once, with its age.
+
+    Phones answer most requests from a cache. A repeat is known by the time it was heard, or,
+    where no ages are given, by a whole scan that equals the one before.
+    """
+
+    def __init__(self) -> None:
+        self.notices = Notices()
+        self.counts: Counter[str] = Counter()
+        self._heard: dict[str, float] = {}
+        self._previous: set[tuple[str, float]] = set()
+        self._fresh_at = math.inf
+
+    def update(self, scan: WifiScan) -> WifiScan | None:
+        levels = {(reading.bssid, reading.dbm) for reading in scan.readings}
+        repeated = levels == self._previous and len(levels) >= FEWEST_TO_TELL
+        self._previous = levels
+        fresh = () if repeated else tuple(r for r in scan.readings if self._is_new(r, scan.stamp))
+        self.counts.update(wifi_readings=len(fresh), wifi_repeats=len(scan.readings) - len(fresh))
+        if not fresh:
+            return None
+        if scan.stamp - self._fresh_at > SPARSE:
+            self.notices.warn(
+                "sparse",
+                f"Fresh WiFi scans came as much as {scan.stamp - self._fresh_at:.0f} s apart. On "
+                "Android, turn off 'Wi-Fi scan throttling' in the developer options.",
+            )
+        self._fresh_at = scan.stamp
+        return replace(scan, readings=fresh)
+
+    def _is_new(self, reading: WifiReading, stamp: float) -> bool:
+        if not (LEVELS[0] < reading.dbm < LEVELS[1] and 0 <= reading.age < OLDEST):
+            return False
+        heard = stamp - reading.age
+        if abs(heard - self._heard.get(reading.bssid, -math.inf)) < SAME_HEARING:
+            return False
+        self._heard[reading.bssid] = heard
+        return True
