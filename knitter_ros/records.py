@@ -185,6 +185,51 @@ class OccupancyGrid:
     percent: Array
 
 
+class AccessPoint(NamedTuple):
+    bssid: str
+    ssid: str
+    megahertz: float
+
+
+@dataclass(frozen=True, slots=True)
+class Readings:
+    """The WiFi readings of many walks: one row for each, in the order of the walks.
+
+    `stamps` say when each was heard, `scans` count across all walks, and `sources` index
+    `access_points`.
+    """
+
+    access_points: list[AccessPoint]
+    walks: Array
+    scans: Array
+    sources: Array
+    stamps: Array
+    dbm: Array
+
+    def __len__(self) -> int:
+        return len(self.dbm)
+
+
+@dataclass(frozen=True, slots=True)
+class RadioMap:
+    """Levels in dBm and their standard deviations: a row for each access point, a column for each
+    of `points`, the middles of square cells."""
+
+    cell: float
+    points: Array
+    means: Array
+    sigmas: Array
+
+
+@dataclass(frozen=True, slots=True)
+class RadioSurvey:
+    """Readings, the (x, y) at which each was heard, and the map made of them."""
+
+    readings: Readings
+    places: Array
+    map: RadioMap
+
+
 @dataclass(frozen=True, slots=True)
 class BuiltMap:
     """A finished map.
@@ -198,3 +243,4 @@ class BuiltMap:
     closures: Array
     counts: dict[str, int]
     notices: list[Notice]
+    radio: RadioSurvey | None = None

@@ -14,7 +14,8 @@ JOB_PARAMETERS: dict[str, tuple[Any, str]] = {
     "output": ("", "The map folder. Empty: a new one named for the time."),
     "bag": ("", "The recording to play. Empty: live sensors."),
     "rate": (1.0, "Playback speed; 0 is as fast as the nodes take it."),
-    "job": ("", "The job whose nodes the player waits for. Empty: it waits for none."),
+    "plan": ("", "The floor plan of a survey."),
+    "job": ("", "The job that the node is part of. The player waits for that job's nodes."),
 }
 
 
@@ -46,6 +47,21 @@ class Settings:
     use_odometry: bool = _setting(True, "Use wheel odometry where there is some.")
     use_imu: bool = _setting(True, "Use the IMU where there is one.")
     close_loops: bool = _setting(True, "Look for places seen before, and correct the path.")
+    start: str = _setting("", "Where a survey with no marks starts: 'x,y', a room, or empty.")
+    plan_scale: float = _setting(
+        0.0, "Size of a plan's pixel or drawing unit. 0: from the file.", "m", (0.0, 1000.0)
+    )
+    particles: int = _setting(
+        16_000, "The most that a survey's second filter uses.", "particles", (500, 1_000_000)
+    )
+    straight_lines: bool = _setting(True, "Take long straight stretches to run along the walls.")
+    wifi_source: str = _setting(
+        "", "Live WiFi: 'auto', 'iw', 'nmcli', or a pcap file or pipe. Empty: the topic only."
+    )
+    wifi_interface: str = _setting("", "The WiFi adapter. Empty: the first that is found.")
+    wifi_time_offset: float = _setting(
+        0.0, "Added to the stamps of a WiFi capture, to put it on the walk's clock.", "s", (-4e9, 4e9)
+    )
     laser_mounting: str = _setting("", f"The scanner on the base, {MOUNTING_FORM}. Empty: TF.")
     imu_mounting: str = _setting("", f"The IMU on the base, {MOUNTING_FORM}. Empty: TF.")
     scan_topic: str = _setting("", "The scan or cloud topic to read. Empty: found by type.")
@@ -93,8 +109,8 @@ def _checked(name: str, value: Any, default: Any, metadata: Mapping[str, Any]) -
     kind = type(default)
     if kind is float and type(value) is int:
         value = float(value)
-    if not isinstance(value, kind):
-        wanted = {float: "a number such as 0.5", bool: "true or false", str: "text in quotes"}[kind]
+    if type(value) is not kind and not (kind is float and isinstance(value, float)):
+        wanted = {float: "a number such as 0.5", int: "a whole number", bool: "true or false", str: "text in quotes"}[kind]
         raise KnitterError(f"{name} is {value!r}; it must be {wanted}")
     if metadata["limits"]:
         low, high = metadata["limits"]

@@ -7,11 +7,11 @@ import numpy as np
 
 from knitter_ros.compiled import kernel
 from knitter_ros.errors import Notices
+from knitter_ros.floorplan.occupancy import MAX_CELLS
 from knitter_ros.geometry import Array, Pose, between_rows
 from knitter_ros.records import KeyframeScan, OccupancyGrid
 
 CHUNK = 64  # cells by which the grid grows
-MAX_CELLS = 64_000_000  # 400 m square at 5 cm; beyond it the cells are made larger
 HIT_WEIGHT = 3  # passes that one hit outweighs; walls are thin, and beams graze them
 MARGIN = 1.5  # cells before its hit at which a beam stops clearing
 REDRAW_ARM = 10.0  # m; the range at which a changed heading is judged

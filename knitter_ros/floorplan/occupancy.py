@@ -6,6 +6,7 @@ from knitter_ros.geometry import Array
 from knitter_ros.records import OccupancyGrid
 
 UNKNOWN, FREE, OCCUPIED = -1, 0, 100
+MAX_CELLS = 64_000_000  # 400 m square at 5 cm
 OCCUPIED_FROM = 50  # percent
 
 

@@ -7,54 +7,29 @@ from typing import NamedTuple
 import numpy as np
 
 from knitter_ros.geometry import Array
-from knitter_ros.records import WifiScan
+from knitter_ros.records import AccessPoint, Readings, WifiScan
 
-BEFORE_START = 1.0  # s; what was heard earlier than this before a walk was heard elsewhere
-
-
-class AccessPoint(NamedTuple):
-    bssid: str
-    ssid: str
-    megahertz: float
+MARGIN = 1.0  # s; what was heard longer before or after a walk was heard elsewhere
 
 
-@dataclass(frozen=True)
-class Readings:
-    """One row for each reading. `stamps` say when it was heard; `scans` count across all walks."""
-
-    access_points: list[AccessPoint]
-    walks: Array
-    scans: Array
-    sources: Array  # index into `access_points`
-    stamps: Array
-    dbm: Array
-
-    def __len__(self) -> int:
-        return len(self.dbm)
-
-    def where(self, kept: Array) -> "Readings":
-        names = "walks", "scans", "sources", "stamps", "dbm"
-        return replace(self, **{name: getattr(self, name)[kept] for name in names})
-
-    def positions(self, tracks: Sequence[Array]) -> Array:
-        """Where each was heard, given each walk's rows of (stamp, x, y, ...)."""
-        places = np.zeros((len(self), 2))
-        bounds = np.searchsorted(self.walks, np.arange(len(tracks) + 1))
-        for track, first, end in zip(tracks, bounds, bounds[1:], strict=False):
-            ordered = track[np.argsort(track[:, 0], kind="stable")]
-            for axis in range(2):
-                places[first:end, axis] = np.interp(self.stamps[first:end], ordered[:, 0], ordered[:, 1 + axis])
-        return places
+def heard_at(readings: Readings, tracks: Sequence[Array]) -> Array:
+    """Where each was heard, given each walk's rows of (stamp, x, y, ...)."""
+    places = np.zeros(len(readings), complex)
+    bounds = np.searchsorted(readings.walks, np.arange(len(tracks) + 1))
+    for track, first, end in zip(tracks, bounds, bounds[1:], strict=False):
+        rows = track[np.argsort(track[:, 0], kind="stable")]
+        places[first:end] = np.interp(readings.stamps[first:end], rows[:, 0], rows[:, 1:3] @ (1, 1j))
+    return np.column_stack([places.real, places.imag])
 
 
-def tabulate(walks: Sequence[tuple[float, Sequence[WifiScan]]]) -> Readings:
-    """From each walk's starting time and its scans."""
+def tabulate(walks: Sequence[tuple[float, float, Sequence[WifiScan]]]) -> Readings:
+    """From each walk's first and last time, and its scans."""
     index: dict[str, int] = {}
     access_points: list[AccessPoint] = []
     rows, count = [], 0
-    for walk, (start, scans) in enumerate(walks):
+    for walk, (start, end, scans) in enumerate(walks):
         for scan in scans:
-            heard = [each for each in scan.readings if scan.stamp - each.age >= start - BEFORE_START]
+            heard = [each for each in scan.readings if start - MARGIN <= scan.stamp - each.age <= end + MARGIN]
             for bssid, ssid, dbm, megahertz, age in heard:
                 source = index.setdefault(bssid, len(index))
                 if source == len(access_points):

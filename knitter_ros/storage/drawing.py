@@ -9,10 +9,11 @@ from PIL import Image
 
 from knitter_ros.geometry import Array
 from knitter_ros.records import OccupancyGrid
-from knitter_ros.storage.nav2_map import UNKNOWN_GREY, grey_image
+from knitter_ros.storage.nav2_map import OCCUPIED_GREY, UNKNOWN_GREY, grey_image
 
 MARGIN = 0.04  # share of the longer side
 UNKNOWN_SHADE = 228  # lighter than in map.pgm, so that lines stand out
+SOLID_SHARE, SOLID_SHADE = 0.2, 150  # a plan that is this much solid is drawn grey, not black
 PATH_DETAIL = 0.1  # m between drawn points
 
 
@@ -26,6 +27,8 @@ class Drawing:
             known[:] = True
         rows, columns = np.flatnonzero(known.any(axis=1)), np.flatnonzero(known.any(axis=0))
         cropped = np.where(known, image, UNKNOWN_SHADE).astype(np.uint8)
+        if np.mean(image == OCCUPIED_GREY) > SOLID_SHARE:
+            cropped[image == OCCUPIED_GREY] = SOLID_SHADE
         cropped = cropped[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
         self.width = cropped.shape[1] * grid.resolution
         self.height = cropped.shape[0] * grid.resolution
@@ -54,6 +57,21 @@ class Drawing:
         self._parts.append(
             f'<circle cx="{point[0]:.2f}" cy="{-point[1]:.2f}" r="{0.6 * self._unit:.2f}" '
             f'fill="{colour}"><title>{escape(title)}</title></circle>'
+        )
+
+    def overlay(self, name: str, image: Array, corner: Array, cell: float) -> None:
+        """An RGBA picture, top row first, whose lower left is `corner`. Walls show through."""
+        height, width = (side * cell for side in image.shape[:2])
+        self._parts.append(
+            f'<image id="{name}" x="{corner[0]:.2f}" y="{-corner[1] - height:.2f}" width="{width}" '
+            f'height="{height}" style="mix-blend-mode:multiply" opacity=".85" href="{_png(image)}"/>'
+        )
+
+    def badge(self, x: float, y: float, colour: str, text: str) -> None:
+        self._parts.append(
+            f'<g transform="translate({x:.2f} {-y:.2f}) scale({self._unit / 9:.4f})">'
+            f'<circle r="14" fill="{colour}" stroke="#fff"/><text font-size="13" fill="#fff" '
+            f'text-anchor="middle" dominant-baseline="central">{escape(text)}</text></g>'
         )
 
     def svg(self) -> str:

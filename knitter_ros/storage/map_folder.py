@@ -14,6 +14,7 @@ from knitter_ros.records import BuiltMap
 from knitter_ros.settings import Settings
 from knitter_ros.storage import atomic
 from knitter_ros.storage.nav2_map import write_nav2_map
+from knitter_ros.storage.radio_files import write_radio_files
 from knitter_ros.storage.report import render_report
 from knitter_ros.storage.tum import read_tum, write_tum
 
@@ -72,6 +73,8 @@ def save_map(
             (staged / "trajectories").mkdir()
             for name, track in built.trajectories.items():
                 write_tum(staged / "trajectories" / f"{name}.tum", track)
+            if built.radio:
+                write_radio_files(staged / "radio", built.radio, list(built.trajectories))
             page = render_report(folder.name, built, inputs)
             (staged / REPORT).write_text(page, encoding="utf-8", errors="replace")
             manifest = {

@@ -1,7 +1,6 @@
 """`report.html`: one self-contained page about a map. Users' text is escaped wherever it goes."""
 
 import itertools
-from collections.abc import Iterable
 from html import escape
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from knitter_ros.floorplan.occupancy import FREE, trinary
 from knitter_ros.records import BuiltMap
 from knitter_ros.storage.drawing import Drawing
+from knitter_ros.storage.html import bullet_list, key, table
 
 PATH_COLOURS = ("#0067b1", "#00875a", "#8e44ad", "#00838f", "#6d4c41")
 CLOSURE, START, END = "#e66a00", "#1a9c3e", "#c62828"
@@ -16,6 +16,7 @@ STYLE = """
 body{font:16px/1.45 system-ui,sans-serif;max-width:72rem;margin:1.5rem auto;padding:0 1rem}
 h1,li,td{overflow-wrap:anywhere}h1{margin-bottom:.2rem}h2{font-size:1.15rem;margin:1.4rem 0 .4rem}
 svg{width:100%;max-height:82vh;border-radius:6px}table{border-collapse:collapse}
+select{max-width:60vw;font:inherit}
 td,th{padding:.2rem 1.5rem .2rem 0;text-align:left;border-bottom:1px solid #ddd}
 .key{margin-right:1.2rem;white-space:nowrap}.warnings li{color:#8a3b00}
 """
@@ -48,27 +49,19 @@ def render_report(title: str, built: BuiltMap, inputs: list[str]) -> str:
             f"<p>{drawing.width:.0f} m by {drawing.height:.0f} m, with {area:,.0f} m² of free "
             f"space. Loop closures: {len(built.closures):,}. Warnings: {len(warnings)}.</p>",
             drawing.svg(),
-            "<p>",
-            *(
-                f'<span class="key"><b style="color:{c}">{mark}</b> {text}</span>'
-                for mark, c, text in keys
-            ),
-            "</p>",
-            f'<div class="warnings"><h2>Warnings</h2>{_list(warnings)}</div>',
-            f"<h2>Walks</h2>{_table(('Name', 'Duration', 'Length', 'Poses'), walks)}",
-            f"<h2>Notes</h2>{_list(notes)}<h2>Inputs</h2>{_list(inputs)}",
-            f"<h2>Counts</h2>{_table(('What', 'How many'), counts)}</html>\n",
+            f"<p>{' '.join(key(*each) for each in keys)}</p>",
+            f'<div class="warnings"><h2>Warnings</h2>{bullet_list(warnings)}</div>',
+            _radio(built),
+            f"<h2>Walks</h2>{table(('Name', 'Duration', 'Length', 'Poses'), walks)}",
+            f"<h2>Notes</h2>{bullet_list(notes)}<h2>Inputs</h2>{bullet_list(inputs)}",
+            f"<h2>Counts</h2>{table(('What', 'How many'), counts)}</html>\n",
         ]
     )
 
 
-def _list(items: list[str]) -> str:
-    rows = "".join(f"<li>{escape(item)}</li>" for item in items)
-    return f"<ul>{rows}</ul>" if items else "<p>None.</p>"
+def _radio(built: BuiltMap) -> str:
+    if built.radio is None:
+        return ""
+    from knitter_ros.storage.radio_report import radio_section  # slow to load
 
-
-def _table(heads: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
-    def line(tag: str, cells: Iterable[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-    return f"<table>{line('th', heads)}{''.join(line('td', row) for row in rows)}</table>"
+    return radio_section(built.radio, built.grid)

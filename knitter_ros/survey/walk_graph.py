@@ -51,6 +51,14 @@ class WalkGraph:
         """Rows for all nodes, as a view for each walk."""
         return np.split(rows, self.firsts[1:-1])
 
+    def nodes_at(self, walks: Array, stamps: Array) -> Array:
+        """The node nearest to each time in each walk."""
+        nodes = np.zeros(len(walks), int)
+        for walk in np.unique(walks):
+            own = self.walks[walk].nodes_at(stamps[walks == walk]).round()
+            nodes[walks == walk] = self.firsts[walk] + own
+        return nodes
+
     def tracks(self) -> list[Array]:
         return [w.track(poses) for w, poses in zip(self.walks, self.split(self.poses), strict=True)]
 

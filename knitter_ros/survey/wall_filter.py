@@ -53,7 +53,7 @@ class WallFilter:
         self, walls: Walls, starts: Array, evidence: Evidence, bins: Bins, most: int, random: np.random.Generator
     ) -> None:
         """`starts` has a row of (x, y, yaw) for each particle."""
-        self._walls, self._evidence, self._random = walls, evidence, random
+        self._walls, self.evidence, self._random = walls, evidence, random
         traits = random.normal((evidence.scale, 0.0), (SCALE_SIGMA, GYRO_BIAS), (len(starts), 2))
         self.walkers = Walkers(np.column_stack([starts, traits]), bins, most, random)
         self.node = 0
@@ -64,7 +64,7 @@ class WallFilter:
         """Take the steps of `walk` that have not been taken yet."""
         sigmas, (offsets, variances) = turn_sigmas(walk), walk.compass
         lines = straight_headings(walk.turns)
-        walkers, evidence = self.walkers, self._evidence
+        walkers, evidence = self.walkers, self.evidence
         for node in range(self.node + 1, len(walk)):
             self.node = node
             elapsed = walk.stamps[node] - walk.stamps[node - 1]

@@ -46,6 +46,7 @@ class Walls:
     def __init__(self, grid: OccupancyGrid) -> None:
         self._grid = grid
         self.free = trinary(grid) == FREE
+        self.free_area = float(self.free.sum()) * grid.resolution**2
         clearance = ndimage.distance_transform_edt(np.pad(self.free, 1))[1:-1, 1:-1]
         self._clearance = np.ascontiguousarray(clearance * grid.resolution, np.float32)
         self._stride = max(round(DIRECTION_CELL / grid.resolution), 1)

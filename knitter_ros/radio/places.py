@@ -1,0 +1,55 @@
+"""How alike the WiFi is at places along walks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from knitter_ros.geometry import Array
+from knitter_ros.records import Readings
+
+SPAN = 5.0  # s of readings that make a place; one scan misses too many access points
+LEVEL_SCALE = 16.0  # dB for a tenfold weight
+RELATIVE = 0.5  # share of an access point's strongest level that is taken off its readings
+RARITY = 0.5  # power of an access point's inverse frequency
+NEIGHBOUR_SHARE = 0.15  # with which the spans before and after count
+FEWEST_PLACES = 3  # that must hear an access point
+LEAST_SIMILARITY = 0.01
+
+
+@dataclass(frozen=True)
+class Places:
+    """`similarity` is a cosine, so it does not change when a phone reads all levels lower."""
+
+    walks: Array
+    stamps: Array
+    similarity: Array
+
+
+def find_places(readings: Readings, starts: Array) -> Places:
+    """`starts` has each walk's starting time."""
+    if not len(readings):
+        return Places(np.empty(0, int), np.empty(0), np.empty((0, 0)))
+    spans = ((readings.stamps - starts[readings.walks]).clip(0) // SPAN).astype(int)
+    per_walk = spans.max() + 2
+    keys, place = np.unique(readings.walks * per_walk + spans, return_inverse=True)
+    sources = len(readings.access_points)
+    cells, cell = np.unique(place * sources + readings.sources, return_inverse=True)
+    levels = np.bincount(cell, readings.dbm) / np.bincount(cell)
+    rows, columns = np.divmod(cells, sources)
+    strongest = np.full(sources, -np.inf)
+    np.maximum.at(strongest, columns, levels)
+    heard_at = np.bincount(columns, minlength=sources)[columns]
+    weights = 10 ** ((levels - RELATIVE * strongest[columns]) / LEVEL_SCALE)
+    weights *= np.log1p(len(keys) / heard_at) ** RARITY * (heard_at >= min(FEWEST_PLACES, len(keys)))
+    vectors = _unit_rows(sparse.csr_matrix((weights, (rows, columns)), (len(keys), sources)))
+    beside = NEIGHBOUR_SHARE * (np.diff(keys) == 1)
+    blend = sparse.diags([beside, np.ones(len(keys)), beside], [-1, 0, 1], (len(keys),) * 2)
+    vectors = _unit_rows(blend @ vectors).astype(np.float32).toarray()
+    stamps = np.bincount(place, readings.stamps) / np.bincount(place)
+    return Places(keys // per_walk, stamps, (vectors @ vectors.T).clip(LEAST_SIMILARITY, 0.999))
+
+
+def _unit_rows(matrix: sparse.csr_matrix) -> sparse.csr_matrix:
+    lengths = np.sqrt(np.asarray(matrix.multiply(matrix).sum(axis=1)).ravel())
+    return sparse.diags(1 / np.maximum(lengths, 1e-300)) @ matrix

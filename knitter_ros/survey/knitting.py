@@ -1,0 +1,128 @@
+"""Puts walks into one frame with no plan: by compass, WiFi, magnetic closures and any marks."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from knitter_ros.errors import Notices
+from knitter_ros.floorplan.plan import Georeference
+from knitter_ros.geometry import Array, compose_rows
+from knitter_ros.radio.places import Places
+from knitter_ros.records import WGS84
+from knitter_ros.survey.magnetic_closures import magnetic_closures
+from knitter_ros.survey.starts import marks_by_node
+from knitter_ros.survey.walk import Walk
+from knitter_ros.survey.walk_graph import Term, WalkGraph, anchored, coinciding
+from knitter_ros.survey.wifi_layout import RELATED, WifiLayout
+
+REACHES = (16.0, 8.0, 4.0)  # m within which closures are sought, round by round
+CLOSURE_SIGMA, CLOSURE_SKEW = 1.5, 0.3  # m, rad
+SHARED_SIGMA = 3.0  # m between two walks, which seldom tread one line
+REVISIT_SIMILARITY, REVISIT_GAP, REVISIT_SIGMA = 0.85, 60.0, 8.0  # none, s, m
+LAYOUT_SIGMA, MARK_SIGMA = 3.0, 0.3  # m
+FIRM_LIKENESS = 0.25
+TURNING_SPAN = 5.0  # m that marks must spread over to show how their frame is turned
+BESIDE = 10.0  # m between the map and a walk that could not be placed
+METRES_PER_DEGREE = 111_319.5
+
+
+def knit(walks: Sequence[Walk], places: Places, close_loops: bool, notices: Notices) -> tuple[WalkGraph, Array]:
+    """The placed walks, and the pairs of nodes that closures joined. With no marks, y is north."""
+    graph = WalkGraph(walks)
+    graph.solve([_held(graph)])
+    layout = WifiLayout(graph, places)
+    layout.arrange()
+    likeness = layout.likeness()
+    groups = connected_components(likeness > RELATED, directed=False)[1]
+    marks, marked = _marks(graph, notices)
+    groups = _fit_to_marks(graph, groups, marks, marked)
+    _set_apart(graph, groups, likeness, marked, notices)
+
+    terms: list[Term] = [_held(graph), layout.term(), anchored(marked, marks, MARK_SIGMA)]
+    closures = np.empty((0, 2), int)
+    if close_loops:
+        terms.append(coinciding(_wifi_revisits(graph, places), REVISIT_SIGMA))
+    graph.solve(terms)
+    for reach in REACHES if close_loops else ():
+        closures = magnetic_closures(graph, reach)
+        ends = graph.walk_of[closures]
+        own, shared = ends[:, 0] == ends[:, 1], groups[ends[:, 0]] == groups[ends[:, 1]]
+        closing = [
+            coinciding(closures[own], CLOSURE_SIGMA, CLOSURE_SKEW),
+            coinciding(closures[shared & ~own], SHARED_SIGMA),
+        ]
+        graph.solve(terms + closing)
+        closures = closures[shared]
+    return graph, closures
+
+
+def _held(graph: WalkGraph) -> Term:
+    """Keeps each walk about where it is now."""
+    middles = (graph.firsts[:-1] + graph.firsts[1:]) // 2
+    return anchored(middles, graph.poses[middles, :2], LAYOUT_SIGMA, robust=True)
+
+
+def _wifi_revisits(graph: WalkGraph, places: Places) -> Array:
+    """For each place, the most alike one much earlier in its own walk, if it is very alike."""
+    earlier = (places.walks[:, None] == places.walks) & (places.stamps[:, None] - places.stamps > REVISIT_GAP)
+    similarity = places.similarity * earlier
+    later = np.flatnonzero(similarity.max(axis=1, initial=0.0) > REVISIT_SIMILARITY)
+    nodes = graph.nodes_at(places.walks, places.stamps)
+    return np.array([(nodes[similarity[place].argmax()], nodes[place]) for place in later], int).reshape(-1, 2)
+
+
+def _marks(graph: WalkGraph, notices: Notices) -> tuple[Array, Array]:
+    """All marks in metres, and their nodes. Degrees count from the first mark that has them."""
+    first = next((mark for walk in graph.walks for mark in walk.marks if mark.frame == WGS84), None)
+    georeference = None
+    if first:
+        east = METRES_PER_DEGREE * math.cos(math.radians(first.y))
+        georeference = Georeference(first.x, first.y, east, METRES_PER_DEGREE)
+        notices.inform("origin", f"The map's origin is at longitude {first.x}, latitude {first.y}.")
+    found = {
+        start + node: place
+        for start, walk in zip(graph.firsts, graph.walks, strict=False)
+        for node, place in marks_by_node(walk, georeference, notices).items()
+    }
+    return np.reshape(list(found.values()), (-1, 2)), np.array(list(found), int)
+
+
+def _fit_to_marks(graph: WalkGraph, groups: Array, marks: Array, marked: Array) -> Array:
+    """Move the walks onto their marks. Groups with a mark are in one frame, and become one."""
+    if not len(marked):
+        return groups
+    walks, true = graph.walk_of[marked], marks @ (1, 1j)
+    found = graph.poses[marked, :2] @ (1, 1j)
+    vote = sum(np.vdot(found[walks == w] - found[walks == w].mean(), true[walks == w]) for w in set(walks))
+    if abs(vote) > TURNING_SPAN**2:
+        graph.north = float(np.angle(vote))
+        graph.poses = compose_rows(np.array([0.0, 0.0, graph.north]), graph.poses)
+    misses = marks - graph.poses[marked, :2]
+    for walk, poses in enumerate(graph.split(graph.poses)):
+        nearest = walks == walk if walk in walks else groups[walks] == groups[walk]
+        if nearest.any():
+            poses[:, :2] += misses[nearest].mean(axis=0)
+    return np.where(np.isin(groups, groups[walks]), groups[walks[0]], groups)
+
+
+def _set_apart(graph: WalkGraph, groups: Array, likeness: Array, marked: Array, notices: Notices) -> None:
+    """Name the walks whose place is doubtful, and move those that have none beside the rest."""
+    of_node = groups[graph.walk_of]
+    main = of_node[marked[0]] if len(marked) else np.bincount(of_node).argmax()
+    x, placed = graph.poses[:, 0], of_node == main
+    for group in sorted(set(groups) - {main}):
+        x[of_node == group] += x[placed].max() + BESIDE - x[of_node == group].min()
+        placed |= of_node == group
+    for index, walk in enumerate(graph.walks):
+        anchor = len(graph.walks) == 1 or index in graph.walk_of[marked]
+        if groups[index] != main:
+            problem = "shares no WiFi and no marks with the main map, so it is drawn beside it"
+        elif not anchor and (groups == main).sum() > 1 and likeness[index].max() < FIRM_LIKENESS:
+            problem = "overlaps no other walk, so its place may be tens of metres off"
+        elif not anchor and not walk.has_compass:
+            problem = "has no compass, so it may be turned wrongly"
+        else:
+            continue
+        notices.warn(f"placing {index}", f"{walk.name} {problem}. Let walks overlap, with WiFi and magnetometer on.")
