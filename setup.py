@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 from setuptools import find_packages, setup
 
 NAME = "knitter_ros"
-NODES = ["lidar_odometry", "fusion", "grid_publisher", "player"]
+NODES = ["lidar_odometry", "fusion", "grid_publisher", "player", "step_detector", "wifi_capture"]
 PACKAGE = ElementTree.parse(Path(__file__).with_name("package.xml"))
 
 setup(
@@ -23,11 +23,13 @@ setup(
         (f"share/{NAME}/rviz", glob("rviz/*.rviz")),
     ],
     install_requires=[
+        "ezdxf",
         "gtsam>=4.2.1",
         "lz4",
         "mcap>=1.2",
         "numba>=0.59",
         "numpy>=1.26",
+        "openpyxl",
         "pillow",
         "pyyaml",
         "rosbags>=0.11",
@@ -35,6 +37,7 @@ setup(
         "shapely>=2",
         "tqdm",
         "vqf>=2.1",
+        "xlrd",
         "zstandard",
     ],
     extras_require={

@@ -40,6 +40,12 @@ class Notices:
     def drop(self, cause: str) -> None:
         self.drops[cause] += 1
 
+    def copy(self) -> "Notices":
+        """A snapshot, which is safe to take while another thread adds to them."""
+        snapshot = Notices()
+        snapshot.drops, snapshot._by_topic = Counter(dict(self.drops)), dict(self._by_topic)
+        return snapshot
+
     def raised(self) -> list[Notice]:
         return list(self._by_topic.values())
 

@@ -124,7 +124,15 @@ class Mounting:
 
 Sweep = LaserScan | PointCloud
 SensorRecord = (
-    Sweep | ImuSample | WheelOdometry | Mounting | MagneticField | Pressure | WifiScan | Mark | Photo
+    Sweep
+    | ImuSample
+    | WheelOdometry
+    | Mounting
+    | MagneticField
+    | Pressure
+    | WifiScan
+    | Mark
+    | Photo
 )
 
 

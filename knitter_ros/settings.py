@@ -60,7 +60,10 @@ class Settings:
     )
     wifi_interface: str = _setting("", "The WiFi adapter. Empty: the first that is found.")
     wifi_time_offset: float = _setting(
-        0.0, "Added to the stamps of a WiFi capture, to put it on the walk's clock.", "s", (-4e9, 4e9)
+        0.0,
+        "Added to the stamps of a WiFi capture, to put it on the walk's clock.",
+        "s",
+        (-4e9, 4e9),
     )
     laser_mounting: str = _setting("", f"The scanner on the base, {MOUNTING_FORM}. Empty: TF.")
     imu_mounting: str = _setting("", f"The IMU on the base, {MOUNTING_FORM}. Empty: TF.")
@@ -110,7 +113,12 @@ def _checked(name: str, value: Any, default: Any, metadata: Mapping[str, Any]) -
     if kind is float and type(value) is int:
         value = float(value)
     if type(value) is not kind and not (kind is float and isinstance(value, float)):
-        wanted = {float: "a number such as 0.5", int: "a whole number", bool: "true or false", str: "text in quotes"}[kind]
+        wanted = {
+            float: "a number such as 0.5",
+            int: "a whole number",
+            bool: "true or false",
+            str: "text in quotes",
+        }[kind]
         raise KnitterError(f"{name} is {value!r}; it must be {wanted}")
     if metadata["limits"]:
         low, high = metadata["limits"]

@@ -99,4 +99,4 @@ def ring_walk(seconds=75):
     random = np.random.default_rng(3)
     building = furnish(Layout((32, 26), 2.8, corridors, (3.2, 5), (4, 5), 0.9, 0.4), random)
     walk = BackpackWalk(building, seconds, random)
-    return walk.mountings + [record for _, record in walk.timed_records()], walk.true_track()
+    return walk.mountings + [record for _, record in walk.timed_records()], walk.base.track()

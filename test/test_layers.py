@@ -7,7 +7,19 @@ import pytest
 import knitter_ros
 
 ROOT = Path(knitter_ros.__file__).parent
-ESTIMATORS = {"radio", "inertial", "lidar", "fusion", "floorplan", "frames", "pose_history", "mapping"}
+ESTIMATORS = {
+    "radio",
+    "survey",
+    "particles",
+    "phone_mapping",
+    "inertial",
+    "lidar",
+    "fusion",
+    "floorplan",
+    "frames",
+    "pose_history",
+    "mapping",
+}
 CORE = ESTIMATORS | {"errors", "geometry", "records", "settings", "compiled"}
 EDGES = {"recordings", "messages", "storage"}
 DRIVERS = {"nodes", "cli", "__main__"}

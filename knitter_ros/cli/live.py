@@ -19,5 +19,7 @@ def run(options: argparse.Namespace) -> None:
     if not re.fullmatch(r"(/[A-Za-z_][A-Za-z0-9_]*)*/?", "/" + options.namespace.strip("/")):
         raise KnitterError(f"--namespace {options.namespace}: use letters, digits, _ and / only")
     settings = settings_from(options)
-    nodes = job_nodes(options.job, settings, options.output, options.bag, options.rate, False)
+    nodes = job_nodes(
+        options.job, settings, options.output, options.bag, options.rate, False, options.plan
+    )
     supervise(nodes, options.namespace)

@@ -41,6 +41,13 @@ def _settings_options() -> argparse.ArgumentParser:
     return options
 
 
+def _add_plan_options(add: Any, required: bool) -> None:
+    text = "a survey's plan: a Nav2 map, GeoJSON, DXF or a picture"
+    add("--plan", type=Path, required=required, help=text)
+    add("--scale", type=float, dest="plan_scale", metavar="M", help="metres in a pixel or unit")
+    add("--start", metavar="WHERE", help="x,y or a room, for walks with no mark at their start")
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="knitter", description="Map a building from a walk through it.")
     parser.add_argument("--version", action="version", version=f"knitter {__version__}")
@@ -54,18 +61,31 @@ def build_parser() -> argparse.ArgumentParser:
             sub.add_argument("-o", "--output", type=Path, required=True, metavar=metavar, help=text)
         return sub.add_argument
 
-    recording = {"type": Path, "metavar": "REC", "help": "a rosbag2, a ROS 1 bag or a CARMEN log"}
+    recording = {
+        "type": Path,
+        "metavar": "REC",
+        "help": "a bag, a CARMEN log or a phone app's export",
+    }
     as_json = {"action": "store_true", "help": "print the result as JSON"}
     map_folder = "DIR: the map folder to write"
 
     add = command("map", "Map recordings, all in one frame.", map_folder, parents=settings)
     add("recordings", nargs="+", **recording)
 
+    add = command("survey", "Put phone walks on a plan.", map_folder, parents=settings)
+    add("recordings", nargs="+", **recording)
+    _add_plan_options(add, required=True)
+
+    add = command("steps", "Count a recording's steps.", parents=settings)
+    add("recording", **recording)
+    add("--json", **as_json)
+
     add = command("live", "Run a job's ROS 2 nodes. Ctrl-C saves.", map_folder, parents=settings)
     add("job", choices=list(JOBS))
     add("--bag", type=Path, metavar="REC", help="play this recording, then save and end")
     add("--rate", type=_at_least_zero(float), default=1.0, metavar="R",
         help="playback speed; 0 is as fast as the nodes take it, with nothing lost")  # fmt: skip
+    _add_plan_options(add, required=False)
     add("--namespace", default="", metavar="NAME", help="put the nodes and topics under this name")
 
     add = command("check", "Say what a recording holds and what is wrong.", parents=settings)
@@ -77,7 +97,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command("simulate", "Simulate a walk.", "DIR: gets `bag` and `truth`")
     add("building", choices=["office", "lab", "mall"])
-    add("--rig", choices=["backpack"], default="backpack", help="what the walker carries")
+    add("--rig", choices=["backpack", "phone"], default="backpack", help="what the walker carries")
     add("--seed", type=_at_least_zero(int), default=0, metavar="N", help="varies layout and walk")
     add("--minutes", type=_at_least_zero(float), default=10.0, help="length of the walk")
 
@@ -89,7 +109,11 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = build_parser().parse_args(arguments)
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    while "--start" in words[:-1]:  # argparse would take a point such as -3,4 for an option
+        at = words.index("--start")
+        words[at : at + 2] = [f"--start={words[at + 1]}"]
+    options = build_parser().parse_args(words)
     for name, value in ENVIRONMENT.items():
         os.environ.setdefault(name, value)
     try:

@@ -59,7 +59,9 @@ class Attitude:
     out of order. A jump in their stamps restarts the time line and keeps the orientation.
     """
 
-    def __init__(self, base_from_imu: Array | None, notices: Notices, hand_held: bool = False) -> None:
+    def __init__(
+        self, base_from_imu: Array | None, notices: Notices, hand_held: bool = False
+    ) -> None:
         self._notices = notices
         self._rotation = None if base_from_imu is None else base_from_imu[:3, :3]
         self._lever = np.zeros(3) if base_from_imu is None else base_from_imu[:3, 3]

@@ -47,7 +47,9 @@ def _peaks(stamps: Array, bounces: Array, state: Array) -> Array:
             count, peak, trough = count + 1, 0.0, 0.0
         elif value < min(trough, -threshold / 2):
             trough = value
-    for index, kept in enumerate((first, first_rate, smooth, rate, mean, power, trough, peak, peak_stamp)):
+    for index, kept in enumerate(
+        (first, first_rate, smooth, rate, mean, power, trough, peak, peak_stamp)
+    ):
         state[index] = kept
     return found[:count]
 

@@ -123,7 +123,9 @@ class StepDetector:
     def _confirmed(self, bounce: Bounce | None) -> list[Bounce]:
         """The bounces that `bounce` shows to be steps."""
         run = self._run
-        if bounce is None or not (run and 0 < bounce.footfall.stamp - run[-1].footfall.stamp < LONGEST_STEP):
+        if bounce is None or not (
+            run and 0 < bounce.footfall.stamp - run[-1].footfall.stamp < LONGEST_STEP
+        ):
             self._walking = False
             run.clear()
         if bounce is None:

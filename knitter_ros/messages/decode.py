@@ -13,11 +13,17 @@ from knitter_ros.geometry import Array, Pose, yaw_from_quaternion
 from knitter_ros.records import (
     ImuSample,
     LaserScan,
+    MagneticField,
+    Mark,
     Mounting,
+    Photo,
     PointCloud,
+    Pressure,
     SensorRecord,
     Vector,
     WheelOdometry,
+    WifiReading,
+    WifiScan,
 )
 
 FIELD_TYPES = dict(enumerate(["i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"], start=1))
@@ -97,7 +103,41 @@ def point_cloud(message: Any) -> PointCloud:
 
 def imu_sample(message: Any) -> ImuSample:
     readings = vector(message.angular_velocity), vector(message.linear_acceleration)
-    return ImuSample(stamp(message), frame(message.header.frame_id), *readings)
+    has_gyro = bool(message.angular_velocity_covariance[0] != -1)
+    return ImuSample(stamp(message), frame(message.header.frame_id), *readings, has_gyro)
+
+
+def magnetic_field(message: Any) -> MagneticField:
+    return MagneticField(
+        stamp(message), frame(message.header.frame_id), vector(message.magnetic_field)
+    )
+
+
+def pressure(message: Any) -> Pressure:
+    return Pressure(stamp(message), frame(message.header.frame_id), message.fluid_pressure)
+
+
+def mark(message: Any) -> Mark:
+    x, y, floor = vector(message.point)
+    if not math.isfinite(x + y + floor):
+        raise ValueError("a point that is not finite")
+    return Mark(stamp(message), frame(message.header.frame_id), x, y, round(floor))
+
+
+def photo(message: Any) -> Photo:
+    return Photo(stamp(message), frame(message.header.frame_id), bytes(message.data))
+
+
+def wifi_scan(message: Any) -> WifiScan:
+    readings = []
+    for status in message.status:
+        values = {pair.key: pair.value for pair in status.values}
+        try:
+            numbers = float(values["dbm"]), *(float(values.get(key, 0)) for key in ("mhz", "age"))
+        except (KeyError, ValueError):
+            raise ValueError("an access point that has no `dbm`, or text for a number") from None
+        readings.append(WifiReading(status.name.lower(), status.message, *numbers))
+    return WifiScan(stamp(message), frame(message.header.frame_id), tuple(readings))
 
 
 def wheel_odometry(message: Any) -> WheelOdometry:
@@ -143,4 +183,9 @@ DECODERS: dict[str, Callable[[Any], SensorRecord]] = {
     "sensor_msgs/msg/PointCloud2": point_cloud,
     "sensor_msgs/msg/Imu": imu_sample,
     "nav_msgs/msg/Odometry": wheel_odometry,
+    "sensor_msgs/msg/MagneticField": magnetic_field,
+    "sensor_msgs/msg/FluidPressure": pressure,
+    "geometry_msgs/msg/PointStamped": mark,
+    "sensor_msgs/msg/CompressedImage": photo,
+    "diagnostic_msgs/msg/DiagnosticArray": wifi_scan,
 }

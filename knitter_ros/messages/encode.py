@@ -8,7 +8,18 @@ import numpy as np
 
 from knitter_ros.geometry import Array, Pose
 from knitter_ros.messages.types import make
-from knitter_ros.records import ImuSample, LaserScan, Mounting, PointCloud, WheelOdometry
+from knitter_ros.records import (
+    ImuSample,
+    LaserScan,
+    MagneticField,
+    Mark,
+    Mounting,
+    Photo,
+    PointCloud,
+    Pressure,
+    WheelOdometry,
+    WifiScan,
+)
 
 FLOAT32 = 7  # sensor_msgs/PointField
 NOT_GIVEN = np.array([-1.0] + [0.0] * 8)  # REP 145: this covariance marks an absent reading
@@ -96,7 +107,7 @@ def _imu(sample: ImuSample) -> Any:
         make("geometry_msgs/Quaternion", 0.0, 0.0, 0.0, 1.0),
         NOT_GIVEN,
         vector(sample.angular_velocity),
-        np.zeros(9),
+        np.zeros(9) if sample.has_gyro else NOT_GIVEN,
         vector(sample.acceleration),
         np.zeros(9),
     )
@@ -107,10 +118,48 @@ def _wheels(wheels: WheelOdometry) -> Any:
     return odometry(head, wheels.frame, wheels.pose, Pose(), np.zeros(36))
 
 
+def magnetic_field(reading: MagneticField) -> Any:
+    head = header(reading.stamp, reading.frame)
+    return make("sensor_msgs/MagneticField", head, vector(reading.field), np.zeros(9))
+
+
+def _pressure(reading: Pressure) -> Any:
+    return make(
+        "sensor_msgs/FluidPressure", header(reading.stamp, reading.frame), reading.pascals, 0.0
+    )
+
+
+def _mark(mark: Mark) -> Any:
+    point = make("geometry_msgs/Point", mark.x, mark.y, float(mark.floor))
+    return make("geometry_msgs/PointStamped", header(mark.stamp, mark.frame), point)
+
+
+def _photo(photo: Photo) -> Any:
+    kind = "png" if photo.data.startswith(b"\x89PNG") else "jpeg"
+    data = np.frombuffer(photo.data, np.uint8)
+    return make("sensor_msgs/CompressedImage", header(photo.stamp, photo.frame), kind, data)
+
+
+def wifi_scan(scan: WifiScan) -> Any:
+    statuses = []
+    for bssid, ssid, *numbers in scan.readings:
+        pairs = zip(("dbm", "mhz", "age"), map(repr, map(float, numbers)), strict=True)
+        values = [make("diagnostic_msgs/KeyValue", *pair) for pair in pairs]
+        statuses.append(
+            make("diagnostic_msgs/DiagnosticStatus", 0, bssid, ssid.replace("\0", ""), "", values)
+        )
+    return make("diagnostic_msgs/DiagnosticArray", header(scan.stamp, scan.frame), statuses)
+
+
 # For each sensor record: the topic on which the nodes expect it, and its message.
 SENSOR_TOPICS: dict[type, tuple[str, str, Callable[[Any], Any]]] = {
     LaserScan: ("scan", "sensor_msgs/msg/LaserScan", _laser_scan),
     PointCloud: ("points", "sensor_msgs/msg/PointCloud2", _point_cloud),
     ImuSample: ("imu/data", "sensor_msgs/msg/Imu", _imu),
     WheelOdometry: ("wheel/odom", "nav_msgs/msg/Odometry", _wheels),
+    MagneticField: ("imu/mag", "sensor_msgs/msg/MagneticField", magnetic_field),
+    Pressure: ("pressure", "sensor_msgs/msg/FluidPressure", _pressure),
+    WifiScan: ("wifi/scans", "diagnostic_msgs/msg/DiagnosticArray", wifi_scan),
+    Mark: ("marks", "geometry_msgs/msg/PointStamped", _mark),
+    Photo: ("image/compressed", "sensor_msgs/msg/CompressedImage", _photo),
 }

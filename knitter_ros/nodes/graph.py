@@ -10,7 +10,10 @@ from typing import Any
 from knitter_ros.errors import KnitterError
 from knitter_ros.settings import Settings
 
-JOBS = {"backpack": ("lidar_odometry", "fusion", "grid_publisher")}
+JOBS = {
+    "backpack": ("lidar_odometry", "wifi_capture", "fusion", "grid_publisher"),
+    "survey": ("step_detector", "wifi_capture", "fusion", "grid_publisher"),
+}
 # Every matrix here is tiny; spare BLAS threads would only spin.
 ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1"}
 PLAYER = "player"
@@ -30,24 +33,43 @@ def default_output() -> str:
 
 
 def job_nodes(
-    job: str, settings: Settings, output: Path, bag: Path | None, rate: float, use_sim_time: bool
+    job: str,
+    settings: Settings,
+    output: Path,
+    bag: Path | None,
+    rate: float,
+    use_sim_time: bool,
+    plan: Path | None = None,
 ) -> list[NodeSpec]:
     """The job's nodes, after a check of what would otherwise fail once they had started."""
-    from knitter_ros.recordings.recording import Recording
+    from knitter_ros.recordings.recording import Carrier, Recording
     from knitter_ros.storage.map_folder import check_destination
 
     if not 0 <= rate < math.inf:
         raise KnitterError(f"rate is {rate}; it must be zero or more")
     check_destination(output)
-    if bag:
-        Recording(bag, settings).chosen_topics()
+    if (job == "survey") != (plan is not None):
+        raise KnitterError(
+            "a survey needs a plan, and no other job takes one; check --plan or plan:="
+        )
+    if plan:
+        from knitter_ros.storage.plans.survey_plan import open_survey
+
+        open_survey(plan, settings)
+    needed = Carrier.PHONE if plan else Carrier.LASER
+    if bag and Recording(bag, settings, use_laser=not plan).carrier() is not needed:
+        raise KnitterError(
+            f"{bag}: is not a {needed.value} walk, as {job} needs; run `knitter check` on it"
+        )
     shared = dataclasses.asdict(settings) | {
         "output": str(output.absolute()),
         "bag": str(bag.absolute()) if bag else "",
+        "plan": str(plan.absolute()) if plan else "",
+        "job": job,
         "rate": float(rate),
         "use_sim_time": use_sim_time or bag is not None,
     }
     nodes = [NodeSpec(executable, shared) for executable in JOBS[job]]
     if bag:
-        nodes.append(NodeSpec(PLAYER, shared | {"use_sim_time": False, "job": job}))
+        nodes.append(NodeSpec(PLAYER, shared | {"use_sim_time": False}))
     return nodes

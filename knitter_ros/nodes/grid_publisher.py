@@ -2,6 +2,7 @@
 
 import sys
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,18 @@ from nav_msgs.msg import OccupancyGrid
 from nav_msgs.srv import GetMap
 from rclpy.serialization import deserialize_message
 
+from knitter_ros import records
 from knitter_ros.errors import Notices
 from knitter_ros.floorplan.grid import GridMapper
 from knitter_ros.floorplan.occupancy import trinary
 from knitter_ros.messages import mapping
 from knitter_ros.messages.types import serialize
 from knitter_ros.nodes.base import Every, StageNode, spin
+from knitter_ros.nodes.coverage_output import CoverageOutput
 from knitter_ros.nodes.ports import LATCHED, REPLAYED
-from knitter_ros.nodes.topics import CLOUD_TYPE, PATH_TYPE
-from knitter_ros.records import KeyframeScan
+from knitter_ros.nodes.topics import CLOUD_TYPE, GRID_TYPE, PATH_TYPE
+from knitter_ros.storage.plans.reader import read_plan
 
-GRID_TYPE = "nav_msgs/msg/OccupancyGrid"
 PERIOD, LOAD = 0.5, 0.2  # s between grids at least, and the share of the time that they may take
 
 
@@ -35,12 +37,18 @@ class GridPublisherNode(StageNode):
         self._probability = self.offer("map_probability", GRID_TYPE, LATCHED)
         self._metadata = self.offer("map_metadata", "nav_msgs/msg/MapMetaData", LATCHED)
         self.create_service(GetMap, "dynamic_map", self._on_dynamic_map)
-        self._scans: dict[float, KeyframeScan] = {}
+        self._scans: dict[float, records.KeyframeScan] = {}
         self._track = np.empty((0, 4))
         self._drawn = 0
         self._stale = False
         self._latest: Any = None
         self._due = Every(PERIOD)
+        self._coverage = CoverageOutput(self)
+        if self.job["plan"]:
+            plan = read_plan(
+                Path(self.job["plan"]).expanduser(), Notices(), self.settings.plan_scale
+            )
+            self._publish(plan.grid, self.now())
 
     def stage_notices(self) -> list[Notices]:
         return [self._stage.notices]
@@ -56,7 +64,8 @@ class GridPublisherNode(StageNode):
             self._track, self._stale = track, True
         if not self._path.received:  # afterwards, a path comes only while the carrier moves
             self.watch(self._path, "Check that fusion runs.")
-        if self._stale and self._due():
+        self._coverage.update(self._track)
+        if self._stale and not self.job["plan"] and self._due():
             started = time.monotonic()
             self._draw()
             self._due.period = max(PERIOD, (time.monotonic() - started) / LOAD)
@@ -69,7 +78,10 @@ class GridPublisherNode(StageNode):
             return
         scans = [self._scans[stamp] for stamp in track[:, 0].tolist()]
         grid = self._stage.update(scans, track[:, 1:])
-        stamp, frame = scans[-1].stamp if scans else self.now(), self.settings.map_frame
+        self._publish(grid, scans[-1].stamp if scans else self.now())
+
+    def _publish(self, grid: records.OccupancyGrid, stamp: float) -> None:
+        frame = self.settings.map_frame
         self._latest = mapping.grid_message(stamp, frame, grid, trinary(grid))
         self._map.send(self._latest)
         self._metadata.send(self._latest.info)

@@ -14,7 +14,10 @@ from knitter_ros.storage.config import read_config
 
 PACKAGE = "knitter_ros"
 SWITCH = ["true", "false", "True", "False"]
-TOPIC_SETTINGS = ("scan_topic", "imu_topic", "odom_topic")
+OVERRIDES = {
+    "backpack": ("scan_topic", "imu_topic", "odom_topic", "wifi_source"),
+    "survey": ("start", "imu_topic", "wifi_source"),
+}
 
 
 def job_launch(job: str, share: Path) -> LaunchDescription:
@@ -22,11 +25,11 @@ def job_launch(job: str, share: Path) -> LaunchDescription:
     arguments = [
         *(
             (name, str(JOB_PARAMETERS[name][0]), JOB_PARAMETERS[name][1])
-            for name in ("bag", "rate", "output")
+            for name in ("bag", "rate", "output", *["plan"] * (job == "survey"))
         ),
         ("params_file", str(share / "config" / f"{job}.yaml"), "The settings file."),
         ("namespace", "", "The namespace of the nodes and their topics."),
-        *((name, "", f"Overrides {name} of the settings file.") for name in TOPIC_SETTINGS),
+        *((name, "", f"Overrides {name} of the settings file.") for name in OVERRIDES[job]),
     ]
     switches = [("rviz", "Start RViz."), ("use_sim_time", "Follow /clock. `bag` implies it.")]
     return LaunchDescription(
@@ -46,7 +49,7 @@ def job_launch(job: str, share: Path) -> LaunchDescription:
 
 def _actions(context: Any, job: str, share: Path) -> list[Any]:
     given = context.launch_configurations
-    topics = {name: given[name] for name in TOPIC_SETTINGS if given[name]}
+    topics = {name: given[name] for name in OVERRIDES[job] if given[name]}
     settings = Settings().updated(read_config(Path(given["params_file"]).expanduser()) | topics)
     try:
         rate = float(given["rate"])
@@ -59,6 +62,7 @@ def _actions(context: Any, job: str, share: Path) -> list[Any]:
         Path(given["bag"]).expanduser() if given["bag"] else None,
         rate,
         given["use_sim_time"].lower() == "true",
+        Path(given["plan"]).expanduser() if job == "survey" and given["plan"] else None,
     )
     actions = [
         Node(

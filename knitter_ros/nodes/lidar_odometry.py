@@ -1,22 +1,19 @@
 """The `lidar_odometry` node."""
 
 import heapq
-import math
 import sys
 import time
-from collections import deque
 
 from knitter_ros.errors import Notices
 from knitter_ros.lidar.odometry import LidarOdometry
 from knitter_ros.messages import decode, mapping
-from knitter_ros.messages.types import TF_TYPE
 from knitter_ros.nodes.base import Every, StageNode, spin
-from knitter_ros.nodes.ports import DEEP, REPLAYED, STATIC_TF, Input
-from knitter_ros.nodes.topics import CLOUD_TYPE, ODOMETRY_TYPE, odometry_topic
-from knitter_ros.records import KeyframeScan, Mounting, Odometry
+from knitter_ros.nodes.odometry_output import OdometryOutput
+from knitter_ros.nodes.ports import REPLAYED, Input
+from knitter_ros.nodes.topics import CLOUD_TYPE, IMU_TYPE, ODOMETRY_TYPE
+from knitter_ros.records import KeyframeScan, Odometry
 
 SCAN_TYPES = ("sensor_msgs/msg/LaserScan", "sensor_msgs/msg/MultiEchoLaserScan")
-IMU_TYPE = "sensor_msgs/msg/Imu"
 TF_WAIT = 1.5  # s for which the first records wait for their mountings
 FLUSH_AFTER = 0.5  # s without a scan, after which waiting scans go on unaided
 CLOCK_MISMATCH = 5.0  # s
@@ -39,17 +36,8 @@ class LidarOdometryNode(StageNode):
         if settings.use_odometry:
             wheels = (live and settings.odom_topic) or "wheel/odom"
             self._aids["odom"] = self._sensor(wheels, ODOMETRY_TYPE)
-        self._odom = self.offer(odometry_topic(self), ODOMETRY_TYPE, REPLAYED)
+        self._odometry = OdometryOutput(self, self._stage.rig)
         self._keyframes = self.offer("keyframe_scans", CLOUD_TYPE, REPLAYED)
-        if self.has_tf:
-            self.listen("/tf_static", {TF_TYPE: decode.mountings}, STATIC_TF)
-            self.listen("/tf", {TF_TYPE: decode.mountings})
-            self._tf = self.offer("/tf", TF_TYPE, DEEP)
-        else:
-            self.notices.warn("tf", "tf2_msgs is not installed, so the nodes run without TF.")
-        self._owns_odom_link = self.has_tf
-        self._sent_stamps: deque[float] = deque(maxlen=DEEP.depth)
-        self._tf_stamp = -math.inf
         self._first_record_at: float | None = None
         self._graph_due = Every(0.2)
 
@@ -59,13 +47,10 @@ class LidarOdometryNode(StageNode):
     def stage_figures(self) -> dict[str, float]:
         waiting = self._stage.waiting + sum(len(laser.queue) for laser in self._lasers)
         counts = {f"count {name}": count for name, count in self._stage.counts.items()}
-        return {"waiting scans": waiting, **counts}
+        return {"waiting records": waiting, **counts}
 
     def work(self) -> None:
-        for topic in ("/tf_static", "/tf") if self.has_tf else ():
-            for links in self.inputs[topic].take():
-                for link in links:
-                    self._take_link(link)
+        self._odometry.take_tf()
         laser = next((laser for laser in self._lasers if laser.received), self._lasers[0])
         for other in self._lasers:
             if other is not laser:
@@ -106,19 +91,6 @@ class LidarOdometryNode(StageNode):
         known = all(self._stage.rig.knows(name, frame) for name, frame in frames.items())
         return not known and time.monotonic() - self._first_record_at < TF_WAIT
 
-    def _take_link(self, link: Mounting) -> None:
-        self._stage.update(link)
-        if (
-            self._owns_odom_link
-            and (link.parent, link.frame) == (self.settings.odom_frame, self._stage.rig.root()[0])
-            and link.stamp not in self._sent_stamps
-        ):
-            self._owns_odom_link = False
-            self.notices.inform(
-                "odom link",
-                f"Another node publishes {link.parent}->{link.frame}; it is left to it.",
-            )
-
     def _check_clock(self, laser: Input, stamp: float) -> None:
         offset = stamp - self.now()
         if abs(offset) > CLOCK_MISMATCH and not self.get_parameter("use_sim_time").value:
@@ -129,19 +101,11 @@ class LidarOdometryNode(StageNode):
             )
 
     def _publish(self, results: list[Odometry | KeyframeScan]) -> None:
-        odom_frame, base_frame = self.settings.odom_frame, self.settings.base_frame
         for result in results:
             if isinstance(result, KeyframeScan):
-                self._keyframes.send(mapping.keyframe_message(result, base_frame))
-                continue
-            self._odom.send(mapping.odometry_message(result, odom_frame, base_frame))
-            if self._owns_odom_link and result.stamp > self._tf_stamp:  # TF wants rising stamps
-                root, base_from_root = self._stage.rig.root()
-                pose = result.pose.compose(base_from_root)
-                link = mapping.planar_link(result.stamp, odom_frame, root, pose)
-                self._sent_stamps.appendleft(decode.stamp(link.transforms[0]))
-                self._tf_stamp = result.stamp
-                self._tf.send(link)
+                self._keyframes.send(mapping.keyframe_message(result, self.settings.base_frame))
+            else:
+                self._odometry.send(result)
 
 
 def main() -> int:

@@ -13,11 +13,13 @@ from knitter_ros.messages.types import TF_TYPE, make
 from knitter_ros.nodes.base import STATUS_TYPE, Every, StageNode, spin
 from knitter_ros.nodes.graph import JOBS
 from knitter_ros.nodes.ports import DEEP, LATEST, STATIC_TF
-from knitter_ros.recordings.recording import Recording
+from knitter_ros.recordings.recording import Carrier, Recording
 
 # Messages that may be under way on a topic: far fewer than its queue holds.
-WINDOWS = {"scan": 24, "points": 4, "imu/data": 300, "wheel/odom": 300}
-INNER_WINDOWS = {"odom": 300, "keyframe_scans": 100}
+WINDOWS = {topic: 300 for topic, _, _ in encode.SENSOR_TOPICS.values()}
+WINDOWS |= {"scan": 24, "points": 4, "wifi/scans": 20}
+INNER_WINDOWS = dict.fromkeys(["odom", "steps", "steps/field", "wifi/fingerprints"], 300)
+INNER_WINDOWS |= {"keyframe_scans": 100}
 MOST_WAITING = 200  # scans that a node has taken but not yet worked on
 PATIENCE = 120.0  # s without progress; a node's first start compiles its kernels
 LONGEST_PAUSE = 5.0  # s of a gap in the recording that is played
@@ -34,7 +36,10 @@ class PlayerNode(StageNode):
             raise KnitterError(
                 f"`job` must be empty or one of {', '.join(JOBS)}; `rate`, 0 or more"
             )
-        self._recording = Recording(Path(self.job["bag"]).expanduser(), self.settings)
+        self._recording = Recording(
+            Path(self.job["bag"]).expanduser(), self.settings, use_laser=not self.job["plan"]
+        )
+        self._has_laser = self._recording.carrier() is Carrier.LASER
         self._records = self._recording.timed_records()
         self._consumers = JOBS.get(self.job["job"], ())
         self._statuses: dict[str, Status] = {}
@@ -56,6 +61,7 @@ class PlayerNode(StageNode):
 
     def run(self) -> None:
         self._wait_while(self._unconnected)
+        leading = ("scan", "points") if self._has_laser else ("imu/data",)
         clock_due, turn_due = Every(0.01), Every(0.1)
         due, position, clock = time.monotonic(), None, 0.0
         for recorded, record in self._records:
@@ -70,8 +76,8 @@ class PlayerNode(StageNode):
             if self.stopping:
                 break
             topic, _, to_message = encode.SENSOR_TOPICS[type(record)]
-            if topic in ("scan", "points") or abs(record.stamp - clock) < 1:
-                clock = max(clock, record.stamp)  # the laser's clock is the recording's
+            if topic in leading or abs(record.stamp - clock) < 1:
+                clock = max(clock, record.stamp)  # the main sensor's clock is the recording's
                 if clock_due():
                     self._clock_output.send(make("rosgraph_msgs/Clock", encode.time(clock)))
             self.outputs[topic].send(to_message(record))
@@ -90,6 +96,7 @@ class PlayerNode(StageNode):
     def _links(self) -> list[tuple[str, str, float, float]]:
         """(consumer, topic, messages under way, the most allowed) for each lossless link."""
         sent: dict[str, float] = {topic: self.outputs[topic].sent for topic in WINDOWS}
+        sent |= dict.fromkeys(INNER_WINDOWS, 0)
         for status in self._statuses.values():
             sent |= {
                 topic: n for topic, n in status.group("sent").items() if topic in INNER_WINDOWS
@@ -119,8 +126,8 @@ class PlayerNode(StageNode):
             if backlog > share * window:
                 return f"{name} did not take {backlog:.0f} messages on {topic}"
         for name, status in self._statuses.items():
-            if (waiting := status.figures.get("waiting scans", 0)) > share * MOST_WAITING:
-                return f"{name} held {waiting:.0f} scans"
+            if (waiting := status.figures.get("waiting records", 0)) > share * MOST_WAITING:
+                return f"{name} held {waiting:.0f} records"
         return None
 
 

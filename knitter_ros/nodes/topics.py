@@ -3,6 +3,9 @@
 from knitter_ros.nodes.base import StageNode
 
 CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
+FIELD_TYPE = "sensor_msgs/msg/MagneticField"
+GRID_TYPE = "nav_msgs/msg/OccupancyGrid"
+IMU_TYPE = "sensor_msgs/msg/Imu"
 ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
 PATH_TYPE = "nav_msgs/msg/Path"
 

@@ -36,8 +36,12 @@ class Ancestry:
         for generation in reversed(range(len(self._poses))):
             poses = self._poses[generation]
             means[generation, :2] = weights @ poses[:, :2]
-            means[generation, 2] = np.arctan2(weights @ np.sin(poses[:, 2]), weights @ np.cos(poses[:, 2]))
-            spreads[generation] = np.sqrt(weights @ ((poses[:, :2] - means[generation, :2]) ** 2).sum(axis=1))
+            means[generation, 2] = np.arctan2(
+                weights @ np.sin(poses[:, 2]), weights @ np.cos(poses[:, 2])
+            )
+            spreads[generation] = np.sqrt(
+                weights @ ((poses[:, :2] - means[generation, :2]) ** 2).sum(axis=1)
+            )
             if generation in self._parents:
                 size = len(self._poses[generation - 1])
                 weights = np.bincount(self._parents[generation], weights, size)
@@ -49,7 +53,9 @@ class Ancestry:
             if alive is not None:
                 self._poses[generation] = self._poses[generation][alive]
             if generation in self._parents:
-                parents = self._parents[generation] if alive is None else self._parents[generation][alive]
+                parents = (
+                    self._parents[generation] if alive is None else self._parents[generation][alive]
+                )
                 used = np.zeros(len(self._poses[generation - 1]), bool)
                 used[parents] = True
                 self._parents[generation] = (np.cumsum(used) - 1)[parents]

@@ -19,7 +19,14 @@ LEAST_WEIGHT = 1e-300
 
 @kernel("void(f8[:, ::1], f8, f8, f8, f8, f8[:, ::1], i8, i8)")
 def _advance(
-    states: Array, length: float, turn: float, turn_sigma: float, elapsed: float, noise: Array, row: int, stride: int
+    states: Array,
+    length: float,
+    turn: float,
+    turn_sigma: float,
+    elapsed: float,
+    noise: Array,
+    row: int,
+    stride: int,
 ) -> None:
     for index in range(len(states)):
         row = (row + stride) % NOISE_ROWS

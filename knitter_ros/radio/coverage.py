@@ -40,7 +40,9 @@ def coverage_grid(places: Array, strongest: Array) -> OccupancyGrid:
     """The strongest level of each scan, spread over the surveyed area as a percentage."""
     points = surveyed_points(places)
     levels = regress(places, strongest, points, LIVE_POINTS)[0]
-    table, (x, y) = raster(points, np.interp(levels, PERCENT_RANGE, (0, 100)).astype(np.int8), CELL, -1)
+    table, (x, y) = raster(
+        points, np.interp(levels, PERCENT_RANGE, (0, 100)).astype(np.int8), CELL, -1
+    )
     return OccupancyGrid(CELL, (float(x), float(y)), table)
 
 

@@ -9,9 +9,8 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from knitter_ros.geometry import Array
-from knitter_ros.records import Readings
-from knitter_ros.records import RadioMap, RadioSurvey
 from knitter_ros.radio.readings import heard_at
+from knitter_ros.records import RadioMap, RadioSurvey, Readings
 
 CELL = 2.0  # m between the points at which levels are given
 SURVEYED = 5.0  # m from a scan, within which they are given at all
@@ -40,13 +39,17 @@ def pooled(places: Array, dbm: Array, most: int = MOST_POINTS) -> tuple[Array, A
         size *= max(math.sqrt(len(counts) / most), 1.2)
 
 
-def regress(places: Array, dbm: Array, points: Array, most: int = MOST_POINTS) -> tuple[Array, Array]:
+def regress(
+    places: Array, dbm: Array, points: Array, most: int = MOST_POINTS
+) -> tuple[Array, Array]:
     """The mean level at `points`, and its standard deviation without a single reading's fading."""
     inputs, levels, counts = pooled(places, dbm, most)
     # Places where an access point is heard are its better ones, so the level falls away from them.
     prior, variance = np.percentile(levels, 25), max(levels.var(), LEAST_SIGNAL**2)
     noise = (SHADOWING**2 + FADING**2 / counts) / variance
-    factor = linalg.cholesky(_kernel(inputs, inputs) + np.diag(noise), lower=True, check_finite=False)
+    factor = linalg.cholesky(
+        _kernel(inputs, inputs) + np.diag(noise), lower=True, check_finite=False
+    )
     whiten = linalg.solve_triangular(factor, np.eye(len(inputs)), lower=True, check_finite=False)
     cross = whiten.astype(np.float32) @ _kernel(inputs, points)
     explained = np.einsum("ij,ij->j", cross, cross).clip(max=1.0)

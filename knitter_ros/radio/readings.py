@@ -1,8 +1,6 @@
 """WiFi readings of many walks as one table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +16,9 @@ def heard_at(readings: Readings, tracks: Sequence[Array]) -> Array:
     bounds = np.searchsorted(readings.walks, np.arange(len(tracks) + 1))
     for track, first, end in zip(tracks, bounds, bounds[1:], strict=False):
         rows = track[np.argsort(track[:, 0], kind="stable")]
-        places[first:end] = np.interp(readings.stamps[first:end], rows[:, 0], rows[:, 1:3] @ (1, 1j))
+        places[first:end] = np.interp(
+            readings.stamps[first:end], rows[:, 0], rows[:, 1:3] @ (1, 1j)
+        )
     return np.column_stack([places.real, places.imag])
 
 
@@ -29,7 +29,11 @@ def tabulate(walks: Sequence[tuple[float, float, Sequence[WifiScan]]]) -> Readin
     rows, count = [], 0
     for walk, (start, end, scans) in enumerate(walks):
         for scan in scans:
-            heard = [each for each in scan.readings if start - MARGIN <= scan.stamp - each.age <= end + MARGIN]
+            heard = [
+                each
+                for each in scan.readings
+                if start - MARGIN <= scan.stamp - each.age <= end + MARGIN
+            ]
             for bssid, ssid, dbm, megahertz, age in heard:
                 source = index.setdefault(bssid, len(index))
                 if source == len(access_points):

@@ -9,15 +9,30 @@ import numpy as np
 from knitter_ros.errors import KnitterError, Notice, Notices
 from knitter_ros.frames import Rig
 from knitter_ros.inertial.attitude import Attitude
+from knitter_ros.inertial.floors import FloorWatch
 from knitter_ros.lidar.beams import read_beams
+from knitter_ros.radio.fingerprints import Fingerprinter
 from knitter_ros.recordings.recording import Recording
 from knitter_ros.recordings.source import Kind, Topic
-from knitter_ros.records import ImuSample, LaserScan, PointCloud, SensorRecord, WheelOdometry
+from knitter_ros.records import (
+    ImuSample,
+    LaserScan,
+    PointCloud,
+    Pressure,
+    SensorRecord,
+    WheelOdometry,
+    WifiScan,
+)
 from knitter_ros.settings import Settings
 
 SLOWEST = {Kind.SCAN: 4.0, Kind.CLOUD: 4.0, Kind.IMU: 40.0}  # Hz that a walker needs
+OCCASIONAL = (Kind.WIFI, Kind.MARKS, Kind.PHOTOS)
 GAP = 1.0  # s, and ten usual periods
 CLOCK_OFFSET = 1.0  # s
+PHONE_LOSSES = {
+    Kind.MAGNETIC: "headings drift and few loops close",
+    Kind.WIFI: "there will be no radio map, and walks cannot be knitted together",
+}
 FEW_RETURNS = 20  # in an average sweep
 
 
@@ -50,6 +65,8 @@ class Checkup:
         self._rig = Rig(settings, self._notices)
         self._attitudes: dict[str, Attitude] = {}
         self.streams = {topic.name: Stream(topic) for topic in recording.source.topics}
+        self._hand_held = not {Kind.SCAN, Kind.CLOUD} & {t.kind for t in recording.source.topics}
+        self._wifi, self._floors = Fingerprinter(), FloorWatch(self._notices)
         for mounting in recording.source.mountings:
             self._rig.add(mounting)
         sensors = [t.name for t in recording.source.topics if t.kind not in (Kind.TF, Kind.OTHER)]
@@ -61,9 +78,12 @@ class Checkup:
             self.used = []
             self._notices.warn("choice", f"It cannot be mapped as it is. {error}.")
         for name in sensors:
-            self._judge(self.streams[name])
+            if self.streams[name].topic.kind not in OCCASIONAL:
+                self._judge(self.streams[name])
         self._judge_together([self.streams[name] for name in self.used])
-        self.findings: list[Notice] = recording.notices.summary() + self._notices.summary()
+        self.findings: list[Notice] = (
+            recording.notices.summary() + self._notices.summary() + self._wifi.notices.summary()
+        )
 
     def _take(self, stream: Stream, time: float, record: SensorRecord) -> None:
         stream.stamps.append(record.stamp)
@@ -74,12 +94,22 @@ class Checkup:
             stream.returns += int(read_beams(record, self._settings).returned.sum())
         elif isinstance(record, ImuSample):
             if stream.topic.name not in self._attitudes:
-                mounting = self._rig.base_from_sensor("imu", record.frame)
-                self._attitudes[stream.topic.name] = Attitude(mounting, self._notices)
+                mounting = (
+                    np.eye(4)
+                    if self._hand_held
+                    else self._rig.base_from_sensor("imu", record.frame)
+                )
+                self._attitudes[stream.topic.name] = Attitude(
+                    mounting, self._notices, self._hand_held
+                )
             attitude = self._attitudes[stream.topic.name]
             attitude.add(record)
             if attitude.backlog > GAP:
                 attitude.advance()
+        elif isinstance(record, WifiScan):
+            self._wifi.update(record)
+        elif isinstance(record, Pressure):
+            self._floors.add(record)
         elif isinstance(record, WheelOdometry) and len(stream.poses) < 2:
             stream.poses.add(record.pose)
 
@@ -122,7 +152,15 @@ class Checkup:
                         f"{stream.topic.name} is stamped {offset:+.1f} s from the laser's clock, "
                         "so it will not help. Stamp all sensors from one clock.",
                     )
-        if used and not any(stream.topic.kind is Kind.IMU for stream in used):
+        kinds = {stream.topic.kind for stream in used}
+        for kind, loss in PHONE_LOSSES.items():
+            if self._hand_held and Kind.IMU in kinds and kind not in kinds:
+                self._notices.inform(kind.value, f"There is no {kind.value}, so {loss}.")
+        if (
+            not self._hand_held
+            and used
+            and not any(stream.topic.kind is Kind.IMU for stream in used)
+        ):
             self._notices.inform(
                 "no imu", "There is no IMU, so scans are taken to be level. A carried scanner "
                 "maps better with one.",

@@ -2,12 +2,19 @@
 
 import itertools
 from collections.abc import Iterator
+from enum import Enum
 from pathlib import Path
 
 from knitter_ros.errors import KnitterError, Notices
+from knitter_ros.recordings.capture import Capture
 from knitter_ros.recordings.carmen import CarmenLog, is_carmen
+from knitter_ros.recordings.phone.apps import read_app_export
+from knitter_ros.recordings.phone.getsensordata import is_getsensordata, read_getsensordata
+from knitter_ros.recordings.phone.mall import is_mall_trace, read_mall_trace
+from knitter_ros.recordings.phone.source import PhoneSource
 from knitter_ros.recordings.source import Kind, Source, Topic
 from knitter_ros.recordings.text import read_lines
+from knitter_ros.recordings.wifi.beacons import is_capture
 from knitter_ros.records import SensorRecord
 from knitter_ros.settings import Settings
 
@@ -17,6 +24,13 @@ USUAL_NAMES = {  # endings of topic names, the likeliest first
     "imu_topic": ("imu/data", "imu/data_raw", "imu"),
     "odom_topic": ("wheel/odom", "odom"),
 }
+BESIDE_STEPS = (Kind.MAGNETIC, Kind.PRESSURE, Kind.MARKS, Kind.PHOTOS)
+
+
+class Carrier(Enum):
+    LASER = "laser"
+    PHONE = "phone"
+    NONE = "WiFi alone"
 
 
 class Recording:
@@ -25,25 +39,45 @@ class Recording:
     `notices` gathers what was wrong with the file, and fills up while it is read.
     """
 
-    def __init__(self, path: Path, settings: Settings) -> None:
+    def __init__(self, path: Path, settings: Settings, use_laser: bool = True) -> None:
         self.path = path
         self.name = recording_name(path)
         self.notices = Notices()
         self._settings = settings
+        self._use_laser = use_laser
         self.source = _open(path, settings, self.notices)
 
+    def carrier(self) -> Carrier:
+        """What the chosen topics are good for."""
+        kind = self.chosen_topics()[0].kind
+        return {Kind.IMU: Carrier.PHONE, Kind.WIFI: Carrier.NONE}.get(kind, Carrier.LASER)
+
     def chosen_topics(self) -> list[Topic]:
-        """The laser topic, then the IMU and wheel odometry where they exist and are wanted."""
-        laser = self._choose("scan_topic", Kind.SCAN, Kind.CLOUD)
-        if laser is None:
-            raise KnitterError(
-                f"{self.path}: holds no laser scans or point clouds, only "
-                f"{_listed(self.source.topics)}; record a LaserScan or PointCloud2 topic (raw "
-                "packets must first be played through their driver)"
+        """The topics that a job reads. The first is the laser, else the IMU, else the WiFi."""
+        settings = self._settings
+        laser = self._choose("scan_topic", Kind.SCAN, Kind.CLOUD) if self._use_laser else None
+        imu = self._choose("imu_topic", Kind.IMU) if settings.use_imu or not laser else None
+        wifi = self._first(Kind.WIFI, "scans")
+        if laser:
+            wheels = self._choose("odom_topic", Kind.WHEELS) if settings.use_odometry else None
+            chosen = [laser, imu, wheels, wifi]
+        else:
+            chosen = [imu, wifi, *(map(self._first, BESIDE_STEPS) if imu else ())]
+        if not any(chosen):
+            wanted = (
+                "laser scans, point clouds or accelerometer" if self._use_laser else "accelerometer"
             )
-        imu = self._choose("imu_topic", Kind.IMU) if self._settings.use_imu else None
-        wheels = self._choose("odom_topic", Kind.WHEELS) if self._settings.use_odometry else None
-        return [topic for topic in (laser, imu, wheels) if topic]
+            raise KnitterError(
+                f"{self.path}: holds no {wanted}, only {_listed(self.source.topics)}; record "
+                "one of those (raw packets must first be played through their driver)"
+            )
+        return [topic for topic in chosen if topic]
+
+    def _first(self, kind: Kind, preferred_ending: str = "") -> Topic | None:
+        fitting = [topic for topic in self.source.topics if topic.kind is kind and topic.count != 0]
+        return min(
+            fitting, key=lambda topic: not topic.name.endswith(preferred_ending), default=None
+        )
 
     def timed_records(self) -> Iterator[tuple[float, SensorRecord]]:
         """The chosen topics' records in the order recorded, each after its time of recording."""
@@ -96,20 +130,32 @@ def recording_name(path: Path) -> str:
 def _open(path: Path, settings: Settings, notices: Notices) -> Source:
     if not path.exists():
         raise KnitterError(f"{path}: no such file or folder; check the path")
+    if is_capture(path):  # first, since a pipe cannot be looked at twice
+        return Capture(path, settings.wifi_time_offset, notices)
     from knitter_ros.recordings.bags.files import bag_files
 
     if bag_files(path):
         from knitter_ros.recordings.bags.bag import Bag
 
         return Bag(path, notices)
+    if log := read_app_export(path, notices):
+        return PhoneSource(log, settings.base_frame, notices)
     if path.is_dir():
         hint = f"try {path / 'bag'}" if (path / "bag").is_dir() else "name the bag or log itself"
-        raise KnitterError(f"{path}: this folder holds no .mcap, .db3 or .bag file; {hint}")
+        raise KnitterError(
+            f"{path}: this folder holds no .mcap, .db3 or .bag file and no app's export; {hint}"
+        )
     head = list(itertools.islice(read_lines(path, Notices()), SNIFFED_LINES))
     if is_carmen(head):
         return CarmenLog(path, settings.base_frame, notices)
+    if is_mall_trace(head):
+        return PhoneSource(
+            read_mall_trace(path, settings.map_frame, notices), settings.base_frame, notices
+        )
+    if is_getsensordata(head):
+        return PhoneSource(read_getsensordata(path, notices), settings.base_frame, notices)
     cause = "is not a recording that knitter reads" if head else "is empty or does not unpack"
-    raise KnitterError(f"{path}: {cause}; give a rosbag2, a ROS 1 bag or a CARMEN log")
+    raise KnitterError(f"{path}: {cause}; give a bag, a CARMEN log or a phone app's export")
 
 
 def _listed(topics: list[Topic]) -> str:

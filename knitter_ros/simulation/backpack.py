@@ -9,14 +9,13 @@ from scipy.spatial.transform import Rotation
 
 from knitter_ros.geometry import Array
 from knitter_ros.records import Mounting, SensorRecord
-from knitter_ros.simulation.body import Carriage, Motion, carried
+from knitter_ros.simulation.body import START, Carriage, Motion, carried
 from knitter_ros.simulation.building import Building
 from knitter_ros.simulation.imu import imu_samples
 from knitter_ros.simulation.rays import Scene
 from knitter_ros.simulation.scanner import PERIOD_TICKS, laser_scans
-from knitter_ros.simulation.walker import TICK, VISIT_SHARE, Walk, tour, walk
+from knitter_ros.simulation.walker import TICK, VISIT_SHARE, tour, walk
 
-START = 1_700_000_000.0  # s; the clock at the start of every simulated walk
 BACKPACK = Carriage(
     height=1.3,
     bounce=0.022,
@@ -41,11 +40,10 @@ class BackpackWalk:
         building: Building,
         duration: float,
         random: np.random.Generator,
-        route: Walk | None = None,
     ) -> None:
         self._building = building
         self._random = random
-        route = route or walk(tour(building, random, VISIT_SHARE), duration, random)
+        route = walk(tour(building, random, VISIT_SHARE), duration, random)
         self.base = carried(route, BACKPACK, random)
         self._people = np.stack([self._passer_by(duration) for _ in range(PASSERS_BY)], axis=1)
         self.mountings = [
@@ -66,11 +64,6 @@ class BackpackWalk:
             ((scan.stamp + PERIOD_TICKS * TICK, scan) for scan in scans),
         ]
         return heapq.merge(*streams, key=lambda timed: timed[0])
-
-    def true_track(self) -> Array:
-        """Rows of (stamp, x, y, yaw)."""
-        yaws = self.base.rotations.as_euler("xyz")[:, 2]
-        return np.column_stack([START + self.base.times, self.base.positions[:, :2], yaws])[::4]
 
     def _sensor(self, frame: str) -> Motion:
         place, angles = MOUNTINGS[frame]

@@ -9,6 +9,8 @@ from scipy.spatial.transform import Rotation
 from knitter_ros.geometry import Array
 from knitter_ros.simulation.walker import TICK, Walk, smooth_noise
 
+START = 1_700_000_000.0  # s; the clock at the start of every simulated walk
+
 
 @dataclass(frozen=True)
 class Carriage:
@@ -21,6 +23,7 @@ class Carriage:
     lean: tuple[float, float, float]
     swing: tuple[float, float, float]
     wander: tuple[float, float, float]
+    tilt: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,11 @@ class Motion:
     times: Array
     positions: Array
     rotations: Rotation
+
+    def track(self) -> Array:
+        """Rows of (stamp, x, y, yaw), at 50 Hz."""
+        yaws = self.rotations.as_euler("xyz")[:, 2]
+        return np.column_stack([START + self.times, self.positions[:, :2], yaws])[::4]
 
     def mounted(self, translation: Array, rotation: Rotation) -> "Motion":
         """The motion of a frame fixed to this one."""
@@ -46,6 +54,7 @@ def carried(walk: Walk, carriage: Carriage, random: np.random.Generator) -> Moti
     angles = np.radians(
         vigour * (rhythm * carriage.swing + carriage.lean) + drift * carriage.wander
     )
+    angles += np.radians(carriage.tilt)
     angles[:, 2] += walk.headings
     offset = walk.vigour * (
         carriage.surge * np.cos(step) + 1j * carriage.side_sway * np.sin(stride)

@@ -15,7 +15,14 @@ from knitter_ros.storage.drawing import Drawing
 from knitter_ros.storage.html import bullet_list, key
 
 # From each level up, in dBm: its colour. The scale reads the same to colour-blind eyes.
-SHADES = {-100: (60, 20, 90), -85: (65, 68, 135), -78: (42, 120, 142), -70: (34, 168, 132), -60: (122, 209, 81), -50: (253, 231, 37)}
+SHADES = {
+    -100: (60, 20, 90),
+    -85: (65, 68, 135),
+    -78: (42, 120, 142),
+    -70: (34, 168, 132),
+    -60: (122, 209, 81),
+    -50: (253, 231, 37),
+}
 WEAK_MARK, AGAIN_MARK = "#c62828", "#222"
 SCRIPT = """
 const picker = document.getElementById("network"), canvas = document.createElement("canvas");
@@ -92,7 +99,10 @@ def _networks(radio: RadioSurvey) -> list[tuple[str, Array]]:
         for ssid, sources in members.items()
     ]
     heard = [network for network in each if network[1].max() > ABSENT]
-    return [("Any network", means.max(axis=0)), *sorted(heard, key=lambda network: -network[1].sum())]
+    return [
+        ("Any network", means.max(axis=0)),
+        *sorted(heard, key=lambda network: -network[1].sum()),
+    ]
 
 
 def _described(found: list[Spot], prefix: str) -> list[str]:

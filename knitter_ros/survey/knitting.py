@@ -28,7 +28,9 @@ BESIDE = 10.0  # m between the map and a walk that could not be placed
 METRES_PER_DEGREE = 111_319.5
 
 
-def knit(walks: Sequence[Walk], places: Places, close_loops: bool, notices: Notices) -> tuple[WalkGraph, Array]:
+def knit(
+    walks: Sequence[Walk], places: Places, close_loops: bool, notices: Notices
+) -> tuple[WalkGraph, Array]:
     """The placed walks, and the pairs of nodes that closures joined. With no marks, y is north."""
     graph = WalkGraph(walks)
     graph.solve([_held(graph)])
@@ -66,11 +68,15 @@ def _held(graph: WalkGraph) -> Term:
 
 def _wifi_revisits(graph: WalkGraph, places: Places) -> Array:
     """For each place, the most alike one much earlier in its own walk, if it is very alike."""
-    earlier = (places.walks[:, None] == places.walks) & (places.stamps[:, None] - places.stamps > REVISIT_GAP)
+    earlier = (places.walks[:, None] == places.walks) & (
+        places.stamps[:, None] - places.stamps > REVISIT_GAP
+    )
     similarity = places.similarity * earlier
     later = np.flatnonzero(similarity.max(axis=1, initial=0.0) > REVISIT_SIMILARITY)
     nodes = graph.nodes_at(places.walks, places.stamps)
-    return np.array([(nodes[similarity[place].argmax()], nodes[place]) for place in later], int).reshape(-1, 2)
+    return np.array(
+        [(nodes[similarity[place].argmax()], nodes[place]) for place in later], int
+    ).reshape(-1, 2)
 
 
 def _marks(graph: WalkGraph, notices: Notices) -> tuple[Array, Array]:
@@ -95,7 +101,9 @@ def _fit_to_marks(graph: WalkGraph, groups: Array, marks: Array, marked: Array) 
         return groups
     walks, true = graph.walk_of[marked], marks @ (1, 1j)
     found = graph.poses[marked, :2] @ (1, 1j)
-    vote = sum(np.vdot(found[walks == w] - found[walks == w].mean(), true[walks == w]) for w in set(walks))
+    vote = sum(
+        np.vdot(found[walks == w] - found[walks == w].mean(), true[walks == w]) for w in set(walks)
+    )
     if abs(vote) > TURNING_SPAN**2:
         graph.north = float(np.angle(vote))
         graph.poses = compose_rows(np.array([0.0, 0.0, graph.north]), graph.poses)
@@ -107,7 +115,9 @@ def _fit_to_marks(graph: WalkGraph, groups: Array, marks: Array, marked: Array) 
     return np.where(np.isin(groups, groups[walks]), groups[walks[0]], groups)
 
 
-def _set_apart(graph: WalkGraph, groups: Array, likeness: Array, marked: Array, notices: Notices) -> None:
+def _set_apart(
+    graph: WalkGraph, groups: Array, likeness: Array, marked: Array, notices: Notices
+) -> None:
     """Name the walks whose place is doubtful, and move those that have none beside the rest."""
     of_node = groups[graph.walk_of]
     main = of_node[marked[0]] if len(marked) else np.bincount(of_node).argmax()
@@ -125,4 +135,7 @@ def _set_apart(graph: WalkGraph, groups: Array, likeness: Array, marked: Array, 
             problem = "has no compass, so it may be turned wrongly"
         else:
             continue
-        notices.warn(f"placing {index}", f"{walk.name} {problem}. Let walks overlap, with WiFi and magnetometer on.")
+        notices.warn(
+            f"placing {index}",
+            f"{walk.name} {problem}. Let walks overlap, with WiFi and magnetometer on.",
+        )

@@ -23,11 +23,15 @@ class Linearised:
         self._errors: list[Array] = []
         self._rows = 0
 
-    def add(self, errors: Array, sigma: Array | float, slopes: Sequence[tuple[Array, Array | float]]) -> None:
+    def add(
+        self, errors: Array, sigma: Array | float, slopes: Sequence[tuple[Array, Array | float]]
+    ) -> None:
         """Add residuals. Each of `slopes` names an unknown for each residual, and its derivative."""
         rows = self._rows + np.arange(len(errors))
         for columns, slope in slopes:
-            self._entries.append((np.broadcast_to(slope / np.asarray(sigma), rows.shape), rows, columns))
+            self._entries.append(
+                (np.broadcast_to(slope / np.asarray(sigma), rows.shape), rows, columns)
+            )
         self._errors.append(errors / sigma)
         self._rows += len(errors)
 

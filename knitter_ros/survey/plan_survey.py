@@ -33,9 +33,9 @@ HELD, MARK_HELD = 0.3, 0.1  # m
 class PlanSurvey:
     """Building one checks the plan and the start; `run` does the work, and can be repeated."""
 
-    def __init__(self, plan: Plan, settings: Settings) -> None:
+    def __init__(self, plan: Plan, settings: Settings, notices: Notices) -> None:
         self.plan = plan
-        self.notices = Notices()
+        self.notices = notices
         self._settings = settings
         self._start = parse_start(settings.start, plan)
         self._walls = Walls(plan.grid)
@@ -46,7 +46,9 @@ class PlanSurvey:
         """PF1, at the start of `walk`: walls, marks and the compass only."""
         north = 0.0 if self.plan.north_up and walk.has_compass else None
         evidence = Evidence(marks_by_node(walk, self.plan.georeference, self.notices), north=north)
-        return WallFilter(self._walls, self._starts(walk, evidence, random), evidence, COARSE, MOST, random)
+        return WallFilter(
+            self._walls, self._starts(walk, evidence, random), evidence, COARSE, MOST, random
+        )
 
     def run(self, walks: Sequence[Walk], places: Places) -> tuple[WalkGraph, Array]:
         """The placed walks, and the pairs of nodes that closures joined."""
@@ -57,7 +59,9 @@ class PlanSurvey:
             first = self.first_filter(walk, random)
             first.follow(walk)
             results.append(first.result())
-            evidence.append(Evidence(first.evidence.marks, straight_lines=self._settings.straight_lines))
+            evidence.append(
+                Evidence(first.evidence.marks, straight_lines=self._settings.straight_lines)
+            )
         graph.poses = np.concatenate([result.poses for result in results])
         graph.north = 0.0 if self.plan.north_up else _north(walks, results)
         scale = float(np.median([result.scale for result in results]))
@@ -79,9 +83,13 @@ class PlanSurvey:
 
     def _starts(self, walk: Walk, evidence: Evidence, random: np.random.Generator) -> Array:
         reckoned = WalkGraph([walk]).poses
-        return starting_poses(self._start, evidence.marks, reckoned, evidence.north, self._walls, random)
+        return starting_poses(
+            self._start, evidence.marks, reckoned, evidence.north, self._walls, random
+        )
 
-    def _second_filter(self, walk: Walk, evidence: Evidence, first: Followed, random: np.random.Generator) -> Followed:
+    def _second_filter(
+        self, walk: Walk, evidence: Evidence, first: Followed, random: np.random.Generator
+    ) -> Followed:
         count = self._settings.particles
         starts = self._starts(walk, evidence, random)
         if len(starts) <= count:
@@ -113,7 +121,9 @@ def _north(walks: Sequence[Walk], results: Sequence[Followed]) -> float | None:
     """How the plan is turned against the compass, if the placed walks agree on it."""
     votes = np.concatenate(
         [
-            np.exp(1j * (result.poses[:, 2] - walk.gyro_headings - walk.compass[0])) / walk.compass[1] * (result.spreads < UNSURE)
+            np.exp(1j * (result.poses[:, 2] - walk.gyro_headings - walk.compass[0]))
+            / walk.compass[1]
+            * (result.spreads < UNSURE)
             for walk, result in zip(walks, results, strict=True)
         ]
     )
@@ -125,7 +135,9 @@ def _near_any(places: Array, sigmas: Array, floor: float, states: Array) -> Arra
     return floor + np.asarray(near) / len(places)
 
 
-def _add_closures(evidence: list[Evidence], graph: WalkGraph, closures: Array, spreads: Array) -> None:
+def _add_closures(
+    evidence: list[Evidence], graph: WalkGraph, closures: Array, spreads: Array
+) -> None:
     """Within a walk a particle answers to its own ancestor; between walks, to the other's path."""
     others: dict[int, list[int]] = {}
     for earlier, later in closures.tolist():

@@ -38,8 +38,12 @@ def parse_start(text: str, plan: Plan) -> Start:
         x, y = map(float, text.split(","))
     except ValueError:
         nearest = difflib.get_close_matches(text, plan.rooms, n=3, cutoff=0.0)
-        hint = f"or a room such as {', '.join(nearest)}" if nearest else "as the plan names no rooms"
-        raise KnitterError(f"start {text!r} is not on the plan; give x,y in metres, {hint}") from None
+        hint = (
+            f"or a room such as {', '.join(nearest)}" if nearest else "as the plan names no rooms"
+        )
+        raise KnitterError(
+            f"start {text!r} is not on the plan; give x,y in metres, {hint}"
+        ) from None
     low = np.array(plan.grid.origin)
     high = low + np.array(plan.grid.percent.shape[::-1]) * plan.grid.resolution
     if not (low[0] <= x <= high[0] and low[1] <= y <= high[1]):
@@ -50,7 +54,9 @@ def parse_start(text: str, plan: Plan) -> Start:
     return Start(point=np.array([x, y]))
 
 
-def marks_by_node(walk: Walk, georeference: Georeference | None, notices: Notices) -> dict[int, Array]:
+def marks_by_node(
+    walk: Walk, georeference: Georeference | None, notices: Notices
+) -> dict[int, Array]:
     """The walk's marks in metres, each at the node nearest to it in time."""
     marks = {}
     for earlier, mark in zip([None, *walk.marks], walk.marks, strict=False):
@@ -69,13 +75,20 @@ def marks_by_node(walk: Walk, georeference: Georeference | None, notices: Notice
                 "plan in degrees, or --start.",
             )
         elif np.isfinite(place).all():
-            in_metres = georeference.to_metres(place) if georeference and mark.frame == WGS84 else place
+            in_metres = (
+                georeference.to_metres(place) if georeference and mark.frame == WGS84 else place
+            )
             marks[round(float(walk.nodes_at(np.array(mark.stamp))))] = in_metres
     return marks
 
 
 def starting_poses(
-    start: Start, marks: dict[int, Array], reckoned: Array, north: float | None, walls: Walls, random: np.random.Generator
+    start: Start,
+    marks: dict[int, Array],
+    reckoned: Array,
+    north: float | None,
+    walls: Walls,
+    random: np.random.Generator,
 ) -> Array:
     """Rows of (x, y, yaw). `reckoned` is the walk's dead reckoning, turned to its compass.
 
@@ -88,7 +101,11 @@ def starting_poses(
     count = NEAR_START if by_mark or start.point is not None else _count_for(start, walls)
     count *= 1 if north is not None else 4
     count = min(count, MOST)
-    turns = random.uniform(-math.pi, math.pi, count) if north is None else random.normal(north, COMPASS_SIGMA, count)
+    turns = (
+        random.uniform(-math.pi, math.pi, count)
+        if north is None
+        else random.normal(north, COMPASS_SIGMA, count)
+    )
     if by_mark:
         back = way * np.exp(1j * turns)
         centres = marks[node] - np.column_stack([back.real, back.imag])

@@ -130,7 +130,9 @@ def coinciding(pairs: Array, sigma: Array | float, sigma_heading: float = math.i
         errors = graph.poses[first] - graph.poses[second]
         widths = cauchy(np.hypot(errors[:, 0], errors[:, 1]), sigma)
         for axis in range(2):
-            problem.add(errors[:, axis], widths, [(3 * first + axis, 1.0), (3 * second + axis, -1.0)])
+            problem.add(
+                errors[:, axis], widths, [(3 * first + axis, 1.0), (3 * second + axis, -1.0)]
+            )
         if math.isfinite(sigma_heading):
             skew = wrap(2 * errors[:, 2]) / 2
             slopes = [(3 * first + 2, 1.0), (3 * second + 2, -1.0)]

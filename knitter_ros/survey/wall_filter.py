@@ -33,7 +33,9 @@ class Evidence:
 
     marks: dict[int, Array] = field(default_factory=dict)
     closures: defaultdict[int, list[int]] = field(default_factory=lambda: defaultdict(list))
-    observations: defaultdict[int, list[Observation]] = field(default_factory=lambda: defaultdict(list))
+    observations: defaultdict[int, list[Observation]] = field(
+        default_factory=lambda: defaultdict(list)
+    )
     north: float | None = None  # as in `WalkGraph`
     scale: float = 1.0
     straight_lines: bool = False
@@ -50,7 +52,13 @@ class Followed(NamedTuple):
 
 class WallFilter:
     def __init__(
-        self, walls: Walls, starts: Array, evidence: Evidence, bins: Bins, most: int, random: np.random.Generator
+        self,
+        walls: Walls,
+        starts: Array,
+        evidence: Evidence,
+        bins: Bins,
+        most: int,
+        random: np.random.Generator,
     ) -> None:
         """`starts` has a row of (x, y, yaw) for each particle."""
         self._walls, self.evidence, self._random = walls, evidence, random

@@ -17,7 +17,9 @@ DIRECTION_CELL, DIRECTION_BLUR = 1.0, 3.0  # m
 
 
 @kernel("f8[::1](f4[:, ::1], f8, f8, f8, f8[:, ::1], f8[:, ::1])")
-def _likelihoods(clearance: Array, left: float, bottom: float, cell: float, before: Array, after: Array) -> Array:
+def _likelihoods(
+    clearance: Array, left: float, bottom: float, cell: float, before: Array, after: Array
+) -> Array:
     result = np.empty(len(before))
     for index in range(len(before)):
         x, y = (before[index, 0] - left) / cell, (before[index, 1] - bottom) / cell
@@ -54,7 +56,9 @@ class Walls:
 
     def likelihoods(self, before: Array, after: Array) -> Array:
         """For steps between rows that start with (x, y)."""
-        return _likelihoods(self._clearance, *self._grid.origin, self._grid.resolution, before, after)
+        return _likelihoods(
+            self._clearance, *self._grid.origin, self._grid.resolution, before, after
+        )
 
     def direction_at(self, points: Array) -> Array:
         """Four times the bearing of the walls near each point, as a complex number.

@@ -34,7 +34,13 @@ TERM_SIMILARITY, TERM_STRENGTH = 0.3, 1.0
 
 @kernel("Tuple((f8, f8[:, ::1]))(f8[:, ::1], i8[::1], i8[::1], f8[::1], f8[::1], f8, f8)")
 def stress(
-    points: Array, first: Array, second: Array, ranges: Array, weights: Array, soft: float, repulsion: float
+    points: Array,
+    first: Array,
+    second: Array,
+    ranges: Array,
+    weights: Array,
+    soft: float,
+    repulsion: float,
 ) -> tuple[float, Array]:
     """The robust sum of the pairs' relative errors in distance, and its gradient."""
     total, gradient = 0.0, np.zeros_like(points)
@@ -66,8 +72,13 @@ class WifiLayout:
         self._first, self._second = map(np.ascontiguousarray, np.nonzero(np.triu(apart)))
         self._similarity = places.similarity[self._first, self._second].astype(float)
         unlikeness = (-np.log(places.similarity.astype(float))) ** RANGE_POWER
-        scales = self._range_scales(places, unlikeness, np.nonzero(np.triu(~apart, 2)))[places.walks]
-        ranges = np.sqrt(scales[self._first] * scales[self._second]) * unlikeness[self._first, self._second]
+        scales = self._range_scales(places, unlikeness, np.nonzero(np.triu(~apart, 2)))[
+            places.walks
+        ]
+        ranges = (
+            np.sqrt(scales[self._first] * scales[self._second])
+            * unlikeness[self._first, self._second]
+        )
         self._ranges = (ACROSS_WALKS * ranges - NEAREST).clip(0)
 
     def likeness(self) -> Array:
@@ -85,7 +96,9 @@ class WifiLayout:
         centres = self._by_walk(points) / np.maximum(self._by_walk(np.ones_like(points)), 1)
         shifts = (shifts + centres) * FIRST_SPREAD - centres
         for power, soft, repulsion in STAGES:
-            shifts += self._relaxed(points + shifts[self._walks], self._weights(power), soft, repulsion)
+            shifts += self._relaxed(
+                points + shifts[self._walks], self._weights(power), soft, repulsion
+            )
         self._graph.poses[:, :2] += shifts[self._graph.walk_of]
 
     def term(self) -> Term:
@@ -117,7 +130,9 @@ class WifiLayout:
         logs = np.log(distances[usable] / unlikeness[first, second][usable])
         common = np.median([*logs, *[math.log(USUAL_RANGE)] * USUAL_RANGE_WEIGHT])
         walks, count = places.walks[first[usable]], len(self._graph.walks)
-        own = np.bincount(walks, logs - common, count) / (np.bincount(walks, None, count) + LOCAL_DOUBT)
+        own = np.bincount(walks, logs - common, count) / (
+            np.bincount(walks, None, count) + LOCAL_DOUBT
+        )
         return np.exp(common + LOCAL_SHARE * own)
 
     def _weights(self, power: float) -> Array:
@@ -145,12 +160,21 @@ class WifiLayout:
         return np.linalg.solve(normal, weighted @ (points[self._second] - points[self._first]))
 
     def _relaxed(self, points: Array, weights: Array, soft: float, repulsion: float) -> Array:
-        units = 10 / np.sqrt(self._by_walk(self._degrees(weights)[:, None]) + 1)  # evens out the pulls
+        units = 10 / np.sqrt(
+            self._by_walk(self._degrees(weights)[:, None]) + 1
+        )  # evens out the pulls
 
         def cost(flat: Array) -> tuple[float, Array]:
             moved = points + (flat.reshape(-1, 2) * units)[self._walks]
-            total, gradient = stress(moved, self._first, self._second, self._ranges, weights, soft, repulsion)
+            total, gradient = stress(
+                moved, self._first, self._second, self._ranges, weights, soft, repulsion
+            )
             return total, (self._by_walk(gradient) * units).ravel()
 
         start, options = np.zeros(2 * len(units)), {"maxiter": ITERATIONS}
-        return optimize.minimize(cost, start, jac=True, method="L-BFGS-B", options=options).x.reshape(-1, 2) * units
+        return (
+            optimize.minimize(cost, start, jac=True, method="L-BFGS-B", options=options).x.reshape(
+                -1, 2
+            )
+            * units
+        )

@@ -74,7 +74,7 @@ def test_a_live_walk_from_first_scan_to_ctrl_c(peer):
     peer.start("backpack")
     driver, scans = Driver(peer), room_scans()
     paths = peer.collect(PathMessage, "path", LATCHED)
-    assert "no scan has been mapped" in peer.call(Trigger, "save_map").message
+    assert "has been mapped yet" in peer.call(Trigger, "save_map").message
     driver.send(scans[:20])
     peer.until(lambda: paths and len(paths[-1].poses) >= 5)
 

@@ -177,7 +177,7 @@ def test_several_scanners_are_listed_or_chosen(tmp_path):
 
 def test_a_bag_with_no_laser_says_what_it_holds(tmp_path):
     path = write_ros2(tmp_path / "walk", [("/tf", 1, typestore().types[TF_TYPE]([]))])
-    with pytest.raises(KnitterError, match="no laser scans or point clouds, only /tf"):
+    with pytest.raises(KnitterError, match="or accelerometer, only /tf"):
         read(path)
 
 

@@ -23,9 +23,15 @@ KINDS = {
     "sensor_msgs/msg/PointCloud2": Kind.CLOUD,
     "sensor_msgs/msg/Imu": Kind.IMU,
     "nav_msgs/msg/Odometry": Kind.WHEELS,
+    "sensor_msgs/msg/MagneticField": Kind.MAGNETIC,
+    "sensor_msgs/msg/FluidPressure": Kind.PRESSURE,
+    "sensor_msgs/msg/CompressedImage": Kind.PHOTOS,
+    "diagnostic_msgs/msg/DiagnosticArray": Kind.WIFI,
+    "geometry_msgs/msg/PointStamped": Kind.MARKS,
     TF_TYPE: Kind.TF,
     "tf/msg/tfMessage": Kind.TF,
 }
+NAMED_FOR = {Kind.WIFI: "wifi", Kind.MARKS: "marks"}  # their types serve other ends too
 SURVEYED_TF = 3000  # messages of a moving TF topic that are searched for mountings
 SAME_MOUNTING = 1e-3  # m, and parts of a quaternion
 
@@ -109,6 +115,7 @@ class Bag:
 def _topic(channel: Channel) -> Topic:
     readable = channel.encoding in ("cdr", "ros1")
     kind = KINDS.get(channel.type, Kind.OTHER) if readable else Kind.OTHER
+    kind = kind if NAMED_FOR.get(kind, "") in channel.topic.lower() else Kind.OTHER
     return Topic(channel.topic, channel.type if readable else f"{channel.encoding} data", kind)
 
 

@@ -41,7 +41,9 @@ def read_getsensordata(path: Path, notices: Notices) -> PhoneLog:
     offset = _app_minus_sensor_time(tables[0])
     acceleration, rates, magnetic, pressure = map(_on_app_clock, tables)
     wifi = _scans(heard, offset)
-    return PhoneLog("GetSensorData log", acceleration, rates, magnetic, pressure * (1, 100), wifi, marks)
+    return PhoneLog(
+        "GetSensorData log", acceleration, rates, magnetic, pressure * (1, 100), wifi, marks
+    )
 
 
 def _wifi_line(words: list[str]) -> tuple[float, float, WifiReading]:

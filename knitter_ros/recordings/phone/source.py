@@ -36,7 +36,12 @@ class PhoneSource:
         self._marks = sorted(marks, key=lambda mark: mark.stamp)
         self._photos = sorted(log.photos, key=lambda photo: photo[0])
         found = [
-            Topic("imu/data", "accelerometer" + ", gyro" * bool(len(self._rates)), Kind.IMU, len(self._acceleration)),
+            Topic(
+                "imu/data",
+                "accelerometer" + ", gyro" * bool(len(self._rates)),
+                Kind.IMU,
+                len(self._acceleration),
+            ),
             Topic("imu/mag", "magnetometer", Kind.MAGNETIC, len(self._magnetic)),
             Topic("pressure", "barometer", Kind.PRESSURE, len(self._pressure)),
             Topic("wifi/scans", "WiFi", Kind.WIFI, len(self._wifi)),
@@ -80,7 +85,9 @@ class PhoneSource:
         while len(rows) > 2 and rows[-1, 0] - rows[-2, 0] > STRAY:
             rows = rows[:-1]
         if len(rows) < len(table):
-            self._notices.drops[f"{sensor} rows with no usable time or value"] += len(table) - len(rows)
+            self._notices.drops[f"{sensor} rows with no usable time or value"] += len(table) - len(
+                rows
+            )
         return rows
 
     def _aligned(self, table: Array, sensor: str) -> Array:

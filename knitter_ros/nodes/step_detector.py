@@ -1,0 +1,79 @@
+"""The `step_detector` node."""
+
+import heapq
+import sys
+import time
+
+from knitter_ros.errors import Notices
+from knitter_ros.frames import Rig
+from knitter_ros.inertial.step_detector import StepDetector
+from knitter_ros.messages import decode, walking
+from knitter_ros.nodes.base import Every, StageNode, spin
+from knitter_ros.nodes.odometry_output import OdometryOutput
+from knitter_ros.nodes.ports import REPLAYED
+from knitter_ros.nodes.topics import FIELD_TYPE, IMU_TYPE, ODOMETRY_TYPE
+from knitter_ros.records import Odometry, Step
+
+FLUSH_AFTER = 0.5  # s without a reading
+
+
+class StepDetectorNode(StageNode):
+    def __init__(self) -> None:
+        super().__init__("step_detector")
+        self._stage = StepDetector()
+        imu = (not self.job["bag"] and self.settings.imu_topic) or "imu/data"
+        self._imu = self.listen(imu, {IMU_TYPE: decode.imu_sample})
+        self._magnetometer = self.listen("imu/mag", {FIELD_TYPE: decode.magnetic_field})
+        self._barometer = self.listen(
+            "pressure", {"sensor_msgs/msg/FluidPressure": decode.pressure}
+        )
+        self._steps = self.offer("steps", ODOMETRY_TYPE, REPLAYED)
+        self._fields = self.offer("steps/field", FIELD_TYPE, REPLAYED)
+        self._odometry = OdometryOutput(self, Rig(self.settings, Notices()))
+        self._unflushed = False
+        self._graph_due = Every(0.2)
+
+    def stage_notices(self) -> list[Notices]:
+        return [self._stage.notices]
+
+    def stage_figures(self) -> dict[str, float]:
+        return {"waiting records": self._unflushed, "count steps": self._stage.counts["steps"]}
+
+    def work(self) -> None:
+        self._odometry.take_tf()
+        sources = self._magnetometer, self._barometer, self._imu
+        if self._graph_due():
+            for source in sources:
+                source.follow_publishers()
+            self.watch(self._imu, "Start the IMU's driver, or set imu_topic.")
+            self.watch(self._magnetometer, "Headings will drift without it.", required=False)
+        self._unflushed |= bool(self._imu.queue)
+        for record in heapq.merge(
+            *(source.take() for source in sources), key=lambda each: each.stamp
+        ):
+            self._publish(self._stage.update(record))
+        if self._unflushed and (
+            self.stopping or time.monotonic() - (self._imu.heard_at or 0) > FLUSH_AFTER
+        ):
+            self._publish(self._stage.flush())
+            self._unflushed = False
+
+    def finish(self) -> None:
+        self.turn(0.0)
+
+    def _publish(self, results: list[Step | Odometry]) -> None:
+        for result in results:
+            if isinstance(result, Odometry):
+                self._odometry.send(result)
+                continue
+            if result.field:
+                self._fields.send(walking.field_message(result.stamp, result.field))
+            self._steps.send(walking.step_message(result, self.settings.base_frame))
+
+
+def main() -> int:
+    return spin(StepDetectorNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

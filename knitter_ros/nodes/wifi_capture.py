@@ -1,0 +1,84 @@
+"""The `wifi_capture` node."""
+
+import queue
+import sys
+import threading
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from knitter_ros.errors import KnitterError, Notices
+from knitter_ros.messages import decode, encode
+from knitter_ros.nodes.base import DIAGNOSTICS_TYPE, Every, StageNode, spin
+from knitter_ros.nodes.ports import REPLAYED
+from knitter_ros.radio.fingerprints import Fingerprinter
+from knitter_ros.recordings.wifi.adapters import BACKENDS, Adapter
+from knitter_ros.recordings.wifi.beacons import read_capture
+from knitter_ros.recordings.wifi.readings import FRAME
+from knitter_ros.records import WifiScan
+
+SCAN_PERIOD, RETRY_PERIOD = 1.0, 5.0  # s at least between scans, and after one that failed
+
+
+class WifiCaptureNode(StageNode):
+    """A scan blocks for seconds, so an adapter or a capture is read in a thread of its own."""
+
+    def __init__(self) -> None:
+        super().__init__("wifi_capture")
+        self._stage = Fingerprinter()
+        self._raw = self.listen("wifi/scans", {DIAGNOSTICS_TYPE: decode.wifi_scan})
+        self._fingerprints = self.offer("wifi/fingerprints", DIAGNOSTICS_TYPE, REPLAYED)
+        self._captured: queue.SimpleQueue[WifiScan] = queue.SimpleQueue()
+        self._source_notices = Notices()
+        self._graph_due = Every(0.2)
+        self._source = "" if self.job["bag"] else self.settings.wifi_source
+        if self._source:
+            threading.Thread(target=self._capture, daemon=True).start()
+
+    def stage_notices(self) -> list[Notices]:
+        return [self._stage.notices, self._source_notices.copy()]
+
+    def stage_figures(self) -> dict[str, float]:
+        return {f"count {name}": count for name, count in self._stage.counts.items()}
+
+    def work(self) -> None:
+        if self._graph_due():
+            self._raw.follow_publishers()
+        if not self._source and not self._raw.received:  # scans may be many seconds apart
+            self.watch(self._raw, "For a radio map, publish scans or set wifi_source.", False)
+        scans = self._raw.take()
+        while not self._captured.empty():
+            scans.append(self._captured.get())
+        for fresh in filter(None, map(self._stage.update, scans)):
+            self._fingerprints.send(encode.wifi_scan(fresh))
+
+    def _capture(self) -> None:
+        try:
+            if self._source in BACKENDS:
+                self._scan_for_ever(
+                    Adapter(self._source, self.settings.wifi_interface, self._source_notices)
+                )
+            else:
+                for scan in read_capture(Path(self._source).expanduser(), self._source_notices):
+                    self._captured.put(
+                        replace(scan, stamp=scan.stamp + self.settings.wifi_time_offset)
+                    )
+        except (KnitterError, OSError) as error:
+            self._source_notices.warn(
+                "source", f"wifi_source: {error}. Mapping goes on without it."
+            )
+
+    def _scan_for_ever(self, adapter: Adapter) -> None:
+        while not self.stopping:
+            readings = adapter.scan()
+            if readings:
+                self._captured.put(WifiScan(self.now(), FRAME, readings))
+            time.sleep(RETRY_PERIOD if readings is None else SCAN_PERIOD)
+
+
+def main() -> int:
+    return spin(WifiCaptureNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,38 @@
+"""The Earth's field as a steel-framed building bends it, and a phone's magnetometer."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from knitter_ros.geometry import Array
+from knitter_ros.records import MagneticField
+from knitter_ros.simulation.body import Motion
+
+LEVEL, DOWN = 20e-6, 44e-6  # T
+WAVES, WAVELENGTHS = 60, (2.5, 40.0)  # m; a log-uniform spread
+ANOMALY = 4.5e-6  # T on each axis
+HARD_IRON, NOISE = 1.2e-6, 0.5e-6  # T; what the phone's own calibration leaves, and each reading
+
+
+def magnetic_readings(
+    motion: Motion,
+    frame: str,
+    start: float,
+    every: int,
+    building: np.random.Generator,
+    random: np.random.Generator,
+) -> Iterator[MagneticField]:
+    """`building` decides the field, north included; `random`, the sensor's faults."""
+    places = motion.positions[::every, :2]
+    north = building.uniform(-math.pi, math.pi)
+    numbers = math.tau / np.exp(building.uniform(*np.log(WAVELENGTHS), WAVES))
+    bearings, phases = building.uniform(0, math.tau, (2, WAVES))
+    waves: Array = np.array([np.cos(bearings), np.sin(bearings)]) * numbers
+    strengths = building.normal(0, ANOMALY * math.sqrt(2 / WAVES), (WAVES, 3))
+    field = np.sin(places @ waves + phases) @ strengths
+    field += (LEVEL * math.cos(north), LEVEL * math.sin(north), -DOWN)
+    read = motion.rotations[::every].inv().apply(field) + random.normal(0, HARD_IRON, 3)
+    read += random.normal(0, NOISE, read.shape)
+    for time, (x, y, z) in zip(motion.times[::every].tolist(), read.tolist(), strict=True):
+        yield MagneticField(start + time, frame, (x, y, z))

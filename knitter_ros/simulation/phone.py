@@ -1,0 +1,52 @@
+"""A survey walk with a phone held out in front."""
+
+import heapq
+from collections.abc import Iterator
+
+import numpy as np
+
+from knitter_ros.records import Mark, Mounting, SensorRecord
+from knitter_ros.simulation.body import START, Carriage, carried
+from knitter_ros.simulation.building import Building
+from knitter_ros.simulation.imu import imu_samples
+from knitter_ros.simulation.magnetism import magnetic_readings
+from knitter_ros.simulation.walker import VISIT_SHARE, tour, walk
+from knitter_ros.simulation.wifi import wifi_scans
+
+FRAME = "phone"
+IN_HAND = Carriage(
+    height=1.2,
+    bounce=0.02,
+    surge=0.01,
+    side_sway=0.02,
+    lean=(0.0, 2.0, 0.0),
+    swing=(2.5, 2.0, 3.0),
+    wander=(3.0, 4.0, 2.5),
+    tilt=(0.0, -30.0, 0.0),
+)
+IMU_TICKS, MAGNETOMETER_TICKS = 2, 4  # 100 Hz and 50 Hz
+MARK_ERROR = 0.2  # m; the walker marks the start on the plan
+
+
+class PhoneWalk:
+    """`base` is the true motion of the phone. The records can be read once."""
+
+    def __init__(self, building: Building, duration: float, random: np.random.Generator) -> None:
+        self._building, self._random = building, random
+        self.base = carried(
+            walk(tour(building, random, VISIT_SHARE), duration, random), IN_HAND, random
+        )
+        self.mountings = [
+            Mounting(START, FRAME, "base_link", (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0))
+        ]
+
+    def timed_records(self) -> Iterator[tuple[float, SensorRecord]]:
+        inertial, steel, compass, siting, radio = self._random.spawn(5)
+        x, y = self._random.normal(self.base.positions[0, :2], MARK_ERROR).tolist()
+        streams: list[Iterator[SensorRecord]] = [
+            iter([Mark(START, "map", x, y)]),
+            magnetic_readings(self.base, FRAME, START, MAGNETOMETER_TICKS, steel, compass),
+            imu_samples(self.base, FRAME, START, inertial, IMU_TICKS),
+            wifi_scans(self._building, self.base, FRAME, START, siting, radio),
+        ]
+        return ((each.stamp, each) for each in heapq.merge(*streams, key=lambda each: each.stamp))
