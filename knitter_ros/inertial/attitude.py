@@ -80,7 +80,7 @@ class Attitude:
 
     def add(self, sample: ImuSample) -> None:
         row = (sample.stamp, *sample.angular_velocity, *sample.acceleration)
-        if not all(abs(value) < LARGEST_READING for value in row[1:]):
+        if not math.hypot(*row[1:]) < LARGEST_READING:
             self._notices.drop("IMU readings that are not finite")
             return
         if not self._started and not any(row[1:]):

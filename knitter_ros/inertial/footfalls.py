@@ -15,6 +15,7 @@ DELAY = 2 * math.sqrt(2) / (math.tau * CUTOFF)  # s by which they hold a step ba
 MEAN_MEMORY, SWING_MEMORY = 1.0, 1.0  # s
 LEAST_SWING = 0.25  # m/s^2 above and below the mean
 SWING_SHARE = 0.3  # of the recent root mean square, where that is more
+WEAKEST_STEP = 0.8  # m/s^2 of swing
 SHORTEST_STEP, LONGEST_STEP = 0.28, 1.25  # s
 
 

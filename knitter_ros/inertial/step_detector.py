@@ -13,7 +13,7 @@ from knitter_ros.geometry import Array, Pose, wrap
 from knitter_ros.inertial.attitude import TICK, Attitude, Ticks
 from knitter_ros.inertial.compass import HEADING_DRIFT, CompassFilter
 from knitter_ros.inertial.floors import FloorWatch
-from knitter_ros.inertial.footfalls import LONGEST_STEP, Footfall, Footfalls
+from knitter_ros.inertial.footfalls import LONGEST_STEP, WEAKEST_STEP, Footfall, Footfalls
 from knitter_ros.inertial.stride import PERIODS, USUAL_PERIOD, stride
 from knitter_ros.records import ImuSample, MagneticField, Odometry, Pressure, SensorRecord, Step
 
@@ -24,7 +24,7 @@ WAVING_RATE, WAVING_TILT = 3.5, 0.4  # rad/s, and rad of tilting, root mean squa
 REGRIP = 0.45  # rad by which the phone's tilt differs from two steps before
 CALM = 0.45  # share of those, below which the phone is held steady
 CALM_RUN, LIVELY_RUN = 3, 8  # bounces in a row that make a walk, with a steady phone and without
-RUN_SWING, WEAKEST = 4.5, 0.8  # m/s^2 that the last three must add up to, and that each needs
+RUN_SWING = 4.5  # m/s^2 that the swings of the last three must add up to
 FIDGET = 0.15  # share of the last steps' swing below which a bounce is no step
 STEP_COVARIANCE = np.diag([0.1, 0.1, HEADING_DRIFT]) ** 2
 
@@ -141,7 +141,7 @@ class StepDetector:
         recent = list(run)[-CALM_RUN:]
         long_enough = len(run) == LIVELY_RUN or sum(each.calm for each in recent) == CALM_RUN
         self._walking = long_enough and sum(each.footfall.swing for each in recent) >= RUN_SWING
-        return [each for each in run if each.footfall.swing > WEAKEST] if self._walking else []
+        return [each for each in run if each.footfall.swing > WEAKEST_STEP] if self._walking else []
 
     def _step(self, bounce: Bounce) -> Step:
         last = self._last or bounce

@@ -35,7 +35,7 @@ class ImuUnits:
         if self.rate_scale != 1.0:
             return False
         limit = GYRO_RANGE if self._hand_held else IMPOSSIBLE_RATE
-        degrees = np.percentile(np.linalg.norm(rates, axis=1), 90) > limit
+        degrees = ((rates * rates).sum(axis=1) > limit**2).mean() > 0.1
         if not self._judged:
             self._judged = True
             mean = accelerations.mean(axis=0)

@@ -11,15 +11,19 @@ KLD_ERROR, KLD_QUANTILE = 0.0109238, 2.326  # the survey paper's epsilon, and z 
 
 
 class Bins(NamedTuple):
-    """Sizes of the bins whose number measures how spread the particles are: m and rad."""
+    """Sizes of the bins whose number measures how spread the particles are: m and rad.
+
+    `floor` raises the paper's least number of particles, for those that also carry other traits.
+    """
 
     distance: float
     angle: float
+    floor: int = 0
 
     @property
     def fewest(self) -> int:
         """Particles for a cloud in one place that faces every way."""
-        return kld_count(round(math.tau / self.angle))
+        return max(kld_count(round(math.tau / self.angle)), self.floor)
 
 
 def kld_count(bins: int) -> int:

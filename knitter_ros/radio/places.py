@@ -10,9 +10,9 @@ from knitter_ros.records import Readings
 
 SPAN = 5.0  # s of readings that make a place; one scan misses too many access points
 LEVEL_SCALE = 16.0  # dB for a tenfold weight
-RELATIVE = 0.5  # share of an access point's strongest level that is taken off its readings
-RARITY = 0.5  # power of an access point's inverse frequency
-NEIGHBOUR_SHARE = 0.15  # with which the spans before and after count
+RELATIVE = 0.25  # share of an access point's strongest level that is taken off its readings
+RARITY = 0.6  # power of an access point's inverse frequency
+NEIGHBOUR_SHARE = 0.2  # with which the spans before and after count
 FEWEST_PLACES = 3  # that must hear an access point
 LEAST_SIMILARITY = 0.01
 

@@ -19,9 +19,9 @@ from knitter_ros.survey.wifi_layout import RELATED, WifiLayout
 
 REACHES = (16.0, 8.0, 4.0)  # m within which closures are sought, round by round
 CLOSURE_SIGMA, CLOSURE_SKEW = 1.5, 0.3  # m, rad
-SHARED_SIGMA = 3.0  # m between two walks, which seldom tread one line
+SHARED_SIGMA = 6.0  # m between two walks, which seldom tread one line
 REVISIT_SIMILARITY, REVISIT_GAP, REVISIT_SIGMA = 0.85, 60.0, 8.0  # none, s, m
-LAYOUT_SIGMA, MARK_SIGMA = 3.0, 0.3  # m
+LAYOUT_SIGMA, MARK_SIGMA = 1.0, 0.3  # m
 FIRM_LIKENESS = 0.25
 TURNING_SPAN = 5.0  # m that marks must spread over to show how their frame is turned
 BESIDE = 10.0  # m between the map and a walk that could not be placed

@@ -19,12 +19,15 @@ from knitter_ros.survey.walk_graph import WalkGraph, anchored
 from knitter_ros.survey.wall_filter import FALSE_CLOSURE, Evidence, Followed, WallFilter, closeness
 from knitter_ros.survey.walls import Walls
 
-COARSE, FINE = Bins(2.0, math.radians(30)), Bins(0.5, math.radians(1))
+COARSE, FINE = Bins(2.0, math.radians(30), 2000), Bins(0.5, math.radians(1))
+THOROUGH = COARSE._replace(floor=40_000)  # for a second try at a walk that did not fit
 REACH = 3.0  # m between stretches that may be one
 CLOSURE_EVERY = 3  # steps; neighbouring closures err together
 SHARED_SIGMA = 1.5  # m between two walks with the same magnetic field
 WIFI_SIGMA, WIFI_SIMILARITY, WIFI_NEIGHBOURS, WIFI_FLOOR = 7.0, 0.5, 5, 0.1  # m first
 SCALE_DEAD_BAND = 0.08  # walls favour short strides, so a smaller common error is not believed
+LONG_WALK = 300  # steps
+FIRST_DOUBT = 1.7
 UNSURE = 5.0  # m of spread
 RESTART = (1.5, math.radians(10))  # m and rad around the first filter's start
 HELD, MARK_HELD = 0.3, 0.1  # m
@@ -42,12 +45,20 @@ class PlanSurvey:
         if not self._walls.free_area:
             raise KnitterError("the plan has no free space; check its colours and thresholds")
 
-    def first_filter(self, walk: Walk, random: np.random.Generator) -> WallFilter:
+    def first_filter(self, walk: Walk, random: np.random.Generator, bins: Bins = COARSE) -> WallFilter:
         """PF1, at the start of `walk`: walls, marks and the compass only."""
         north = 0.0 if self.plan.north_up and walk.has_compass else None
-        evidence = Evidence(marks_by_node(walk, self.plan.georeference, self.notices), north=north)
+        evidence = Evidence(
+            marks_by_node(walk, self.plan.georeference, self.notices),
+            north=north,
+            doubt=FIRST_DOUBT,
+        )
+        if north is None and walk.has_compass:  # the compass still shows how the gyro drifts
+            alone = WalkGraph([walk])
+            alone.solve()
+            evidence.traits = 1.0, float(alone.biases[0])
         return WallFilter(
-            self._walls, self._starts(walk, evidence, random), evidence, COARSE, MOST, random
+            self._walls, self._starts(walk, evidence, random), evidence, bins, MOST, random
         )
 
     def run(self, walks: Sequence[Walk], places: Places) -> tuple[WalkGraph, Array]:
@@ -58,7 +69,12 @@ class PlanSurvey:
         for walk in walks:
             first = self.first_filter(walk, random)
             first.follow(walk)
-            results.append(first.result())
+            result = first.result()
+            if result.collapses or np.median(result.spreads) > UNSURE:
+                first = self.first_filter(walk, random, THOROUGH)
+                first.follow(walk)
+                result = first.result()
+            results.append(result)
             evidence.append(
                 Evidence(first.evidence.marks, straight_lines=self._settings.straight_lines)
             )
@@ -75,7 +91,9 @@ class PlanSurvey:
             _add_wifi(evidence, graph, places, spreads)
         for index, walk in enumerate(walks):
             evidence[index].north = graph.north if walk.has_compass else None
-            evidence[index].scale = graph.usual_scale
+            own = len(walk) / (len(walk) + LONG_WALK)  # a long walk has shown its own traits
+            scale = own * results[index].scale + (1 - own) * graph.usual_scale
+            evidence[index].traits = scale, own * results[index].bias
             results[index] = self._second_filter(walk, evidence[index], results[index], random)
             self._report(walk, results[index])
         _polish(graph, results, evidence)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from knitter_ros.geometry import Array, wrap
 from knitter_ros.inertial.compass import GYRO_BIAS, HEADING_DRIFT
@@ -14,6 +15,7 @@ STEP_SIGMA = 0.12  # m
 TURN_ERROR = 0.03  # share of a turn; the hand and the body do not turn quite together
 PAUSE_DRIFT = math.radians(0.4)  # in a second, as a random walk
 SCALE_SIGMA = 0.06
+COMPASS_STEPS = 40  # over which the compass is averaged for a first guess
 SETTLED = 0.02  # m
 
 Term = Callable[["WalkGraph", Linearised], None]
@@ -96,7 +98,7 @@ class WalkGraph:
         slopes = [(3 * node + 2, 1.0), (3 * node - 1, -1.0), (bias_columns[walk], elapsed)]
         problem.add(errors, self._turn_sigmas[node], slopes)
         problem.add(self.scales - self.usual_scale, SCALE_SIGMA, [(scale_columns, 1.0)])
-        problem.add(self.biases, GYRO_BIAS, [(bias_columns, 1.0)])
+        problem.add(self.biases, cauchy(self.biases, GYRO_BIAS), [(bias_columns, 1.0)])
         if self.north is not None:
             node = np.flatnonzero(np.isfinite(self._compass_sigmas))
             errors = wrap(self.poses[node, 2] - self._compass[node] - self.north)
@@ -105,7 +107,9 @@ class WalkGraph:
 
 def _dead_reckoning(walk: Walk) -> Array:
     offsets, variances = walk.compass
-    headings = walk.gyro_headings + np.angle((np.exp(1j * offsets) / variances).sum())
+    votes = np.exp(1j * offsets) / variances
+    nearby = ndimage.gaussian_filter1d(votes, COMPASS_STEPS, mode="constant") + 1e-9 * votes.sum()
+    headings = walk.gyro_headings + np.unwrap(np.angle(nearby))
     places = np.cumsum(walk.lengths * np.exp(1j * headings))
     return np.column_stack([places.real, places.imag, headings])
 

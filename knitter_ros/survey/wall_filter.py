@@ -11,7 +11,7 @@ import numpy as np
 from knitter_ros.geometry import Array, wrap
 from knitter_ros.inertial.compass import GYRO_BIAS
 from knitter_ros.particles.resampling import Bins
-from knitter_ros.particles.walkers import SCALE, YAW, Walkers
+from knitter_ros.particles.walkers import BIAS, SCALE, YAW, Walkers
 from knitter_ros.survey.straight_lines import line_likelihoods, straight_headings
 from knitter_ros.survey.walk import Walk
 from knitter_ros.survey.walk_graph import SCALE_SIGMA, turn_sigmas
@@ -37,7 +37,8 @@ class Evidence:
         default_factory=lambda: defaultdict(list)
     )
     north: float | None = None  # as in `WalkGraph`
-    scale: float = 1.0
+    traits: tuple[float, float] = (1.0, 0.0)  # expected stride scale and gyro bias
+    doubt: float = 1.0  # widens their usual spread
     straight_lines: bool = False
 
 
@@ -47,6 +48,7 @@ class Followed(NamedTuple):
     poses: Array
     spreads: Array
     scale: float
+    bias: float
     collapses: list[int]
 
 
@@ -62,7 +64,8 @@ class WallFilter:
     ) -> None:
         """`starts` has a row of (x, y, yaw) for each particle."""
         self._walls, self.evidence, self._random = walls, evidence, random
-        traits = random.normal((evidence.scale, 0.0), (SCALE_SIGMA, GYRO_BIAS), (len(starts), 2))
+        sigmas = np.multiply((SCALE_SIGMA, GYRO_BIAS), evidence.doubt)
+        traits = random.normal(evidence.traits, sigmas, (len(starts), 2))
         self.walkers = Walkers(np.column_stack([starts, traits]), bins, most, random)
         self.node = 0
         self._fits: list[float] = []
@@ -95,8 +98,8 @@ class WallFilter:
 
     def result(self) -> Followed:
         walkers = self.walkers
-        scale = float(walkers.weights @ walkers.states[:, SCALE])
-        return Followed(*walkers.ancestry.smoothed(walkers.weights), scale, self._collapses)
+        scale, bias = (walkers.weights @ walkers.states[:, [SCALE, BIAS]]).tolist()
+        return Followed(*walkers.ancestry.smoothed(walkers.weights), scale, bias, self._collapses)
 
     def _pass_mark(self, mark: Array) -> None:
         """A mark outranks the filter: a cloud that has missed it is put there."""

@@ -16,20 +16,21 @@ from knitter_ros.radio.places import Places
 from knitter_ros.survey.least_squares import Linearised
 from knitter_ros.survey.walk_graph import Term, WalkGraph
 
-RANGE_POWER = 0.6  # distance grows as this power of -log(similarity)
-USUAL_RANGE, USUAL_RANGE_WEIGHT = 16.0, 5  # m at a similarity of 1/e; the pairs that it counts as
-LOCAL_SHARE, LOCAL_DOUBT = 0.45, 10  # of a walk's own range that is believed; pairs to halve that
-ACROSS_WALKS, NEAREST = 0.86, 2.0  # another day's scan differs more: a factor, and metres less
+RANGE_POWER = 0.55  # distance grows as this power of -log(similarity)
+USUAL_RANGE, FEWEST_PAIRS = 19.0, 5  # m at a similarity of 1/e; pairs needed to learn another
+RANGE_DOUBT = 0.25  # share by which the walks' own figure is often off, and is moved to the usual
+LOCAL_SHARE, LOCAL_DOUBT = 0.2, 10  # of a walk's own range that is believed; pairs to halve that
+ACROSS_WALKS, NEAREST = 0.88, 2.3  # another day's scan differs more: a factor, and metres less
 CALIBRATING = (5.0, 0.1)  # least metres and similarity of a pair within a walk
-RELATED = 0.03  # similarity below which places only repel
+RELATED = 0.02  # similarity below which places only repel
 RANGE_ERROR = 0.5  # share of the distance
-BLUNDER = 0.6  # how soon an error's pull levels off
+BLUNDER = 0.45  # how soon an error's pull levels off
 # Coarse, then fine: the power of the similarity that weighs a pair, the metres that soften a
 # distance, and the weight with which any two places that are too close push apart.
-STAGES = ((1.25, 10.0, 0.03), (3.0, 2.0, 0.002))
-ITERATIONS = 60
+STAGES = ((1.25, 10.0, 0.08), (5.0, 1.5, 0.004))
+ITERATIONS = 40
 FIRST_POWER, FIRST_SPREAD = 6, 1.4  # pure attraction gives a first layout, which is too small
-TERM_SIMILARITY, TERM_STRENGTH = 0.3, 1.0
+TERM_SIMILARITY, TERM_STRENGTH = 0.3, 0.2
 
 
 @kernel("Tuple((f8, f8[:, ::1]))(f8[:, ::1], i8[::1], i8[::1], f8[::1], f8[::1], f8, f8)")
@@ -128,12 +129,13 @@ class WifiLayout:
         distances = np.hypot(*(points[first] - points[second]).T)
         usable = (distances > CALIBRATING[0]) & (places.similarity[first, second] > CALIBRATING[1])
         logs = np.log(distances[usable] / unlikeness[first, second][usable])
-        common = np.median([*logs, *[math.log(USUAL_RANGE)] * USUAL_RANGE_WEIGHT])
+        common = np.median(logs) if len(logs) >= FEWEST_PAIRS else math.log(USUAL_RANGE)
+        believed = common + np.clip(math.log(USUAL_RANGE) - common, -RANGE_DOUBT, RANGE_DOUBT)
         walks, count = places.walks[first[usable]], len(self._graph.walks)
         own = np.bincount(walks, logs - common, count) / (
             np.bincount(walks, None, count) + LOCAL_DOUBT
         )
-        return np.exp(common + LOCAL_SHARE * own)
+        return np.exp(believed + LOCAL_SHARE * own)
 
     def _weights(self, power: float) -> Array:
         """A place that is like many others says less by each of them."""

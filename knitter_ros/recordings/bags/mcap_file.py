@@ -1,15 +1,21 @@
 """MCAP files with ROS 2 or ROS 1 messages."""
 
+import bisect
+import struct
 from collections import Counter
 from collections.abc import Collection, Iterator
 
 from mcap import records
+from mcap.data_stream import ReadDataStream
+from mcap.opcode import Opcode
 from mcap.reader import SeekingReader
-from mcap.stream_reader import StreamReader
+from mcap.stream_reader import StreamReader, get_chunk_data_stream
 
 from knitter_ros.recordings.bags.container import Channel, Container, Raw, full_type
 
 MAGIC = b"\x89MCAP0\r\n"
+RECORD_HEAD = struct.Struct("<BQ")  # opcode, length
+MESSAGE_HEAD = struct.Struct("<HIQQ")  # channel, sequence, times of recording and of publishing
 LARGEST_RECORD = 1 << 30  # bytes
 
 
@@ -37,8 +43,27 @@ class McapFile(Container):
     def _indexed_messages(self, topics: Collection[str]) -> Iterator[Raw]:
         with self.path.open("rb") as file:
             reader = SeekingReader(file, record_size_limit=LARGEST_RECORD)
-            for schema, channel, message in reader.iter_messages(list(topics)):
-                yield _channel(channel, schema), message.log_time, message.data
+            summary = reader.get_summary()
+            assert summary
+            channels = {
+                number: _channel(channel, summary.schemas.get(channel.schema_id))
+                for number, channel in summary.channels.items()
+                if channel.topic in topics
+            }
+            # The library sorts message by message, which takes several times as long.
+            waiting: list[Raw] = []
+            for index in sorted(summary.chunk_indexes, key=lambda each: each.message_start_time):
+                if (
+                    index.message_index_offsets
+                    and not channels.keys() & index.message_index_offsets
+                ):
+                    continue
+                due = bisect.bisect(waiting, index.message_start_time, key=_time)
+                yield from waiting[:due]
+                file.seek(index.chunk_start_offset + RECORD_HEAD.size)
+                chunk = records.Chunk.read(ReadDataStream(file))
+                waiting = sorted([*waiting[due:], *_chunk_messages(chunk, channels)], key=_time)
+            yield from waiting
 
     def _salvage(self) -> Iterator[Raw]:
         schemas: dict[int, records.Schema] = {}
@@ -51,6 +76,23 @@ class McapFile(Container):
                     channels[record.id] = _channel(record, schemas.get(record.schema_id))
                 elif isinstance(record, records.Message):
                     yield channels[record.channel_id], record.log_time, record.data
+
+
+def _time(raw: Raw) -> int:
+    return raw[1]
+
+
+def _chunk_messages(chunk: records.Chunk, channels: dict[int, Channel]) -> Iterator[Raw]:
+    stream, size = get_chunk_data_stream(chunk)
+    data, position = stream.read(size), 0
+    while position < len(data):
+        opcode, length = RECORD_HEAD.unpack_from(data, position)
+        start = position + RECORD_HEAD.size
+        position = start + length
+        if opcode == Opcode.MESSAGE:
+            channel, _, time, _ = MESSAGE_HEAD.unpack_from(data, start)
+            if channel in channels:
+                yield channels[channel], time, data[start + MESSAGE_HEAD.size : position]
 
 
 def _channel(channel: records.Channel, schema: records.Schema | None) -> Channel:
