@@ -19,6 +19,12 @@
     use_imu: true
     # Look for places seen before, and correct the path.
     close_loops: true
+    # Live WiFi: 'auto', 'iw', 'nmcli', or a pcap file or pipe. Empty: the topic only.
+    wifi_source: ""
+    # The WiFi adapter. Empty: the first that is found.
+    wifi_interface: ""
+    # Added to the stamps of a WiFi capture, to put it on the walk's clock. -4000000000 to 4000000000 s.
+    wifi_time_offset: 0.0
     # The scanner on the base, 'x y z roll pitch yaw' in metres and degrees. Empty: TF.
     laser_mounting: ""
     # The IMU on the base, 'x y z roll pitch yaw' in metres and degrees. Empty: TF.

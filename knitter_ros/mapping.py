@@ -18,7 +18,7 @@ from knitter_ros.settings import Settings
 def finish_map(
     fusion: LaserFusion, settings: Settings, scans: Mapping[str, list[WifiScan]]
 ) -> BuiltMap | None:
-    """Solve the graph, and draw the grid and the radio map of each walk's `scans`; None if there is nothing to draw yet."""
+    """Solve the graph, and draw the grid and the radio map; None if there is nothing to draw."""
     if not fusion.keyframes:
         return None
     fusion.settle()

@@ -10,11 +10,15 @@ from knitter_ros.storage.config import read_config
 PROJECT = Path(__file__).parent.parent
 
 
-def test_the_shipped_file_is_the_definition():
-    path = PROJECT / "config" / "backpack.yaml"
-    assert read_config(path) == dataclasses.asdict(Settings())
-    for spec in dataclasses.fields(Settings):
-        assert spec.metadata["description"] in path.read_text()
+def test_the_shipped_files_are_the_definition():
+    listed = set()
+    for path in (PROJECT / "config").iterdir():
+        values = read_config(path)
+        assert Settings().updated(values) == Settings()
+        for spec in dataclasses.fields(Settings):
+            assert (spec.metadata["description"] in path.read_text()) == (spec.name in values)
+        listed |= set(values)
+    assert listed == set(dataclasses.asdict(Settings()))
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import signal
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
@@ -53,6 +54,7 @@ def map_and_save(
     scans = sorted(
         (scan for each in captures for scan in each.records()), key=lambda scan: scan.stamp
     )
+    scans = [replace(scan, stamp=scan.stamp + settings.wifi_time_offset) for scan in scans]
     said: defaultdict[Notice, list[str]] = defaultdict(list)
     with Interruption() as interruption:
         for name, recording in zip(_names(walks), walks, strict=True):

@@ -70,6 +70,7 @@ class Attitude:
         self._waiting: list[tuple[float, ...]] = []
         self._unjudged: list[tuple[float, ...]] = []
         self._started = False
+        self._origin, self._ticks_done = 0.0, 0
         self._stamps, self._history = np.empty(0), np.empty((0, 6))
         self._imu_velocity = np.zeros(2)
 
@@ -104,8 +105,12 @@ class Attitude:
         """Filter the readings that have come in, and return the new output."""
         if not self._started:
             return None
-        start = self._stamps[-1] + TICK if len(self._stamps) else self._waiting[0][0]
-        stamps = start + TICK * np.arange(math.floor((self._waiting[-1][0] - start) / TICK) + 1)
+        if not len(self._stamps):
+            self._origin, self._ticks_done = self._waiting[0][0], 0
+        # Counted from one origin, so that the ticks do not depend on when this is called.
+        due = math.floor((self._waiting[-1][0] - self._origin) / TICK) + 1
+        stamps = self._origin + TICK * np.arange(self._ticks_done, due)
+        self._ticks_done += len(stamps)
         if not len(stamps):
             return None
         assert self._rotation is not None

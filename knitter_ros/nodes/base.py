@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import rclpy
-from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
@@ -191,7 +191,9 @@ class StageNode(Node):
             unit, limits = spec.metadata["unit"], spec.metadata["limits"]
             text = spec.metadata["description"] + (f" Unit: {unit}." if unit else "")
             descriptor = ParameterDescriptor(description=text)
-            if limits:
+            if limits and isinstance(spec.default, int):
+                descriptor.integer_range = [IntegerRange(from_value=limits[0], to_value=limits[1])]
+            elif limits:
                 span = FloatingPointRange(from_value=limits[0], to_value=limits[1])
                 descriptor.floating_point_range = [span]
             self._declare(spec.name, getattr(settings, spec.name), descriptor)

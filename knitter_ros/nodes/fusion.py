@@ -81,7 +81,7 @@ class FusionNode(StageNode):
         self.create_service(Trigger, "reset", self._on_reset)
         self._others: dict[str, Status] = {}
         self._map_from_odom: Pose | None = None
-        self._paused = self._clock_agrees = False
+        self._paused = self._clock_agrees = self._path_changed = False
         self._stamp = self._tf_stamp = 0.0
         self._tf_due, self._path_due = Every(0.05), Every(PATH_PERIOD)
         self._begin()

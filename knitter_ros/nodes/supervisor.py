@@ -34,7 +34,7 @@ def supervise(nodes: list[NodeSpec], namespace: str) -> None:
             for each, handler in zip(STOP_SIGNALS, previous, strict=True):
                 signal.signal(each, handler)
     failed = [
-        name for name, each in processes.items() if each.returncode not in (0, -signal.SIGINT)
+        name for name, each in processes.items() if each.returncode not in (0, -signal.SIGTERM)
     ]
     if failed:
         raise KnitterError(f"{' and '.join(failed)} failed; the cause is in the lines above")
@@ -58,7 +58,7 @@ def _stop_with_parent() -> None:
 
 def _stop(processes: "list[subprocess.Popen[bytes]]") -> None:
     for process in processes:
-        process.send_signal(signal.SIGINT)
+        process.terminate()  # a node that is still loading just ends; the others finish first
     deadline = time.monotonic() + SAVE_PATIENCE
     for process in processes:
         try:

@@ -40,7 +40,7 @@ class SurveyFusing:
         self._fields: dict[float, MagneticField] = {}
 
     def update(self, odometry: list[Odometry], scans: list[WifiScan], paused: bool) -> bool:
-        """A pause leaves WiFi out, which the node does; steps must go on, or the path would tear."""
+        """A pause only leaves WiFi out: steps must go on, or the path would tear."""
         self._fields |= {field.stamp: field for field in self._step_fields.take()}
         steps = [walking.with_field(step, self._fields) for step in self._steps.take()]
         now = max(self._stage.log.end, *(each.stamp for each in odometry), 0.0)

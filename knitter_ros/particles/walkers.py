@@ -11,7 +11,7 @@ from knitter_ros.particles.resampling import Bins, effective_share, needed_count
 
 X, Y, YAW, SCALE, BIAS = range(5)
 STEP_NOISE = (0.1, 0.06)  # m along and across a step
-SCALE_DRIFT, BIAS_DRIFT = 0.005, math.radians(0.003)  # in one step
+SCALE_DRIFT, BIAS_DRIFT = 0.002, math.radians(0.003)  # in one step
 RESAMPLE_BELOW = 0.5  # effective share of the particles
 NOISE_ROWS = 1 << 16  # drawn once; each step reads them from a new place with a new stride
 LEAST_WEIGHT = 1e-300

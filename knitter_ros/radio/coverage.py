@@ -63,6 +63,14 @@ def spots(points: Array, cell: float) -> list[Spot]:
     return found
 
 
+def in_the_open(grid: OccupancyGrid, points: Array) -> Array:
+    """Which points are on free ground."""
+    cells = np.floor((points - grid.origin) / grid.resolution).astype(int) + 1
+    free = np.pad(trinary(grid) == FREE, 1)
+    columns, rows = cells.clip(0, np.array(free.shape[::-1]) - 1).T
+    return free[rows, columns]
+
+
 def unsurveyed(grid: OccupancyGrid, places: Array) -> tuple[list[Spot], float]:
     """Free areas far from every scan, and the share of the free space that is near one."""
     stride = max(round(1 / grid.resolution), 1)

@@ -1,7 +1,6 @@
 """A capture of WiFi beacons as a source of records."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import replace
 from pathlib import Path
 
 from knitter_ros.errors import Notices
@@ -15,11 +14,11 @@ TOPIC = "wifi/scans"
 class Capture:
     format = "802.11 capture"
 
-    def __init__(self, path: Path, time_offset: float, notices: Notices) -> None:
-        self._path, self._offset, self._notices = path, time_offset, notices
+    def __init__(self, path: Path, notices: Notices) -> None:
+        self._path, self._notices = path, notices
         self.topics = [Topic(TOPIC, "beacons", Kind.WIFI)]
         self.mountings: list[Mounting] = []
 
     def read(self, topics: Collection[str]) -> Iterator[tuple[str, float, SensorRecord]]:
         for scan in read_capture(self._path, self._notices) if TOPIC in topics else ():
-            yield TOPIC, scan.stamp + self._offset, replace(scan, stamp=scan.stamp + self._offset)
+            yield TOPIC, scan.stamp, scan

@@ -131,7 +131,7 @@ def _open(path: Path, settings: Settings, notices: Notices) -> Source:
     if not path.exists():
         raise KnitterError(f"{path}: no such file or folder; check the path")
     if is_capture(path):  # first, since a pipe cannot be looked at twice
-        return Capture(path, settings.wifi_time_offset, notices)
+        return Capture(path, notices)
     from knitter_ros.recordings.bags.files import bag_files
 
     if bag_files(path):

@@ -26,7 +26,9 @@ def magnetic_readings(
     """`building` decides the field, north included; `random`, the sensor's faults."""
     places = motion.positions[::every, :2]
     north = building.uniform(-math.pi, math.pi)
-    numbers = math.tau / np.exp(building.uniform(*np.log(WAVELENGTHS), WAVES))
+    numbers = math.tau / np.exp(
+        building.uniform(math.log(WAVELENGTHS[0]), math.log(WAVELENGTHS[1]), WAVES)
+    )
     bearings, phases = building.uniform(0, math.tau, (2, WAVES))
     waves: Array = np.array([np.cos(bearings), np.sin(bearings)]) * numbers
     strengths = building.normal(0, ANOMALY * math.sqrt(2 / WAVES), (WAVES, 3))

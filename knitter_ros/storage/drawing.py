@@ -53,9 +53,9 @@ class Drawing:
             lines = "".join(f"M{_coordinates(pair)}" for pair in ends)
             self._parts.append(f'<path d="{lines}" stroke="{colour}" stroke-opacity=".45"/>')
 
-    def dot(self, point: Array, colour: str, title: str) -> None:
+    def dot(self, point: Array, colour: str, title: str, size: float) -> None:
         self._parts.append(
-            f'<circle cx="{point[0]:.2f}" cy="{-point[1]:.2f}" r="{0.6 * self._unit:.2f}" '
+            f'<circle cx="{point[0]:.2f}" cy="{-point[1]:.2f}" r="{size * self._unit:.2f}" '
             f'fill="{colour}"><title>{escape(title)}</title></circle>'
         )
 
@@ -64,7 +64,8 @@ class Drawing:
         height, width = (side * cell for side in image.shape[:2])
         self._parts.append(
             f'<image id="{name}" x="{corner[0]:.2f}" y="{-corner[1] - height:.2f}" width="{width}" '
-            f'height="{height}" style="mix-blend-mode:multiply" opacity=".85" href="{_png(image)}"/>'
+            f'height="{height}" style="mix-blend-mode:multiply" opacity=".85" '
+            f'href="{_png(image)}"/>'
         )
 
     def badge(self, x: float, y: float, colour: str, text: str) -> None:

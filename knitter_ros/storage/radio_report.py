@@ -8,7 +8,7 @@ from html import escape
 import numpy as np
 
 from knitter_ros.geometry import Array
-from knitter_ros.radio.coverage import WEAK, Spot, raster, spots, unsurveyed
+from knitter_ros.radio.coverage import WEAK, Spot, in_the_open, raster, spots, unsurveyed
 from knitter_ros.radio.radio_map import ABSENT, SURVEYED, scan_summary
 from knitter_ros.records import OccupancyGrid, RadioSurvey
 from knitter_ros.storage.drawing import Drawing
@@ -39,7 +39,7 @@ picker.onchange = () => {
     pen.fillRect(pixel % canvas.width, Math.floor(pixel / canvas.width), 1, 1);
   });
   document.getElementById("heat").setAttribute("href", canvas.toDataURL());
-  document.getElementById("good").textContent = Math.round(100 * good / levels.length);
+  document.getElementById("good").textContent = Math.floor(100 * good / levels.length);
 };
 """
 
@@ -48,7 +48,7 @@ def radio_section(radio: RadioSurvey, grid: OccupancyGrid) -> str:
     field = radio.map
     networks = _networks(radio)
     best = networks[0][1]
-    weak = spots(field.points[best < WEAK], field.cell)
+    weak = spots(field.points[(best < WEAK) & in_the_open(grid, field.points)], field.cell)
     again, share = unsurveyed(grid, scan_summary(radio.readings, radio.places)[0])
 
     index, corner = raster(field.points, np.arange(len(best)), field.cell, -1)
@@ -68,7 +68,7 @@ def radio_section(radio: RadioSurvey, grid: OccupancyGrid) -> str:
         "absent": ABSENT,
     }
     options = "".join(
-        f'<option data-levels="{base64.b64encode((-levels).round().astype(np.uint8).tobytes()).decode()}">{escape(name)}</option>'
+        f'<option data-levels="{_packed(levels)}">{escape(name)}</option>'
         for name, levels in networks
     )
     keys = [key("■", f"rgb{colour}", f"from {level} dBm") for level, colour in SHADES.items()]
@@ -77,8 +77,8 @@ def radio_section(radio: RadioSurvey, grid: OccupancyGrid) -> str:
             f"<h2>WiFi</h2><p>{len(radio.readings.access_points):,} access points. {share:.0%} of "
             f"the free space is within {SURVEYED:g} m of a scan.</p>",
             f'<p><label>Network <select id="network" autocomplete="off">{options}</select></label> '
-            f'reaches {WEAK:g} dBm in <span id="good">{100 * (best >= WEAK).mean():.0f}</span>% of '
-            "the surveyed area.</p>",
+            f'reaches {WEAK:g} dBm in <span id="good">{int(100 * (best >= WEAK).mean())}</span>% '
+            "of the surveyed area.</p>",
             f"{drawing.svg()}<p>{' '.join(keys)}</p>",
             f"<h2>Weak spots</h2><p>Where no network reaches {WEAK:g} dBm.</p>",
             bullet_list(_described(weak, "W")),
@@ -103,6 +103,10 @@ def _networks(radio: RadioSurvey) -> list[tuple[str, Array]]:
         ("Any network", means.max(axis=0)),
         *sorted(heard, key=lambda network: -network[1].sum()),
     ]
+
+
+def _packed(levels: Array) -> str:
+    return base64.b64encode((-levels).round().astype(np.uint8).tobytes()).decode()
 
 
 def _described(found: list[Spot], prefix: str) -> list[str]:

@@ -15,7 +15,7 @@ CLOSURE, START, END = "#e66a00", "#1a9c3e", "#c62828"
 STYLE = """
 body{font:16px/1.45 system-ui,sans-serif;max-width:72rem;margin:1.5rem auto;padding:0 1rem}
 h1,li,td{overflow-wrap:anywhere}h1{margin-bottom:.2rem}h2{font-size:1.15rem;margin:1.4rem 0 .4rem}
-svg{width:100%;max-height:82vh;border-radius:6px}table{border-collapse:collapse}
+svg{width:100%;max-height:min(82vh,50rem);border-radius:6px}table{border-collapse:collapse}
 select{max-width:60vw;font:inherit}
 td,th{padding:.2rem 1.5rem .2rem 0;text-align:left;border-bottom:1px solid #ddd}
 .key{margin-right:1.2rem;white-space:nowrap}.warnings li{color:#8a3b00}
@@ -26,12 +26,13 @@ def render_report(title: str, built: BuiltMap, inputs: list[str]) -> str:
     drawing = Drawing(built.grid)
     drawing.segments(built.closures, CLOSURE)
     walks = []
+    dot_size = 0.6 if len(built.trajectories) <= len(PATH_COLOURS) else 0.22
     for (name, track), colour in zip(
         built.trajectories.items(), itertools.cycle(PATH_COLOURS), strict=False
     ):
         drawing.path(track[:, 1:3], colour, name)
-        drawing.dot(track[0, 1:3], START, f"start of {name}")
-        drawing.dot(track[-1, 1:3], END, f"end of {name}")
+        drawing.dot(track[0, 1:3], START, f"start of {name}", dot_size)
+        drawing.dot(track[-1, 1:3], END, f"end of {name}", dot_size)
         length = np.hypot(*np.diff(track[:, 1:3], axis=0).T).sum()
         minutes, seconds = divmod(round(np.ptp(track[:, 0])), 60)
         walks.append((name, f"{minutes} min {seconds} s", f"{length:,.0f} m", f"{len(track):,}"))

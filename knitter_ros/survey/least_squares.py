@@ -26,7 +26,7 @@ class Linearised:
     def add(
         self, errors: Array, sigma: Array | float, slopes: Sequence[tuple[Array, Array | float]]
     ) -> None:
-        """Add residuals. Each of `slopes` names an unknown for each residual, and its derivative."""
+        """Add residuals. Each of `slopes` is an unknown for each residual, and its derivative."""
         rows = self._rows + np.arange(len(errors))
         for columns, slope in slopes:
             self._entries.append(

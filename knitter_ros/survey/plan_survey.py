@@ -24,13 +24,15 @@ THOROUGH = COARSE._replace(floor=40_000)  # for a second try at a walk that did 
 REACH = 3.0  # m between stretches that may be one
 CLOSURE_EVERY = 3  # steps; neighbouring closures err together
 SHARED_SIGMA = 1.5  # m between two walks with the same magnetic field
-WIFI_SIGMA, WIFI_SIMILARITY, WIFI_NEIGHBOURS, WIFI_FLOOR = 7.0, 0.5, 5, 0.1  # m first
+WIFI_SIGMA, WIFI_SIMILARITY, WIFI_NEIGHBOURS, WIFI_FLOOR = 5.0, 0.5, 5, 0.1  # m first
 SCALE_DEAD_BAND = 0.08  # walls favour short strides, so a smaller common error is not believed
 LONG_WALK = 300  # steps
-FIRST_DOUBT = 1.7
+# The usual spread of stride scale and gyro bias: what a long walk adds to it in the first filter,
+# and the share of it that the second keeps.
+LONG_DOUBT, SECOND_DOUBT = 0.9, 0.7
 UNSURE = 5.0  # m of spread
 RESTART = (1.5, math.radians(10))  # m and rad around the first filter's start
-HELD, MARK_HELD = 0.3, 0.1  # m
+HELD, MARK_HELD = 0.7, 0.1  # m
 
 
 class PlanSurvey:
@@ -45,13 +47,15 @@ class PlanSurvey:
         if not self._walls.free_area:
             raise KnitterError("the plan has no free space; check its colours and thresholds")
 
-    def first_filter(self, walk: Walk, random: np.random.Generator, bins: Bins = COARSE) -> WallFilter:
+    def first_filter(
+        self, walk: Walk, random: np.random.Generator, bins: Bins = COARSE
+    ) -> WallFilter:
         """PF1, at the start of `walk`: walls, marks and the compass only."""
         north = 0.0 if self.plan.north_up and walk.has_compass else None
         evidence = Evidence(
             marks_by_node(walk, self.plan.georeference, self.notices),
             north=north,
-            doubt=FIRST_DOUBT,
+            doubt=1 + LONG_DOUBT * _own_share(walk),
         )
         if north is None and walk.has_compass:  # the compass still shows how the gyro drifts
             alone = WalkGraph([walk])
@@ -91,8 +95,9 @@ class PlanSurvey:
             _add_wifi(evidence, graph, places, spreads)
         for index, walk in enumerate(walks):
             evidence[index].north = graph.north if walk.has_compass else None
-            own = len(walk) / (len(walk) + LONG_WALK)  # a long walk has shown its own traits
+            own = _own_share(walk)
             scale = own * results[index].scale + (1 - own) * graph.usual_scale
+            evidence[index].doubt = SECOND_DOUBT
             evidence[index].traits = scale, own * results[index].bias
             results[index] = self._second_filter(walk, evidence[index], results[index], random)
             self._report(walk, results[index])
@@ -133,6 +138,11 @@ class PlanSurvey:
                 f"{walk.stamps[result.collapses[0]] - walk.start:.0f} s in, and was restarted "
                 "nearby. Check the plan there, its scale and the start.",
             )
+
+
+def _own_share(walk: Walk) -> float:
+    """How far a walk is long enough to show its own stride scale and gyro bias."""
+    return len(walk) ** 2 / (len(walk) ** 2 + LONG_WALK**2)
 
 
 def _north(walks: Sequence[Walk], results: Sequence[Followed]) -> float | None:

@@ -15,7 +15,7 @@ STEP_SIGMA = 0.12  # m
 TURN_ERROR = 0.03  # share of a turn; the hand and the body do not turn quite together
 PAUSE_DRIFT = math.radians(0.4)  # in a second, as a random walk
 SCALE_SIGMA = 0.06
-COMPASS_STEPS = 40  # over which the compass is averaged for a first guess
+COMPASS_STEPS = 70  # over which the compass is averaged for a first guess
 SETTLED = 0.02  # m
 
 Term = Callable[["WalkGraph", Linearised], None]

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scenes import room_scans, run_odometry
 
+from knitter_ros import records
 from knitter_ros.geometry import Pose
-from knitter_ros.messages import decode, encode, mapping
+from knitter_ros.messages import decode, encode, mapping, walking
 from knitter_ros.messages.types import deserialize, make, serialize
 from knitter_ros.records import ImuSample, PointCloud, WheelOdometry
 
@@ -15,7 +16,8 @@ def over_the_wire(message):
 def assert_same(first, second):
     for name in first.__slots__:
         a, b = getattr(first, name), getattr(second, name)
-        assert a == b if isinstance(a, str) else np.allclose(a, b, atol=1e-6, rtol=0), name
+        exact = isinstance(a, str | bytes) or name == "readings" or a is None
+        assert a == b if exact else np.allclose(a, b, atol=1e-6, rtol=0), name
 
 
 @pytest.mark.parametrize(
@@ -23,6 +25,12 @@ def assert_same(first, second):
     [
         room_scans(1)[0],
         ImuSample(1.7e9 + 0.9999999, "imu", (1, 2, 3), (4, 5, 6)),
+        ImuSample(1.0, "imu", (0, 0, 0), (4, 5, 6), has_gyro=False),
+        records.MagneticField(1.0, "imu", (1e-5, 2e-5, 3e-5)),
+        records.Pressure(1.0, "imu", 1e5),
+        records.Mark(1.0, records.WGS84, 11.123456, 49.5, -2),
+        records.Photo(1.0, "camera", b"\xff\xd8 bytes"),
+        records.WifiScan(1.0, "wifi", (records.WifiReading("0a", "<b>=1+1é", -61.5, 2412, 3.25),)),
         WheelOdometry(5.25, "base", Pose(1, 2, -3)),
         PointCloud(3.0, "lidar", np.arange(1.0, 7).reshape(2, 3), np.array([0, 0.05])),
     ],
@@ -42,6 +50,11 @@ def test_keyframes_and_odometry_survive_their_messages():
         results[-1],
         mapping.odometry_record(over_the_wire(mapping.odometry_message(results[-1], "o", "b"))),
     )
+
+
+def test_a_step_survives_its_message():
+    step = records.Step(3.0, 0.6, 0.7, -0.1, Pose(1, 2, 3))
+    assert_same(step, walking.step_record(over_the_wire(walking.step_message(step, "base"))))
 
 
 def test_a_robots_own_odometry_is_told_from_ours():

@@ -3,8 +3,10 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
+import yaml
 
 rclpy = pytest.importorskip("rclpy")
 NUMBERS = itertools.count()
@@ -39,8 +41,20 @@ class Peer:
     def until(self, condition):
         deadline = time.monotonic() + 60
         while not condition():
-            assert time.monotonic() < deadline, self.log.read_text()
+            assert time.monotonic() < deadline and not self.process.poll(), self.log.read_text()
             self.executor.spin_once(0.02)
+
+    def assert_view_matches(self, job):
+        """Each topic of the job's RViz view is published, with the QoS that the view asks for."""
+        view = yaml.safe_load((Path(__file__).parents[2] / "rviz" / f"{job}.rviz").read_text())
+        for display in view["Visualization Manager"]["Displays"]:
+            if topic := display.get("Topic"):
+                name = f"{self.namespace}/{topic['Value']}"
+                self.until(lambda name=name: self.node.count_publishers(name))
+                offer = self.node.get_publishers_info_by_topic(name)[0]
+                for policy in ("Reliability", "Durability"):
+                    offered = getattr(offer.qos_profile, policy.lower()).name
+                    assert offered == topic[f"{policy} Policy"].upper().replace(" ", "_")
 
     def call(self, service_type, name, **request):
         client = self.node.create_client(service_type, name)

@@ -5,11 +5,9 @@ import subprocess
 import sys
 import time
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
-import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import OccupancyGrid, Odometry
 from nav_msgs.msg import Path as PathMessage
@@ -26,8 +24,6 @@ from knitter_ros.messages import decode, encode, mapping
 from knitter_ros.messages.types import serialize
 from knitter_ros.nodes.ports import LATCHED, REPLAYED
 from knitter_ros.recordings.writer import write_bag
-
-VIEW = Path(__file__).parents[2] / "rviz" / "backpack.rviz"
 
 
 class Driver:
@@ -87,12 +83,7 @@ def test_a_live_walk_from_first_scan_to_ctrl_c(peer):
     peer.until(lambda: any("scan fell silent" in s.message for r in reports for s in r.status))
     assert "Nothing has come on /test" in peer.log.read_text()
 
-    for display in yaml.safe_load(VIEW.read_text())["Visualization Manager"]["Displays"]:
-        if topic := display.get("Topic"):
-            (offer,) = peer.node.get_publishers_info_by_topic(f"{peer.namespace}/{topic['Value']}")
-            for policy in ("Reliability", "Durability"):
-                offered = getattr(offer.qos_profile, policy.lower()).name
-                assert offered == topic[f"{policy} Policy"].upper().replace(" ", "_")
+    peer.assert_view_matches("backpack")
 
     def saved_keyframes():
         assert str(peer.output) in peer.call(Trigger, "save_map").message

@@ -108,9 +108,11 @@ class Canvas:
 
     def solid(self, area: Geometry) -> Array:
         """Like `inside`, but parts of `area` that are thinner than a cell are not lost."""
-        core = area.buffer(-THIN / 2, join_style="mitre")
-        thin = area.difference(core.buffer(THIN / 2 + CELL / 100, join_style="mitre"))
-        return self.inside(area) | self.along(self._rings(thin.buffer(-HAIR, join_style="mitre")))
+        with np.errstate(all="ignore"):  # GEOS meets edges of no length at a mitre, and copes
+            core = area.buffer(-THIN / 2, join_style="mitre")
+            thin = area.difference(core.buffer(THIN / 2 + CELL / 100, join_style="mitre"))
+            thin = thin.buffer(-HAIR, join_style="mitre")
+        return self.inside(area) | self.along(self._rings(thin))
 
     def outside(self, area: Geometry) -> Array:
         """Everything but `area` as a solid, so that narrow gaps in it are walls."""

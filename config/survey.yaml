@@ -1,0 +1,27 @@
+# Settings of the survey job, at their defaults. `params_file:=` and `--config` both take a copy.
+/**:
+  ros__parameters:
+    # Look for places seen before, and correct the path.
+    close_loops: true
+    # Where a survey with no marks starts: 'x,y', a room, or empty.
+    start: ""
+    # Size of a plan's pixel or drawing unit. 0: from the file. 0 to 1000 m.
+    plan_scale: 0.0
+    # The most that a survey's second filter uses. 500 to 1000000 particles.
+    particles: 16000
+    # Take long straight stretches to run along the walls.
+    straight_lines: true
+    # Live WiFi: 'auto', 'iw', 'nmcli', or a pcap file or pipe. Empty: the topic only.
+    wifi_source: ""
+    # The WiFi adapter. Empty: the first that is found.
+    wifi_interface: ""
+    # Added to the stamps of a WiFi capture, to put it on the walk's clock. -4000000000 to 4000000000 s.
+    wifi_time_offset: 0.0
+    # The IMU topic to read. Empty: found by type.
+    imu_topic: ""
+    # The frame whose path is tracked.
+    base_frame: "base_link"
+    # The frame that drifts and never jumps.
+    odom_frame: "odom"
+    # The frame of the map.
+    map_frame: "map"
