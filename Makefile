@@ -33,4 +33,6 @@ lint: setup
 	$(BIN)/mypy
 
 bench: setup
-	$(BIN)/python bench/laser.py
+	$(BIN)/python bench/laser.py --live
+	$(BIN)/python bench/simulated_backpack.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python bench/phone.py

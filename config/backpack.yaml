@@ -9,9 +9,9 @@
     max_range: 40.0
     # How far a beam with no return marks space as free. 0 to 30 m.
     empty_ray_clearing: 0.0
-    # Hits further below the scanner are taken for the floor. 0.01 to 5 m.
+    # Hits this far below the scanner are never the floor. 0.01 to 5 m.
     slice_below: 0.9
-    # Hits further above the scanner are taken for the ceiling. 0.01 to 5 m.
+    # Hits this far above the scanner are never the ceiling. 0.01 to 5 m.
     slice_above: 0.7
     # Use wheel odometry where there is some.
     use_odometry: true

@@ -39,10 +39,10 @@ class Settings:
         0.0, "How far a beam with no return marks space as free.", "m", (0.0, 30.0)
     )
     slice_below: float = _setting(
-        0.9, "Hits further below the scanner are taken for the floor.", "m", (0.01, 5.0)
+        0.9, "Hits this far below the scanner are never the floor.", "m", (0.01, 5.0)
     )
     slice_above: float = _setting(
-        0.7, "Hits further above the scanner are taken for the ceiling.", "m", (0.01, 5.0)
+        0.7, "Hits this far above the scanner are never the ceiling.", "m", (0.01, 5.0)
     )
     use_odometry: bool = _setting(True, "Use wheel odometry where there is some.")
     use_imu: bool = _setting(True, "Use the IMU where there is one.")

@@ -1,8 +1,9 @@
 """Walking speed from the bounce of each step, for where the laser cannot measure it."""
 
+import statistics
 from collections import deque
 
-from knitter_ros.geometry import Pose
+from knitter_ros.geometry import Pose, wrap
 from knitter_ros.inertial.attitude import Ticks
 from knitter_ros.inertial.footfalls import LONGEST_STEP, WEAKEST_STEP, Footfalls
 
@@ -11,6 +12,7 @@ USUAL_RATIO = 0.39  # m of stride for each step a second, until the laser has me
 RATIO_MEMORY = 40  # spans of two steps
 STEADY = 0.12  # share by which a step's time may differ from the mean of two
 STRAIGHT = 0.3  # rad turned in a span
+SETTLING = 2.0  # s after a turn in which the cadence still lags the speed
 STANDING = 1.5  # s without a step
 
 
@@ -23,8 +25,10 @@ class Gait:
     def __init__(self) -> None:
         self._footfalls = Footfalls()
         self._steps: deque[float] = deque(maxlen=3)
-        self._walked = False
-        self._ratio, self._ratio_weight = USUAL_RATIO, 0.1
+        self._walked = self._turning = False
+        self._headings: deque[tuple[float, float]] = deque(maxlen=1000)
+        self._ratio = USUAL_RATIO
+        self._ratios: deque[float] = deque(maxlen=RATIO_MEMORY)
         self._span_start: tuple[float, Pose] | None = None
 
     def add(self, ticks: Ticks) -> None:
@@ -34,6 +38,10 @@ class Gait:
 
     def learn(self, stamp: float, pose: Pose, measured: bool) -> None:
         """Follow the laser's poses; those not `measured` in every direction teach nothing."""
+        self._headings.append((stamp, pose.yaw))
+        while stamp - self._headings[0][0] > SETTLING:
+            self._headings.popleft()
+        self._turning = abs(wrap(pose.yaw - self._headings[0][1])) > 2 * STRAIGHT
         cadence = self._cadence(stamp)
         if not (measured and cadence and self._span_start):
             self._span_start = (stamp, pose) if measured and cadence else None
@@ -41,15 +49,14 @@ class Gait:
             since, start = self._span_start
             moved = start.between(pose)
             if abs(moved.yaw) < STRAIGHT:
-                self._ratio_weight = min(self._ratio_weight + 1, RATIO_MEMORY)
-                ratio = moved.length / (stamp - since) / cadence**2
-                self._ratio += (ratio - self._ratio) / self._ratio_weight
+                self._ratios.append(moved.length / (stamp - since) / cadence**2)
+                self._ratio = statistics.median(self._ratios)  # starts and stops are outliers
             self._span_start = stamp, pose
 
     def speed(self, stamp: float) -> float | None:
-        """Metres a second; None unless a walker is standing or keeps a steady pace."""
+        """Metres a second; None unless a walker is standing or keeps a steady, straight pace."""
         if cadence := self._cadence(stamp):
-            return self._ratio * cadence**2
+            return None if self._turning else self._ratio * cadence**2
         return 0.0 if self._walked and stamp - self._steps[-1] > STANDING + LATENCY else None
 
     def _step(self, stamp: float) -> None:

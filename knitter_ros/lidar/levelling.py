@@ -8,7 +8,7 @@ import numpy as np
 from knitter_ros.compiled import kernel
 from knitter_ros.geometry import Array, Pose
 from knitter_ros.lidar.beams import Beams
-from knitter_ros.settings import Settings
+from knitter_ros.lidar.headroom import Headroom
 
 KNOTS = 7  # orientations across a sweep; odd, so that one is at its middle
 SLICE_BINS = 1080  # bearings in the level slice of a 3D cloud
@@ -77,7 +77,7 @@ def level_sweep(
     quaternions: Array,
     heading: float,
     travel: Pose,
-    settings: Settings,
+    headroom: Headroom,
 ) -> LevelSweep:
     """Level and deskew `beams` to the middle of the sweep, leaving out floor and ceiling.
 
@@ -93,16 +93,18 @@ def level_sweep(
         ends, np.append(phases, 0.5), base_from_laser, quaternions, heading, travel.x, travel.y
     )
     origin, points, heights = placed[-1, :2], placed[:-1, :2], placed[:-1, 2]
-    inside = (heights > -settings.slice_below) & (heights < settings.slice_above)
+    inside = (heights > -headroom.below) & (heights < headroom.above)
     centre = (float(origin[0]), float(origin[1]))
     if beams.ends[:, 2].any():
         return LevelSweep(centre, _slice(points[inside], heights[inside], origin), np.empty((0, 2)))
     upright = inside & beams.returned
+    if heights.any():
+        headroom.observe(heights[beams.returned])
     if upright.all():
         return LevelSweep(centre, np.ascontiguousarray(points), np.empty((0, 2)))
     # A beam that leaves the slice still shows that the way there is free.
     left = heights[~upright]
-    limit = np.where(left > 0, settings.slice_above, settings.slice_below)
+    limit = np.where(left > 0, headroom.above, headroom.below)
     share = limit / np.maximum(abs(left), limit)
     return LevelSweep(
         centre, points[upright], origin + (points[~upright] - origin) * share[:, None]

@@ -38,7 +38,6 @@ class Match(NamedTuple):
     blind: bool
 
 
-@kernel("f8(i8)")
 def least_support(points: int) -> float:
     return max(SUPPORT_SHARE * points, 0.9)
 
@@ -127,7 +126,7 @@ def _solve(system: Array) -> None:
 
 @kernel(
     "Tuple((f8, f8, f8, b1))"
-    "(f8[:, ::1], f8[:, ::1], i8[::1], f8[::1], f8[::1], f8[:, ::1], f8, f8[:, ::1])"
+    "(f8[:, ::1], f8[:, ::1], i8[::1], f8[::1], f8[::1], f8[:, ::1], f8, f8, f8[:, ::1])"
 )
 def _descend(
     rows: Array,
@@ -137,6 +136,7 @@ def _descend(
     guess: Array,
     prior: Array,
     width: float,
+    needed: float,
     laser: Array,
 ) -> tuple[float, float, float, bool]:
     """Improve `pose` for fixed partners. Return score, weakest, support and rest."""
@@ -148,7 +148,7 @@ def _descend(
         if step == 0:
             weakest = 0.5 * math.atan2(2 * laser[0, 1], laser[0, 0] - laser[1, 1]) + math.pi / 2
             continue
-        if support < least_support(len(surfels)):
+        if support < needed:
             _disregard(laser, weakest)
         for i in range(3):
             system[i, 3] = laser[i, 3]
@@ -167,8 +167,14 @@ def prior_information(sigma: float, sigma_yaw: float) -> Array:
     return np.diag([sigma**-2, sigma**-2, sigma_yaw**-2])
 
 
-def match_scan(submap: Submap, surfels: Array, guess: Pose, prior: Array) -> Match:
-    """Align `surfels` from `guess`, which holds with the information `prior`."""
+def match_scan(
+    submap: Submap, surfels: Array, guess: Pose, prior: Array, caution: float = 1.0
+) -> Match:
+    """Align `surfels` from `guess`, which holds with the information `prior`.
+
+    `caution` multiplies the support that a direction needs before it is believed.
+    """
+    needed = caution * least_support(len(surfels))
     start = np.array(guess)
     pose = start.copy()
     laser = np.empty((3, 4))
@@ -176,7 +182,7 @@ def match_scan(submap: Submap, surfels: Array, guess: Pose, prior: Array) -> Mat
     for width in KERNEL_WIDTHS:
         partners = submap.pair(surfels, Pose(*pose.tolist()))
         score, weakest, support, at_rest = _descend(
-            rows, surfels, partners, pose, start, prior, width, laser
+            rows, surfels, partners, pose, start, prior, width, needed, laser
         )
         if at_rest and width == KERNEL_WIDTHS[-1]:
             break
@@ -187,5 +193,5 @@ def match_scan(submap: Submap, surfels: Array, guess: Pose, prior: Array) -> Mat
         laser[:, :3],
         weakest,
         support,
-        support < least_support(len(surfels)),
+        support < needed,
     )

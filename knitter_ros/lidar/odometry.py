@@ -10,6 +10,7 @@ from knitter_ros.frames import Rig
 from knitter_ros.geometry import Array
 from knitter_ros.lidar.aiding import Aiding
 from knitter_ros.lidar.beams import read_beams, sweep_span
+from knitter_ros.lidar.headroom import Headroom
 from knitter_ros.lidar.levelling import LevelSweep, level_sweep, turning_level
 from knitter_ros.lidar.motion import Aids, MotionModel, Pace, Prediction
 from knitter_ros.lidar.surfels import surfels_from_hits
@@ -47,6 +48,7 @@ class LidarOdometry:
         self.rig = Rig(settings, self.notices)
         self._settings = settings
         self._aiding = Aiding(self.rig, self.notices)
+        self._headroom = Headroom(settings)
         self._pace = Pace()
         self._motion = MotionModel()
         self._tracker = Tracker()
@@ -135,7 +137,7 @@ class LidarOdometry:
 
         def level(reverse: bool) -> LevelSweep:
             timed = beams._replace(delays=sum(span) - beams.delays) if reverse else beams
-            return level_sweep(timed, span, mounting, turns, heading, travel, self._settings)
+            return level_sweep(timed, span, mounting, turns, heading, travel, self._headroom)
 
         def score(reverse: bool) -> float:
             trial = level(reverse)

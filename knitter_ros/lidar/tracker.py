@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from knitter_ros.geometry import Array, Pose
-from knitter_ros.lidar.matching import Match, least_support, match_scan
-from knitter_ros.lidar.motion import LOOSE_PRIOR, Prediction
+from knitter_ros.lidar.matching import Match, least_support, match_scan, prior_information
+from knitter_ros.lidar.motion import LOOSE_PRIOR, STRIDE_ERROR, Prediction
 from knitter_ros.lidar.search import Search, Window
 from knitter_ros.lidar.submap import Submap
 
@@ -19,6 +19,9 @@ FEWEST_SURFELS = 8
 DISTINCT = (0.08, math.radians(2.5))  # a second prediction further off is worth a second match
 SECOND_GUESS_MARGIN, SEARCH_MARGIN = 0.03, 0.06  # by which another match must score higher
 JUMP_MARGIN = 0.2  # more for each metre from the prediction; twice that if a sensor measured it
+SURPRISE = 0.12  # m between a match and a measured prediction
+PREDICTED = prior_information(0.015, 0.1)
+STEPS_CAUTION = 1.5  # a few stray points are less to be trusted than steady steps
 SUSPECT = 0.85  # share of the usual score below which a wide search is made
 LOST = 0.2  # score
 SEARCH_SPEED, SEARCH_RATE = 2.0, math.radians(300)  # m/s and rad/s that a search allows for
@@ -58,8 +61,14 @@ class Tracker:
             return self._coast(surfels if usable else None, guesses[0], prediction)
         self._usual_score += (match.score - self._usual_score) / 10
         self._widen(match, self.pose.between(match.pose), prediction)
+        nearest = min(guesses, key=lambda guess: math.dist(guess[:2], match.pose[:2]))
+        jump = np.array([match.pose.x - nearest.x, match.pose.y - nearest.y, 0.0])
+        if not prediction.coasting and math.hypot(*jump) > SURPRISE:  # either may be wrong
+            self._covariance = self._covariance + np.outer(jump, jump)
         self.pose = match.pose
-        covariance = self._covariance + np.linalg.inv(match.information + LOOSE_PRIOR)
+        # What the laser leaves open is either predicted well, or has just been added by `_widen`.
+        floor = LOOSE_PRIOR if prediction.coasting else PREDICTED
+        covariance = self._covariance + np.linalg.inv(match.information + floor)
         share = 0.1 if match.score < NEW_VIEW else 1.0
         moved = self._keyframe_pose.between(self.pose)
         keyframe = moved.exceeds(share * KEYFRAME_STEP[0], share * KEYFRAME_STEP[1])
@@ -74,7 +83,8 @@ class Tracker:
         return match_scan(self._submap, surfels, guess, LOOSE_PRIOR).score
 
     def _match(self, surfels: Array, guesses: list[Pose], prediction: Prediction) -> Match:
-        best = match_scan(self._submap, surfels, guesses[0], prediction.information)
+        caution = STEPS_CAUTION if prediction.slip == STRIDE_ERROR else 1.0
+        best = match_scan(self._submap, surfels, guesses[0], prediction.information, caution)
         for guess in guesses[1:]:
             if best.pose.between(guess).exceeds(*DISTINCT):
                 other = match_scan(self._submap, surfels, guess, LOOSE_PRIOR)

@@ -12,8 +12,9 @@ from knitter_ros.nodes.base import Every, StageNode, spin
 from knitter_ros.nodes.odometry_output import OdometryOutput
 from knitter_ros.nodes.ports import REPLAYED
 from knitter_ros.nodes.topics import FIELD_TYPE, IMU_TYPE, ODOMETRY_TYPE
-from knitter_ros.records import Odometry, Step
+from knitter_ros.records import ImuSample, Odometry, Step
 
+SAME_CLOCK = 30.0  # s
 FLUSH_AFTER = 0.5  # s without a reading
 
 
@@ -30,7 +31,7 @@ class StepDetectorNode(StageNode):
         self._steps = self.offer("steps", ODOMETRY_TYPE, REPLAYED)
         self._fields = self.offer("steps/field", FIELD_TYPE, REPLAYED)
         self._odometry = OdometryOutput(self, Rig(self.settings, Notices()))
-        self._unflushed = False
+        self._unflushed, self._field_stamp = False, 0.0
         self._graph_due = Every(0.2)
 
     def stage_notices(self) -> list[Notices]:
@@ -48,18 +49,30 @@ class StepDetectorNode(StageNode):
             self.watch(self._imu, "Start the IMU's driver, or set imu_topic.")
             self.watch(self._magnetometer, "Headings will drift without it.", required=False)
         self._unflushed |= bool(self._imu.queue)
-        for record in heapq.merge(
-            *(source.take() for source in sources), key=lambda each: each.stamp
-        ):
+        others = self._magnetometer.take(), self._barometer.take()
+        self._field_stamp = others[0][-1].stamp if others[0] else self._field_stamp
+        for record in heapq.merge(*others, self._ready_samples(), key=lambda each: each.stamp):
             self._publish(self._stage.update(record))
-        if self._unflushed and (
-            self.stopping or time.monotonic() - (self._imu.heard_at or 0) > FLUSH_AFTER
+        if (
+            self._unflushed
+            and not self._imu.queue
+            and (self.stopping or time.monotonic() - (self._imu.heard_at or 0) > FLUSH_AFTER)
         ):
             self._publish(self._stage.flush())
             self._unflushed = False
 
     def finish(self) -> None:
         self.turn(0.0)
+
+    def _ready_samples(self) -> list[ImuSample]:
+        """Topics overtake each other, so the IMU waits for a magnetometer that is sending."""
+        quiet = time.monotonic() - (self._magnetometer.heard_at or 0) > FLUSH_AFTER
+        ready, queue = [], self._imu.queue
+        while queue and (
+            quiet or self.stopping or not 0 < queue[0].stamp - self._field_stamp < SAME_CLOCK
+        ):
+            ready.append(queue.popleft())
+        return ready
 
     def _publish(self, results: list[Step | Odometry]) -> None:
         for result in results:

@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 from knitter_ros.geometry import Pose
 from knitter_ros.lidar import search, submap
 from knitter_ros.lidar.beams import Beams
+from knitter_ros.lidar.headroom import Headroom
 from knitter_ros.lidar.levelling import level_sweep
 from knitter_ros.lidar.matching import match_scan, prior_information
 from knitter_ros.settings import Settings
@@ -95,8 +96,18 @@ def test_levelling_equals_turning_each_beam(random):
     turns = Rotation.from_euler("xyz", (0.1, -0.1, 0.5) + phases[:, None] * (0.02, 0.01, 0.1))
     beams = Beams(ends, phases / 10, np.ones(40, bool))
     knots = turns[::13].as_quat()
-    level = level_sweep(beams, (0, 0.1), mounting, knots, 0.55, Pose(0.1, 0, 0), Settings())
+    level = level_sweep(
+        beams, (0, 0.1), mounting, knots, 0.55, Pose(0.1, 0, 0), Headroom(Settings())
+    )
     turned = (Rotation.from_euler("z", -0.55) * turns).apply(
         ends @ mounting[:3, :3].T + mounting[:3, 3]
     )
     assert np.allclose(level.hits, turned[:, :2] + np.outer(phases - 0.5, (0.1, 0)), atol=1e-3)
+
+
+def test_the_slice_widens_towards_floor_and_ceiling_and_ignores_ghosts(random):
+    headroom = Headroom(Settings())
+    for _ in range(50):
+        headroom.observe(np.append(random.uniform(-3, 0.6, 300).clip(-1.8), [9.0, -9.0]))
+    assert 1.3 < headroom.below < 1.5
+    assert headroom.above == Settings().slice_above
