@@ -2,7 +2,7 @@
 <package format="3">
   <name>knitter_ros</name>
   <version>0.1.0</version>
-  <description>Indoor maps from a walk through a building.</description>
+  <description>Indoor floor plans and WiFi maps from a walk with a laser or a phone.</description>
   <maintainer email="maintainers@knitter-ros.invalid">knitter_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 

@@ -24,6 +24,7 @@ WAVING_RATE, WAVING_TILT = 3.5, 0.4  # rad/s, and rad of tilting, root mean squa
 REGRIP = 0.45  # rad by which the phone's tilt differs from two steps before
 CALM = 0.45  # share of those, below which the phone is held steady
 CALM_RUN, LIVELY_RUN = 3, 8  # bounces in a row that make a walk, with a steady phone and without
+AFTER_WAVING, WAVING_MEMORY = (6, 24), 10.0  # the same, within so many seconds of waving
 RUN_SWING = 4.5  # m/s^2 that the swings of the last three must add up to
 FIDGET = 0.15  # share of the last steps' swing below which a bounce is no step
 STEP_COVARIANCE = np.diag([0.1, 0.1, HEADING_DRIFT]) ** 2
@@ -57,8 +58,8 @@ class StepDetector:
         self._ticks: Ticks | None = None
         self._fields: deque[tuple[float, ...]] = deque(maxlen=KEPT_FIELDS)
         self._has_gyro = True
-        self._run: deque[Bounce] = deque(maxlen=LIVELY_RUN)
-        self._walking = False
+        self._run: deque[Bounce] = deque(maxlen=AFTER_WAVING[1])
+        self._walking, self._waved_at = False, -math.inf
         self._last: Bounce | None = None
         self._pose = self._odometry = Pose()
         self._velocity = Pose()
@@ -87,7 +88,9 @@ class StepDetector:
         joined = Ticks(*(np.concatenate([old[-KEPT_TICKS:], new]) for old, new in pairs))
         self._ticks = joined if self._ticks and self._ticks.stamps[-1] < ticks.stamps[0] else ticks
         for footfall in self._footfalls.find(ticks):
-            results += map(self._step, self._confirmed(self._bounce(footfall, self._ticks)))
+            results += map(
+                self._step, self._confirmed(footfall.stamp, self._bounce(footfall, self._ticks))
+            )
         return [*results, self._reckoning(float(ticks.stamps[-1]))]
 
     def _bounce(self, footfall: Footfall, ticks: Ticks) -> Bounce | None:
@@ -120,7 +123,7 @@ class StepDetector:
         level = complex(x, y) * cmath.exp(-1j * heading)
         return np.array([level.real, level.imag, z])
 
-    def _confirmed(self, bounce: Bounce | None) -> list[Bounce]:
+    def _confirmed(self, stamp: float, bounce: Bounce | None) -> list[Bounce]:
         """The bounces that `bounce` shows to be steps."""
         run = self._run
         if bounce is None or not (
@@ -129,6 +132,7 @@ class StepDetector:
             self._walking = False
             run.clear()
         if bounce is None:
+            self._waved_at = stamp
             return []
         if self._walking:
             if bounce.footfall.swing < FIDGET * min(run[-1].footfall.swing, run[-2].footfall.swing):
@@ -138,9 +142,14 @@ class StepDetector:
         if len(run) > 1 and np.linalg.norm(bounce.up - run[-2].up) > REGRIP:
             run.clear()
         run.append(bounce)
-        recent = list(run)[-CALM_RUN:]
-        long_enough = len(run) == LIVELY_RUN or sum(each.calm for each in recent) == CALM_RUN
-        self._walking = long_enough and sum(each.footfall.swing for each in recent) >= RUN_SWING
+        waved = run[0].footfall.stamp - self._waved_at < WAVING_MEMORY
+        calm_run, lively_run = AFTER_WAVING if waved else (CALM_RUN, LIVELY_RUN)
+        bounces = list(run)
+        steady = (
+            len(run) >= lively_run or sum(each.calm for each in bounces[-calm_run:]) == calm_run
+        )
+        swing = sum(each.footfall.swing for each in bounces[-CALM_RUN:])
+        self._walking = steady and swing >= RUN_SWING
         return [each for each in run if each.footfall.swing > WEAKEST_STEP] if self._walking else []
 
     def _step(self, bounce: Bounce) -> Step:

@@ -125,17 +125,20 @@ def _set_apart(
     for group in sorted(set(groups) - {main}):
         x[of_node == group] += x[placed].max() + BESIDE - x[of_node == group].min()
         placed |= of_node == group
-    for index, walk in enumerate(graph.walks):
-        anchor = len(graph.walks) == 1 or index in graph.walk_of[marked]
-        if groups[index] != main:
-            problem = "shares no WiFi and no marks with the main map, so it is drawn beside it"
-        elif not anchor and (groups == main).sum() > 1 and likeness[index].max() < FIRM_LIKENESS:
-            problem = "overlaps no other walk, so its place may be tens of metres off"
-        elif not anchor and not walk.has_compass:
-            problem = "has no compass, so it may be turned wrongly"
-        else:
-            continue
-        notices.warn(
-            f"placing {index}",
-            f"{walk.name} {problem}. Let walks overlap, with WiFi and magnetometer on.",
-        )
+    firm = connected_components(likeness > FIRM_LIKENESS, directed=False)[1]
+    held = firm[
+        graph.walk_of[marked] if len(marked) else [np.bincount(firm[graph.walk_of]).argmax()]
+    ]
+    lost, alone = groups != main, len(graph.walks) == 1
+    compassless = np.array([not (walk.has_compass or walk.marks or alone) for walk in graph.walks])
+    for problem, affected in (
+        ("no WiFi or marks in common with the main map, so drawn beside it", lost),
+        (
+            "no overlap with the main map, so perhaps tens of metres off",
+            ~lost & ~np.isin(firm, held),
+        ),
+        ("no compass, so perhaps turned wrongly", compassless),
+    ):
+        if names := [graph.walks[index].name for index in np.flatnonzero(affected).tolist()]:
+            remedy = "Let walks overlap, with WiFi and magnetometer on."
+            notices.warn(problem, f"{', '.join(names)}: {problem}. {remedy}")

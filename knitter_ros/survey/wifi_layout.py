@@ -141,7 +141,8 @@ class WifiLayout:
         """A place that is like many others says less by each of them."""
         weights = self._similarity**power * (self._similarity > RELATED)
         degrees = self._degrees(weights) + 0.05
-        return weights * np.median(degrees) / np.sqrt(degrees[self._first] * degrees[self._second])
+        usual = np.median(degrees) if len(degrees) else 1.0
+        return weights * usual / np.sqrt(degrees[self._first] * degrees[self._second])
 
     def _degrees(self, weights: Array) -> Array:
         size = len(self._walks)

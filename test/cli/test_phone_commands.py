@@ -99,6 +99,12 @@ def test_real_walks_with_counted_steps(knitter, data):
         assert counted == pytest.approx(int(walk.name.split("-")[1]), abs=3), walk.name
 
 
+def test_a_real_minute_of_waving_and_standing_makes_no_path(knitter, data, tmp_path):
+    knitter("map", data / "museum" / "route24-a520.txt.gz", "-o", tmp_path)
+    track = np.loadtxt(tmp_path / "trajectories" / "route24-a520.tum")
+    assert not np.ptp(track[track[:, 0] < 55, 1:3], axis=0).any()
+
+
 def test_a_real_walk_over_three_floors_is_reported(knitter, data, tmp_path):
     err = knitter(
         "map", data / "formats" / "getsensordata" / "three_floors.txt.gz", "-o", tmp_path

@@ -52,7 +52,7 @@ def test_a_walk_with_nothing_in_common_is_reported_and_set_apart():
     graph, text = knitted(walks)
     *placed, lost = graph.split(graph.poses)
     assert lost[:, 0].min() > np.concatenate(placed)[:, 0].max() + 5
-    assert text.startswith("lost shares no WiFi")
+    assert text.startswith("lost: no WiFi or marks")
 
 
 def test_marks_give_the_frame_even_if_it_is_turned():
