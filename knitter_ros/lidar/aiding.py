@@ -38,6 +38,9 @@ class Aiding:
         self._wheel_pose: Pose | None = None
 
     def add_imu(self, sample: ImuSample) -> None:
+        if not sample.has_gyro:
+            self._notices.warn("no gyro", "The IMU has no gyro, so it cannot help the laser.")
+            return
         if self._attitude is None:
             mounting = self._rig.base_from_sensor("imu", sample.frame)
             self._attitude = Attitude(mounting, self._notices)

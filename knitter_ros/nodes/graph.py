@@ -55,7 +55,7 @@ def job_nodes(
     if plan:
         from knitter_ros.storage.plans.survey_plan import open_survey
 
-        open_survey(plan, settings)
+        open_survey(plan, settings, output)
     needed = Carrier.PHONE if plan else Carrier.LASER
     if bag and Recording(bag, settings, use_laser=not plan).carrier() is not needed:
         raise KnitterError(

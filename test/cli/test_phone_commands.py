@@ -47,6 +47,11 @@ def test_a_phone_maps_with_no_plan_and_that_map_can_be_surveyed(knitter, folder,
         == 0
     )
 
+    assert (
+        "holds the plan"
+        in knitter("survey", folder / "bag", "--plan", tmp_path / "map", "-o", tmp_path / "map")[2]
+    )
+
 
 def test_the_simulated_phone_has_cached_scans_and_a_plan(knitter, tmp_path):
     knitter("simulate", "lab", "--rig", "phone", "--minutes", 0.5, "-o", tmp_path)

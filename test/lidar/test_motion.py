@@ -119,6 +119,14 @@ def test_a_failing_imu_is_named_and_the_laser_carries_on(force, until, offset, m
     assert message in said(stage)
 
 
+def test_an_accelerometer_with_no_gyro_is_left_out():
+    stage, results = run_odometry(
+        [ImuSample(99, "imu", (0, 0, 0), (0, 0, 9.8), False), *room_scans()]
+    )
+    assert worst_error(results) < 0.02
+    assert "no gyro" in said(stage)
+
+
 def test_wheels_on_another_clock_are_named():
     stage, results = run_odometry(with_wheels(room_scans(), [Pose()] * 60, offset=-50))
     assert worst_error(results) < 0.02

@@ -8,8 +8,10 @@ from walks import misses, places_of, plan_of, route, walk_along
 
 from knitter_ros.errors import KnitterError, Notices
 from knitter_ros.floorplan.plan import Georeference
-from knitter_ros.records import WGS84, Mark
+from knitter_ros.geometry import Pose
+from knitter_ros.records import WGS84, Mark, Step
 from knitter_ros.settings import Settings
+from knitter_ros.survey.live_survey import LiveSurvey
 from knitter_ros.survey.magnetic_closures import WARP_COST, magnetic_closures, warp
 from knitter_ros.survey.plan_survey import PlanSurvey
 from knitter_ros.survey.starts import marks_by_node
@@ -70,6 +72,18 @@ def test_a_marked_walk_places_one_with_no_start():
         for closing in (False, True)
     )
     assert together < 4.0 < 10.0 < alone
+
+
+def test_a_mark_made_on_the_way_locates_a_live_walker():
+    live = LiveSurvey(PlanSurvey(plan_of((1, 18, 59, 22)), Settings(), Notices()), "live")
+    assert live.locate() is None
+    assert live.update([Step(n / 2, 0.5, 0.7, 0.0, Pose()) for n in range(1, 20)])
+    assert live.locate()[1][0, 0] > 25
+    assert live.update([Mark(9.5, "map", 30, 20)])
+    pose, covariance = live.locate()
+    assert np.allclose(pose[:2], (30, 20), atol=0.5)
+    assert covariance[0, 0] < 1
+    assert not live.update([])
 
 
 def test_marks_in_degrees_need_a_plan_in_degrees_and_floors_are_named():

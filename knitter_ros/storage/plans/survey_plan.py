@@ -8,7 +8,10 @@ from knitter_ros.storage.plans.reader import read_plan
 from knitter_ros.survey.plan_survey import PlanSurvey
 
 
-def open_survey(path: Path, settings: Settings) -> PlanSurvey:
+def open_survey(path: Path, settings: Settings, output: Path | None = None) -> PlanSurvey:
+    """`output` is where the survey will be saved, which must not replace the plan's own map."""
+    if output and output.resolve() in (path.resolve(), path.resolve().parent):
+        raise KnitterError(f"{output}: holds the plan; save the survey to another folder")
     notices = Notices()
     plan = read_plan(path, notices, settings.plan_scale)
     try:
