@@ -9,7 +9,7 @@ from PIL import Image
 
 from knitter_ros.geometry import Array
 from knitter_ros.records import OccupancyGrid
-from knitter_ros.storage.nav2_map import OCCUPIED_GREY, UNKNOWN_GREY, grey_image
+from knitter_ros.storage.nav2_map import FREE_GREY, OCCUPIED_GREY, UNKNOWN_GREY, grey_image
 
 MARGIN = 0.04  # share of the longer side
 UNKNOWN_SHADE = 228  # lighter than in map.pgm, so that lines stand out
@@ -35,10 +35,14 @@ class Drawing:
         self._left = grid.origin[0] + columns[0] * grid.resolution
         self._top = -(grid.origin[1] + (len(image) - rows[0]) * grid.resolution)
         self._unit = max(self.width, self.height, 5.0) / 100
-        self._parts = [
+        self._floor = np.where(cropped == FREE_GREY, 255, 0).astype(np.uint8)
+        self._parts = [self._over_grid(cropped)]
+
+    def _over_grid(self, image: Array) -> str:
+        return (
             f'<image x="{self._left:.3f}" y="{self._top:.3f}" width="{self.width:.3f}" '
-            f'height="{self.height:.3f}" href="{_png(cropped)}"/>'
-        ]
+            f'height="{self.height:.3f}" href="{_png(image)}"/>'
+        )
 
     def path(self, points: Array, colour: str, title: str) -> None:
         walked = np.concatenate([[0], np.hypot(*np.diff(points, axis=0).T).cumsum()])
@@ -60,12 +64,12 @@ class Drawing:
         )
 
     def overlay(self, name: str, image: Array, corner: Array, cell: float) -> None:
-        """An RGBA picture, top row first, whose lower left is `corner`. Walls show through."""
+        """An RGBA picture, top row first, whose lower left is `corner`; shown on free ground."""
         height, width = (side * cell for side in image.shape[:2])
         self._parts.append(
-            f'<image id="{name}" x="{corner[0]:.2f}" y="{-corner[1] - height:.2f}" width="{width}" '
-            f'height="{height}" style="mix-blend-mode:multiply" opacity=".85" '
-            f'href="{_png(image)}"/>'
+            f'<mask id="{name}-floor">{self._over_grid(self._floor)}</mask><image id="{name}" '
+            f'mask="url(#{name}-floor)" x="{corner[0]:.2f}" y="{-corner[1] - height:.2f}" '
+            f'width="{width}" height="{height}" href="{_png(image)}"/>'
         )
 
     def badge(self, x: float, y: float, colour: str, text: str) -> None:
