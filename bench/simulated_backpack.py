@@ -11,7 +11,7 @@ from measure import head, knitter, row
 
 head("Building", "Seed", "p90, m", "Worst, m", "p90 with no closures, m", "CPU, s")
 for building in ("office", "lab", "mall"):
-    for seed in sys.argv[1:] or ["11", "12"]:
+    for seed in sys.argv[1:] or ["22", "23"]:
         with tempfile.TemporaryDirectory() as folder:
             knitter("simulate", building, "--rig", "backpack", "--seed", seed, "-o", folder)
             figures = []

@@ -16,6 +16,7 @@ from knitter_ros.records import ImuSample
 TICK = 0.005  # s; readings are resampled to this period, whatever their own
 JUDGING_TIME = 0.5  # s of readings from which units are judged
 LONGEST_GAP = 0.5  # s between readings that is bridged
+AT_REST, SETTLING = 0.25, 3.5  # m/s^2 of scatter; s, just over the filter's time constant
 MEMORY = 10.0  # s of orientations kept
 STRANGE_TILT = math.radians(35)  # of an IMU with no known mounting
 LARGEST_READING = 1e6  # in any unit; beyond it a reading is corrupt
@@ -62,7 +63,7 @@ class Attitude:
     def __init__(
         self, base_from_imu: Array | None, notices: Notices, hand_held: bool = False
     ) -> None:
-        self._notices = notices
+        self._notices, self._hand_held = notices, hand_held
         self._rotation = None if base_from_imu is None else base_from_imu[:3, :3]
         self._lever = np.zeros(3) if base_from_imu is None else base_from_imu[:3, 3]
         self._units = ImuUnits(notices, hand_held)
@@ -157,7 +158,17 @@ class Attitude:
             self._filter.resetState()
         if self._rotation is None:
             self._rotation = self._guess_mounting(rows[:, 4:].mean(axis=0))
+        if not (self._started or self._hand_held) and self._units.has_gravity:
+            self._settle(rows[:, 4:] @ self._rotation.T * self._units.acceleration_scale)
         self._started = True
+
+    def _settle(self, accelerations: Array) -> None:
+        """Level a filter that starts at rest. On its own it averages its first seconds, and would
+        take the push of setting off for a tilt."""
+        if np.linalg.norm(accelerations.std(axis=0)) < AT_REST:
+            gravity = accelerations.mean(axis=0)
+            for _ in range(round(SETTLING / TICK)):
+                self._filter.updateAcc(gravity)
 
     def _guess_mounting(self, gravity: Array) -> Array:
         if not self._units.has_gravity:

@@ -12,6 +12,7 @@ POSITION_NOISE = 0.01  # m in a second; the submap itself shifts as it grows
 START_SIGMAS = (0.01, 1.0, 0.2)  # m, m/s, m/s^2
 PACE_NOISE = 0.04  # m/s over a second, of the speed that steps give
 PACE_DOUBT = 0.4  # m/s; steps that differ by more may be lagging a start or a stop
+UNDER_WAY = 0.5  # m/s
 JUMP = 0.12  # m; a larger correction says where the base is, not how fast it moves
 POSITION, VELOCITY, BIAS = slice(0, 2), slice(2, 4), slice(4, 6)
 
@@ -26,6 +27,7 @@ class InertialFilter:
     def __init__(self, velocity: complex) -> None:
         self._state = np.array([0.0, 0.0, velocity.real, velocity.imag, 0.0, 0.0])
         self._covariance = np.diag(np.repeat(START_SIGMAS, 2) ** 2)
+        self._way: Array | None = None  # the direction of the last brisk motion
 
     def predict(self, velocity_change: complex, duration: float) -> None:
         """Advance by what the accelerometer measured. The state's position becomes the step."""
@@ -41,6 +43,8 @@ class InertialFilter:
         self._state[VELOCITY] += change
         self._covariance = transition @ self._covariance @ transition.T
         self._covariance += _NOISE * duration
+        if (speed := math.hypot(*self._state[VELOCITY])) > UNDER_WAY:
+            self._way = self._state[VELOCITY] / speed
 
     def hold_pace(self, speed: float, duration: float) -> None:
         """Pull the speed towards the one that the steps give."""
@@ -49,6 +53,8 @@ class InertialFilter:
         if own < 1e-6:
             return
         along = velocity / own
+        if speed and own < UNDER_WAY and self._way is not None:  # drift must not turn a walker back
+            along, own = self._way, float(self._way @ velocity)
         cross = self._covariance[:, VELOCITY] @ along
         doubt = 1 + ((speed - own) / PACE_DOUBT) ** 2
         variance = along @ cross[VELOCITY] + doubt * PACE_NOISE**2 / duration

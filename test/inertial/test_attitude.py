@@ -49,5 +49,13 @@ def test_an_imu_off_the_axis_does_not_move_the_base():
     assert np.ptp(velocities, axis=0).max() < 0.2  # the IMU itself swings by 1.9 m/s
 
 
+def test_setting_off_is_not_taken_for_a_tilt():
+    attitude = Attitude(np.eye(4), Notices())
+    for time in np.arange(0, 4, 0.01):
+        attitude.add(ImuSample(time, "imu", (0, 0, 0), (2.0 * (2 <= time < 2.5), 0, 9.81)))
+    attitude.advance()
+    assert attitude.at(np.array([3.5]))[0, 4] > 0.8
+
+
 def test_times_that_are_not_covered_have_no_attitude():
     assert followed(range(1200)).at(np.array([7.9, 9.0])) is None
