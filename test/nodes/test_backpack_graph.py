@@ -1,5 +1,6 @@
 """The nodes as separate processes, over real DDS."""
 
+import itertools
 import json
 import subprocess
 import sys
@@ -107,16 +108,20 @@ def test_a_robot_keeps_its_own_odom_topic_and_link(peer):
     tf = peer.node.create_publisher(TFMessage, "/tf", 100)
     transforms = peer.collect(TFMessage, "/tf")
     driver, start = Driver(peer, "laser_odom"), Pose(5, 5, 1)
-    for scan, (stamp, pose) in zip(room_scans(20), stroll(), strict=False):
-        theirs = mapping.planar_link(
-            stamp + driver.offset - 0.001, "odom", "base_link", start.compose(pose)
-        )
-        tf.publish(serialize(theirs))
-        driver.send([scan])
-    transforms.clear()
-    peer.until(lambda: len(links(transforms, "map")) > 5)
-    assert np.allclose(decode.link_pose(links(transforms, "map")[-1]), start.inverse(), atol=0.05)
-    peer.until(lambda: "Another node publishes odom->base_link" in peer.log.read_text())
+    scans, stamps = room_scans(1), itertools.count(100, 0.1)
+
+    def both_have_heard():
+        """The robot stands and keeps sending, however long the nodes take to discover it."""
+        stamp = next(stamps)
+        link = mapping.planar_link(stamp + driver.offset - 0.001, "odom", "base_link", start)
+        tf.publish(serialize(link))
+        driver.send([replace(scans[0], stamp=stamp)])
+        corrections = [decode.link_pose(each) for each in links(transforms[-9:], "map")]
+        corrected = corrections and np.allclose(corrections[-1], start.inverse(), atol=0.05)
+        return corrected and "Another node publishes odom->base_link" in peer.log.read_text()
+
+    peer.until(both_have_heard)
+    assert peer.node.count_publishers(f"{peer.namespace}/odom") == 0
 
 
 @pytest.mark.parametrize(
