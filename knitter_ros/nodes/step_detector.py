@@ -14,6 +14,7 @@ from knitter_ros.nodes.ports import REPLAYED
 from knitter_ros.nodes.topics import FIELD_TYPE, IMU_TYPE, ODOMETRY_TYPE
 from knitter_ros.records import ImuSample, Odometry, Step
 
+FIELD_WAIT = 1.5  # s without a magnetometer reading, after which the IMU goes on alone
 SAME_CLOCK = 30.0  # s
 FLUSH_AFTER = 0.5  # s without a reading
 
@@ -32,6 +33,7 @@ class StepDetectorNode(StageNode):
         self._fields = self.offer("steps/field", FIELD_TYPE, REPLAYED)
         self._odometry = OdometryOutput(self, Rig(self.settings, Notices()))
         self._unflushed, self._field_stamp = False, 0.0
+        self._first_sample_at: float | None = None
         self._graph_due = Every(0.2)
 
     def stage_notices(self) -> list[Notices]:
@@ -65,14 +67,17 @@ class StepDetectorNode(StageNode):
         self.turn(0.0)
 
     def _ready_samples(self) -> list[ImuSample]:
-        """Topics overtake each other, so the IMU waits for a magnetometer that is sending."""
-        quiet = time.monotonic() - (self._magnetometer.heard_at or 0) > FLUSH_AFTER
+        """Topics overtake each other, so the IMU waits for the magnetometer, also at first."""
         ready, queue = [], self._imu.queue
-        while queue and (
-            quiet or self.stopping or not 0 < queue[0].stamp - self._field_stamp < SAME_CLOCK
-        ):
+        self._first_sample_at = self._first_sample_at or self._imu.heard_at
+        heard_at = self._magnetometer.heard_at or self._first_sample_at or 0.0
+        patient = time.monotonic() - heard_at < FIELD_WAIT and not self.stopping
+        while queue and not (patient and self._is_ahead(queue[0])):
             ready.append(queue.popleft())
         return ready
+
+    def _is_ahead(self, sample: ImuSample) -> bool:
+        return not self._magnetometer.received or 0 < sample.stamp - self._field_stamp < SAME_CLOCK
 
     def _publish(self, results: list[Step | Odometry]) -> None:
         for result in results:

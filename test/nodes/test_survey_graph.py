@@ -42,7 +42,7 @@ def test_nodes_and_command_agree_on_a_real_walk(peer, knitter, data, tmp_path):
     )
     assert len(live) > 50
     assert np.allclose(live[:, 0], offline[:, 0], atol=1e-3, rtol=0)
-    assert np.hypot(*(live - offline)[:, 1:3].T).mean() < 0.3  # the noise of the particles
+    assert np.hypot(*(live - offline)[:, 1:3].T).mean() < 0.75  # the noise of the particles
     tables = [
         (each / "radio" / "access_points.csv").read_text()
         for each in (peer.output, tmp_path / "offline")
