@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from knitter_ros.errors import Notices
 
+LARGEST_RECORD = 1 << 30  # bytes
+
 
 class Channel(NamedTuple):
     """A topic as one file stores it. `type` is spelt `package/msg/Name`."""

@@ -11,12 +11,11 @@ from mcap.opcode import Opcode
 from mcap.reader import SeekingReader
 from mcap.stream_reader import StreamReader, get_chunk_data_stream
 
-from knitter_ros.recordings.bags.container import Channel, Container, Raw, full_type
+from knitter_ros.recordings.bags.container import LARGEST_RECORD, Channel, Container, Raw, full_type
 
 MAGIC = b"\x89MCAP0\r\n"
 RECORD_HEAD = struct.Struct("<BQ")  # opcode, length
 MESSAGE_HEAD = struct.Struct("<HIQQ")  # channel, sequence, times of recording and of publishing
-LARGEST_RECORD = 1 << 30  # bytes
 
 
 class McapFile(Container):

@@ -11,12 +11,11 @@ import lz4.frame
 from rosbags.interfaces import Connection
 from rosbags.rosbag1 import Reader
 
-from knitter_ros.recordings.bags.container import Channel, Container, Raw, full_type
+from knitter_ros.recordings.bags.container import LARGEST_RECORD, Channel, Container, Raw, full_type
 
 MAGIC = b"#ROSBAG V2.0\n"
 MESSAGE, INDEX, CHUNK, CHUNK_INFO, CONNECTION = (bytes([op]) for op in (2, 4, 5, 6, 7))
 INDEX_ENTRY = 12  # bytes
-LARGEST_RECORD = 1 << 30  # bytes
 
 
 class Ros1File(Container):
