@@ -1,10 +1,14 @@
 """What stages take and return. Units are SI; stamps are seconds on the recording's clock."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
 
 from knitter_ros.errors import Notice
-from knitter_ros.geometry import Array, Pose
+from knitter_ros.geometry import Array, Pose, wrap
+
+if TYPE_CHECKING:
+    from shapely import Geometry
 
 Vector = tuple[float, float, float]
 WGS84 = "wgs84"
@@ -103,6 +107,32 @@ class Photo:
 
 
 @dataclass(frozen=True, slots=True)
+class CameraInfo:
+    """The calibration of the pixels as they are stored, before any EXIF rotation.
+
+    `intrinsics` is (fx, fy, cx, cy) at `width` by `height`; a size of 0 means the photo's own.
+    `model` and `distortion` are those of sensor_msgs/CameraInfo.
+    """
+
+    stamp: float
+    frame: str
+    width: int
+    height: int
+    intrinsics: tuple[float, float, float, float]
+    model: str = "plumb_bob"
+    distortion: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Label:
+    """The walker's name for the landmark in the last photo at or before `stamp`."""
+
+    stamp: float
+    frame: str
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
 class WheelOdometry:
     """The pose of `frame` as the wheels reckon it, in a frame of their own."""
 
@@ -133,6 +163,8 @@ SensorRecord = (
     | WifiScan
     | Mark
     | Photo
+    | CameraInfo
+    | Label
 )
 
 
@@ -165,6 +197,110 @@ class Step:
     turn: float
     pose: Pose
     field: tuple[float, ...] | None = None
+
+
+class WallHypothesis(NamedTuple):
+    """One reading of a photo, in the camera's level frame: x forward, y left.
+
+    `distance` and `bearing` lead to the wall's nearest point. (`x`, `y`) is the landmark, on the
+    wall's foot. `left` and `right` are the lengths of wall seen beside it by someone who faces it.
+    `across` is the distance from that wall to a parallel one behind the camera's side, or 0.
+    """
+
+    weight: float
+    distance: float
+    bearing: float
+    x: float
+    y: float
+    left: float
+    right: float
+    across: float = 0.0
+
+    @property
+    def pose(self) -> Pose:
+        """The landmark, facing out of its wall."""
+        return Pose(self.x, self.y, wrap(self.bearing + math.pi))
+
+
+@dataclass(frozen=True, slots=True)
+class Features:
+    """SIFT features. `rays` has rows of (x / z, y / z) in the upright camera's optical frame, and
+    `descriptors` 128 bytes for each."""
+
+    rays: Array
+    descriptors: Array
+
+
+@dataclass(frozen=True, slots=True)
+class Sighting:
+    """A usable photo. The camera faced `turn` further left than the step that ended at `anchor`."""
+
+    stamp: float
+    anchor: float
+    turn: float
+    hypotheses: tuple[WallHypothesis, ...]
+    features: Features | None = None
+
+
+class View(NamedTuple):
+    """One photo of a landmark: where it was taken on the map, and the wall lengths it showed."""
+
+    stamp: float
+    x: float
+    y: float
+    left: float
+    right: float
+    across: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Landmark:
+    """`pose` is on the foot of its wall and faces out of it. `named` says that a user named it.
+
+    `views` are the photos that placed it; `stamps`, all photos that were recognised as it.
+    """
+
+    name: str
+    pose: Pose
+    covariance: Array
+    views: tuple[View, ...]
+    stamps: tuple[float, ...]
+    named: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Space:
+    """A part of the floor. `kind` is "hallway", "open" or "room"; `door` names a landmark."""
+
+    kind: str
+    outline: "Geometry"
+    name: str = ""
+    door: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class VectorPlan:
+    """The floor as shapes. `walls` has rows of (x, y, x, y, seen): `seen` is 0 for an inferred one.
+
+    `unrecognised` has the stamps of usable photos that belong to no landmark.
+    """
+
+    spaces: list[Space]
+    walls: Array
+    landmarks: list[Landmark] = field(default_factory=list)
+    unrecognised: tuple[float, ...] = ()
+
+
+class Loop(NamedTuple):
+    """One round of a phone walk. `gap` is in metres. `dropped` says why it was left out, if so."""
+
+    walk: str
+    start: float
+    end: float
+    length: float
+    photos: int
+    gap: float
+    dropped: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -252,3 +388,5 @@ class BuiltMap:
     counts: dict[str, int]
     notices: list[Notice]
     radio: RadioSurvey | None = None
+    plan: VectorPlan | None = None
+    loops: tuple[Loop, ...] = ()

@@ -9,6 +9,8 @@ import knitter_ros
 ROOT = Path(knitter_ros.__file__).parent
 ESTIMATORS = {
     "radio",
+    "vision",
+    "landmarks",
     "survey",
     "particles",
     "phone_mapping",

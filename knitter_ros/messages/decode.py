@@ -11,7 +11,9 @@ import numpy as np
 
 from knitter_ros.geometry import Array, Pose, yaw_from_quaternion
 from knitter_ros.records import (
+    CameraInfo,
     ImuSample,
+    Label,
     LaserScan,
     MagneticField,
     Mark,
@@ -128,6 +130,27 @@ def photo(message: Any) -> Photo:
     return Photo(stamp(message), frame(message.header.frame_id), bytes(message.data))
 
 
+def camera_info(message: Any) -> CameraInfo:
+    ros1 = hasattr(message, "K")
+    matrix, distortion = (message.K, message.D) if ros1 else (message.k, message.d)
+    fx, fy, cx, cy = (float(matrix[index]) for index in (0, 4, 2, 5))
+    if not (fx > 0 and fy > 0 and math.isfinite(fx + fy + cx + cy + sum(distortion))):
+        raise ValueError("no calibration in them")
+    return CameraInfo(
+        stamp(message),
+        frame(message.header.frame_id),
+        int(message.width),
+        int(message.height),
+        (fx, fy, cx, cy),
+        message.distortion_model,
+        tuple(map(float, distortion)),
+    )
+
+
+def label(message: Any) -> Label:
+    return Label(float(message.stamp.sec + message.stamp.nanosec / 1e9), "", message.frame_id)
+
+
 def wifi_scan(message: Any) -> WifiScan:
     readings = []
     for status in message.status:
@@ -187,5 +210,7 @@ DECODERS: dict[str, Callable[[Any], SensorRecord]] = {
     "sensor_msgs/msg/FluidPressure": pressure,
     "geometry_msgs/msg/PointStamped": mark,
     "sensor_msgs/msg/CompressedImage": photo,
+    "sensor_msgs/msg/CameraInfo": camera_info,
+    "std_msgs/msg/Header": label,
     "diagnostic_msgs/msg/DiagnosticArray": wifi_scan,
 }

@@ -9,7 +9,9 @@ import numpy as np
 from knitter_ros.geometry import Array, Pose
 from knitter_ros.messages.types import make
 from knitter_ros.records import (
+    CameraInfo,
     ImuSample,
+    Label,
     LaserScan,
     MagneticField,
     Mark,
@@ -134,10 +136,34 @@ def _mark(mark: Mark) -> Any:
     return make("geometry_msgs/PointStamped", header(mark.stamp, mark.frame), point)
 
 
-def _photo(photo: Photo) -> Any:
+def photo(photo: Photo) -> Any:
     kind = "png" if photo.data.startswith(b"\x89PNG") else "jpeg"
     data = np.frombuffer(photo.data, np.uint8)
     return make("sensor_msgs/CompressedImage", header(photo.stamp, photo.frame), kind, data)
+
+
+def _camera_info(info: CameraInfo) -> Any:
+    fx, fy, cx, cy = info.intrinsics
+    matrix = np.array([[fx, 0.0, cx], [0.0, fy, cy], [0.0, 0.0, 1.0]])
+    return make(
+        "sensor_msgs/CameraInfo",
+        header(info.stamp, info.frame),
+        info.height,
+        info.width,
+        info.model,
+        np.array(info.distortion, float),
+        matrix.ravel(),
+        np.eye(3).ravel(),
+        np.column_stack([matrix, np.zeros(3)]).ravel(),
+        0,
+        0,
+        make("sensor_msgs/RegionOfInterest", 0, 0, 0, 0, False),
+    )
+
+
+def _label(label: Label) -> Any:
+    """A header is the one standard message that is a stamp and a text, and nothing else."""
+    return header(label.stamp, label.text.replace("\0", ""))
 
 
 def wifi_scan(scan: WifiScan) -> Any:
@@ -161,5 +187,7 @@ SENSOR_TOPICS: dict[type, tuple[str, str, Callable[[Any], Any]]] = {
     Pressure: ("pressure", "sensor_msgs/msg/FluidPressure", _pressure),
     WifiScan: ("wifi/scans", "diagnostic_msgs/msg/DiagnosticArray", wifi_scan),
     Mark: ("marks", "geometry_msgs/msg/PointStamped", _mark),
-    Photo: ("image/compressed", "sensor_msgs/msg/CompressedImage", _photo),
+    Photo: ("image/compressed", "sensor_msgs/msg/CompressedImage", photo),
+    CameraInfo: ("camera_info", "sensor_msgs/msg/CameraInfo", _camera_info),
+    Label: ("landmark_name", "std_msgs/msg/Header", _label),
 }

@@ -20,6 +20,8 @@ class Kind(Enum):
     WIFI = "WiFi"
     MARKS = "position marks"
     PHOTOS = "photos"
+    CALIBRATION = "camera calibration"
+    NAMES = "landmark names"
     TF = "transforms"
     OTHER = "not used"
 

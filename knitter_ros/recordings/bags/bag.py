@@ -26,12 +26,15 @@ KINDS = {
     "sensor_msgs/msg/MagneticField": Kind.MAGNETIC,
     "sensor_msgs/msg/FluidPressure": Kind.PRESSURE,
     "sensor_msgs/msg/CompressedImage": Kind.PHOTOS,
+    "sensor_msgs/msg/CameraInfo": Kind.CALIBRATION,
+    "std_msgs/msg/Header": Kind.NAMES,
     "diagnostic_msgs/msg/DiagnosticArray": Kind.WIFI,
     "geometry_msgs/msg/PointStamped": Kind.MARKS,
     TF_TYPE: Kind.TF,
     "tf/msg/tfMessage": Kind.TF,
 }
-NAMED_FOR = {Kind.WIFI: "wifi", Kind.MARKS: "marks"}  # their types serve other ends too
+# Their types serve other ends too.
+NAMED_FOR = {Kind.WIFI: "wifi", Kind.MARKS: "marks", Kind.NAMES: "landmark_name"}
 SURVEYED_TF = 3000  # messages of a moving TF topic that are searched for mountings
 SAME_MOUNTING = 1e-3  # m, and parts of a quaternion
 

@@ -1,0 +1,1 @@
+"""What one photo shows: the building's axes, its walls, and features to know it again by."""
