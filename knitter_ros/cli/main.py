@@ -80,6 +80,15 @@ def build_parser() -> argparse.ArgumentParser:
     add("recording", **recording)
     add("--json", **as_json)
 
+    add = command("photo", "Find the walls and the landmark in photos.")
+    add("images", nargs="+", type=Path, metavar="IMG", help="a JPEG or PNG photo")
+    add("--intrinsics", metavar="FX,FY,CX,CY", help="in pixels as stored; the default is from EXIF")
+    add("--distortion", metavar="K1,K2,...", help="the lens's coefficients, in OpenCV's order")
+    add("--fisheye", action="store_true", help="the lens follows the equidistant model")
+    add("--height", type=float, default=1.4, metavar="M", help="of the camera (default 1.4)")
+    add("--annotated", type=Path, metavar="DIR", help="write the photos here, with what was found")
+    add("--json", **as_json)
+
     add = command("live", "Run a job's ROS 2 nodes. Ctrl-C saves.", map_folder, parents=settings)
     add("job", choices=list(JOBS))
     add("--bag", type=Path, metavar="REC", help="play this recording, then save and end")
@@ -110,9 +119,10 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
-    while "--start" in words[:-1]:  # argparse would take a point such as -3,4 for an option
-        at = words.index("--start")
-        words[at : at + 2] = [f"--start={words[at + 1]}"]
+    for name in ("--start", "--distortion"):  # argparse would take a value like -3,4 for an option
+        while name in words[:-1]:
+            at = words.index(name)
+            words[at : at + 2] = [f"{name}={words[at + 1]}"]
     options = build_parser().parse_args(words)
     for name, value in ENVIRONMENT.items():
         os.environ.setdefault(name, value)

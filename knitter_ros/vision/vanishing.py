@@ -1,0 +1,199 @@
+"""The building's three directions, from the vanishing points of line segments.
+
+Triples of segments propose frames, the best few are polished by robust least squares on every
+segment, and the one that explains most wins. Gravity and an unknown focal length are part of the
+same fit.
+"""
+
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from knitter_ros.compiled import kernel
+from knitter_ros.geometry import Array
+from knitter_ros.vision.picture import Intrinsics
+from knitter_ros.vision.segments import lengths
+
+PROPOSALS, VOTERS, POLISHED, ROUNDS = 2000, 200, 5, 8
+MOST_SEGMENTS = 700
+DISTINCT = math.cos(math.radians(3))  # frames nearer than this are polished only once
+END_NOISE = 0.35  # pixels, of a segment's end across it
+ANGLE_NOISE = math.radians(0.3)  # of the building and of the lens
+INLIER, LOOSE = 3.0, 5.0  # standard deviations, for polished and for proposed frames
+GRAVITY_NOISE, GRAVITY_GATE = math.radians(1.5), math.radians(6)
+CONTRADICTION = 1.3  # how much more a frame must explain to overrule gravity
+CAMERA_UP = np.array([0.0, -1.0, 0.0])
+ROLL_NOISE = math.radians(30)  # people hold a camera about level from side to side
+ZOOMS = 0.55, 0.75, 1.0, 1.35, 1.8  # starting points for an unknown focal length
+ZOOM_NOISE = 0.4  # of its logarithm, before any line is seen
+
+
+@dataclass(frozen=True, slots=True)
+class Frame:
+    """`axes` has two level directions and then up, right-handed, as rows in the camera frame.
+
+    `labels` gives each segment's axis, or -1. `angle_noise` (radians) and `focal_noise` (a share)
+    are standard deviations.
+    """
+
+    axes: Array
+    intrinsics: Intrinsics
+    labels: Array
+    angle_noise: float
+    focal_noise: float
+
+
+@dataclass(frozen=True, slots=True)
+class _Lines:
+    """Segments on the plane z = 1. `planes` holds the normals of their planes through the camera,
+    scaled so that `_misfits` is in standard deviations."""
+
+    middles: Array
+    planes: Array
+    votes: Array
+
+
+@dataclass(frozen=True, slots=True)
+class _Fit:
+    support: float
+    axes: Array
+    zoom: float
+    covariance: Array
+
+
+def rays_through(pixels: Array, intrinsics: Intrinsics) -> Array:
+    """(x / z, y / z, 1) for each (x, y) in pixels."""
+    flat = (pixels - intrinsics[2:]) / intrinsics[:2]
+    return np.concatenate([flat, np.ones_like(flat[..., :1])], axis=-1)
+
+
+def find_frame(
+    segments: Array, intrinsics: Intrinsics, focal_known: bool = True, up: Array | None = None
+) -> Frame | None:
+    """The best frame for segments sorted longest first, or None if they suggest none."""
+    lines = _lines(segments[:MOST_SEGMENTS], intrinsics)
+    if len(lines.votes) < 3:
+        return None
+    fits = _search(lines, focal_known, None)
+    if not fits:
+        return None
+    best = max(fits, key=lambda fit: fit.support * _levelness(fit.axes))
+    if up is not None:
+        agreeing = [
+            fit
+            for fit in _search(lines, focal_known, up)
+            if fit.axes[2] @ up > math.cos(GRAVITY_GATE)
+            and fit.support * CONTRADICTION >= best.support
+        ]
+        best = max(agreeing, key=lambda fit: fit.support, default=best)
+    fx, fy, cx, cy = intrinsics
+    intrinsics = fx * best.zoom, fy * best.zoom, cx, cy
+    misfits = abs(_misfits(_lines(segments, intrinsics), best.axes)[0])
+    labels = np.where(misfits.min(1) < LOOSE, misfits.argmin(1), -1)
+    angle_noise = math.sqrt(np.linalg.eigvalsh(best.covariance[:3, :3])[-1])
+    return Frame(best.axes, intrinsics, labels, angle_noise, math.sqrt(best.covariance[3, 3]))
+
+
+def _lines(segments: Array, intrinsics: Intrinsics) -> _Lines:
+    ends = rays_through(segments.reshape(-1, 2, 2), intrinsics)
+    middles, length = ends.mean(1), lengths(segments)
+    noise = np.hypot(END_NOISE, ANGLE_NOISE * length / 2) / intrinsics[0]
+    return _Lines(middles, np.cross(ends[:, 0], middles) / noise[:, None], length)
+
+
+def _zoomed(lines: _Lines, zoom: float) -> _Lines:
+    """The same segments, were the focal length `zoom` times as long."""
+    shrink = np.array([1 / zoom, 1 / zoom, 1])
+    return _Lines(lines.middles * shrink, lines.planes * (1, 1, 1 / zoom), lines.votes)
+
+
+def _misfits(lines: _Lines, directions: Array) -> tuple[Array, Array]:
+    """How far each segment's end is from the line between its middle and each vanishing point,
+    and the divisor that made a distance of it."""
+    x = directions[:, 0] - lines.middles[:, :1] * directions[:, 2]
+    y = directions[:, 1] - lines.middles[:, 1:2] * directions[:, 2]
+    reach = np.sqrt(x * x + y * y + 1e-12)
+    return lines.planes @ directions.T / reach, reach
+
+
+@kernel("float64[:](float64[:, :, :], float64[:, :], float64[:, :], float64[:], float64)")
+def support_of(frames: Array, middles: Array, planes: Array, votes: Array, gate: float) -> Array:
+    """For each frame, the votes of the segments that point at one of its vanishing points."""
+    totals = np.zeros(len(frames))
+    for frame in range(len(frames)):
+        for line in range(len(votes)):
+            least = gate * gate
+            for axis in range(3):
+                x, y, z = frames[frame, axis, 0], frames[frame, axis, 1], frames[frame, axis, 2]
+                off = planes[line, 0] * x + planes[line, 1] * y + planes[line, 2] * z
+                reach = (x - middles[line, 0] * z) ** 2 + (y - middles[line, 1] * z) ** 2
+                least = min(least, off * off / (reach + 1e-12))
+            totals[frame] += votes[line] * (1 - least / (gate * gate)) ** 2
+    return totals
+
+
+def _search(lines: _Lines, focal_known: bool, up: Array | None) -> list[_Fit]:
+    fits = []
+    for zoom in (1.0,) if focal_known else ZOOMS:
+        seen = _zoomed(lines, zoom)
+        frames = _proposals(seen, up)
+        voters = seen.middles[:VOTERS], seen.planes[:VOTERS], seen.votes[:VOTERS]
+        frames = frames[np.argsort(-support_of(frames, *voters, LOOSE), kind="stable")]
+        for _ in range(POLISHED if focal_known else 1):
+            if len(frames):
+                fits.append(_polish(lines, frames[0], zoom, focal_known, up))
+                frames = frames[abs(frames @ frames[0].T).max(2).min(1) < DISTINCT]
+    return fits
+
+
+def _proposals(lines: _Lines, up: Array | None) -> Array:
+    """Two segments, or gravity, give one direction; one more segment gives the other two."""
+    planes = lines.planes[:VOTERS] / np.linalg.norm(lines.planes[:VOTERS], axis=1, keepdims=True)
+    if up is None:
+        chances = lines.votes[:VOTERS] / lines.votes[:VOTERS].sum()
+        picks = planes[np.random.default_rng(0).choice(len(planes), (3, PROPOSALS), p=chances)]
+        first, planes = np.cross(picks[0], picks[1]), picks[2]
+    else:
+        first = np.tile(up, (len(planes), 1))
+    second = np.cross(first, planes)
+    frames = np.stack([second, np.cross(first, second), first], axis=1)
+    frames = frames[np.linalg.norm(second, axis=1) > 1e-6]
+    return frames / np.linalg.norm(frames, axis=2, keepdims=True)
+
+
+def _polish(lines: _Lines, axes: Array, zoom: float, focal_known: bool, up: Array | None) -> _Fit:
+    """Gauss-Newton on a turn and the logarithm of the focal length, with Tukey's weights."""
+    axes = _up_last(axes, CAMERA_UP if up is None else up)
+    rows = np.arange(len(lines.votes))
+    for gate in np.geomspace(2 * LOOSE, INLIER, ROUNDS):
+        seen = _zoomed(lines, zoom)
+        misfits, reach = _misfits(seen, axes)
+        nearest = abs(misfits).argmin(1)
+        misfit, toward = misfits[rows, nearest], axes[nearest]
+        planes = seen.planes / reach[rows, nearest, None]
+        by_zoom = np.zeros(len(rows)) if focal_known else -planes[:, 2] * toward[:, 2]
+        slopes = np.column_stack([np.cross(toward, planes), by_zoom])
+        weighted = slopes.T * (1 - (misfit / gate) ** 2).clip(0) ** 2
+        information = weighted @ slopes + np.diag([1, 1, 1, ZOOM_NOISE**-2])
+        pull = -weighted @ misfit - (0, 0, 0, math.log(zoom) / ZOOM_NOISE**2)
+        if up is not None:
+            information[:3, :3] += (np.eye(3) - np.outer(up, up)) / GRAVITY_NOISE**2
+            pull[:3] += np.cross(axes[2], up) / GRAVITY_NOISE**2
+        covariance = np.linalg.inv(information)
+        step = covariance @ pull
+        axes, zoom = axes @ cv2.Rodrigues(step[:3])[0].T, zoom * math.exp(step[3])
+    seen = _zoomed(lines, zoom)
+    support = support_of(axes[None], seen.middles, seen.planes, seen.votes, INLIER)[0]
+    return _Fit(support, _up_last(axes, CAMERA_UP if up is None else up), zoom, covariance)
+
+
+def _up_last(axes: Array, up: Array) -> Array:
+    upright = int(abs(axes @ up).argmax())
+    top, level = axes[upright] * math.copysign(1, axes[upright] @ up), axes[upright - 1]
+    return np.array([level, np.cross(top, level), top])
+
+
+def _levelness(axes: Array) -> float:
+    return math.exp(-((axes[2, 0] / ROLL_NOISE) ** 2) / 2)
