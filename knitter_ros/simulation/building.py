@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 from shapely import LineString, Polygon, box
+from shapely.geometry.polygon import orient
 
 from knitter_ros.geometry import Array
 from knitter_ros.simulation.layouts import LAYOUTS, Corridor, Layout
@@ -55,7 +56,7 @@ def furnish(layout: Layout, random: np.random.Generator) -> Building:
     spaces = [room.outline for room in rooms if room.is_open]
     for room in rooms:
         depth = WALL + 0.01 if room.is_open else DOOR_RECESS
-        spaces.append(_rectangle(room.door, room.inward, layout.door_width, -0.01, depth))
+        spaces.append(rectangle(room.door, room.inward, layout.door_width, -0.01, depth))
     free = shapely.union_all([hallways, *spaces])
     free = free.difference(_pillars(layout, shapely.union_all(lines))).simplify(1e-6)
     faces = [_faces(free, layout.ceiling)]
@@ -65,7 +66,7 @@ def furnish(layout: Layout, random: np.random.Generator) -> Building:
     return Building(layout, hallways, rooms, free, np.concatenate(faces))
 
 
-def _rectangle(origin: Array, forward: Array, width: float, near: float, far: float) -> Polygon:
+def rectangle(origin: Array, forward: Array, width: float, near: float, far: float) -> Polygon:
     side = np.array([-forward[1], forward[0]]) * width / 2
     front, back = origin + forward * near, origin + forward * far
     return Polygon([front - side, front + side, back + side, back - side])
@@ -83,7 +84,7 @@ def _rooms(layout: Layout, hallways: Polygon, random: np.random.Generator) -> li
             depth, position = random.uniform(*layout.room_depths), 0.0
             while (width := random.uniform(*layout.room_widths)) < length - position:
                 middle = start + along * (position + width / 2) + inward * corridor.width / 2
-                outline = _rectangle(middle, inward, width, WALL, depth)
+                outline = rectangle(middle, inward, width, WALL, depth)
                 taken = [hallways, *(room.outline for room in rooms)]
                 if not site.contains(outline) or min(outline.distance(taken)) < 0.99 * WALL:
                     position += 1.0
@@ -114,7 +115,7 @@ def _furniture(room: Room, random: np.random.Generator) -> list[tuple[Polygon, f
     pieces = []
     for _ in range(int(room.outline.area / 2)):
         spot = random.uniform((west, south), (east, north))
-        piece = _rectangle(spot, room.inward, random.uniform(0.5, 1.6), 0, random.uniform(0.4, 0.9))
+        piece = rectangle(spot, room.inward, random.uniform(0.5, 1.6), 0, random.uniform(0.4, 0.9))
         if room.outline.contains(piece) and piece.distance(way) > WAY:
             pieces.append((piece, float(random.choice(FURNITURE_HEIGHTS))))
     return pieces
@@ -124,3 +125,8 @@ def _faces(shape: Polygon, height: float) -> Array:
     rings = [shapely.get_coordinates(ring) for ring in shapely.get_parts(shape.boundary)]
     ends = np.concatenate([np.hstack([ring[:-1], ring[1:]]) for ring in rings])
     return np.column_stack([ends, np.full(len(ends), height)])
+
+
+def wall_faces(area: Polygon) -> Array:
+    """Rows of (x, y, x, y) around `area`, each with the area on its left."""
+    return np.concatenate([_faces(orient(part), 0.0)[:, :4] for part in shapely.get_parts(area)])

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from shapely import Polygon, box
 
+from knitter_ros.geometry import Array
+
 Point = tuple[float, float]
 
 
@@ -19,6 +21,19 @@ class Corridor:
     end: Point
     width: float
     bare: bool = False
+
+    @property
+    def length(self) -> float:
+        return math.dist(self.start, self.end)
+
+    @property
+    def along(self) -> Array:
+        """The unit vector from `start` to `end`."""
+        return np.subtract(self.end, self.start) / self.length
+
+    def abreast(self, point: Array) -> Array:
+        """The nearest point to `point` on the middle line."""
+        return self.start + self.along * ((point - self.start) @ self.along)
 
 
 @dataclass(frozen=True)
@@ -33,6 +48,9 @@ class Layout:
     door_width: float
     open_share: float
     lobbies: list[Polygon] = field(default_factory=list)
+    landmarks: int = 16
+    flooring: str = "carpet"
+    shops: bool = False
 
 
 def _chain(points: list[Point], width: float) -> list[Corridor]:
@@ -61,7 +79,7 @@ def lab(random: np.random.Generator) -> Layout:
         corridors += _chain([(x, y) for y in ys], width)
     for y in (ys[0], ys[2]):
         corridors += _chain([(x, y) for x in xs], width)
-    return Layout((80, 50), 3.0, corridors, (6.0, 11.0), (5.5, 7.8), 1.2, 0.4)
+    return Layout((80, 50), 3.0, corridors, (6.0, 11.0), (5.5, 7.8), 1.2, 0.4, [], 24, "vinyl")
 
 
 def mall(random: np.random.Generator) -> Layout:
@@ -76,7 +94,19 @@ def mall(random: np.random.Generator) -> Layout:
     corridors.append(Corridor((xs[2], south), (134, south + reach * math.tan(slant)), width))
     half = random.uniform(12, 16)
     lobby = box(xs[1] - half, south, xs[1] + half, north)
-    return Layout((140, 50), 4.2, corridors, (6.0, 12.0), (6.0, 7.2), 2.4, 0.7, [lobby])
+    return Layout(
+        (140, 50),
+        4.2,
+        corridors,
+        (6.0, 12.0),
+        (6.0, 7.2),
+        2.4,
+        0.7,
+        [lobby],
+        18,
+        "stone",
+        shops=True,
+    )
 
 
 LAYOUTS: dict[str, Callable[[np.random.Generator], Layout]] = {

@@ -1,0 +1,120 @@
+"""Chooses the doors, shop fronts and posters that a walker photographs."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from knitter_ros.geometry import Array, Pose
+from knitter_ros.simulation.building import Building, Room
+from knitter_ros.simulation.layouts import Corridor
+
+POSTER_SHARE = 0.2  # of the landmarks
+CLOSE_SHARE, CLOSE = 0.12, (3.0, 7.0)  # of the landmarks; m from another one
+SPACING = 10.0  # m that the others keep where they can
+FROM_JUNCTION = 5.5  # m, which leaves room to stand before a landmark from either side
+BARE_WALL = 1.3  # m of plain wall on each side of a poster's middle
+FEWEST_OPEN = 4  # doors of open rooms among the landmarks
+
+
+@dataclass(frozen=True, eq=False)
+class TrueLandmark:
+    """`foot` is the middle of its foot on the wall's face; `out` points out of the wall.
+
+    It is passed on `corridor`. `width` is that of the space before it. A poster has no `room`.
+    """
+
+    name: str
+    foot: Array
+    out: Array
+    corridor: Corridor
+    width: float
+    room: Room | None = None
+
+    @property
+    def pose(self) -> Pose:
+        return Pose(float(self.foot[0]), float(self.foot[1]), math.atan2(self.out[1], self.out[0]))
+
+    @property
+    def in_lobby(self) -> bool:
+        return self.width > self.corridor.width
+
+
+def choose_landmarks(building: Building, random: np.random.Generator) -> list[TrueLandmark]:
+    count = building.layout.landmarks
+    doors = [
+        TrueLandmark(room.name, room.door, -room.inward, room.corridor, room.corridor.width, room)
+        for room in building.rooms
+    ]
+    doors = [door for door in doors if _clear_of_junctions(door)]
+    posters = _corridor_posters(building)
+    chosen = _lobby_posters(building, random)
+
+    def add(choices: list[TrueLandmark], close: bool = False) -> None:
+        choices = [each for each in choices if each not in chosen]
+        gaps = np.array(
+            [
+                min((math.dist(each.foot, other.foot) for other in chosen), default=SPACING)
+                for each in choices
+            ]
+        )
+        if not choices or len(chosen) >= count:
+            return
+        fits = (gaps > CLOSE[0]) & (gaps < CLOSE[1])
+        if not (close and fits.any()):
+            fits = gaps >= min(max(SPACING, np.median(gaps)), gaps.max())
+        chosen.append(choices[random.choice(np.flatnonzero(fits))])
+
+    if bare := [each for each in posters if each.corridor.bare]:
+        add(bare)
+    for _ in range(FEWEST_OPEN):
+        add([door for door in doors if door.room and door.room.is_open])
+    for _ in range(round(POSTER_SHARE * count) - sum(each.room is None for each in chosen)):
+        add(posters)
+    for left in range(count - len(chosen), 0, -1):
+        add(doors, close=left <= round(CLOSE_SHARE * count))
+    return chosen
+
+
+def _clear_of_junctions(landmark: TrueLandmark) -> bool:
+    corridor = landmark.corridor
+    reach = math.hypot(FROM_JUNCTION, corridor.width / 2)
+    return min(math.dist(landmark.foot, end) for end in (corridor.start, corridor.end)) > reach
+
+
+def _corridor_posters(building: Building) -> list[TrueLandmark]:
+    """Every place, a metre apart, at which a poster could hang."""
+    walls = building.free.boundary.buffer(0.01)
+    shapely.prepare(walls)
+    posters: list[TrueLandmark] = []
+    for corridor in building.layout.corridors:
+        along = corridor.along
+        for distance in np.arange(0.0, corridor.length):
+            for out in np.array([[-along[1], along[0]], [along[1], -along[0]]]):
+                foot = corridor.start + along * distance - out * corridor.width / 2
+                place = TrueLandmark(f"P{len(posters) + 1}", foot, out, corridor, corridor.width)
+                span = shapely.LineString([foot - along * BARE_WALL, foot + along * BARE_WALL])
+                fronted = building.layout.shops and any(
+                    room.outline.distance(span) < BARE_WALL for room in building.rooms
+                )
+                if _clear_of_junctions(place) and walls.contains(span) and not fronted:
+                    posters.append(place)
+    return posters
+
+
+def _lobby_posters(building: Building, random: np.random.Generator) -> list[TrueLandmark]:
+    """Two on one side wall of each lobby and one on the other."""
+    posters: list[TrueLandmark] = []
+    for lobby in building.layout.lobbies:
+        west, south, east, north = lobby.bounds
+        corridor = min(
+            building.layout.corridors,
+            key=lambda each: lobby.centroid.distance(shapely.LineString([each.start, each.end])),
+        )
+        sides = random.permutation([(west, 1.0), (east, -1.0)])
+        for (x, facing), share in zip(sides[[0, 1, 0]], (0.28, 0.5, 0.72), strict=True):
+            foot = np.array([x, south + (north - south) * (share + random.uniform(-0.03, 0.03))])
+            out = np.array([facing, 0.0])
+            posters.append(TrueLandmark(f"L{len(posters) + 1}", foot, out, corridor, east - west))
+    return posters

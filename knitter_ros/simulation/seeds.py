@@ -1,0 +1,17 @@
+"""Generators that one seed gives besides the one that makes the building and the older walks."""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Purpose(IntEnum):
+    DECOR = 1
+    LIGHTING = 2
+    ROUTE = 3
+    PHOTO_WALK = 4
+    SAMPLES = 5
+
+
+def generator(seed: int, purpose: Purpose) -> np.random.Generator:
+    return np.random.default_rng([int(purpose), 1, seed])
