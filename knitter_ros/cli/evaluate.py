@@ -11,4 +11,5 @@ def run(options: argparse.Namespace) -> None:
     if options.json:
         print(json.dumps(figures))
     else:
-        print("\n".join(f"{name} {value:.3f} (simulated)" for name, value in figures.items()))
+        for name, value in figures.items():
+            print(f"{name} {value:{'d' if isinstance(value, int) else '.3f'}} (simulated)")

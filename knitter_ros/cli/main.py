@@ -76,6 +76,11 @@ def build_parser() -> argparse.ArgumentParser:
     add("recordings", nargs="+", **recording)
     _add_plan_options(add, required=True)
 
+    add = command("name", "Name a landmark or a room of a map.")
+    add("map", type=Path, metavar="MAP", help="a map folder")
+    add("old", metavar="OLD", help="its present name, such as L3")
+    add("new", metavar="NEW", help="its new name")
+
     add = command("steps", "Count a recording's steps.", parents=settings)
     add("recording", **recording)
     add("--json", **as_json)
@@ -108,7 +113,10 @@ def build_parser() -> argparse.ArgumentParser:
     add("building", choices=["office", "lab", "mall"])
     add("--rig", choices=["backpack", "phone"], default="backpack", help="what the walker carries")
     add("--seed", type=_at_least_zero(int), default=0, metavar="N", help="varies layout and walk")
-    add("--minutes", type=_at_least_zero(float), default=10.0, help="length of the walk")
+    add("--minutes", type=_at_least_zero(float), help="walk this long, with no photos (10)")
+    add("--loops", type=_at_least_zero(int), metavar="N", help="of a phone's photo walk (5)")
+    add("--careless", action="store_true", help="the photo walk ignores the guidelines")
+    add("--split", action="store_true", help="write each loop as a bag of its own")
 
     add = command("evaluate", "Score a map against a simulation's truth.")
     add("map", type=Path, metavar="MAP", help="a map folder")

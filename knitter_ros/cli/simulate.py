@@ -1,35 +1,86 @@
 """`knitter simulate`."""
 
 import argparse
+import itertools
+from collections.abc import Iterable
+from pathlib import Path
 
 import numpy as np
 
 from knitter_ros.cli.console import progress
 from knitter_ros.errors import KnitterError, printable
 from knitter_ros.recordings.writer import write_bag
+from knitter_ros.records import SensorRecord
 from knitter_ros.simulation.backpack import BackpackWalk
-from knitter_ros.simulation.building import make_building
+from knitter_ros.simulation.building import Building, make_building
 from knitter_ros.simulation.phone import PhoneWalk
-from knitter_ros.simulation.truth import write_plan, write_truth
+from knitter_ros.simulation.truth_files import write_photo_truth, write_plan, write_truth
 
-MINUTES = (0.1, 240.0)
+MINUTES, DEFAULT_MINUTES = (0.1, 240.0), 10.0
+MOST_LOOPS = 30
 
 
 def run(options: argparse.Namespace) -> None:
-    if not MINUTES[0] <= options.minutes <= MINUTES[1]:
-        raise KnitterError(f"--minutes must be from {MINUTES[0]:g} to {MINUTES[1]:g}")
-    bag, truth = options.output / "bag", options.output / "truth"
-    if bag.exists() or truth.exists():
-        raise KnitterError(f"{options.output}: already holds `bag` or `truth`; choose a new folder")
+    with_photos = options.rig == "phone" and options.minutes is None
+    _check(options, with_photos)
     random = np.random.default_rng(options.seed)
     building = make_building(options.building, random)
-    simulated = (PhoneWalk if options.rig == "phone" else BackpackWalk)(
-        building, 60 * options.minutes, random
-    )
-    write_bag(bag, simulated.mountings, progress(simulated.timed_records(), "simulating"))
-    write_truth(truth, building, simulated.base.track())
+    bag, truth = options.output / "bag", options.output / "truth"
+    if with_photos:
+        bags = _photo_walk(options, building, bag, truth)
+    else:
+        simulated = (PhoneWalk if options.rig == "phone" else BackpackWalk)(
+            building, 60 * (options.minutes or DEFAULT_MINUTES), random
+        )
+        write_bag(bag, simulated.mountings, progress(simulated.timed_records(), "simulating"))
+        write_truth(truth, building, simulated.base.track())
+        bags = [bag]
     if options.rig == "phone":
         write_plan(options.output / "plan.geojson", building)
         print(printable(f"Plan for `knitter survey`: {options.output / 'plan.geojson'}"))
-    print(printable(f"Simulated bag: {bag}"))
+    for each in bags:
+        print(printable(f"Simulated bag: {each}"))
     print(printable(f"Truth: {truth}"))
+
+
+def _check(options: argparse.Namespace, with_photos: bool) -> None:
+    if options.minutes is not None and not MINUTES[0] <= options.minutes <= MINUTES[1]:
+        raise KnitterError(f"--minutes must be from {MINUTES[0]:g} to {MINUTES[1]:g}")
+    if not with_photos and (options.loops is not None or options.careless or options.split):
+        raise KnitterError(
+            "--loops, --careless and --split are for the photo walk; "
+            "give --rig phone and leave out --minutes"
+        )
+    if options.loops is not None and not 1 <= options.loops <= MOST_LOOPS:
+        raise KnitterError(f"--loops must be from 1 to {MOST_LOOPS}")
+    if any(any(options.output.glob(name)) for name in ("bag", "bag-[0-9]*", "truth")):
+        raise KnitterError(f"{options.output}: already holds `bag` or `truth`; choose a new folder")
+
+
+def _photo_walk(
+    options: argparse.Namespace, building: Building, bag: Path, truth: Path
+) -> list[Path]:
+    # Importing the renderer compiles it, which the other walks need not wait for.
+    from knitter_ros.simulation.photo_walk import LOOPS, PhotoWalk
+
+    loops = options.loops or LOOPS
+    walk = PhotoWalk(building, options.seed, loops, options.careless, options.split)
+    records = iter(progress(walk.timed_records(), "simulating"))
+    bags: dict[Path, Iterable[tuple[float, SensorRecord]]] = {bag: records}
+    if options.split:
+        bags = {
+            bag.with_name(f"bag-{number}"): _between(records, loop.start, loop.end)
+            for number, loop in enumerate(walk.loops, 1)
+        }
+    for path, content in bags.items():
+        write_bag(path, walk.mountings, content)
+    write_truth(truth, building, walk.track())
+    write_photo_truth(truth, walk)
+    return list(bags)
+
+
+def _between(
+    records: Iterable[tuple[float, SensorRecord]], start: float, end: float
+) -> Iterable[tuple[float, SensorRecord]]:
+    later = itertools.dropwhile(lambda timed: timed[0] < start, records)
+    return itertools.takewhile(lambda timed: timed[0] <= end, later)

@@ -21,7 +21,7 @@ FOCAL_ERROR, CENTRE_ERROR, RADIAL_ERROR = 0.005, 2.0, 0.006
 VIGNETTING = 0.55  # the power of the cosine off the axis
 SOFTNESS = 0.6  # pixels
 SHUTTER = 1 / 33  # s
-MID_GREY, EXPOSURE_ERROR, TINT = 138.0, 0.06, 0.02  # the mean level aimed at; shares
+MID_GREY, EXPOSURE_ERROR, TINT = 138.0, 0.06, 0.01  # the mean level aimed at; shares
 NOISE = 2.2  # levels
 QUALITY = 88
 
@@ -63,7 +63,7 @@ class Camera:
         image = render(scenery, position, world_from_optical.as_matrix(), self._rays)
         image *= self._falloff
         if rates is not None:
-            image = _smeared(image, self.intrinsics[0] * SHUTTER * np.array([rates[1], -rates[0]]))
+            image = _smeared(image, self.smear(rates))
         image = cv2.GaussianBlur(image, (5, 5), SOFTNESS)
         gain = exposure * random.normal(1, EXPOSURE_ERROR) * MID_GREY / np.mean(cv2.mean(image)[:3])
         image = cv2.transform(image, np.diag(gain * random.normal(1, TINT, 3)))
@@ -71,6 +71,10 @@ class Camera:
         image += cv2.cvtColor(grain * (NOISE / math.sqrt(min(exposure, 1))), cv2.COLOR_GRAY2BGR)
         levels = cv2.convertScaleAbs(np.maximum(image, 0, out=image))
         return cv2.imencode(".jpg", levels, [cv2.IMWRITE_JPEG_QUALITY, QUALITY])[1].tobytes()
+
+    def smear(self, rates: Array) -> Array:
+        """The pixels, across and down, that the picture moves while the shutter is open."""
+        return np.array([-rates[1], rates[0]]) * float(self.intrinsics[0] * SHUTTER)
 
     def _pixel_rays(self) -> Array:
         rows, columns = np.indices(self._size[::-1])

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from knitter_ros.records import Mark, Mounting, SensorRecord
-from knitter_ros.simulation.body import START, Carriage, carried
+from knitter_ros.simulation.body import START, Carriage, Motion, carried
 from knitter_ros.simulation.building import Building
 from knitter_ros.simulation.imu import imu_samples
 from knitter_ros.simulation.magnetism import magnetic_readings
@@ -41,12 +41,24 @@ class PhoneWalk:
         ]
 
     def timed_records(self) -> Iterator[tuple[float, SensorRecord]]:
-        inertial, steel, compass, siting, radio = self._random.spawn(5)
+        sensors = phone_streams(self._building, self.base, *self._random.spawn(5))
         x, y = self._random.normal(self.base.positions[0, :2], MARK_ERROR).tolist()
-        streams: list[Iterator[SensorRecord]] = [
-            iter([Mark(START, "map", x, y)]),
-            magnetic_readings(self.base, FRAME, START, MAGNETOMETER_TICKS, steel, compass),
-            imu_samples(self.base, FRAME, START, inertial, IMU_TICKS),
-            wifi_scans(self._building, self.base, FRAME, START, siting, radio),
-        ]
+        streams: list[Iterator[SensorRecord]] = [iter([Mark(START, "map", x, y)]), *sensors]
         return ((each.stamp, each) for each in heapq.merge(*streams, key=lambda each: each.stamp))
+
+
+def phone_streams(
+    building: Building,
+    motion: Motion,
+    inertial: np.random.Generator,
+    steel: np.random.Generator,
+    compass: np.random.Generator,
+    siting: np.random.Generator,
+    radio: np.random.Generator,
+) -> list[Iterator[SensorRecord]]:
+    """`steel` and `siting` decide the building's field and access points; the rest, faults."""
+    return [
+        magnetic_readings(motion, FRAME, START, MAGNETOMETER_TICKS, steel, compass),
+        imu_samples(motion, FRAME, START, inertial, IMU_TICKS),
+        wifi_scans(building, motion, FRAME, START, siting, radio),
+    ]

@@ -59,13 +59,13 @@ class Shot(NamedTuple):
         """`world_from_optical` for a camera at the given (x, y)."""
         dx, dy = landmark.foot - camera[:2]
         pitch = max(math.atan2(self.height, math.hypot(dx, dy)) - self.foot_below_middle, 0.0)
-        angles = self.errors + (0.0, pitch, math.atan2(dy, dx))
+        angles = self.errors + np.array([0.0, pitch, math.atan2(dy, dx)])
         return Rotation.from_euler("xyz", angles) * LEVEL_FROM_OPTICAL
 
 
 class Photographer:
     def __init__(self, building: Building, careless: bool, random: np.random.Generator) -> None:
-        self.habits = CARELESS if careless else NOVICE
+        self.careless, self.habits = careless, CARELESS if careless else NOVICE
         self.height = random.normal(HEIGHT, HEIGHT_SPREAD)
         self._building, self._random = building, random
 
@@ -80,7 +80,7 @@ class Photographer:
             angle = np.clip(np.radians(random.normal(*self.habits.angle)), FLATTEST, 4 * FLATTEST)
             out = min(distance * math.sin(angle), landmark.width - random.uniform(*OFF_WALL))
             out = max(out, OFF_WALL[1] + CLEARANCE / 2)
-            if self.habits is NOVICE:
+            if not self.careless:
                 distance = min(distance, out / math.sin(FLATTEST))
             back = min(math.sqrt(max(distance**2 - out**2, 0.0)), behind - 1.0)
             spot: Array = landmark.foot + landmark.out * out - heading * back

@@ -95,7 +95,7 @@ def _trace(
             reach = ((faces[face, 0] - x) * ey - (faces[face, 1] - y) * ex) / facing
             height = z + dz * reach
             if facing < 0:
-                if z > top > height or z < bottom < height and bottom > 0:
+                if z > top > height or (z < bottom < height and bottom > 0):
                     best, met = ((top if dz < 0 else bottom) - z) / dz, face
                     break
             elif reach > best:

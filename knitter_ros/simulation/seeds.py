@@ -11,6 +11,7 @@ class Purpose(IntEnum):
     ROUTE = 3
     PHOTO_WALK = 4
     SAMPLES = 5
+    PHOTO_SENSORS = 6
 
 
 def generator(seed: int, purpose: Purpose) -> np.random.Generator:

@@ -1,43 +1,36 @@
-"""The truth folder of a simulation, and the scores of a map against it."""
+"""Evaluates a map folder against the truth folder of a simulation."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
-from scipy import ndimage
-from shapely.geometry import mapping, shape
+from shapely.errors import ShapelyError
+from shapely.geometry import shape
 
 from knitter_ros.errors import KnitterError
-from knitter_ros.geometry import Array
-from knitter_ros.simulation.building import Building
+from knitter_ros.geometry import Pose
+from knitter_ros.simulation.landmark_scores import MapLandmark, landmark_scores
+from knitter_ros.simulation.shape_scores import shape_scores
+from knitter_ros.simulation.trajectory_scores import (
+    position_errors,
+    trajectory_fit,
+    trajectory_scores,
+)
+from knitter_ros.simulation.truth_files import PHOTO_WALK, PLAN, TRAJECTORY, write_plan, write_truth
 from knitter_ros.storage.map_folder import read_trajectories
-from knitter_ros.storage.tum import read_tum, write_tum
+from knitter_ros.storage.tum import read_tum
 
-TRAJECTORY = "trajectory.tum"
-SHORTEST_VISIT = 2.0  # s in a room
-PLAN = "floorplan.geojson"
+__all__ = ["PLAN", "TRAJECTORY", "evaluate", "position_errors", "write_plan", "write_truth"]
 
-
-def write_truth(folder: Path, building: Building, track: Array) -> None:
-    folder.mkdir(parents=True)
-    write_tum(folder / TRAJECTORY, track)
-    write_plan(folder / PLAN, building)
-
-
-def write_plan(path: Path, building: Building) -> None:
-    """Walls and rooms as an architect has them: with no furniture."""
-    shapes = [({"kind": "free"}, building.free), ({"kind": "hallway"}, building.hallways)]
-    shapes += [({"kind": "room", "name": room.name}, room.outline) for room in building.rooms]
-    features = [
-        {"type": "Feature", "properties": properties, "geometry": mapping(area)}
-        for properties, area in shapes
-    ]
-    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+SPACES = ("hallway", "open", "room")
 
 
 def evaluate(map_folder: Path, truth_folder: Path) -> dict[str, float]:
-    """Errors of a map's trajectories, after the best rotation and shift onto the truth."""
+    """The scores of a map's trajectories; for a photo walk, also of its landmarks and shape."""
     if (truth_folder / "truth").is_dir():
         truth_folder /= "truth"
     if not (truth_folder / TRAJECTORY).is_file():
@@ -51,44 +44,56 @@ def evaluate(map_folder: Path, truth_folder: Path) -> dict[str, float]:
         raise KnitterError(
             f"{map_folder}: has no poses from the time of {truth_folder}; map that simulation's bag"
         )
-    estimated, true = _aligned(track, truth)
-    errors = abs(estimated - true)
-    figures = {
-        "trajectory_p90_m": float(np.percentile(errors, 90)),
-        "trajectory_mean_m": float(errors.mean()),
-        "trajectory_max_m": float(errors.max()),
-    }
-    if visits := _visits_found(truth_folder / PLAN, track[:, 0], estimated, true):
-        figures["room_share"] = float(np.mean(visits))
-    return figures
+    with _reading(truth_folder / PLAN, "simulate") as plan:
+        hallways = [shape(each["geometry"]) for each in _features(plan, "hallway")]
+        rooms = {
+            each["properties"]["name"]: shape(each["geometry"]) for each in _features(plan, "room")
+        }
+    figures = trajectory_scores(track, truth, list(rooms.values()))
+    if not ((truth_folder / PHOTO_WALK).is_file() and (map_folder / PLAN).is_file()):
+        return figures
+
+    mapped, unrecognised, spaces = _read_map_plan(map_folder / PLAN)
+    if not mapped:
+        return figures
+    with _reading(truth_folder / PHOTO_WALK, "simulate") as walk:
+        true = {
+            each["name"]: _pose(each["x"], each["y"], each["yaw"]) for each in walk["landmarks"]
+        }
+        photos = {float(each["stamp"]): each["landmark"] for each in walk["photos"]}
+        floor = shapely.union_all(hallways + [rooms[name] for name in walk["rooms_entered"]])
+        if not photos or not true.keys() >= set(photos.values()):
+            raise ValueError
+    scores, fit = landmark_scores(mapped, unrecognised, true, photos)
+    return figures | scores | shape_scores(spaces, floor, fit or trajectory_fit(track, truth))
 
 
-def position_errors(track: Array, truth: Array) -> Array:
-    """For rows that start with (stamp, x, y), the distances left after a rigid alignment."""
-    return abs(np.subtract(*_aligned(track, truth)))
-
-
-def _aligned(track: Array, truth: Array) -> tuple[Array, Array]:
-    estimated = track[:, 1:3] @ (1, 1j)
-    true = np.interp(track[:, 0], truth[:, 0], truth[:, 1:3] @ (1, 1j))
-    centred = estimated - estimated.mean()
-    return centred * np.exp(1j * np.angle(np.vdot(centred, true))) + true.mean(), true
-
-
-def _visits_found(plan: Path, stamps: Array, estimated: Array, true: Array) -> list[bool]:
-    """For each true visit to a room, whether most of it was estimated in that room."""
+@contextmanager
+def _reading(path: Path, command: str) -> Iterator[Any]:
     try:
-        features = json.loads(plan.read_bytes())["features"]
-        rooms = [
-            shape(each["geometry"]) for each in features if each["properties"]["kind"] == "room"
+        yield json.loads(path.read_bytes())
+    except (ValueError, LookupError, TypeError, AttributeError, ShapelyError):
+        raise KnitterError(f"{path}: is damaged; run `knitter {command}` again") from None
+
+
+def _features(plan: Any, *kinds: str) -> list[Any]:
+    return [each for each in plan["features"] if each["properties"].get("kind") in kinds]
+
+
+def _pose(*numbers: float) -> Pose:
+    return Pose(*np.asarray_chkfinite(numbers, float).tolist())
+
+
+def _read_map_plan(path: Path) -> tuple[list[MapLandmark], list[float], shapely.Geometry]:
+    """A map's landmarks, the stamps of its unrecognised photos, and the union of its spaces."""
+    with _reading(path, "map") as plan:
+        landmarks = [
+            MapLandmark(
+                _pose(*each["geometry"]["coordinates"][:2], each["properties"]["yaw"]),
+                [float(stamp) for stamp in each["properties"].get("photos", [])],
+            )
+            for each in _features(plan, "landmark")
         ]
-    except (ValueError, LookupError, TypeError):
-        raise KnitterError(f"{plan}: is damaged; run `knitter simulate` again") from None
-    found = []
-    for room in rooms:
-        inside = shapely.contains_xy(room, estimated.real, estimated.imag)
-        visits = ndimage.label(shapely.contains_xy(room, true.real, true.imag))[0]
-        for (visit,) in ndimage.find_objects(visits):
-            if np.ptp(stamps[visit]) >= SHORTEST_VISIT:
-                found.append(bool(inside[visit].mean() > 0.5))
-    return found
+        unrecognised = [float(stamp) for stamp in plan.get("unrecognised_photos", [])]
+        spaces = [shapely.make_valid(shape(each["geometry"])) for each in _features(plan, *SPACES)]
+        return landmarks, unrecognised, shapely.union_all(spaces).buffer(0)

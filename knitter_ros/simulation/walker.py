@@ -19,22 +19,40 @@ TURN_RATE = math.radians(180)  # the fastest
 REACHED = 0.45  # m from a waypoint
 VISIT_SHARE = 0.25  # of the open rooms passed
 WANDER = 0.25  # of a corridor's half width
+BRAKING, CREEP = 0.8, 0.25  # m/s^2 and m/s with which a walker comes up to a place to stand
 
 
 class Waypoint(NamedTuple):
+    """A walker slows down for one with a `facing`, and turns that way during the `pause`.
+
+    On the way to it, pace is `haste` times the usual. `stride` lengthens steps at the same cadence.
+    """
+
     position: Array
     pause: float = 0.0
+    facing: float | None = None
+    haste: float = 1.0
+    stride: float = 1.0
 
 
 @dataclass(frozen=True)
 class Walk:
-    """One row for each tick. `phase` counts steps; `vigour` is 0 at rest and about 1 at pace."""
+    """One row for each tick. `phase` counts steps; `vigour` is 0 at rest and about 1 at pace.
+
+    `arrivals` has the time at which each waypoint was reached.
+    """
 
     times: Array
     positions: Array
     headings: Array
     phase: Array
     vigour: Array
+    arrivals: tuple[float, ...] = ()
+
+    def until(self, time: float) -> "Walk":
+        columns = self.times, self.positions, self.headings, self.phase, self.vigour
+        times, positions, headings, phase, vigour = (each[: round(time / TICK)] for each in columns)
+        return Walk(times, positions, headings, phase, vigour, self.arrivals)
 
 
 def tour(building: Building, random: np.random.Generator, visits: float) -> Iterator[Waypoint]:
@@ -88,30 +106,39 @@ def walk(waypoints: Iterator[Waypoint], duration: float, random: np.random.Gener
     goal = next(waypoints)
     heading = math.atan2(goal.position[1] - y, goal.position[0] - x)
     speed = rate = 0.0
-    resting = 2.0
+    resting, facing, arrivals = 2.0, None, [0.0]
     moods = 1 + 0.08 * smooth_noise(int(duration / step) + 2, 8.0 / step, random)
     rows = []
-    for mood in moods.tolist():
+    for number, mood in enumerate(moods.tolist()):
         dx, dy = goal.position[0] - x, goal.position[1] - y
-        if math.hypot(dx, dy) < REACHED:
+        if math.hypot(dx, dy) < REACHED and resting <= 0:
+            arrivals.append(number * step)
+            facing = goal.facing
             resting, goal = goal.pause, next(waypoints, goal._replace(pause=math.inf))
         off = math.remainder(math.atan2(dy, dx) - heading, math.tau) if resting <= 0 else 0.0
         wanted = pace * mood * max(math.cos(off), 0.0) ** 3 if resting <= 0 else 0.0
+        wanted *= goal.haste * goal.stride
+        if goal.facing is not None:
+            left = max(math.dist(goal.position, (x, y)) - REACHED, 0.0)
+            wanted = min(wanted, CREEP + math.sqrt(2 * BRAKING * left))
+        if resting > 0 and facing is not None:
+            off = math.remainder(facing - heading, math.tau) / 2  # an unhurried turn
         speed += (wanted - speed) * step / (0.4 if wanted > speed else 0.2)
         rate += (max(min(4 * off, TURN_RATE), -TURN_RATE) - rate) * step / 0.08
         heading, resting = heading + rate * step, resting - step
         x, y = x + speed * step * math.cos(heading), y + speed * step * math.sin(heading)
-        rows.append((x, y, heading, speed))
+        rows.append((x, y, heading, speed, goal.stride - 1))
     times = np.arange(0.0, duration, TICK)
     coarse = step * np.arange(len(rows))
-    xs, ys, headings, speeds = (
+    xs, ys, headings, speeds, longer = (
         gaussian_filter1d(np.interp(times, coarse, column), 0.04 / TICK, mode="nearest")
         for column in np.array(rows).T
     )
     # People slow down by taking both shorter and fewer steps.
-    vigour = np.sqrt(speeds / pace)
+    vigour = np.sqrt(speeds / pace / (1 + longer))
     cadence = vigour * pace / stride * (1 + 0.03 * smooth_noise(len(times), 0.5 / TICK, random))
-    return Walk(times, np.column_stack([xs, ys]), headings, np.cumsum(cadence) * TICK, vigour**2)
+    phase, bounce = np.cumsum(cadence) * TICK, vigour**2 * (1 + longer)
+    return Walk(times, np.column_stack([xs, ys]), headings, phase, bounce, tuple(arrivals))
 
 
 def smooth_noise(count: int, width: float, random: np.random.Generator) -> Array:

@@ -1,0 +1,175 @@
+"""A walk in loops with a phone, which stops to photograph each landmark."""
+
+import dataclasses
+import heapq
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from knitter_ros.geometry import Array, Pose, wrap
+from knitter_ros.records import Mounting, Photo, SensorRecord
+from knitter_ros.simulation import camera
+from knitter_ros.simulation.body import START, carried
+from knitter_ros.simulation.building import Building
+from knitter_ros.simulation.decor import decorate
+from knitter_ros.simulation.hand import PHONE_FROM_OPTICAL, Hand
+from knitter_ros.simulation.itinerary import SETTLING, Itinerary, Planner
+from knitter_ros.simulation.phone import FRAME, IN_HAND, phone_streams
+from knitter_ros.simulation.photographer import Photographer
+from knitter_ros.simulation.photos import level_pose
+from knitter_ros.simulation.route import closed_route
+from knitter_ros.simulation.scenery import make_scenery
+from knitter_ros.simulation.seeds import Purpose, generator
+from knitter_ros.simulation.walker import TICK, Walk, walk
+
+LOOPS = 5
+SWUNG = dataclasses.replace(
+    IN_HAND, bounce=0.028, surge=0.025, side_sway=0.05, swing=(7, 6, 10), wander=(7, 9, 6)
+)
+ASKEW, ASKEW_SHARE = (25.0, 60.0), (0.12, 0.3)  # degrees; of a spoilt loop's time
+SLOWEST, TURN_TIME = 0.55, 2.0  # m/s, and s at a waypoint: a bound on how long a walk takes
+ELBOW_ROOM = 0.3  # m between the walker's middle and furniture
+BLURRED = 4.0  # pixels of smear from which a photo counts as spoilt
+
+
+class TruePhoto(NamedTuple):
+    """`camera` is its place and the bearing of its axis. `spoilt` is "blur", "light" or empty."""
+
+    stamp: float
+    landmark: str
+    camera: Pose
+    height: float
+    spoilt: str
+
+
+class TrueLoop(NamedTuple):
+    """The stamps between which it was recorded, and whether the phone was held askew in it."""
+
+    start: float
+    end: float
+    spoilt: bool
+
+
+class PhotoWalk:
+    """`base` is the true motion of the phone. `building` must be the one made from `seed`."""
+
+    def __init__(
+        self,
+        building: Building,
+        seed: int,
+        loops: int = LOOPS,
+        careless: bool = False,
+        split: bool = False,
+    ) -> None:
+        self._building, self._seed = building, seed
+        planning, body, arm, lens = generator(seed, Purpose.PHOTO_WALK).spawn(4)
+        self._decor = decorate(building, generator(seed, Purpose.DECOR))
+        self._camera = camera.Camera(lens)
+        self.landmarks = self._decor.landmarks
+        route = closed_route(building.layout.corridors, generator(seed, Purpose.ROUTE))
+        photographer = Photographer(building, careless, planning)
+        plan = Planner(route, self.landmarks, photographer, planning).plan(loops, split)
+        self.rooms = plan.rooms
+        self._walk = _follow(plan, body)
+        arrivals = self._walk.arrivals
+        hand = Hand(carried(self._walk, SWUNG if careless else IN_HAND, body), arm)
+        self.loops = _loops(plan, arrivals)
+        if careless:
+            self._spoil_loops(hand, arm)
+        self._shots = [
+            (tick, stop.landmark.name, shot.exposure)
+            for stop in plan.stops
+            for tick, (_, shot) in zip(
+                hand.photograph(stop, arrivals[stop.waypoint]), stop.shots, strict=True
+            )
+        ]
+        self._shots.sort()
+        self.base = hand.motion
+        self.photos = [self._true_photo(*shot) for shot in self._shots]
+        self.mountings = [
+            Mounting(START, FRAME, "base_link", (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0))
+        ]
+
+    def track(self) -> Array:
+        """Like `Motion.track`, but with the walker's heading: a raised phone's top points aside."""
+        track = self.base.track()
+        track[:, 3] = wrap(np.interp(track[:, 0] - START, self._walk.times, self._walk.headings))
+        return track
+
+    def timed_records(self) -> Iterator[tuple[float, SensorRecord]]:
+        """The field and the access points are those of the same seed's survey walk."""
+        _, steel, _, siting, _ = np.random.default_rng(self._seed).spawn(5)
+        inertial, compass, radio, sensor = generator(self._seed, Purpose.PHOTO_SENSORS).spawn(4)
+        streams = phone_streams(self._building, self.base, inertial, steel, compass, siting, radio)
+        merged = heapq.merge(*streams, self._pictures(sensor), key=lambda each: each.stamp)
+        return ((each.stamp, each) for each in merged)
+
+    def _spoil_loops(self, hand: Hand, random: np.random.Generator) -> None:
+        """One or two, but fewer than half of them."""
+        count = min(random.integers(1, 3), (len(self.loops) - 1) // 2)
+        for n in random.permutation(len(self.loops))[:count]:
+            start, end, _ = self.loops[n]
+            duration = (end - start) * random.uniform(*ASKEW_SHARE)
+            begin = random.uniform(start, end - duration) - START
+            yaw = math.radians(random.uniform(*ASKEW)) * random.choice([-1, 1])
+            hand.hold_askew(begin, begin + duration, yaw)
+            self.loops[n] = TrueLoop(start, end, True)
+
+    def _rates(self, tick: int) -> Array:
+        """The camera's rates of turn about its optical axes."""
+        turn = self.base.rotations[tick - 1].inv() * self.base.rotations[tick + 1]
+        return np.asarray(PHONE_FROM_OPTICAL.inv().apply(turn.as_rotvec() / (2 * TICK)))
+
+    def _true_photo(self, tick: int, landmark: str, exposure: float) -> TruePhoto:
+        position = self.base.positions[tick]
+        pose = level_pose(position, self.base.rotations[tick] * PHONE_FROM_OPTICAL)
+        smear = math.hypot(*self._camera.smear(self._rates(tick)))
+        spoilt = "blur" if smear > BLURRED else "light" if exposure != 1 else ""
+        stamp = START + float(self.base.times[tick])
+        return TruePhoto(stamp, landmark, pose, float(position[2]), spoilt)
+
+    def _pictures(self, random: np.random.Generator) -> Iterator[SensorRecord]:
+        path = shapely.LineString(self._walk.positions[:: round(0.1 / TICK)])
+        shapely.prepare(path)
+        furniture = [
+            piece
+            for piece in self._decor.furniture
+            if not shapely.dwithin(path, piece.outline, ELBOW_ROOM)
+        ]
+        decor = dataclasses.replace(self._decor, furniture=furniture)
+        scenery = make_scenery(self._building, decor, generator(self._seed, Purpose.LIGHTING))
+        for (tick, _, exposure), photo in zip(self._shots, self.photos, strict=True):
+            position, rotation = self.base.positions[tick], self.base.rotations[tick]
+            jpeg = self._camera.shoot(
+                scenery,
+                position,
+                rotation * PHONE_FROM_OPTICAL,
+                random,
+                self._rates(tick),
+                exposure,
+            )
+            yield self._camera.info(photo.stamp)
+            yield Photo(photo.stamp, camera.FRAME, jpeg)
+
+
+def _follow(plan: Itinerary, random: np.random.Generator) -> Walk:
+    places = np.array([each.position for each in plan.waypoints])
+    longest = np.linalg.norm(np.diff(places, axis=0), axis=1).sum() / SLOWEST
+    longest += sum(each.pause + TURN_TIME for each in plan.waypoints)
+    whole = walk(iter(plan.waypoints), longest, random)
+    last = plan.stops[-1]
+    return whole.until(whole.arrivals[last.waypoint] + last.lowering[1] + SETTLING)
+
+
+def _loops(plan: Itinerary, arrivals: tuple[float, ...]) -> list[TrueLoop]:
+    return [
+        TrueLoop(
+            START + arrivals[first.waypoint] + first.raising[0] - SETTLING,
+            START + arrivals[last.waypoint] + last.lowering[1] + SETTLING,
+            False,
+        )
+        for first, last in ((plan.stops[a], plan.stops[b]) for a, b in plan.loops)
+    ]

@@ -1,0 +1,54 @@
+"""Writes the truth folder of a simulation."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from shapely.geometry import mapping
+
+from knitter_ros.geometry import Array
+from knitter_ros.simulation.building import Building
+from knitter_ros.storage.tum import write_tum
+
+if TYPE_CHECKING:
+    from knitter_ros.simulation.photo_walk import PhotoWalk
+
+TRAJECTORY = "trajectory.tum"
+PLAN = "floorplan.geojson"
+PHOTO_WALK = "photo_walk.json"
+
+
+def write_truth(folder: Path, building: Building, track: Array) -> None:
+    folder.mkdir(parents=True)
+    write_tum(folder / TRAJECTORY, track)
+    write_plan(folder / PLAN, building)
+
+
+def write_plan(path: Path, building: Building) -> None:
+    """Walls and rooms as an architect has them: with no furniture."""
+    shapes = [({"kind": "free"}, building.free), ({"kind": "hallway"}, building.hallways)]
+    shapes += [({"kind": "room", "name": room.name}, room.outline) for room in building.rooms]
+    features = [
+        {"type": "Feature", "properties": properties, "geometry": mapping(area)}
+        for properties, area in shapes
+    ]
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+
+
+def write_photo_truth(folder: Path, walk: "PhotoWalk") -> None:
+    content: dict[str, Any] = {
+        "landmarks": [{"name": each.name, **each.pose._asdict()} for each in walk.landmarks],
+        "photos": [
+            {
+                "stamp": each.stamp,
+                "landmark": each.landmark,
+                **each.camera._asdict(),
+                "height": each.height,
+                "spoilt": each.spoilt,
+            }
+            for each in walk.photos
+        ],
+        "rooms_entered": [room.name for room in walk.rooms],
+        "loops": [each._asdict() for each in walk.loops],
+    }
+    (folder / PHOTO_WALK).write_text(json.dumps(content, indent=1))
