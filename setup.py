@@ -5,7 +5,15 @@ from xml.etree import ElementTree
 from setuptools import find_packages, setup
 
 NAME = "knitter_ros"
-NODES = ["lidar_odometry", "fusion", "grid_publisher", "player", "step_detector", "wifi_capture"]
+NODES = [
+    "lidar_odometry",
+    "fusion",
+    "grid_publisher",
+    "player",
+    "step_detector",
+    "wifi_capture",
+    "landmark_localizer",
+]
 PACKAGE = ElementTree.parse(Path(__file__).with_name("package.xml"))
 
 setup(
@@ -46,6 +54,7 @@ setup(
         # Community builds of ROS 2 Kilted. Never install them over a real distribution.
         "ros-wheels": [
             "ros-rclpy[fastrtps]==9.1.2",
+            "cv-bridge==1.13.0.post0",
             "ros-diagnostic-msgs==5.5.1",
             "ros-nav-msgs==5.5.1",
             "ros-sensor-msgs==5.5.1",

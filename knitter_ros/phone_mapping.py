@@ -8,15 +8,25 @@ import numpy as np
 from knitter_ros.errors import Notice, Notices
 from knitter_ros.floorplan.walkable import walkable_grid
 from knitter_ros.inertial.step_detector import StepDetector
+from knitter_ros.landmarks.localizer import LandmarkLocalizer
 from knitter_ros.radio.fingerprints import Fingerprinter
 from knitter_ros.radio.places import find_places
 from knitter_ros.radio.radio_map import survey_radio
 from knitter_ros.radio.readings import tabulate
-from knitter_ros.records import BuiltMap, Mark, SensorRecord, WifiScan
+from knitter_ros.records import (
+    BuiltMap,
+    Label,
+    Loop,
+    Mark,
+    Photo,
+    SensorRecord,
+    VectorPlan,
+    WifiScan,
+)
 from knitter_ros.settings import Settings
 from knitter_ros.survey.knitting import knit
 from knitter_ros.survey.plan_survey import PlanSurvey
-from knitter_ros.survey.walk import Walk, WalkLog
+from knitter_ros.survey.walk import Walk, WalkLog, WalkRecord
 
 
 def finish_walks(
@@ -36,9 +46,20 @@ def finish_walks(
     if not any(walk.has_compass for walk in walks):
         notices.inform("no compass", "There is no magnetometer, so nothing holds the gyro's drift.")
     places = find_places(readings, np.array([walk.start for walk in walks]))
+    plan: VectorPlan | None = None
+    loops: tuple[Loop, ...] = ()
     if survey:
         graph, closures = survey.run(walks, places)
         grid = survey.plan.grid
+    elif any(walk.sightings for walk in walks):
+        # Both are slow to load, and most walks have no photos.
+        from knitter_ros.floorplan.vector_plan import draw_plan
+        from knitter_ros.landmarks.fusion import fuse
+
+        fused = fuse(walks, places, settings.landmark_particles, notices)
+        graph, loops, closures = fused.graph, fused.loops, np.empty((0, 2), int)
+        paths, trusted = graph.split(graph.poses[:, :2]), graph.split(fused.trusted)
+        plan, grid = draw_plan(paths, trusted, fused.landmarks, settings.resolution)
     else:
         graph, closures = knit(walks, places, settings.close_loops, notices)
         grid = walkable_grid(graph.split(graph.poses[:, :2]), settings.resolution)
@@ -47,10 +68,39 @@ def finish_walks(
         grid,
         {walk.name: track for walk, track in zip(walks, tracks, strict=True)},
         graph.poses[closures, :2],
-        {"walks": len(walks), "closures": len(closures)},
+        {"walks": len(walks), "closures": len(closures)}
+        | ({"landmarks": len(plan.landmarks)} if plan else {}),
         notices.summary() + (survey.notices.summary() if survey else []),
         survey_radio(readings, tracks),
+        plan,
+        loops,
     )
+
+
+def log_walk(
+    name: str, records: Iterable[SensorRecord], settings: Settings, use_photos: bool
+) -> tuple[WalkLog, list[Notice], Counter[str]]:
+    """Run one recording through the sensors' stages: its log, their notices and their counts."""
+    detector, wifi, log = StepDetector(), Fingerprinter(), WalkLog(name)
+    localizer = LandmarkLocalizer(settings, detector)
+
+    def keep(results: Iterable[WalkRecord | Photo]) -> None:
+        for result in results:
+            if not isinstance(result, Photo):
+                log.add(result)
+
+    for record in records:
+        if isinstance(record, WifiScan):
+            keep(filter(None, [wifi.update(record)]))
+        elif isinstance(record, Mark | Label):
+            log.add(record)
+        else:
+            keep(detector.update(record))
+            keep(localizer.update(record) if use_photos else ())
+    keep([*detector.flush(), *localizer.flush()])
+    stages = detector, wifi, localizer
+    notices = [notice for stage in stages for notice in stage.notices.summary()]
+    return log, notices, detector.counts + wifi.counts + localizer.counts
 
 
 class PhoneMapper:
@@ -63,20 +113,10 @@ class PhoneMapper:
 
     def add_walk(self, name: str, records: Iterable[SensorRecord]) -> list[Notice]:
         """Take in one recording, and return what its stages had to say."""
-        detector, wifi, log = StepDetector(), Fingerprinter(), WalkLog(name)
-        for record in records:
-            if isinstance(record, WifiScan):
-                log.scans += filter(None, [wifi.update(record)])
-            elif isinstance(record, Mark):
-                log.add(record)
-            else:
-                for result in detector.update(record):
-                    log.add(result)
-        for result in detector.flush():
-            log.add(result)
+        log, notices, counts = log_walk(name, records, self._settings, not self._survey)
         self._logs.append(log)
-        self._counts.update(detector.counts + wifi.counts)
-        return detector.notices.summary() + wifi.notices.summary()
+        self._counts.update(counts)
+        return notices
 
     def finish(self) -> BuiltMap | None:
         built = finish_walks(self._logs, self._settings, self._survey)

@@ -199,6 +199,16 @@ class Step:
     field: tuple[float, ...] | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class Leg:
+    """The straight distance between two standstills, by inertial navigation."""
+
+    stamp: float
+    duration: float
+    distance: float
+    sigma: float
+
+
 class WallHypothesis(NamedTuple):
     """One reading of a photo, in the camera's level frame: x forward, y left.
 

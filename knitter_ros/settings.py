@@ -55,6 +55,12 @@ class Settings:
         16_000, "The most that a survey's second filter uses.", "particles", (500, 1_000_000)
     )
     straight_lines: bool = _setting(True, "Take long straight stretches to run along the walls.")
+    camera_height: float = _setting(
+        1.4, "Height of the phone's camera above the floor in a photo.", "m", (0.3, 3.0)
+    )
+    landmark_particles: int = _setting(
+        1000, "The size of the filter that maps landmarks.", "particles", (10, 100_000)
+    )
     wifi_source: str = _setting(
         "", "Live WiFi: 'auto', 'iw', 'nmcli', or a pcap file or pipe. Empty: the topic only."
     )

@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections import Counter, deque
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -46,9 +47,11 @@ class StepDetector:
 
     Bounces count only in a steady run, so the first steps of a walk come late, with their own
     stamps. The walker is taken to go where the top of the phone points, or its back if upright.
+    `listeners` are handed the phone's orientations as they are worked out.
     """
 
     def __init__(self) -> None:
+        self.listeners: list[Callable[[Ticks], None]] = []
         self.notices = Notices()
         self.counts: Counter[str] = Counter(steps=0)
         self._attitude = Attitude(np.eye(4), self.notices, hand_held=True)
@@ -63,6 +66,11 @@ class StepDetector:
         self._last: Bounce | None = None
         self._pose = self._odometry = Pose()
         self._velocity = Pose()
+
+    @property
+    def last_heading(self) -> tuple[float, float] | None:
+        """The last step's stamp, and its heading in the frame of the orientations."""
+        return self._last and (self._last.footfall.stamp, self._last.heading)
 
     def update(self, record: SensorRecord) -> list[Step | Odometry]:
         if isinstance(record, MagneticField) and math.isfinite(sum(record.field)):
@@ -81,6 +89,8 @@ class StepDetector:
         ticks = self._attitude.advance()
         if ticks is None:
             return []
+        for listener in self.listeners:
+            listener(ticks)
         results: list[Step | Odometry] = []
         if self._ticks is None:
             results.append(self._reckoning(float(ticks.stamps[0])))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from knitter_ros.geometry import Array, Pose, yaw_from_quaternion
+from knitter_ros.messages.images import raw_photo
 from knitter_ros.records import (
     CameraInfo,
     ImuSample,
@@ -210,6 +211,7 @@ DECODERS: dict[str, Callable[[Any], SensorRecord]] = {
     "sensor_msgs/msg/FluidPressure": pressure,
     "geometry_msgs/msg/PointStamped": mark,
     "sensor_msgs/msg/CompressedImage": photo,
+    "sensor_msgs/msg/Image": raw_photo,
     "sensor_msgs/msg/CameraInfo": camera_info,
     "std_msgs/msg/Header": label,
     "diagnostic_msgs/msg/DiagnosticArray": wifi_scan,

@@ -53,6 +53,10 @@ def _fusing(node: StageNode) -> Fusing:
         from knitter_ros.nodes.survey_fusing import SurveyFusing
 
         return SurveyFusing(node)
+    if node.job["job"] == "phone":
+        from knitter_ros.nodes.phone_fusing import PhoneFusing
+
+        return PhoneFusing(node)
     from knitter_ros.nodes.laser_fusing import LaserFusing
 
     return LaserFusing(node)

@@ -12,6 +12,7 @@ from knitter_ros.settings import Settings
 
 JOBS = {
     "backpack": ("lidar_odometry", "wifi_capture", "fusion", "grid_publisher"),
+    "phone": ("step_detector", "landmark_localizer", "wifi_capture", "fusion", "grid_publisher"),
     "survey": ("step_detector", "wifi_capture", "fusion", "grid_publisher"),
 }
 # Every matrix here is tiny; spare BLAS threads would only spin.
@@ -56,8 +57,8 @@ def job_nodes(
         from knitter_ros.storage.plans.survey_plan import open_survey
 
         open_survey(plan, settings, output)
-    needed = Carrier.PHONE if plan else Carrier.LASER
-    if bag and Recording(bag, settings, use_laser=not plan).carrier() is not needed:
+    needed = Carrier.LASER if job == "backpack" else Carrier.PHONE
+    if bag and Recording(bag, settings, use_laser=needed is Carrier.LASER).carrier() is not needed:
         raise KnitterError(
             f"{bag}: is not a {needed.value} walk, as {job} needs; run `knitter check` on it"
         )

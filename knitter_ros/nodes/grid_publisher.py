@@ -14,7 +14,7 @@ from knitter_ros import records
 from knitter_ros.errors import Notices
 from knitter_ros.floorplan.grid import GridMapper
 from knitter_ros.floorplan.occupancy import trinary
-from knitter_ros.messages import mapping
+from knitter_ros.messages import mapping, photos
 from knitter_ros.messages.types import serialize
 from knitter_ros.nodes.base import Every, StageNode, spin
 from knitter_ros.nodes.coverage_output import CoverageOutput
@@ -33,6 +33,8 @@ class GridPublisherNode(StageNode):
         self._keyframes = self.listen(
             "keyframe_scans", {CLOUD_TYPE: mapping.keyframe_record}, REPLAYED
         )
+        self._views = self.listen("landmark_views", {CLOUD_TYPE: photos.viewed_landmarks}, LATCHED)
+        self._landmarks: list[records.Landmark] = []
         self._map = self.offer("map", GRID_TYPE, LATCHED)
         self._probability = self.offer("map_probability", GRID_TYPE, LATCHED)
         self._metadata = self.offer("map_metadata", "nav_msgs/msg/MapMetaData", LATCHED)
@@ -62,16 +64,26 @@ class GridPublisherNode(StageNode):
             self._stale |= self._drawn < len(self._track)
         for track in self._path.take():
             self._track, self._stale = track, True
+        for landmarks in self._views.take():
+            self._landmarks, self._stale = landmarks, True
         if not self._path.received:  # afterwards, a path comes only while the carrier moves
             self.watch(self._path, "Check that fusion runs.")
         self._coverage.update(self._track)
         if self._stale and not self.job["plan"] and self._due():
             started = time.monotonic()
-            self._draw()
+            self._stale = False
+            (self._draw_floor if self.job["job"] == "phone" else self._draw_scans)()
             self._due.period = max(PERIOD, (time.monotonic() - started) / LOAD)
 
-    def _draw(self) -> None:
-        self._stale = False
+    def _draw_floor(self) -> None:
+        from knitter_ros.floorplan.vector_plan import draw_plan  # slow to load
+
+        if len(self._track):
+            paths, trusted = [self._track[:, 1:3]], [np.ones(len(self._track), bool)]
+            grid = draw_plan(paths, trusted, self._landmarks, self.settings.resolution)[1]
+            self._publish(grid, self._track[-1, 0])
+
+    def _draw_scans(self) -> None:
         track = self._track[[stamp in self._scans for stamp in self._track[:, 0].tolist()]]
         self._drawn = len(track)
         if not len(track) and self._latest is None:

@@ -16,6 +16,7 @@ PACKAGE = "knitter_ros"
 SWITCH = ["true", "false", "True", "False"]
 OVERRIDES = {
     "backpack": ("scan_topic", "imu_topic", "odom_topic", "wifi_source"),
+    "phone": ("imu_topic", "wifi_source"),
     "survey": ("start", "imu_topic", "wifi_source"),
 }
 

@@ -17,9 +17,12 @@ from knitter_ros.recordings.recording import Carrier, Recording
 
 # Messages that may be under way on a topic: far fewer than its queue holds.
 WINDOWS = {topic: 300 for topic, _, _ in encode.SENSOR_TOPICS.values()}
-WINDOWS |= {"scan": 24, "points": 4, "wifi/scans": 20}
+WINDOWS |= {"scan": 24, "points": 4, "wifi/scans": 20, "image/compressed": 2}
 INNER_WINDOWS = dict.fromkeys(["odom", "steps", "steps/field", "wifi/fingerprints"], 300)
-INNER_WINDOWS |= {"keyframe_scans": 100}
+INNER_WINDOWS |= dict.fromkeys(
+    ["keyframe_scans", "landmark_hypotheses", "image_features", "legs"], 100
+)
+CHECK_EVERY = 10  # messages of a topic with a wide window
 MOST_WAITING = 200  # scans that a node has taken but not yet worked on
 PATIENCE = 120.0  # s without progress; a node's first start compiles its kernels
 LONGEST_PAUSE = 5.0  # s of a gap in the recording that is played
@@ -36,9 +39,8 @@ class PlayerNode(StageNode):
             raise KnitterError(
                 f"`job` must be empty or one of {', '.join(JOBS)}; `rate`, 0 or more"
             )
-        self._recording = Recording(
-            Path(self.job["bag"]).expanduser(), self.settings, use_laser=not self.job["plan"]
-        )
+        use_laser = self.job["job"] in ("", "backpack") and not self.job["plan"]
+        self._recording = Recording(Path(self.job["bag"]).expanduser(), self.settings, use_laser)
         self._has_laser = self._recording.carrier() is Carrier.LASER
         self._records = self._recording.timed_records()
         self._consumers = JOBS.get(self.job["job"], ())
@@ -72,10 +74,11 @@ class PlayerNode(StageNode):
                 self.turn(min(early, 0.05))
             if turn_due():
                 self.turn(0.0)
-            self._wait_while(lambda: self._lagging(share=1.0))
+            topic, _, to_message = encode.SENSOR_TOPICS[type(record)]
+            if WINDOWS[topic] < CHECK_EVERY**2 or not self.outputs[topic].sent % CHECK_EVERY:
+                self._wait_while(lambda: self._lagging(share=1.0))
             if self.stopping:
                 break
-            topic, _, to_message = encode.SENSOR_TOPICS[type(record)]
             if topic in leading or abs(record.stamp - clock) < 1:
                 clock = max(clock, record.stamp)  # the main sensor's clock is the recording's
                 if clock_due():

@@ -11,7 +11,7 @@ from knitter_ros.messages import decode, walking
 from knitter_ros.nodes.base import Every, StageNode, spin
 from knitter_ros.nodes.odometry_output import OdometryOutput
 from knitter_ros.nodes.ports import REPLAYED
-from knitter_ros.nodes.topics import FIELD_TYPE, IMU_TYPE, ODOMETRY_TYPE
+from knitter_ros.nodes.topics import FIELD_TYPE, IMU_TYPE, ODOMETRY_TYPE, imu_topic
 from knitter_ros.records import ImuSample, Odometry, Step
 
 FIELD_WAIT = 1.5  # s without a magnetometer reading, after which the IMU goes on alone
@@ -23,8 +23,7 @@ class StepDetectorNode(StageNode):
     def __init__(self) -> None:
         super().__init__("step_detector")
         self._stage = StepDetector()
-        imu = (not self.job["bag"] and self.settings.imu_topic) or "imu/data"
-        self._imu = self.listen(imu, {IMU_TYPE: decode.imu_sample})
+        self._imu = self.listen(imu_topic(self), {IMU_TYPE: decode.imu_sample})
         self._magnetometer = self.listen("imu/mag", {FIELD_TYPE: decode.magnetic_field})
         self._barometer = self.listen(
             "pressure", {"sensor_msgs/msg/FluidPressure": decode.pressure}

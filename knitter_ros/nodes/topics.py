@@ -7,7 +7,15 @@ FIELD_TYPE = "sensor_msgs/msg/MagneticField"
 GRID_TYPE = "nav_msgs/msg/OccupancyGrid"
 IMU_TYPE = "sensor_msgs/msg/Imu"
 ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
+PARTICLES_TYPE = "geometry_msgs/msg/PoseArray"
 PATH_TYPE = "nav_msgs/msg/Path"
+PHOTO_TYPE = "sensor_msgs/msg/CompressedImage"
+SHOWN_PARTICLES = 300
+
+
+def imu_topic(node: StageNode) -> str:
+    """The player gives a recording's IMU the usual name."""
+    return (not node.job["bag"] and node.settings.imu_topic) or "imu/data"
 
 
 def odometry_topic(node: StageNode) -> str:

@@ -41,6 +41,19 @@ def _advance(
         states[index, YAW] = yaw
 
 
+def advance(
+    states: Array,
+    length: float,
+    turn: float,
+    turn_sigma: float,
+    elapsed: float,
+    random: np.random.Generator,
+) -> None:
+    """Take one step with each row of (x, y, yaw, scale, bias), in place."""
+    row, stride = random.integers(NOISE_ROWS, size=2)
+    _advance(states, length, turn, turn_sigma, elapsed, _NOISE, row, stride | 1)
+
+
 class Walkers:
     """`states` has a row of (x, y, yaw, scale, bias) for each particle."""
 
@@ -63,8 +76,7 @@ class Walkers:
             self.states = self.states[parents]
             self.weights = np.full(count, 1 / count)
         self.before = self.states[:, :2].copy()
-        row, stride = self._random.integers(NOISE_ROWS, size=2)
-        _advance(self.states, length, turn, turn_sigma, elapsed, _NOISE, row, stride | 1)
+        advance(self.states, length, turn, turn_sigma, elapsed, self._random)
         self.ancestry.add(self.states[:, :3], parents)
 
     def weigh(self, likelihoods: Array) -> float:

@@ -26,7 +26,7 @@ from knitter_ros.records import (
 from knitter_ros.settings import Settings
 
 SLOWEST = {Kind.SCAN: 4.0, Kind.CLOUD: 4.0, Kind.IMU: 40.0}  # Hz that a walker needs
-OCCASIONAL = (Kind.WIFI, Kind.MARKS, Kind.PHOTOS)
+OCCASIONAL = (Kind.WIFI, Kind.MARKS, Kind.PHOTOS, Kind.CALIBRATION, Kind.NAMES)
 GAP = 1.0  # s, and ten usual periods
 CLOCK_OFFSET = 1.0  # s
 PHONE_LOSSES = {

@@ -11,7 +11,7 @@ from knitter_ros.geometry import Array
 from knitter_ros.records import OccupancyGrid
 from knitter_ros.storage.nav2_map import FREE_GREY, OCCUPIED_GREY, UNKNOWN_GREY, grey_image
 
-MARGIN = 0.04  # share of the longer side
+MARGIN = 0.05  # share of the longer side
 UNKNOWN_SHADE = 228  # lighter than in map.pgm, so that lines stand out
 SOLID_SHARE, SOLID_SHADE = 0.2, 150  # a plan that is this much solid is drawn grey, not black
 PATH_DETAIL = 0.1  # m between drawn points
@@ -20,7 +20,8 @@ PATH_DETAIL = 0.1  # m between drawn points
 class Drawing:
     """SVG's y runs down, so every y is negated on its way in."""
 
-    def __init__(self, grid: OccupancyGrid) -> None:
+    def __init__(self, grid: OccupancyGrid, blank: bool = False) -> None:
+        """With `blank`, the grid only gives the drawing its extent."""
         image = grey_image(grid)
         known = image != UNKNOWN_GREY
         if not known.any():
@@ -36,7 +37,7 @@ class Drawing:
         self._top = -(grid.origin[1] + (len(image) - rows[0]) * grid.resolution)
         self._unit = max(self.width, self.height, 5.0) / 100
         self._floor = np.where(cropped == FREE_GREY, 255, 0).astype(np.uint8)
-        self._parts = [self._over_grid(cropped)]
+        self._parts = [] if blank else [self._over_grid(cropped)]
 
     def _over_grid(self, image: Array) -> str:
         return (
@@ -44,11 +45,12 @@ class Drawing:
             f'height="{self.height:.3f}" href="{_png(image)}"/>'
         )
 
-    def path(self, points: Array, colour: str, title: str) -> None:
+    def path(self, points: Array, colour: str, title: str, faint: bool = False) -> None:
         walked = np.concatenate([[0], np.hypot(*np.diff(points, axis=0).T).cumsum()])
         kept = np.unique(walked // PATH_DETAIL, return_index=True)[1]
+        style = 'stroke-width=".7" stroke-opacity=".4"' if faint else 'stroke-width="1.6"'
         self._parts.append(
-            f'<path d="M{_coordinates(points[[*kept, -1]])}" stroke="{colour}" stroke-width="1.6">'
+            f'<path d="M{_coordinates(points[[*kept, -1]])}" stroke="{colour}" {style}>'
             f"<title>{escape(title)}</title></path>"
         )
 
@@ -56,6 +58,28 @@ class Drawing:
         if len(ends):
             lines = "".join(f"M{_coordinates(pair)}" for pair in ends)
             self._parts.append(f'<path d="{lines}" stroke="{colour}" stroke-opacity=".45"/>')
+
+    def lines(self, ends: Array, colour: str, width: float) -> None:
+        lines = "".join(f"M{_coordinates(pair)}" for pair in ends)
+        self._parts.append(
+            f'<path d="{lines}" stroke="{colour}" stroke-width="{width}" stroke-linecap="square"/>'
+        )
+
+    def area(self, rings: list[Array], colour: str) -> None:
+        outline = "".join(f"M{_coordinates(ring)}Z" for ring in rings)
+        self._parts.append(f'<path d="{outline}" fill="{colour}" fill-rule="evenodd"/>')
+
+    def label(
+        self, point: Array, text: str, towards: Array | tuple[float, float] = (0.0, 0.0)
+    ) -> None:
+        """Text on `point`, or beside it in the unit direction `towards`."""
+        x, y = point + np.multiply(towards, (0.9 * self._unit, 1.4 * self._unit))
+        anchor = "start" if towards[0] > 0.5 else "end" if towards[0] < -0.5 else "middle"
+        self._parts.append(
+            f'<text transform="translate({x:.2f} {-y:.2f}) scale({self._unit / 9:.4f})" '
+            f'font-size="13" fill="#222" text-anchor="{anchor}" dominant-baseline="central">'
+            f"{escape(text)}</text>"
+        )
 
     def dot(self, point: Array, colour: str, title: str, size: float) -> None:
         self._parts.append(

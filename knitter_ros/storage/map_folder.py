@@ -1,16 +1,20 @@
 """The map folder: what it holds, and when it may be replaced."""
 
+import contextlib
 import dataclasses
 import json
+import math
 import os
 import shutil
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from knitter_ros import __version__
 from knitter_ros.errors import KnitterError
 from knitter_ros.geometry import Array
-from knitter_ros.records import BuiltMap
+from knitter_ros.records import BuiltMap, VectorPlan
 from knitter_ros.settings import Settings
 from knitter_ros.storage import atomic
 from knitter_ros.storage.nav2_map import write_nav2_map
@@ -22,6 +26,7 @@ FORMAT = "knitter_ros map"
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 REPORT = "report.html"
+CLOSURES = "closures.csv"
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -69,10 +74,20 @@ def save_map(
     check_destination(folder)
     try:
         with atomic.replacing(folder) as staged:
+            if built.plan:
+                built = _save_plan(staged, folder, built, built.plan)
             write_nav2_map(staged, built.grid)
             (staged / "trajectories").mkdir()
             for name, track in built.trajectories.items():
                 write_tum(staged / "trajectories" / f"{name}.tum", track)
+            np.savetxt(
+                staged / CLOSURES,
+                built.closures.reshape(-1, 4),
+                "%.3f",
+                ",",
+                header="x1,y1,x2,y2",
+                comments="",
+            )
             if built.radio:
                 write_radio_files(staged / "radio", built.radio, list(built.trajectories))
             page = render_report(folder.name, built, inputs)
@@ -84,7 +99,12 @@ def save_map(
                 "inputs": inputs,
                 "settings": dataclasses.asdict(settings),
                 "timings": {name: round(seconds, 3) for name, seconds in timings.items()},
+                "walks": list(built.trajectories),
                 "counts": built.counts,
+                "loops": [
+                    loop._asdict() | {"gap": loop.gap if math.isfinite(loop.gap) else None}
+                    for loop in built.loops
+                ],
                 "warnings": [notice.text for notice in built.notices if notice.warning],
                 "notes": [notice.text for notice in built.notices if not notice.warning],
                 "files": [*_files(staged), MANIFEST],
@@ -97,6 +117,17 @@ def save_map(
             "unchanged; free some space or choose another folder"
         ) from error
     return folder / REPORT
+
+
+def _save_plan(staged: Path, folder: Path, built: BuiltMap, plan: VectorPlan) -> BuiltMap:
+    """Landmarks keep the names that they have in the map being replaced."""
+    from knitter_ros.storage import floorplan_file  # slow to load
+
+    name = floorplan_file.FLOORPLAN
+    with contextlib.suppress(FileNotFoundError, KnitterError):
+        plan = floorplan_file.with_names_of(plan, floorplan_file.read_floorplan(folder / name))
+    floorplan_file.write_floorplan(staged / name, plan)
+    return dataclasses.replace(built, plan=plan)
 
 
 def _files(folder: Path) -> list[str]:

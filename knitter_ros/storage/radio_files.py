@@ -1,12 +1,15 @@
 """The radio map's files: CSV for people, and an array archive for programs."""
 
 import csv
+import zipfile
+import zlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from knitter_ros.records import RadioSurvey
+from knitter_ros.errors import KnitterError
+from knitter_ros.records import AccessPoint, RadioMap, RadioSurvey, Readings
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
@@ -57,6 +60,43 @@ def write_radio_files(folder: Path, radio: RadioSurvey, walk_names: Sequence[str
         means=field.means,
         sigmas=field.sigmas,
     )
+
+
+def read_radio_files(folder: Path, walk_names: Sequence[str]) -> RadioSurvey:
+    try:
+        rows = _read(folder / "access_points.csv")
+        access_points = [AccessPoint(_plain(row[0]), _plain(row[1]), float(row[2])) for row in rows]
+        sources = {each.bssid: index for index, each in enumerate(access_points)}
+        walks = {name: index for index, name in enumerate(walk_names)}
+        table = np.array(
+            [
+                (walks.get(_plain(walk), 0), sources[_plain(bssid)], *map(float, (*numbers, dbm)))
+                for walk, *numbers, bssid, dbm in _read(folder / "fingerprints.csv")
+            ]
+        )
+        walk, source, scan = table[:, :3].astype(int).T
+        readings = Readings(access_points, walk, scan, source, table[:, 3], table[:, 6])
+        with np.load(folder / "radio_map.npz") as arrays:
+            field = RadioMap(
+                float(arrays["cell"]), arrays["points"], arrays["means"], arrays["sigmas"]
+            )
+        if (
+            field.means.shape != (len(access_points), len(field.points))
+            or not np.isfinite(table).all()
+        ):
+            raise ValueError("files of different maps")
+    except (ValueError, LookupError, EOFError, csv.Error, zipfile.BadZipFile, zlib.error):
+        raise KnitterError(f"{folder}: is damaged; restore it, or make the map again") from None
+    return RadioSurvey(readings, table[:, 4:6], field)
+
+
+def _plain(cell: str) -> str:
+    return cell.removeprefix("'")
+
+
+def _read(path: Path) -> list[list[str]]:
+    with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:
+        return [row for row in csv.reader(file) if row][1:]
 
 
 def _write(path: Path, head: str, columns: Sequence[Iterable[object]]) -> None:

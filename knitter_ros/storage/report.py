@@ -9,6 +9,13 @@ from knitter_ros.floorplan.occupancy import FREE, trinary
 from knitter_ros.records import BuiltMap
 from knitter_ros.storage.drawing import Drawing
 from knitter_ros.storage.html import bullet_list, key, table
+from knitter_ros.storage.plan_report import (
+    KEYS,
+    draw_names,
+    draw_vector_plan,
+    landmarks_section,
+    loops_section,
+)
 
 PATH_COLOURS = ("#0067b1", "#00875a", "#8e44ad", "#00838f", "#6d4c41")
 CLOSURE, START, END = "#e66a00", "#1a9c3e", "#c62828"
@@ -23,24 +30,33 @@ td,th{padding:.2rem 1.5rem .2rem 0;text-align:left;border-bottom:1px solid #ddd}
 
 
 def render_report(title: str, built: BuiltMap, inputs: list[str]) -> str:
-    drawing = Drawing(built.grid)
+    drawing, sketched = Drawing(built.grid, blank=bool(built.plan)), bool(built.plan)
+    if built.plan:
+        draw_vector_plan(drawing, built.plan)
     drawing.segments(built.closures, CLOSURE)
     walks = []
     dot_size = 0.6 if len(built.trajectories) <= len(PATH_COLOURS) else 0.22
     for (name, track), colour in zip(
         built.trajectories.items(), itertools.cycle(PATH_COLOURS), strict=False
     ):
-        drawing.path(track[:, 1:3], colour, name)
+        drawing.path(track[:, 1:3], colour, name, faint=sketched)
         drawing.dot(track[0, 1:3], START, f"start of {name}", dot_size)
         drawing.dot(track[-1, 1:3], END, f"end of {name}", dot_size)
         length = np.hypot(*np.diff(track[:, 1:3], axis=0).T).sum()
         minutes, seconds = divmod(round(np.ptp(track[:, 0])), 60)
         walks.append((name, f"{minutes} min {seconds} s", f"{length:,.0f} m", f"{len(track):,}"))
+    if built.plan:
+        draw_names(drawing, built.plan)
     area = (trinary(built.grid) == FREE).sum() * built.grid.resolution**2
     warnings = [notice.text for notice in built.notices if notice.warning]
     notes = [notice.text for notice in built.notices if not notice.warning]
     keys = [("━", PATH_COLOURS[0], "path"), ("━", CLOSURE, "loop closure")]
+    if sketched:
+        keys[1:] = KEYS
     keys += [("●", START, "start"), ("●", END, "end")]
+    found = f"Loop closures: {len(built.closures):,}"
+    if built.plan and built.plan.landmarks:
+        found = f"Landmarks: {len(built.plan.landmarks):,}"
     counts = [(name.replace("_", " "), f"{count:,}") for name, count in built.counts.items()]
     return "\n".join(
         [
@@ -48,10 +64,12 @@ def render_report(title: str, built: BuiltMap, inputs: list[str]) -> str:
             '<meta name="viewport" content="width=device-width,initial-scale=1">',
             f"<title>{escape(title)}</title><style>{STYLE}</style><h1>{escape(title)}</h1>",
             f"<p>{drawing.width:.0f} m by {drawing.height:.0f} m, with {area:,.0f} m² of free "
-            f"space. Loop closures: {len(built.closures):,}. Warnings: {len(warnings)}.</p>",
+            f"space. {found}. Warnings: {len(warnings)}.</p>",
             drawing.svg(),
             f"<p>{' '.join(key(*each) for each in keys)}</p>",
             f'<div class="warnings"><h2>Warnings</h2>{bullet_list(warnings)}</div>',
+            loops_section(built),
+            landmarks_section(built),
             _radio(built),
             f"<h2>Walks</h2>{table(('Name', 'Duration', 'Length', 'Poses'), walks)}",
             f"<h2>Notes</h2>{bullet_list(notes)}<h2>Inputs</h2>{bullet_list(inputs)}",

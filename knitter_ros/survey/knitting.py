@@ -38,7 +38,7 @@ def knit(
     layout.arrange()
     likeness = layout.likeness()
     groups = connected_components(likeness > RELATED, directed=False)[1]
-    marks, marked = _marks(graph, notices)
+    marks, marked = marked_nodes(graph, notices)
     groups = _fit_to_marks(graph, groups, marks, marked)
     _set_apart(graph, groups, likeness, marked, notices)
 
@@ -79,7 +79,7 @@ def _wifi_revisits(graph: WalkGraph, places: Places) -> Array:
     ).reshape(-1, 2)
 
 
-def _marks(graph: WalkGraph, notices: Notices) -> tuple[Array, Array]:
+def marked_nodes(graph: WalkGraph, notices: Notices) -> tuple[Array, Array]:
     """All marks in metres, and their nodes. Degrees count from the first mark that has them."""
     first = next((mark for walk in graph.walks for mark in walk.marks if mark.frame == WGS84), None)
     georeference = None

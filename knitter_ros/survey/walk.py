@@ -8,9 +8,10 @@ import numpy as np
 
 from knitter_ros.geometry import Array, wrap
 from knitter_ros.inertial.compass import compass_readings, signatures
-from knitter_ros.records import Mark, Odometry, Step, WifiScan
+from knitter_ros.records import Label, Leg, Mark, Odometry, Sighting, Step, WifiScan
 
 PAUSE = 0.3  # s between one step's end and the next one's start
+WalkRecord = Step | Odometry | WifiScan | Mark | Sighting | Leg | Label
 
 
 @dataclass
@@ -23,12 +24,21 @@ class WalkLog:
     marks: list[Mark] = field(default_factory=list)
     start: float = math.inf
     end: float = -math.inf
+    sightings: list[Sighting] = field(default_factory=list)
+    legs: list[Leg] = field(default_factory=list)
+    labels: list[Label] = field(default_factory=list)
 
-    def add(self, record: Step | Odometry | WifiScan | Mark) -> None:
+    def add(self, record: WalkRecord) -> None:
         if isinstance(record, WifiScan):
             self.scans.append(record)
         elif isinstance(record, Mark):
             self.marks.append(record)
+        elif isinstance(record, Sighting):
+            self.sightings.append(record)
+        elif isinstance(record, Leg):
+            self.legs.append(record)
+        elif isinstance(record, Label):
+            self.labels.append(record)
         else:
             self.start, self.end = min(self.start, record.stamp), max(self.end, record.stamp)
             if isinstance(record, Step):
@@ -43,6 +53,8 @@ class Walk:
 
     def __init__(self, log: WalkLog) -> None:
         self.name, self.scans, self.marks = log.name, list(log.scans), list(log.marks)
+        self.sightings = sorted(log.sightings, key=lambda sighting: sighting.stamp)
+        self.legs, self.labels = list(log.legs), list(log.labels)
         self.start, self.end = log.start, log.end
         steps = sorted(log.steps, key=lambda step: step.stamp)
         first = max(steps[0].stamp - steps[0].duration, log.start) if steps else log.start

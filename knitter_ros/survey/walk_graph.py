@@ -30,6 +30,7 @@ class WalkGraph:
     """Nodes of all walks are numbered in one run. Each walk has a stride scale and a gyro bias.
 
     It starts as dead reckoning, with every walk from the origin and turned to its compass.
+    `others` are further unknowns for terms to use. `looseness` widens the error of each step.
     """
 
     def __init__(self, walks: Sequence[Walk]) -> None:
@@ -38,7 +39,8 @@ class WalkGraph:
         self.firsts = np.cumsum([0, *sizes])
         self.walk_of = np.repeat(np.arange(len(walks)), sizes)
         self.scales, self.biases = np.ones(len(walks)), np.zeros(len(walks))
-        self.usual_scale = 1.0
+        self.usual_scale, self.scale_sigma = 1.0, SCALE_SIGMA
+        self.others, self.looseness = np.empty(0), np.ones(sum(sizes))
         self.north: float | None = 0.0  # what to add to a compass heading; None if unknown
         self.poses = np.concatenate([_dead_reckoning(walk) for walk in walks])
         self.lengths = np.concatenate([walk.lengths for walk in walks])
@@ -61,20 +63,26 @@ class WalkGraph:
             nodes[walks == walk] = self.firsts[walk] + own
         return nodes
 
+    @property
+    def first_other(self) -> int:
+        """The column of the first of `others`."""
+        return self.poses.size + 2 * len(self.walks)
+
     def tracks(self) -> list[Array]:
         return [w.track(poses) for w, poses in zip(self.walks, self.split(self.poses), strict=True)]
 
     def solve(self, terms: Sequence[Term] = (), iterations: int = 8) -> None:
         nodes, walks = len(self.poses), len(self.walks)
         for _ in range(iterations):
-            problem = Linearised(3 * nodes + 2 * walks)
+            problem = Linearised(self.first_other + len(self.others))
             self._add_motion(problem)
             for term in terms:
                 term(self, problem)
             step = problem.step()
             self.poses += step[: 3 * nodes].reshape(-1, 3)
             self.scales += step[3 * nodes :][:walks]
-            self.biases += step[3 * nodes :][walks:]
+            self.biases += step[3 * nodes :][walks : 2 * walks]
+            self.others += step[self.first_other :]
             if abs(step[: 3 * nodes]).max() < SETTLED:
                 break
 
@@ -85,6 +93,7 @@ class WalkGraph:
         bias_columns = scale_columns + len(self.walks)
         moved, facing = self.poses[node] - self.poses[node - 1], np.exp(1j * self.poses[node, 2])
         strides = lengths * self.scales[walk]
+        step_sigmas = STEP_SIGMA * self.looseness[node]
         for axis, part in enumerate((np.real, np.imag)):
             slopes = [
                 (3 * node + axis, 1.0),
@@ -92,12 +101,12 @@ class WalkGraph:
                 (3 * node + 2, -strides * part(1j * facing)),
                 (scale_columns[walk], -lengths * part(facing)),
             ]
-            problem.add(moved[:, axis] - strides * part(facing), STEP_SIGMA, slopes)
+            problem.add(moved[:, axis] - strides * part(facing), step_sigmas, slopes)
         elapsed = self._stamps[node] - self._stamps[node - 1]
         errors = wrap(moved[:, 2] - self._turns[node] + self.biases[walk] * elapsed)
         slopes = [(3 * node + 2, 1.0), (3 * node - 1, -1.0), (bias_columns[walk], elapsed)]
         problem.add(errors, self._turn_sigmas[node], slopes)
-        problem.add(self.scales - self.usual_scale, SCALE_SIGMA, [(scale_columns, 1.0)])
+        problem.add(self.scales - self.usual_scale, self.scale_sigma, [(scale_columns, 1.0)])
         problem.add(self.biases, cauchy(self.biases, GYRO_BIAS), [(bias_columns, 1.0)])
         if self.north is not None:
             node = np.flatnonzero(np.isfinite(self._compass_sigmas))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ KINDS = {
     "sensor_msgs/msg/MagneticField": Kind.MAGNETIC,
     "sensor_msgs/msg/FluidPressure": Kind.PRESSURE,
     "sensor_msgs/msg/CompressedImage": Kind.PHOTOS,
+    "sensor_msgs/msg/Image": Kind.PHOTOS,
     "sensor_msgs/msg/CameraInfo": Kind.CALIBRATION,
     "std_msgs/msg/Header": Kind.NAMES,
     "diagnostic_msgs/msg/DiagnosticArray": Kind.WIFI,
@@ -35,6 +37,7 @@ KINDS = {
 }
 # Their types serve other ends too.
 NAMED_FOR = {Kind.WIFI: "wifi", Kind.MARKS: "marks", Kind.NAMES: "landmark_name"}
+NO_CAMERA = "depth|disparity|annotated"
 SURVEYED_TF = 3000  # messages of a moving TF topic that are searched for mountings
 SAME_MOUNTING = 1e-3  # m, and parts of a quaternion
 
@@ -119,6 +122,8 @@ def _topic(channel: Channel) -> Topic:
     readable = channel.encoding in ("cdr", "ros1")
     kind = KINDS.get(channel.type, Kind.OTHER) if readable else Kind.OTHER
     kind = kind if NAMED_FOR.get(kind, "") in channel.topic.lower() else Kind.OTHER
+    if kind in (Kind.PHOTOS, Kind.CALIBRATION) and re.search(NO_CAMERA, channel.topic.lower()):
+        kind = Kind.OTHER
     return Topic(channel.topic, channel.type if readable else f"{channel.encoding} data", kind)
 
 

@@ -1,0 +1,25 @@
+# Settings of the phone job, at their defaults. `params_file:=` and `--config` both take a copy.
+/**:
+  ros__parameters:
+    # Side of a grid cell. 0.01 to 1 m.
+    resolution: 0.05
+    # Look for places seen before, and correct the path.
+    close_loops: true
+    # Height of the phone's camera above the floor in a photo. 0.3 to 3 m.
+    camera_height: 1.4
+    # The size of the filter that maps landmarks. 10 to 100000 particles.
+    landmark_particles: 1000
+    # Live WiFi: 'auto', 'iw', 'nmcli', or a pcap file or pipe. Empty: the topic only.
+    wifi_source: ""
+    # The WiFi adapter. Empty: the first that is found.
+    wifi_interface: ""
+    # Added to the stamps of a WiFi capture, to put it on the walk's clock. -4000000000 to 4000000000 s.
+    wifi_time_offset: 0.0
+    # The IMU topic to read. Empty: found by type.
+    imu_topic: ""
+    # The frame whose path is tracked.
+    base_frame: "base_link"
+    # The frame that drifts and never jumps.
+    odom_frame: "odom"
+    # The frame of the map.
+    map_frame: "map"

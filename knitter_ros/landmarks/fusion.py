@@ -1,0 +1,166 @@
+"""From walks with photos to landmarks: filter, clean, polish."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from knitter_ros.errors import Notices
+from knitter_ros.geometry import Array, Pose, turned_covariance, wrap
+from knitter_ros.landmarks.fastslam import LandmarkFilter
+from knitter_ros.landmarks.loops import Round, clean, find_rounds
+from knitter_ros.landmarks.names import name_landmarks
+from knitter_ros.landmarks.polish import LandmarkGraph, measured_legs
+from knitter_ros.landmarks.recognition import Method
+from knitter_ros.landmarks.review import review
+from knitter_ros.landmarks.shots import SIGMAS, shots_of
+from knitter_ros.radio.places import Places
+from knitter_ros.records import Landmark, Loop, View
+from knitter_ros.survey.knitting import MARK_SIGMA, knit, marked_nodes
+from knitter_ros.survey.walk import Walk
+from knitter_ros.survey.walk_graph import Term, WalkGraph, anchored
+
+DROPPED_LOOSENESS = 8.0  # a dropped loop is still drawn, but follows the others
+PATH_SIGMAS = np.array([0.4, 0.4, np.radians(0.7)])  # of where one photo was taken
+WHOLE_METHOD = Method()
+FEWEST_LEGS = 8
+
+
+@dataclass(frozen=True)
+class Fused:
+    """`trusted` is false for the nodes of dropped loops."""
+
+    graph: WalkGraph
+    landmarks: list[Landmark]
+    loops: tuple[Loop, ...]
+    trusted: Array
+
+
+def fuse(
+    walks: Sequence[Walk],
+    places: Places,
+    particles: int,
+    notices: Notices,
+    method: Method = WHOLE_METHOD,
+) -> Fused:
+    """At least one of `walks` has a sighting. With no marks, y is north."""
+    if len(walks) > 1 or walks[0].marks:
+        graph = knit(walks, places, False, Notices())[0]
+    else:
+        graph = WalkGraph(walks)
+    landmark_filter = LandmarkFilter(particles, method, np.random.default_rng(0))
+    for index, walk in enumerate(walks):
+        landmark_filter.begin_walk(graph.poses[graph.firsts[index]])
+        for shot in shots_of(walk, index, method.hypotheses):
+            landmark_filter.update(walk, shot, graph.north or 0.0)
+    return settle(graph, landmark_filter, notices, method)
+
+
+def settle(
+    graph: WalkGraph,
+    landmark_filter: LandmarkFilter,
+    notices: Notices,
+    method: Method = WHOLE_METHOD,
+) -> Fused:
+    """Clean and polish what the filter has made of the graph's walks."""
+    knitted = graph.poses.copy()
+    state = LandmarkGraph(graph, landmark_filter.shots, landmark_filter.best())
+    marks, marked = marked_nodes(graph, notices)
+    terms: list[Term] = [anchored(marked, marks, MARK_SIGMA)]
+    terms += [measured_legs(graph)] if method.legs else []
+    rounds: list[Round] = []
+    if method.polish:
+        state.solve(terms, 3, squaring=False)
+        review(state, landmark_filter.likeness, method.pose)
+        rounds = _rounds(state)
+        if method.cleaning:
+            clean(rounds)
+        for each in rounds:
+            if each.dropped:
+                graph.split(graph.looseness)[each.walk][each.first + 1 : each.last + 1] = (
+                    DROPPED_LOOSENESS
+                )
+        for _ in range(2):
+            state.solve(terms, 3)
+            review(state, landmark_filter.likeness, method.pose)
+        state.solve(terms, 4)
+    _place_the_rest(state, knitted, notices)
+    if not len(marked) and sum(len(walk.legs) for walk in graph.walks) < FEWEST_LEGS:
+        notices.inform(
+            "scale",
+            "The map's size rests on an average stride, and may be 10 % off. Stand still for a "
+            "second at each photo, so that the accelerometer can measure it.",
+        )
+    for number, each in enumerate(rounds, start=1):
+        if each.dropped:
+            notices.warn(f"loop {number}", f"Loop {number} was dropped: {each.dropped}.")
+    labels = [label for walk in graph.walks for label in walk.labels]
+    landmarks = name_landmarks(_landmarks(state), labels, notices)
+    return Fused(
+        graph, landmarks, tuple(_loop(graph, each) for each in rounds), graph.looseness == 1
+    )
+
+
+def _rounds(state: LandmarkGraph) -> list[Round]:
+    rounds = []
+    for index, walk in enumerate(state.graph.walks):
+        own = np.flatnonzero(state.graph.walk_of[state.nodes] == index)
+        shots = [state.shots[each] for each in own]
+        rounds += find_rounds(walk, shots, state.labels[own], state.choices[own])
+    return rounds
+
+
+def _loop(graph: WalkGraph, found: Round) -> Loop:
+    walk = graph.walks[found.walk]
+    start, end = walk.stamps[[found.first, found.last]].tolist()
+    length = found.length * float(graph.scales[found.walk])
+    return Loop(walk.name, start, end, length, found.photos, found.gap, found.dropped)
+
+
+def _place_the_rest(state: LandmarkGraph, knitted: Array, notices: Notices) -> None:
+    """Walks that share no landmark with the main map go where WiFi put them beside it."""
+    graph = state.graph
+    sees = sparse.csr_matrix(
+        (np.ones(len(state.nodes)), (graph.walk_of[state.nodes], state.labels)),
+        (len(graph.walks), len(state.landmarks)),
+    )
+    groups = connected_components(sees @ sees.T, directed=False)[1]
+    of_node, of_shot = groups[graph.walk_of], groups[graph.walk_of[state.nodes]]
+    main = np.bincount(of_shot).argmax()
+    for group in sorted(set(groups.tolist()) - {main}):
+        names = [walk.name for walk, own in zip(graph.walks, groups, strict=True) if own == group]
+        notices.warn(
+            f"apart {group}",
+            f"{', '.join(names)}: no landmark in common with the main map, so placed by WiFi and "
+            "compass alone, or drawn beside it. Photograph the same doors in every walk.",
+        )
+        shifts = [(graph.poses - knitted)[of_node == each].mean(axis=0) for each in (main, group)]
+        shift = np.append((shifts[0] - shifts[1])[:2], 0.0)
+        graph.poses[of_node == group] += shift
+        state.landmarks[np.unique(state.labels[of_shot == group])] += shift
+
+
+def _landmarks(state: LandmarkGraph) -> list[Landmark]:
+    """In the order in which they were first seen, and as yet with no names."""
+    landmarks = []
+    for label in dict.fromkeys(state.labels.tolist()):
+        own, pose = np.flatnonzero(state.labels == label), state.landmarks[label]
+        views = []
+        for index in own[state.choices[own] >= 0]:
+            shot, node = state.shots[index], state.graph.poses[state.nodes[index]]
+            seen = shot.sighting.hypotheses[state.choices[index]]
+            x, y = node[:2].tolist()
+            views.append(View(shot.stamp, x, y, seen.left, seen.right, seen.across))
+        variances = np.diag(SIGMAS**2 + PATH_SIGMAS**2) / max(len(views), 1)
+        landmarks.append(
+            Landmark(
+                "",
+                Pose(float(pose[0]), float(pose[1]), float(wrap(pose[2]))),
+                turned_covariance(variances, pose[2]),
+                tuple(views),
+                tuple(state.shots[index].stamp for index in own),
+            )
+        )
+    return landmarks

@@ -1,0 +1,96 @@
+"""Second thoughts on what each photo shows, once the whole path is known."""
+
+import numpy as np
+
+from knitter_ros.geometry import Array, between_rows, compose_rows
+from knitter_ros.landmarks.likelihood import LOST, NEW_DENSITY, option_densities
+from knitter_ros.landmarks.polish import LandmarkGraph
+from knitter_ros.landmarks.recognition import Likeness
+from knitter_ros.landmarks.shots import SIGMAS
+
+AGREEING = np.hypot(SIGMAS, (0.35, 0.35, np.radians(2.5)))  # between two photos of one landmark
+FITTING = 20.0  # squared standard deviations
+SETTLED_APART = 15.0  # m of walking that a placed photo is as unsure as
+SQUARE = 3.0  # density of a wall's direction where the building's are known
+COMPARED = 3  # of a landmark's photos
+
+
+def review(state: LandmarkGraph, likeness: Likeness, recognising: bool) -> None:
+    """Merge landmarks that are one, move photos that went astray, and choose hypotheses anew."""
+    _agree(state)
+    if recognising:
+        densities = _densities(state)
+        _merge(state, likeness, densities)
+        _reassign(state, likeness, densities)
+    kept, state.labels = np.unique(state.labels, return_inverse=True)
+    state.landmarks = state.landmarks[kept]
+    _agree(state)
+
+
+def _agree(state: LandmarkGraph) -> None:
+    """Put each landmark where most of its photos have a hypothesis."""
+    for label in np.unique(state.labels):
+        own = np.flatnonzero(state.labels == label)
+        seen = [compose_rows(state.graph.poses[state.nodes[n]], state.shots[n].poses) for n in own]
+        candidates = np.concatenate([state.landmarks[label, None], *seen])
+        misfits = [
+            ((between_rows(candidates[:, None], poses) / AGREEING) ** 2).sum(axis=2)
+            for poses in seen
+        ]
+        votes = [
+            np.sqrt(state.shots[n].weights) * np.exp(-misfit / 4)
+            for n, misfit in zip(own, misfits, strict=True)
+        ]
+        best = sum(vote.max(axis=1) for vote in votes).argmax()
+        state.landmarks[label] = candidates[best]
+        for index, vote, misfit in zip(own, votes, misfits, strict=True):
+            choice = vote[best].argmax()
+            state.choices[index] = choice if misfit[best, choice] < FITTING else -1
+
+
+def _densities(state: LandmarkGraph) -> Array:
+    """Of each shot under each landmark, against its being of a new one."""
+    means = state.landmarks[None]
+    apart = np.full(means.shape[:2], SETTLED_APART)
+    known = means, np.broadcast_to(SIGMAS**2, means.shape) / 2, apart, apart > 0
+    rows = [
+        option_densities(state.graph.poses[node, None], *known, shot, np.array([SQUARE]))[0]
+        for node, shot in zip(state.nodes, state.shots, strict=True)
+    ]
+    return np.array(rows)[..., :LOST].sum(axis=2) / (NEW_DENSITY * SQUARE) + 1e-9
+
+
+def _by_wifi(state: LandmarkGraph, likeness: Likeness, shot: int, label: int) -> float:
+    others = np.flatnonzero((state.labels == label) & (np.arange(len(state.labels)) != shot))
+    return float(np.median(likeness.by_wifi(shot, others[-COMPARED:]))) if len(others) else 1.0
+
+
+def _merge(state: LandmarkGraph, likeness: Likeness, densities: Array) -> None:
+    """A landmark goes into another that explains its photos about as well as it does itself."""
+    for label in np.argsort(np.bincount(state.labels), kind="stable"):
+        own = np.flatnonzero(state.labels == label)
+        if not len(own):
+            continue
+        fits = np.log(densities[own]).sum(axis=0)
+        # Its own fit is flattered by one photo's worth, as it was placed by these very photos.
+        alone = fits[label] * (len(own) - 1) / len(own)
+        fits[np.bincount(state.labels, minlength=len(fits)) < len(own)] = fits[label] = -np.inf
+        other = int(fits.argmax())
+        if np.isfinite(fits[other]):
+            wifi = np.median([_by_wifi(state, likeness, shot, other) for shot in own.tolist()])
+            if fits[other] + np.log(wifi) > alone:
+                state.labels[own] = other
+
+
+def _reassign(state: LandmarkGraph, likeness: Likeness, densities: Array) -> None:
+    """A photo goes to the landmark that fits it best, or becomes one if none does."""
+    for shot, row in enumerate(densities):
+        sizes = np.bincount(np.delete(state.labels, shot), minlength=len(row))[: len(row)]
+        near = np.flatnonzero((sizes > 0) & (row > 1e-3))
+        scores = [row[label] * _by_wifi(state, likeness, shot, label) for label in near.tolist()]
+        if max(scores, default=0.0) > 1:
+            state.labels[shot] = near[np.argmax(scores)]
+        elif (state.labels == state.labels[shot]).sum() > 1 and state.labels[shot] not in near:
+            pose = compose_rows(state.graph.poses[state.nodes[shot]], state.shots[shot].poses[:1])
+            state.labels[shot] = len(state.landmarks)
+            state.landmarks = np.concatenate([state.landmarks, pose])

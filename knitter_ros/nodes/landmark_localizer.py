@@ -1,0 +1,105 @@
+"""The `landmark_localizer` node."""
+
+import functools
+import importlib.util
+import sys
+import time
+from typing import Any
+
+from knitter_ros.errors import Notices
+from knitter_ros.inertial.step_detector import StepDetector
+from knitter_ros.landmarks.localizer import LandmarkLocalizer
+from knitter_ros.messages import decode, encode, photos
+from knitter_ros.messages.images import raw_message, raw_photo
+from knitter_ros.nodes.base import Every, StageNode, spin
+from knitter_ros.nodes.ports import LATCHED, REPLAYED
+from knitter_ros.nodes.topics import CLOUD_TYPE, IMU_TYPE, ODOMETRY_TYPE, PHOTO_TYPE, imu_topic
+from knitter_ros.records import Leg, Photo, Sighting
+
+IMU_PATIENCE = 1.5  # s without a reading, after which photos are read without gravity
+CALIBRATION_PATIENCE = 0.5  # s that the first photo waits for camera_info
+
+
+def _raw_decoder() -> Any:
+    if importlib.util.find_spec("cv_bridge") is None:
+        return raw_photo
+    from cv_bridge import CvBridge
+
+    return functools.partial(raw_photo, unpack=CvBridge().imgmsg_to_cv2)
+
+
+class LandmarkLocalizerNode(StageNode):
+    """It finds the steps for itself, as a photo's heading is measured from the last of them."""
+
+    def __init__(self) -> None:
+        super().__init__("landmark_localizer")
+        self._detector = StepDetector()
+        self._stage = LandmarkLocalizer(self.settings, self._detector, annotating=True)
+        self._imu = self.listen(imu_topic(self), {IMU_TYPE: decode.imu_sample})
+        self._info = self.listen("camera_info", {"sensor_msgs/msg/CameraInfo": decode.camera_info})
+        self._cameras = (
+            self.listen("image/compressed", {PHOTO_TYPE: decode.photo}),
+            self.listen("image", {"sensor_msgs/msg/Image": _raw_decoder()}),
+        )
+        self._hypotheses = self.offer("landmark_hypotheses", CLOUD_TYPE, REPLAYED)
+        self._features = self.offer("image_features", CLOUD_TYPE, REPLAYED)
+        self._legs = self.offer("legs", ODOMETRY_TYPE, REPLAYED)
+        self._annotated = self.offer("image_annotated/compressed", PHOTO_TYPE, LATCHED)
+        self._annotated_raw = self.offer("image_annotated", "sensor_msgs/msg/Image", LATCHED)
+        self._graph_due = Every(0.2)
+        self._first_photo_at: float | None = None
+
+    def stage_notices(self) -> list[Notices]:
+        return [self._stage.notices]
+
+    def stage_figures(self) -> dict[str, float]:
+        waiting = self._stage.waiting + sum(len(camera.queue) for camera in self._cameras)
+        counts = {f"count {name}": float(count) for name, count in self._stage.counts.items()}
+        return counts | {"waiting records": waiting}
+
+    def work(self) -> None:
+        if self._graph_due():
+            for source in (self._imu, self._info, *self._cameras):
+                source.follow_publishers()
+            self.watch(self._imu, "Start the IMU's driver, or set imu_topic.")
+        for record in [*self._info.take(), *self._ready_photos(), *self._imu.take()]:
+            self._detector.update(record)
+            self._publish(self._stage.update(record))
+        silent = time.monotonic() - (self._imu.heard_at or 0.0) > IMU_PATIENCE
+        if self._stage.waiting and (silent or self.stopping):
+            self._detector.flush()
+            self._publish(self._stage.flush())
+
+    def finish(self) -> None:
+        self.turn(0.0)
+
+    def _ready_photos(self) -> list[Photo]:
+        self._first_photo_at = self._first_photo_at or next(
+            (camera.heard_at for camera in self._cameras if camera.heard_at), None
+        )
+        waited = time.monotonic() - (self._first_photo_at or 0.0)
+        if not (self._info.received or self.stopping) and waited < CALIBRATION_PATIENCE:
+            return []
+        return [photo for camera in self._cameras for photo in camera.take()]
+
+    def _publish(self, results: list[Sighting | Leg | Photo]) -> None:
+        for result in results:
+            if isinstance(result, Photo):
+                self._annotated.send(encode.photo(result))
+                self._annotated_raw.send(raw_message(result))
+            elif isinstance(result, Leg):
+                self._legs.send(photos.leg_message(result, self.settings.base_frame))
+            else:
+                if result.features:
+                    self._features.send(
+                        photos.features_message(result.stamp, "camera", result.features)
+                    )
+                self._hypotheses.send(photos.hypotheses_message(result))
+
+
+def main() -> int:
+    return spin(LandmarkLocalizerNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,40 @@
+"""Landmarks as RViz draws them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from visualization_msgs.msg import Marker, MarkerArray
+
+from knitter_ros.records import Landmark
+
+MARKERS_TYPE = "visualization_msgs/msg/MarkerArray"
+REGION = 2 * 2.448  # standard deviations across the ellipse that holds 95 %
+ORANGE, WHITE = (0.9, 0.4, 0.0), (1.0, 1.0, 1.0)
+
+
+def landmark_markers(frame: str, landmarks: Sequence[Landmark]) -> Any:
+    """For each: an arrow out of its wall, its 95 % ellipse, and its name."""
+    markers = [Marker(action=Marker.DELETEALL)]
+    for index, landmark in enumerate(landmarks):
+        variances, axes = np.linalg.eigh(landmark.covariance[:2, :2])
+        minor, major = (REGION * np.sqrt(variances.clip(1e-4))).tolist()
+        tilt = math.atan2(axes[1, 1], axes[0, 1])
+        for space, kind, size, yaw, colour in (
+            ("facing", Marker.ARROW, (1.0, 0.2, 0.2), landmark.pose.yaw, (*ORANGE, 1.0)),
+            ("uncertainty", Marker.CYLINDER, (major, minor, 0.02), tilt, (*ORANGE, 0.3)),
+            ("name", Marker.TEXT_VIEW_FACING, (0.0, 0.0, 0.9), 0.0, (*WHITE, 1.0)),
+        ):
+            marker = Marker(ns=space, id=index, type=kind)
+            position, orientation = marker.pose.position, marker.pose.orientation
+            position.x, position.y = float(landmark.pose.x), float(landmark.pose.y)
+            orientation.z, orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+            marker.scale.x, marker.scale.y, marker.scale.z = size
+            marker.color.r, marker.color.g, marker.color.b, marker.color.a = colour
+            if kind == Marker.TEXT_VIEW_FACING:
+                marker.text, position.z = landmark.name, 1.0
+            markers.append(marker)
+    for marker in markers:
+        marker.header.frame_id = frame
+    return MarkerArray(markers=markers)

@@ -1,0 +1,54 @@
+"""What the `fusion` node hears of a walker, in every job with a phone."""
+
+from dataclasses import replace
+from typing import Any
+
+from knitter_ros.messages import decode, photos, walking
+from knitter_ros.nodes.base import StageNode
+from knitter_ros.nodes.ports import LATEST, REPLAYED
+from knitter_ros.nodes.topics import CLOUD_TYPE, FIELD_TYPE, ODOMETRY_TYPE
+from knitter_ros.records import Features, MagneticField, Sighting, Step
+from knitter_ros.survey.walk import WalkLog
+
+POSE_TYPE = "geometry_msgs/msg/PoseWithCovarianceStamped"
+
+
+def _clicked(message: Any) -> Any:
+    return decode.planar(message.pose.pose.position, message.pose.pose.orientation)
+
+
+class WalkInputs:
+    """A step and its field, and a sighting and its features, come on two topics each."""
+
+    def __init__(self, node: StageNode, with_photos: bool) -> None:
+        self._steps = node.listen("steps", {ODOMETRY_TYPE: walking.step_record}, REPLAYED)
+        self._step_fields = node.listen(
+            "steps/field", {FIELD_TYPE: decode.magnetic_field}, REPLAYED
+        )
+        self.marks = node.listen("marks", {"geometry_msgs/msg/PointStamped": decode.mark})
+        self.clicks = node.listen("initialpose", {POSE_TYPE: _clicked}, LATEST)
+        if with_photos:
+            self._sightings = node.listen(
+                "landmark_hypotheses", {CLOUD_TYPE: photos.sighting_record}, REPLAYED
+            )
+            self._image_features = node.listen(
+                "image_features", {CLOUD_TYPE: photos.features_record}, REPLAYED
+            )
+        self._fields: dict[float, MagneticField] = {}
+        self._features: dict[float, Features] = {}
+
+    def steps(self) -> list[Step]:
+        self._fields |= {field.stamp: field for field in self._step_fields.take()}
+        return [walking.with_field(step, self._fields) for step in self._steps.take()]
+
+    def sightings(self) -> list[Sighting]:
+        self._features |= dict(self._image_features.take())
+        return [self._with_features(each) for each in self._sightings.take()]
+
+    def complete(self, log: WalkLog) -> None:
+        """Add the halves that came late."""
+        log.steps[:] = [walking.with_field(step, self._fields) for step in log.steps]
+        log.sightings[:] = map(self._with_features, log.sightings)
+
+    def _with_features(self, sighting: Sighting) -> Sighting:
+        return replace(sighting, features=self._features.get(sighting.stamp))

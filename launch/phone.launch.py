@@ -1,0 +1,10 @@
+"""Make a floor plan from a phone's steps and photos, live or from a recording. Ctrl-C saves."""
+
+from pathlib import Path
+
+from knitter_ros.nodes.launching import job_launch
+from launch import LaunchDescription
+
+
+def generate_launch_description() -> LaunchDescription:
+    return job_launch("phone", Path(__file__).parent.parent)
