@@ -112,7 +112,7 @@ def _widen(corridors: list[Corridor], landmarks: Sequence[Landmark]) -> None:
                 and abs(local.imag) < HALF_WIDTHS[1]
                 and corridor.ends[0] - 1 < local.real < corridor.ends[1] + 1
             ):
-                seen[side].extend([abs(local.imag)] * len(landmark.views))
+                seen[side].extend([abs(local.imag)] * max(len(landmark.views), 1))
                 widths = [view.across for view in landmark.views if view.across > abs(local.imag)]
                 seen[1 - side].extend(width - abs(local.imag) for width in widths)
         if seen[0] or seen[1]:

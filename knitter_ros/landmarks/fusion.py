@@ -10,12 +10,14 @@ from scipy.sparse.csgraph import connected_components
 from knitter_ros.errors import Notices
 from knitter_ros.geometry import Array, Pose, turned_covariance, wrap
 from knitter_ros.landmarks.fastslam import LandmarkFilter
+from knitter_ros.landmarks.legs import Legs
 from knitter_ros.landmarks.loops import Round, clean, find_rounds
 from knitter_ros.landmarks.names import name_landmarks
-from knitter_ros.landmarks.polish import LandmarkGraph, measured_legs
+from knitter_ros.landmarks.polish import STRIDE_DOUBT, LandmarkGraph
 from knitter_ros.landmarks.recognition import Method
 from knitter_ros.landmarks.review import review
 from knitter_ros.landmarks.shots import SIGMAS, shots_of
+from knitter_ros.landmarks.straightening import find_lines
 from knitter_ros.radio.places import Places
 from knitter_ros.records import Landmark, Loop, View
 from knitter_ros.survey.knitting import MARK_SIGMA, knit, marked_nodes
@@ -25,7 +27,7 @@ from knitter_ros.survey.walk_graph import Term, WalkGraph, anchored
 DROPPED_LOOSENESS = 8.0  # a dropped loop is still drawn, but follows the others
 PATH_SIGMAS = np.array([0.4, 0.4, np.radians(0.7)])  # of where one photo was taken
 WHOLE_METHOD = Method()
-FEWEST_LEGS = 8
+DOUBTFUL_SIZE = 0.03
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ def fuse(
     notices: Notices,
     method: Method = WHOLE_METHOD,
 ) -> Fused:
-    """At least one of `walks` has a sighting. With no marks, y is north."""
+    """At least one of `walks` has a sighting. With no marks, y runs along the walls, about north."""
     if len(walks) > 1 or walks[0].marks:
         graph = knit(walks, places, False, Notices())[0]
     else:
@@ -69,7 +71,8 @@ def settle(
     state = LandmarkGraph(graph, landmark_filter.shots, landmark_filter.best())
     marks, marked = marked_nodes(graph, notices)
     terms: list[Term] = [anchored(marked, marks, MARK_SIGMA)]
-    terms += [measured_legs(graph)] if method.legs else []
+    legs = Legs(graph)
+    terms += [legs.term] if method.legs else []
     rounds: list[Round] = []
     if method.polish:
         state.solve(terms, 3, squaring=False)
@@ -85,13 +88,18 @@ def settle(
         for _ in range(2):
             state.solve(terms, 3)
             review(state, landmark_filter.likeness, method.pose)
-        state.solve(terms, 4)
+        state.solve(terms, 2)
+        state.solve(terms, 3, lines=find_lines(graph, state.landmarks))
     _place_the_rest(state, knitted, notices)
-    if not len(marked) and sum(len(walk.legs) for walk in graph.walks) < FEWEST_LEGS:
+    factor, doubt = legs.resizing(STRIDE_DOUBT) if method.legs else (1.0, STRIDE_DOUBT)
+    if not len(marked):
+        state.resize(factor)
+        state.square_up()
+    if not len(marked) and doubt > DOUBTFUL_SIZE:
         notices.inform(
             "scale",
-            "The map's size rests on an average stride, and may be 10 % off. Stand still for a "
-            "second at each photo, so that the accelerometer can measure it.",
+            f"The map's size may be {100 * doubt:.0f} % off. Take more photos, and stand still for "
+            "a second at each, so that the accelerometer can measure your stride.",
         )
     for number, each in enumerate(rounds, start=1):
         if each.dropped:

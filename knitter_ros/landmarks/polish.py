@@ -1,19 +1,20 @@
 """Steps and landmarks as one least-squares problem, started from the filter's best particle."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from knitter_ros.geometry import Array, between_rows, compose_rows, wrap
 from knitter_ros.landmarks.fastslam import Hypothesis
 from knitter_ros.landmarks.shots import SIGMAS, Shot
+from knitter_ros.landmarks.straightening import Line, offsets, on_lines
 from knitter_ros.survey.least_squares import Linearised, cauchy
 from knitter_ros.survey.walk_graph import Term, WalkGraph, anchored
 
 HELD = 100.0  # m; just enough to keep a map that nothing else places where it is
 STRIDE_DOUBT = 0.1  # of a walker's stride scale
 BLUNDER = 6.0  # squared standard deviations at which a photo's weight is halved
-STOP_SIGMA, SHORTEST_LEG = 0.5, 5.0  # m of the half steps at a leg's ends; m
 SQUARE_SIGMA, SQUARE_WITHIN = math.radians(0.4), math.radians(4)
 FEWEST_SQUARE = 3  # landmarks that show a direction of the building
 
@@ -36,13 +37,34 @@ class LandmarkGraph:
         poses = [self.shots[index].poses[self.choices[index]] for index in fitted]
         return fitted, np.reshape(poses, (-1, 3))
 
-    def solve(self, terms: list[Term], iterations: int, squaring: bool = True) -> None:
+    def solve(
+        self, terms: list[Term], iterations: int, squaring: bool = True, lines: Sequence[Line] = ()
+    ) -> None:
         directions, members = square_directions(self.landmarks[:, 2] if squaring else np.empty(0))
         size = self.landmarks.size
-        self.graph.others = np.concatenate([self.landmarks.ravel(), directions])
-        terms = [*terms, self._held, self._photos(), _squared(members, size)]
-        self.graph.solve(terms, iterations)
+        placed = [offsets(self.graph.poses, self.landmarks, line).mean() for line in lines]
+        self.graph.others = np.concatenate([self.landmarks.ravel(), directions, placed])
+        terms = [
+            *terms,
+            self._held,
+            self._photos(),
+            _squared(members, size, directions if lines else None),
+        ]
+        self.graph.solve([*terms, on_lines(lines, size + len(directions))], iterations)
         self.landmarks = self.graph.others[:size].reshape(-1, 3).copy()
+
+    def resize(self, factor: float) -> None:
+        self.graph.poses[:, :2] *= factor
+        self.graph.scales *= factor
+        self.landmarks[:, :2] *= factor
+
+    def square_up(self) -> None:
+        """Turn the map about its origin by the least that lays most walls along x and y."""
+        directions = square_directions(self.landmarks[:, 2])[0]
+        turn = float(wrap(-4 * [*directions, self.landmarks[0, 2]][0])) / 4
+        self.graph.poses = compose_rows(np.array([0.0, 0.0, turn]), self.graph.poses)
+        self.landmarks = compose_rows(np.array([0.0, 0.0, turn]), self.landmarks)
+        self.graph.north = (self.graph.north or 0.0) + turn
 
     def _bend_paths(self) -> None:
         """Lead each walk through the places from which its landmarks were seen."""
@@ -99,7 +121,8 @@ def square_directions(facings: Array) -> tuple[Array, Array]:
     return np.array(directions), members
 
 
-def _squared(members: Array, first_direction: int) -> Term:
+def _squared(members: Array, first_direction: int, held: Array | None) -> Term:
+    """`held` keeps the directions as they are, for lines that were laid along them."""
     walls = 3 * np.flatnonzero(members >= 0) + 2
     directions = first_direction + members[members >= 0]
 
@@ -107,31 +130,10 @@ def _squared(members: Array, first_direction: int) -> Term:
         errors = wrap(4 * (graph.others[walls] - graph.others[directions])) / 4
         slopes = [(graph.first_other + walls, 1.0), (graph.first_other + directions, -1.0)]
         problem.add(errors, cauchy(errors, SQUARE_SIGMA), slopes)
-
-    return term
-
-
-def measured_legs(graph: WalkGraph) -> Term:
-    """Holds the distance between standstills to what the accelerometer measured."""
-    rows = [
-        (index, leg.stamp - leg.duration, leg.stamp, leg.distance, leg.sigma)
-        for index, walk in enumerate(graph.walks)
-        for leg in walk.legs
-    ]
-    walks, begins, ends, distances, sigmas = np.reshape(rows, (-1, 5)).T
-    first, last = (graph.nodes_at(walks.astype(int), stamps) for stamps in (begins, ends))
-    kept = np.linalg.norm((graph.poses[last] - graph.poses[first])[:, :2], axis=1) > SHORTEST_LEG
-    first, last, distances = first[kept], last[kept], distances[kept]
-    sigmas = np.hypot(sigmas[kept], STOP_SIGMA)
-
-    def term(graph: WalkGraph, problem: Linearised) -> None:
-        moved = (graph.poses[last] - graph.poses[first])[:, :2]
-        lengths = np.linalg.norm(moved, axis=1) + 1e-9
-        slopes = [
-            (3 * nodes + axis, sign * moved[:, axis] / lengths)
-            for nodes, sign in ((last, 1), (first, -1))
-            for axis in (0, 1)
-        ]
-        problem.add(lengths - distances, cauchy((lengths - distances) / 2, sigmas), slopes)
+        if held is not None:
+            own = first_direction + np.arange(len(held))
+            problem.add(
+                graph.others[own] - held, SQUARE_SIGMA / 100, [(graph.first_other + own, 1.0)]
+            )
 
     return term
