@@ -18,11 +18,14 @@ $(READY): setup.py tools/build_tf2_msgs.py
 WHEELS := ,ros-wheels,tf-build
 
 demo: setup
-	rm -rf demo/backpack-walk
+	rm -rf demo/backpack-walk demo/phone-walk
 	$(BIN)/knitter simulate office --rig backpack --seed 1 --minutes 4 -o demo/backpack-walk
 	$(PRIVATE) $(BIN)/knitter live backpack --bag demo/backpack-walk/bag --rate 0 -o demo/backpack
 	$(BIN)/knitter evaluate demo/backpack --truth demo/backpack-walk/truth
-	@echo "Open $(CURDIR)/demo/backpack/report.html"
+	$(BIN)/knitter simulate office --rig phone --seed 1 --loops 3 -o demo/phone-walk
+	$(PRIVATE) $(BIN)/knitter live phone --bag demo/phone-walk/bag --rate 0 -o demo/phone
+	$(BIN)/knitter evaluate demo/phone --truth demo/phone-walk/truth
+	@echo "Open $(CURDIR)/demo/backpack/report.html and $(CURDIR)/demo/phone/report.html"
 
 test: setup
 	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest
@@ -36,3 +39,5 @@ bench: setup
 	$(BIN)/python bench/laser.py --live
 	$(BIN)/python bench/simulated_backpack.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python bench/phone.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python bench/photo.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python bench/phone_map.py

@@ -64,7 +64,9 @@ def _runs(trace: Array) -> list[Array]:
     points = resampled(trace, SPACING)
     if len(points) < 2:
         return []
-    corners = shapely.get_coordinates(shapely.LineString(points).simplify(BEND, False)) @ (1, 1j)
+    corners = shapely.get_coordinates(
+        shapely.LineString(points).simplify(BEND, preserve_topology=False)
+    ) @ (1, 1j)
     path, runs, first = points @ (1, 1j), [], 0
     for corner in corners[1:]:
         last = first + int(abs(path[first:] - corner).argmin())

@@ -12,6 +12,7 @@ from knitter_ros.records import Landmark
 AT_THE_DOOR = 2.0  # m along the wall from the landmark
 SHALLOWEST, LONGEST_ROUND = 1.6, 90.0  # m
 FROM_THE_WALLS = 0.6  # m at which people walk round a room
+OUTLYING = 8  # per cent of a round that drift takes beyond the line walked along a wall
 PAST_THE_DOOR = 0.5  # m by which an outline reaches out, for the hallway to trim
 RECTANGULAR = 0.7  # share of its bounding box that the round of a rectangular room fills
 
@@ -60,7 +61,8 @@ def _outline(rounds: list[Array]) -> shapely.Polygon:
     room = shapely.Polygon(
         walked.buffer(FROM_THE_WALLS, join_style="mitre", mitre_limit=1.5).exterior
     )
-    back, right, _, left = walked.bounds
+    points = np.concatenate(rounds)
+    (back, right), (_, left) = np.percentile(points, (OUTLYING, 100 - OUTLYING), axis=0)
     box = shapely.box(
         back - FROM_THE_WALLS, right - FROM_THE_WALLS, PAST_THE_DOOR, left + FROM_THE_WALLS
     )

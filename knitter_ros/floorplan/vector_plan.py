@@ -1,23 +1,20 @@
 """The floor plan of a phone walk: hallways, open areas, rooms and walls, as shapes and cells."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 import shapely
-from shapely import Geometry, affinity
+from shapely import Geometry
 
-from knitter_ros.floorplan.confidence import ACCESSIBLE, Raster, confidence, wall_ends
+from knitter_ros.floorplan.confidence import Raster, confidence, wall_ends
 from knitter_ros.floorplan.corridors import fit_corridors
 from knitter_ros.floorplan.entered_rooms import find_rooms
 from knitter_ros.floorplan.occupancy import OCCUPIED, OCCUPIED_FROM, UNKNOWN
+from knitter_ros.floorplan.open_areas import open_areas
 from knitter_ros.geometry import Array
 from knitter_ros.records import Landmark, OccupancyGrid, Space, VectorPlan
 
 WALL, DOORWAY, DOOR_DEPTH = 0.15, 0.9, 1.2  # m
-SLIVER, SMALLEST_OPEN = 0.9, 12.0  # m from a middle line to the edge; m^2
-GATHERED = 5.0  # m; gaps of twice this between pieces of an open area are taken to be open too
-BOX_SHARE = 0.5  # of its bounding box, from which an open area is drawn as that box
 ELBOW_ROOM = 0.6  # m beside a trace that nothing else explains
 SEEN_WITHIN = 0.7  # m between a drawn wall and a photographed one
 SMALLEST_HOLE = 4.0  # m^2
@@ -36,14 +33,14 @@ def draw_plan(
     sure = confidence(traces, landmarks)
     hallways = shapely.union_all([each.outline() for each in fit_corridors(traces, landmarks)])
     entered = shapely.union_all(list(rooms.values()))
-    opens = _open_areas(sure, hallways, entered, landmarks)
+    opens = open_areas(sure, hallways, entered, landmarks)
     hallways = _tidy(
         hallways.union(_strays(traces, sure, shapely.union_all([hallways, opens, entered])))
     )
     public = _tidy(hallways.union(opens))
 
     spaces = [Space("hallway", each) for each in _polygons(public.difference(opens))]
-    spaces += [Space("open", each) for each in _polygons(opens)]
+    spaces += [Space("open", each) for each in _polygons(opens.intersection(public))]
     taken, doorways = public, []
     for index, outline in rooms.items():
         door = landmarks[index]
@@ -77,31 +74,6 @@ def _tidy(shape: Geometry) -> Geometry:
         for part in _polygons(closed)
     ]
     return shapely.union_all(filled).simplify(0.03)
-
-
-def _open_areas(
-    sure: Raster, hallways: Geometry, rooms: Geometry, landmarks: Sequence[Landmark]
-) -> Geometry:
-    """Where confidence is high well beyond the corridors, squared off to the nearest wall."""
-    beyond = (
-        sure.outline(sure.cells > ACCESSIBLE).simplify(sure.cell).difference(hallways.union(rooms))
-    )
-    solid = shapely.union_all(_polygons(beyond.buffer(-SLIVER).buffer(SLIVER), SMALLEST_OPEN))
-    areas = []
-    for patch in _polygons(solid.buffer(GATHERED)):
-        joined = solid.union(hallways).buffer(GATHERED).buffer(-GATHERED).difference(hallways)
-        area = joined.intersection(patch.buffer(GATHERED))
-        area = shapely.union_all(
-            [part for part in _polygons(area) if part.intersects(solid.intersection(patch))]
-        )
-        near = min(
-            landmarks, key=lambda each: area.distance(shapely.Point(each.pose[:2])), default=None
-        )
-        turn = math.degrees(near.pose.yaw) if near else 0.0
-        box = affinity.rotate(affinity.rotate(area, -turn, (0, 0)).envelope, turn, (0, 0))
-        fills = area.union(hallways.intersection(box)).area > BOX_SHARE * box.area
-        areas.append(box if fills else area.simplify(SLIVER / 2).buffer(WALL, join_style="mitre"))
-    return shapely.union_all(areas).difference(rooms)
 
 
 def _strays(traces: Sequence[Array], sure: Raster, known: Geometry) -> Geometry:

@@ -34,12 +34,13 @@ MOOD_TIME = 10.0  # s
 SETTLING = 1.2  # s in stride before the pace is reached; the last of it hardly shows in the bounce
 RATE_ERROR = 0.0007  # rad of tilt in a second of turning at 1 rad/s
 HAND_SPEED, SWAY = 0.04, (0.2, 0.2, 0.4)  # m/s of a hand held still, and of one in stride
-SHORTEST_LEG, LONGEST_BLIND = 3.0, 20.0  # s; the latter with neither standstill nor stride
+SHORTEST_LEG, LONGEST_BLIND = 3.0, 40.0  # s; the latter with neither standstill nor stride
 
 WINDOW, PARTS = 25 * BLOCK, 4  # ticks around a block by which it is judged; their parts
 QUIET = slice(10 * BLOCK, 15 * BLOCK)
 QUIET_RATE, QUIET_SHAKE = 0.3, 0.3  # rad/s and m/s^2, root mean square
-LEAST_BOUNCE, EVEN_BOUNCE = 0.5, 0.7  # m/s^2; the weakest part's share of the strongest's
+RAISED = GRAVITY * math.sin(math.radians(45))  # m/s^2 along the camera's axis
+LEAST_BOUNCE, EVEN_BOUNCE = 0.3, 0.7  # m/s^2; the weakest part's share of the strongest's
 EVEN_ATTITUDE = math.radians(22)  # between the first and the last part
 STRAIGHT = math.radians(10)  # of turning that ends a straight stretch
 
@@ -79,7 +80,8 @@ class Odometer:
     def __init__(self) -> None:
         self._rows = np.empty((0, 11))  # stamp, rates, forces, quaternion
         self._attitude = np.eye(3)
-        self._state, self._covariance = np.zeros(sum(SIZES)), np.zeros((sum(SIZES),) * 2)
+        self._state = np.zeros(sum(SIZES))
+        self._covariance = np.diag(np.repeat(FIRST_SIGMAS, SIZES) ** 2)
         self._now = self._held_at = self._rested_at = self._left_at = -math.inf
         self._unsettled_at = -math.inf
         self._run: tuple[Array, Array] | None = None  # a straight stretch's attitude and slopes
@@ -119,8 +121,7 @@ class Odometer:
 
     def _restart(self, quaternion: Array) -> None:
         self._attitude = np.ascontiguousarray(rotation_from_quaternion(quaternion))
-        self._state[:] = 0.0
-        self._covariance = np.diag(np.repeat(FIRST_SIGMAS, SIZES) ** 2)
+        self._forget(np.r_[MOVED, SPEED, TILT, PACE, MOOD])
         self._held_at, self._rested_at, self._left_at = self._now, self._now, -math.inf
 
     def _predict(self, rows: Array) -> None:
@@ -182,8 +183,9 @@ class Odometer:
 
 
 def _is_quiet(rows: Array) -> bool:
+    """Only a raised phone counts, as a slow walker can carry one just as smoothly."""
     rate, shake = (rows[:, 1:4] ** 2).mean(axis=0).sum(), rows[:, 4:7].var(axis=0).sum()
-    return bool(rate < QUIET_RATE**2 and shake < QUIET_SHAKE**2)
+    return bool(rate < QUIET_RATE**2 and shake < QUIET_SHAKE**2 and abs(rows[0, 6]) < RAISED)
 
 
 def _is_in_stride(window: Array) -> bool:

@@ -47,7 +47,7 @@ def fuse(
     notices: Notices,
     method: Method = WHOLE_METHOD,
 ) -> Fused:
-    """At least one of `walks` has a sighting. With no marks, y runs along the walls, about north."""
+    """At least one of `walks` has a sighting. With no marks, y is along walls, near north."""
     if len(walks) > 1 or walks[0].marks:
         graph = knit(walks, places, False, Notices())[0]
     else:
@@ -75,7 +75,7 @@ def settle(
     terms += [legs.term] if method.legs else []
     rounds: list[Round] = []
     if method.polish:
-        state.solve(terms, 3, squaring=False)
+        state.solve(terms, 3, rough=True)
         review(state, landmark_filter.likeness, method.pose)
         rounds = _rounds(state)
         if method.cleaning:
@@ -116,7 +116,9 @@ def _rounds(state: LandmarkGraph) -> list[Round]:
     for index, walk in enumerate(state.graph.walks):
         own = np.flatnonzero(state.graph.walk_of[state.nodes] == index)
         shots = [state.shots[each] for each in own]
-        rounds += find_rounds(walk, shots, state.labels[own], state.choices[own])
+        rounds += find_rounds(
+            walk, shots, state.labels[own], state.choices[own], state.graph.biases[index]
+        )
     return rounds
 
 

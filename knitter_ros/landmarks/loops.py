@@ -34,8 +34,13 @@ class Round:
     dropped: str = ""
 
 
-def find_rounds(walk: Walk, shots: list[Shot], labels: Array, choices: Array) -> list[Round]:
-    """Cut one walk at each return to the landmark that it comes back to most often."""
+def find_rounds(
+    walk: Walk, shots: list[Shot], labels: Array, choices: Array, bias: float
+) -> list[Round]:
+    """Cut one walk at each return to the landmark that it comes back to most often.
+
+    `bias` is a rough one of the gyro: photos cannot tell its drift from a whole turn more.
+    """
     fitted = [
         (shot, label, shot.poses[choice])
         for shot, label, choice in zip(shots, labels.tolist(), choices.tolist(), strict=True)
@@ -55,25 +60,33 @@ def find_rounds(walk: Walk, shots: list[Shot], labels: Array, choices: Array) ->
             returns.setdefault(label, []).append(index)
     cuts = max(returns.values(), key=len, default=[])
     if len(cuts) > 1:
-        return [_calibrated(walk, fitted[a : b + 1], True) for a, b in itertools.pairwise(cuts)]
-    return [_calibrated(walk, fitted, False)] if fitted and is_loop(0, len(fitted) - 1) else []
+        return [
+            _calibrated(walk, fitted[a : b + 1], bias, True) for a, b in itertools.pairwise(cuts)
+        ]
+    return (
+        [_calibrated(walk, fitted, bias, False)] if fitted and is_loop(0, len(fitted) - 1) else []
+    )
 
 
-def _calibrated(walk: Walk, fitted: list[tuple[Shot, int, Array]], closed: bool) -> Round:
+def _calibrated(
+    walk: Walk, fitted: list[tuple[Shot, int, Array]], bias: float, closed: bool
+) -> Round:
     """Equation 6 takes out the gyro's drift, and then the gap is spread along the path."""
     first, last = fitted[0][0].node, fitted[-1][0].node
     span = slice(first, last + 1)
     nodes = np.array([shot.node - first for shot, _, _ in fitted])
     poses = np.array([pose for _, _, pose in fitted])
-    headings, lengths = walk.gyro_headings[span].copy(), walk.lengths[span].copy()
+    elapsed, lengths = walk.stamps[span] - walk.stamps[first], walk.lengths[span].copy()
+    headings = walk.gyro_headings[span] - bias * elapsed
     lengths[0] = 0.0
     if closed:
         drift = wrap(headings[-1] + poses[-1, 2] - headings[0] - poses[0, 2])
     else:  # the compass stands in for the second photo
         offsets, variances = (column[span] for column in walk.compass)
-        early, late = (half.sum() for half in np.array_split(np.exp(1j * offsets) / variances, 2))
+        votes = np.exp(1j * (offsets + bias * elapsed)) / variances
+        early, late = (half.sum() for half in np.array_split(votes, 2))
         drift = 2 * np.angle(early * late.conjugate())
-    headings -= drift * (walk.stamps[span] - walk.stamps[first]) / np.ptp(walk.stamps[span])
+    headings -= drift * elapsed / elapsed[-1]
     path = np.cumsum(lengths * np.exp(1j * headings))
     places = path[nodes] + poses[:, :2] @ (1, 1j) * np.exp(1j * headings[nodes])
     gap = places[-1] - places[0] if closed else 0j

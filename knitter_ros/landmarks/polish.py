@@ -10,10 +10,11 @@ from knitter_ros.landmarks.fastslam import Hypothesis
 from knitter_ros.landmarks.shots import SIGMAS, Shot
 from knitter_ros.landmarks.straightening import Line, offsets, on_lines
 from knitter_ros.survey.least_squares import Linearised, cauchy
-from knitter_ros.survey.walk_graph import Term, WalkGraph, anchored
+from knitter_ros.survey.walk_graph import Term, WalkGraph
 
-HELD = 100.0  # m; just enough to keep a map that nothing else places where it is
+HELD = (30.0, 30.0, 0.3)  # m and rad; enough to keep a map that nothing else places where it is
 STRIDE_DOUBT = 0.1  # of a walker's stride scale
+ROUGH = 3.0
 BLUNDER = 6.0  # squared standard deviations at which a photo's weight is halved
 SQUARE_SIGMA, SQUARE_WITHIN = math.radians(0.4), math.radians(4)
 FEWEST_SQUARE = 3  # landmarks that show a direction of the building
@@ -28,8 +29,11 @@ class LandmarkGraph:
         self.landmarks = start.landmarks.copy()
         self.nodes = np.array([graph.firsts[shot.walk] + shot.node for shot in shots])
         graph.scale_sigma = STRIDE_DOUBT
+        origin = graph.poses[0, :2].copy()
         self._bend_paths()
-        self._held = anchored(graph.firsts[:-1], graph.poses[graph.firsts[:-1], :2], HELD)
+        self.landmarks[:, :2] += origin - graph.poses[0, :2]
+        graph.poses[:, :2] += origin - graph.poses[0, :2]
+        self._starts = graph.poses[graph.firsts[:-1]].copy()
 
     def measured(self) -> tuple[Array, Array]:
         """The shots that have a true hypothesis, and that hypothesis."""
@@ -38,16 +42,17 @@ class LandmarkGraph:
         return fitted, np.reshape(poses, (-1, 3))
 
     def solve(
-        self, terms: list[Term], iterations: int, squaring: bool = True, lines: Sequence[Line] = ()
+        self, terms: list[Term], iterations: int, rough: bool = False, lines: Sequence[Line] = ()
     ) -> None:
-        directions, members = square_directions(self.landmarks[:, 2] if squaring else np.empty(0))
+        """A `rough` solution trusts photos little, so that false hypotheses stand out in it."""
+        directions, members = square_directions(np.empty(0) if rough else self.landmarks[:, 2])
         size = self.landmarks.size
         placed = [offsets(self.graph.poses, self.landmarks, line).mean() for line in lines]
         self.graph.others = np.concatenate([self.landmarks.ravel(), directions, placed])
         terms = [
             *terms,
             self._held,
-            self._photos(),
+            self._photos(ROUGH if rough else 1.0),
             _squared(members, size, directions if lines else None),
         ]
         self.graph.solve([*terms, on_lines(lines, size + len(directions))], iterations)
@@ -82,7 +87,13 @@ class LandmarkGraph:
             places += np.interp(every, nodes, walkers[own, :2] @ (1, 1j) - places[nodes])
             path[:, 0], path[:, 1] = places.real, places.imag
 
-    def _photos(self) -> Term:
+    def _held(self, graph: WalkGraph, problem: Linearised) -> None:
+        firsts = graph.firsts[:-1]
+        for axis, sigma in enumerate(HELD):
+            errors = graph.poses[firsts, axis] - self._starts[:, axis]
+            problem.add(errors, sigma, [(3 * firsts + axis, 1.0)])
+
+    def _photos(self, doubt: float) -> Term:
         fitted, poses = self.measured()
         nodes, slots = 3 * self.nodes[fitted], 3 * self.labels[fitted]
 
@@ -91,7 +102,7 @@ class LandmarkGraph:
             landmarks = graph.others[slots[:, None] + np.arange(3)]
             seen = compose_rows(walkers, poses)
             errors = between_rows(landmarks, seen)
-            widths = np.sqrt(1 + ((errors / SIGMAS) ** 2).sum(axis=1) / BLUNDER)
+            widths = np.sqrt(doubt**2 + ((errors / SIGMAS) ** 2).sum(axis=1) / BLUNDER)
             into = np.exp(-1j * landmarks[:, 2])
             lever = 1j * ((seen - walkers)[:, :2] @ (1, 1j)) * into
             for axis, part in enumerate((np.real, np.imag)):

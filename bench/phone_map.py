@@ -1,0 +1,111 @@
+"""Floor plans from simulated photo walks: accuracy, what each part adds, and speed.
+
+python bench/phone_map.py [accuracy] [parts] [speed] [--work DIR]
+"""
+
+import argparse
+import dataclasses
+import tempfile
+import time
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from measure import head, knitter, row
+
+from knitter_ros.errors import Notices
+from knitter_ros.floorplan.vector_plan import draw_plan
+from knitter_ros.landmarks.fusion import fuse
+from knitter_ros.landmarks.recognition import Method
+from knitter_ros.phone_mapping import log_walk
+from knitter_ros.radio.places import Places
+from knitter_ros.recordings.recording import Recording
+from knitter_ros.records import BuiltMap
+from knitter_ros.settings import Settings
+from knitter_ros.simulation.truth import evaluate
+from knitter_ros.storage.map_folder import save_map
+from knitter_ros.survey.walk import Walk
+
+BUILDINGS, SEEDS = ("office", "lab", "mall"), (31, 32)
+SETTINGS, NO_PLACES = Settings(), Places(np.empty(0, int), np.empty(0), np.empty((0, 0)))
+FIGURES = (
+    "landmark_p90_m",
+    "landmark_p90_deg",
+    "recognition_share",
+    "shape_f_score",
+    "duplicate_landmarks",
+)
+PARTS = {
+    "Everything": {},
+    "No cleaning": {"cleaning": False},
+    "Top hypothesis only": {"hypotheses": 1},
+    "No inertial legs": {"legs": False},
+    "Filter alone, no polish": {"polish": False},
+    "Recognition without SIFT": {"image": False},
+    "Recognition without WiFi": {"wifi": False},
+    "Recognition by pose alone": {"image": False, "wifi": False},
+    "Recognition without pose": {"pose": False},
+}
+
+
+@cache
+def walked(work: Path, building: str, seed: int, careless: bool = False) -> tuple[Path, Walk]:
+    folder = work / f"{building}{seed}{'c' * careless}"
+    if not folder.exists():
+        flags = ["--careless"] * careless
+        knitter("simulate", building, "--rig", "phone", "--seed", seed, *flags, "-o", folder)
+    records = Recording(folder / "bag", SETTINGS).records()
+    return folder, Walk(log_walk("bag", records, SETTINGS, True)[0])
+
+
+def scored(folder: Path, walk: Walk, method: Method) -> list[float]:
+    fused = fuse([walk], NO_PLACES, SETTINGS.landmark_particles, Notices(), method)
+    poses = fused.graph.poses
+    plan, grid = draw_plan([poses[:, :2]], [fused.trusted], fused.landmarks, SETTINGS.resolution)
+    built = BuiltMap(grid, {"bag": walk.track(poses)}, np.empty((0, 2, 2)), {}, [], plan=plan)
+    save_map(folder / "map", dataclasses.replace(built, loops=fused.loops), SETTINGS, [], {})
+    figures = evaluate(folder / "map", folder)
+    return [figures[name] for name in FIGURES]
+
+
+def cells(figures: list[float]) -> list[str]:
+    return [f"{value:.{n}f}" for value, n in zip(figures, (2, 1, 3, 3, 1), strict=True)]
+
+
+def accuracy(work: Path) -> None:
+    head("Building", "Seed", *FIGURES)
+    for building in BUILDINGS:
+        for seed in SEEDS:
+            row(building, seed, *cells(scored(*walked(work, building, seed), Method())))
+
+
+def parts(work: Path) -> None:
+    for careless in (False, True):
+        head("Careless" if careless else "Novice", *FIGURES)
+        for name, changes in PARTS.items():
+            runs = [
+                scored(*walked(work, building, SEEDS[0], careless), Method(**changes))
+                for building in BUILDINGS
+            ]
+            row(name, *cells(np.mean(runs, axis=0).tolist()))
+
+
+def speed(work: Path) -> None:
+    head("Building", "Steps", "Photos", "Fusion, s")
+    for building in BUILDINGS:
+        walk = walked(work, building, SEEDS[0])[1]
+        started = time.process_time()
+        fuse([walk], NO_PLACES, SETTINGS.landmark_particles, Notices())
+        row(building, len(walk), len(walk.sightings), f"{time.process_time() - started:.1f}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", default=["accuracy", "parts", "speed"])
+    parser.add_argument("--work", type=Path, help="keep the simulated walks here")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        for table in options.tables:
+            {"accuracy": accuracy, "parts": parts, "speed": speed}[table](
+                options.work or Path(scratch)
+            )
