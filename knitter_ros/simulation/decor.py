@@ -18,7 +18,7 @@ DOOR_HEIGHT, SHOP_DOOR_HEIGHT, FRAME_WIDTH = 2.05, 2.7, 0.07  # m
 EYE_LEVEL = 1.5  # m; the middle of what hangs on a wall
 HANGING_GAP, STAIN_GAP, CLUTTER_GAP = 2.2, 1.8, 7.0  # m of wall between two, on average
 CLUTTER = ((0.35, 0.3, 0.6), (0.9, 0.35, 1.1), (1.6, 0.35, 0.45), (0.5, 0.35, 0.4), (0.8, 0.3, 1.9))
-STANDING_ROOM = 7.0  # m to each side of a landmark in which the opposite wall has no clutter
+STANDING_ROOM = 11.0  # m to each side of a landmark in which the opposite wall has no clutter
 PAINTS = ((212, 222, 226), (220, 220, 216), (200, 216, 224), (214, 220, 208))
 SKIRTINGS = ((62, 62, 66), (58, 82, 118), (120, 118, 116), (225, 228, 228))
 DOOR_COLOURS = ((78, 122, 168), (52, 76, 118), (140, 108, 76), (150, 152, 150))
@@ -147,7 +147,9 @@ def _shop_front(room: Room, door_width: float, random: np.random.Generator) -> l
     first, last = spread.min() + 0.15, spread.max() - 0.15
     middle, width = room.door + side * (first + last) / 2, last - first
     colour, font = pictures.any_colour(random), int(random.choice(pictures.FONTS))
-    name = pictures.sign(width, 0.8, pictures.words(random, random.integers(1, 3)), colour, font)
+    name = pictures.sign(
+        width, 0.8, pictures.words(random, int(random.integers(1, 3))), colour, font
+    )
     cladding = pictures.plain(pictures.shaded(colour, 0.6))
     hangings = [
         Hanging(cladding, middle, out, width, 0.0, SHOP_DOOR_HEIGHT + 0.1),

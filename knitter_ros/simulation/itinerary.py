@@ -9,7 +9,7 @@ import shapely
 
 from knitter_ros.geometry import Array, wrap
 from knitter_ros.simulation.building import Room
-from knitter_ros.simulation.landmarks import SPACING, TrueLandmark
+from knitter_ros.simulation.landmarks import TrueLandmark
 from knitter_ros.simulation.photographer import Photographer, Shot
 from knitter_ros.simulation.route import Stretch
 from knitter_ros.simulation.walker import REACHED, WANDER, Waypoint
@@ -20,6 +20,7 @@ LOWERING, LEAD = (0.7, 1.1), (-0.3, 0.5)
 BREAK, SETTLING = (10.0, 30.0), 2.0  # s with the recorder off; s of rest at each end of a recording
 BODY_TURN = (0.3, 0.8)  # share of the turn towards a landmark that the body makes
 WANDER_SPACING, ALONE = 7.0, 2.5  # m between wandering waypoints; m from one to a stop
+CROWDED = 10.0  # m; a walk starts at a landmark with no other this near, if there is one
 ENTERED_SHARE, FEWEST_ENTERED = 1 / 3, 3  # of the landmarks that are doors of open rooms
 FROM_ROOM_WALL, IN_ROOM = (0.5, 0.9), 0.75  # m; share of the usual pace
 GAIT_CHANGE, STRIDES = 0.2, (0.72, 1.22)  # a careless walker's: of waypoints; times the usual
@@ -174,7 +175,7 @@ def _in_order(route: list[Stretch], landmarks: list[TrueLandmark]) -> list[TrueL
     """With the first landmark in front: one that stands alone and is no way into a room."""
 
     def drawbacks(landmark: TrueLandmark) -> tuple[bool, ...]:
-        crowded = sum(math.dist(landmark.foot, each.foot) < SPACING for each in landmarks) > 1
+        crowded = sum(math.dist(landmark.foot, each.foot) < CROWDED for each in landmarks) > 1
         is_open = landmark.room is not None and landmark.room.is_open
         return landmark.in_lobby, is_open, crowded, landmark.corridor is not route[0].corridor
 

@@ -11,9 +11,10 @@ from knitter_ros.simulation.building import Building, Room
 from knitter_ros.simulation.layouts import Corridor
 
 POSTER_SHARE = 0.2  # of the landmarks
-CLOSE_SHARE, CLOSE = 0.12, (3.0, 7.0)  # of the landmarks; m from another one
-SPACING = 10.0  # m that the others keep where they can
-FROM_JUNCTION = 5.5  # m, which leaves room to stand before a landmark from either side
+CLOSE_SHARE, CLOSE = 0.1, (3.0, 7.0)  # of the landmarks; m from another one
+EVENNESS = 0.65  # share of an even spacing along the corridors that the others keep
+DRAWS = 60  # sets of landmarks, of which the best spread is kept
+FROM_JUNCTION = 3.8  # m, which leaves room to stand before a landmark from either side
 BARE_WALL = 1.3  # m of plain wall on each side of a poster's middle
 FEWEST_OPEN = 4  # doors of open rooms among the landmarks
 
@@ -42,39 +43,40 @@ class TrueLandmark:
 
 
 def choose_landmarks(building: Building, random: np.random.Generator) -> list[TrueLandmark]:
-    count = building.layout.landmarks
+    """Doors where they are far enough apart, and posters elsewhere."""
     doors = [
         TrueLandmark(room.name, room.door, -room.inward, room.corridor, room.corridor.width, room)
         for room in building.rooms
     ]
-    doors = [door for door in doors if _clear_of_junctions(door)]
-    posters = _corridor_posters(building)
-    chosen = _lobby_posters(building, random)
+    fixed = _lobby_posters(building, random)
+    places = fixed + list(filter(_clear_of_junctions, doors)) + _corridor_posters(building)
+    feet = np.array([complex(*each.foot) for each in places])
+    is_door = np.array([each.room is not None for each in places])
+    is_open = np.array([each.room is not None and each.room.is_open for each in places])
+    is_bare = np.array([each.corridor.bare for each in places])
+    count = building.layout.landmarks
+    length = sum(each.length for each in building.layout.corridors)
+    spacing = EVENNESS * length / count
+    wanted = [is_open] * FEWEST_OPEN + [is_bare] * int(is_bare.any())
+    wanted += [~is_door] * (round(POSTER_SHARE * count) - len(fixed) - int(is_bare.any()))
+    wanted = (wanted + [is_door] * count)[: count - len(fixed)]
+    close = round(CLOSE_SHARE * count)
 
-    def add(choices: list[TrueLandmark], close: bool = False) -> None:
-        choices = [each for each in choices if each not in chosen]
-        gaps = np.array(
-            [
-                min((math.dist(each.foot, other.foot) for other in chosen), default=SPACING)
-                for each in choices
-            ]
-        )
-        if not choices or len(chosen) >= count:
-            return
-        fits = (gaps > CLOSE[0]) & (gaps < CLOSE[1])
-        if not (close and fits.any()):
-            fits = gaps >= min(max(SPACING, np.median(gaps)), gaps.max())
-        chosen.append(choices[random.choice(np.flatnonzero(fits))])
+    def draw() -> list[int]:
+        chosen = list(range(len(fixed)))
+        for number, kind in enumerate(wanted):
+            gaps = abs(feet[:, None] - feet[chosen]).min(axis=1, initial=np.inf)
+            near = [kind & (gaps > CLOSE[0]) & (gaps < CLOSE[1])] * (number >= len(wanted) - close)
+            apart = gaps >= spacing
+            choices = [*near, kind & apart, is_door & apart, apart, gaps == gaps.max()]
+            chosen.append(random.choice(np.flatnonzero(next(filter(np.any, choices)))))
+        return chosen
 
-    if bare := [each for each in posters if each.corridor.bare]:
-        add(bare)
-    for _ in range(FEWEST_OPEN):
-        add([door for door in doors if door.room and door.room.is_open])
-    for _ in range(round(POSTER_SHARE * count) - sum(each.room is None for each in chosen)):
-        add(posters)
-    for left in range(count - len(chosen), 0, -1):
-        add(doors, close=left <= round(CLOSE_SHARE * count))
-    return chosen
+    def merit(chosen: list[int]) -> tuple[int, int]:
+        alone = (abs(feet[chosen, None] - feet[chosen]) < spacing).sum(axis=1) == 1
+        return min(is_open[chosen].sum(), FEWEST_OPEN), alone.sum() + 2 * is_door[chosen].sum()
+
+    return [places[n] for n in max((draw() for _ in range(DRAWS)), key=merit)]
 
 
 def _clear_of_junctions(landmark: TrueLandmark) -> bool:

@@ -15,7 +15,9 @@ from knitter_ros.simulation.landmarks import TrueLandmark
 HEIGHT, HEIGHT_SPREAD, HEIGHT_CHANGE = 1.4, 0.07, 0.02  # m: of walkers; between one's photos
 OFF_WALL = (0.45, 0.65)  # m kept from the wall behind
 LOBBY_FACTOR = 2.0  # times as far from a poster in a lobby
-FLATTEST = math.radians(20)  # to the wall; people step closer rather than look along it
+ANGLES = (20.0, 80.0)  # degrees to the wall that anyone would choose
+FLATTEST = (22.0, 32.0)  # degrees to the wall; a novice steps closer rather than look along it
+NEAREST = 1.0  # m from the landmark's wall, and from the junction behind
 FOOT_BELOW_MIDDLE = (7.0, 15.0)  # degrees
 JERK = (0.35, 0.9)  # rad/s of a hand that moves as it shoots
 DARK, GLARING = (0.12, 0.3), (1.9, 2.8)  # shares of the right exposure
@@ -39,7 +41,7 @@ class Habits:
 
 
 NOVICE = Habits((3.0, 6.0), (45.0, 7.0), (2.0, 2.0, 3.0), 0.05, 0.05, 0.5, 0.0, 0.0)
-CARELESS = Habits((1.5, 10.0), (45.0, 18.0), (6.0, 6.0, 8.0), 0.18, 0.1, 0.1, 0.12, 0.2)
+CARELESS = Habits((1.5, 10.0), (45.0, 18.0), (6.0, 6.0, 8.0), 0.18, 0.08, 0.1, 0.1, 0.12)
 
 
 class Shot(NamedTuple):
@@ -77,12 +79,13 @@ class Photographer:
         for _ in range(100):  # a pillar is in the way of about every second try
             distance = random.uniform(*self.habits.distances)
             distance *= LOBBY_FACTOR if landmark.in_lobby else 1.0
-            angle = np.clip(np.radians(random.normal(*self.habits.angle)), FLATTEST, 4 * FLATTEST)
+            angle = math.radians(np.clip(random.normal(*self.habits.angle), *ANGLES))
             out = min(distance * math.sin(angle), landmark.width - random.uniform(*OFF_WALL))
-            out = max(out, OFF_WALL[1] + CLEARANCE / 2)
+            out = max(out, NEAREST)
             if not self.careless:
-                distance = min(distance, out / math.sin(FLATTEST))
-            back = min(math.sqrt(max(distance**2 - out**2, 0.0)), behind - 1.0)
+                furthest = out / math.sin(math.radians(random.uniform(*FLATTEST)))
+                distance = min(distance, max(furthest, self.habits.distances[0]))
+            back = min(math.sqrt(max(distance**2 - out**2, 0.0)), behind - NEAREST)
             spot: Array = landmark.foot + landmark.out * out - heading * back
             if not landmark.in_lobby or self._is_clear(spot, landmark):
                 break
