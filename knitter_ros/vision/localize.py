@@ -1,20 +1,28 @@
-"""Single-photo localization."""
+"""Single-photo localization: from a picture to up to three hypotheses of a wall and a landmark."""
 
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from knitter_ros.geometry import Array, wrap
+from knitter_ros.geometry import Array
 from knitter_ros.records import WallHypothesis
-from knitter_ros.vision.level import LevelCamera, wall_axes
+from knitter_ros.vision.hypotheses import wall_hypotheses
 from knitter_ros.vision.picture import Intrinsics, Picture
-from knitter_ros.vision.segments import find_segments, lengths
-from knitter_ros.vision.vanishing import find_frame
+from knitter_ros.vision.quality import edge_widths
+from knitter_ros.vision.scene import build_scene
+from knitter_ros.vision.segments import find_segments
+from knitter_ros.vision.vanishing import UPRIGHT, find_frame
+
+BLURRED = 1.6  # pixels; sharp photos, real or simulated, measure up to 1.2
+STEEPEST = math.radians(70)
+LOOSEST_FOCAL = 0.25  # share by which an estimated focal length may be in doubt
+BLANK = "it is blank; aim at a door or a sign, with the floor in view"
 
 
 @dataclass(frozen=True, slots=True)
 class Reading:
+    """`axes` has two level directions and up, as rows in the camera frame. `refusal` says why there
+    are no hypotheses, and what to do."""
+
     intrinsics: Intrinsics
     axes: Array | None = None
     up: Array | None = None
@@ -23,23 +31,21 @@ class Reading:
 
 
 def read_photo(picture: Picture, height: float, up: Array | None = None) -> Reading:
+    """`height` is the camera's above the floor. `up` is against gravity, in the camera frame."""
+    if edge_widths(picture.grey).max(initial=0.0) > BLURRED:
+        return Reading(picture.intrinsics, refusal="it is blurred; hold still and take it again")
     segments = find_segments(picture.grey)
     frame = find_frame(segments, picture.intrinsics, picture.focal_known, up)
     if frame is None:
-        return Reading(picture.intrinsics, refusal="blank; aim at a door and its floor")
-    camera = LevelCamera.from_up(frame.axes[2], frame.intrinsics)
-    rays, found = camera.rays(segments.reshape(-1, 2, 2)).mean(1), []
-    for axis in (0, 1):
-        x, y, _ = camera.level_from_camera @ frame.axes[1 - axis]
-        bearing = wrap(math.atan2(y, x) * 2) / 2
-        toward, _, rise = wall_axes(bearing) @ rays.T
-        for each in np.flatnonzero((frame.labels == axis) & (toward > 0) & (rise < -0.1)):
-            distance = float(-height * toward[each] / rise[each])
-            ahead = distance / math.cos(bearing)
-            weight = lengths(segments)[each] * math.exp(-(math.log(ahead / 4.5) ** 2))
-            found.append(WallHypothesis(float(weight), distance, bearing, ahead, 0.0, 1.0, 1.0))
-    found = sorted(found, reverse=True)[:3]
-    total = sum(each.weight for each in found)
-    hypotheses = tuple(each._replace(weight=each.weight / total) for each in found)
-    refusal = "" if found else "no wall's foot is seen; include the floor"
-    return Reading(frame.intrinsics, frame.axes, frame.axes[2], hypotheses, refusal)
+        return Reading(picture.intrinsics, refusal=BLANK)
+    found: tuple[WallHypothesis, ...] = ()
+    if not picture.focal_known and frame.focal_noise > LOOSEST_FOCAL:
+        refusal = (
+            "its focal length is unknown; give --intrinsics or camera_info, or stand at a slant"
+        )
+    elif abs(frame.axes[UPRIGHT, 2]) > math.sin(STEEPEST):
+        refusal = "it faces the floor or the ceiling; aim at a wall"
+    else:
+        found = wall_hypotheses(build_scene(picture, segments, frame), height)
+        refusal = "" if found else "no wall meets the floor in it; step back or aim lower"
+    return Reading(frame.intrinsics, frame.axes, frame.axes[UPRIGHT], found, refusal)

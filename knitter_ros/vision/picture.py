@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
-from PIL import ExifTags, Image, JpegImagePlugin, PngImagePlugin
+from PIL import ExifTags, Image, JpegImagePlugin, PngImagePlugin, UnidentifiedImageError
 
 from knitter_ros.geometry import Array
 from knitter_ros.records import CameraInfo
@@ -86,7 +86,7 @@ def _identify(data: bytes) -> Image.Image:
             image = Image.open(io.BytesIO(data), formats=OTHER_FORMATS)
     except Image.DecompressionBombError as error:
         raise ValueError("has too many pixels; shrink it, or save it as JPEG") from error
-    except Image.UnidentifiedImageError as error:
+    except UnidentifiedImageError as error:
         raise ValueError("is not an image; give a JPEG or a PNG") from error
     except DAMAGE as error:
         raise ValueError("is cut off or damaged; copy it again") from error

@@ -16,6 +16,7 @@ from knitter_ros.geometry import Array
 from knitter_ros.vision.picture import Intrinsics
 from knitter_ros.vision.segments import lengths
 
+UPRIGHT = 2  # the axis, and the label of its segments
 PROPOSALS, VOTERS, POLISHED, ROUNDS = 2000, 200, 5, 8
 MOST_SEGMENTS = 700
 DISTINCT = math.cos(math.radians(3))  # frames nearer than this are polished only once

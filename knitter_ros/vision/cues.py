@@ -1,0 +1,162 @@
+"""What tells a wall's foot from a skirting board's top, a table's edge or a stripe on the floor.
+
+Lengths are in camera heights. Each cue is about 0 to 1, or a logarithm.
+"""
+
+import numpy as np
+
+from knitter_ros.geometry import Array
+from knitter_ros.vision.feet import Feet
+from knitter_ros.vision.scene import LAYERS, Scene, azimuth_of
+
+USUAL_DISTANCE, USUAL_RANGE = 1.8, 3.2  # to a wall; to a landmark, along the line of sight
+MIDDLE = 0.15  # radians from the optical axis
+GLANCING, FLATTEST = 0.3, 0.01  # sines of the angle between the line of sight and a wall
+SKIRTING = 0.025, 0.17  # its least and greatest height
+STRIP = 0.25  # the width of the ground looked at just below and just above a line
+TOUCHING = 4.0  # pixels between a segment's end and a line that it meets
+NEIGHBOURING = 4  # columns by which a line is extended to meet segments
+TALL = 0.6  # an upright edge this high counts in full
+CLEAR_CONTRAST = 20.0  # Lab levels
+SEEN, FLOOR, FACING, FACING_UP, ROUGH, COLOUR = (
+    LAYERS.index(name) for name in ("seen", "floor", "facing_0", "facing_up", "rough", "light")
+)
+
+
+def foot_cues(scene: Scene, feet: Feet) -> dict[str, Array]:
+    return {
+        "length": np.log(feet.length * scene.pixel),
+        "far": np.log(feet.distance / USUAL_DISTANCE),
+        "unusual_distance": np.log(feet.distance / USUAL_DISTANCE) ** 2,
+        **_surfaces(scene, feet),
+        **_intersections(scene, feet),
+        **_corners(scene, feet),
+        **_parallels(feet),
+    }
+
+
+def aim_cues(scene: Scene, feet: Feet) -> dict[str, Array]:
+    """What tells the wall in the middle of the picture from the other walls."""
+    aside = abs(scene.azimuths)
+    sides = [(feet.seen & side).sum(1) for side in (scene.azimuths > 0, scene.azimuths < 0)]
+    ahead = feet.distance / np.cos(feet.bearing).clip(FLATTEST)
+    level = (scene.labels == 0) | (scene.labels == 1)
+    middles = scene.ends.mean(1)
+    central = scene.lengths * level * _centrality(azimuth_of(middles)) * (middles[:, 2] > -MIDDLE)
+    along = (scene.labels == feet.axis[:, None]) @ central
+    return {
+        "off_centre": np.where(feet.seen, aside, 1).min(1),
+        "both_sides": np.log1p(np.minimum(*sides) / NEIGHBOURING),
+        "glancing": (1 - np.cos(feet.bearing) / GLANCING).clip(0, 1),
+        "unusual_range": np.log(ahead / USUAL_RANGE).clip(-1.5, 1.5) ** 2,
+        "central_lines": along / (central.sum() + 1 / scene.pixel / 10),
+    }
+
+
+def _centrality(azimuths: Array) -> Array:
+    return np.exp(-((azimuths / MIDDLE) ** 2) / 2)
+
+
+def _surfaces(scene: Scene, feet: Feet) -> dict[str, Array]:
+    """The orientation map and the colours, below and above the columns where the line is seen."""
+
+    def mean(low: Array, high: Array) -> Array:
+        sums = np.einsum("fc,fcl->fl", feet.seen.astype(np.float32), scene.between(low, high))
+        return sums / np.maximum(sums[:, SEEN, None], 1)
+
+    foot = -feet.slopes
+    below, above = mean(foot - 10, foot), mean(foot, 0 * foot)
+    just_below, just_above = mean(foot * (1 + STRIP), foot), mean(foot, foot * (1 - STRIP))
+    knee, eye = mean(foot * (1 - SKIRTING[1]), foot / 2), mean(foot / 4, -foot / 4)
+    rows = np.arange(len(foot))
+    in_view = scene.between(foot * (1 + STRIP), foot * (1 - STRIP))[..., SEEN] > 0
+
+    def contrast(first: Array, second: Array) -> Array:
+        difference = np.linalg.norm(first[:, COLOUR:] - second[:, COLOUR:], axis=1)
+        return difference / (difference + CLEAR_CONTRAST)
+
+    return {
+        "coverage": feet.seen.sum(1) / np.maximum((in_view | feet.seen).sum(1), 1),
+        "faces_up_below": below[:, FACING_UP],
+        "upright_below": just_below[:, FACING : FACING + 2].sum(1),
+        "faces_out_above": above[rows, FACING + 1 - feet.axis],
+        "faces_aside_above": above[rows, FACING + feet.axis],
+        "faces_up_above": above[:, FACING_UP],
+        "floor_below": just_below[:, FLOOR],
+        "floor_above": just_above[:, FLOOR],
+        "rough_below": below[:, ROUGH],
+        "rough_above": above[:, ROUGH],
+        "contrast": contrast(just_below, just_above),
+        "contrast_wide": contrast(just_below, knee),
+        "wall_changes": contrast(knee, eye),
+        "floor_changes": contrast(just_below, below),
+        "brighter": np.tanh((just_above[:, COLOUR] - just_below[:, COLOUR]) / 30),
+    }
+
+
+def _near_seen(scene: Scene, feet: Feet, azimuths: Array) -> Array:
+    """For each line and azimuth, whether the line is an edge thereabouts."""
+    counts = np.pad(feet.seen.cumsum(1), ((0, 0), (1, 0)))
+    columns = np.searchsorted(scene.azimuths, azimuths)
+    first, last = (
+        (columns + reach).clip(0, len(scene.azimuths)) for reach in (-NEIGHBOURING, NEIGHBOURING)
+    )
+    return counts[:, last] > counts[:, first]
+
+
+def _intersections(scene: Scene, feet: Feet) -> dict[str, Array]:
+    """Upright edges end on a foot. They neither cross it nor stand in front of it."""
+    azimuths, bottoms, tops = scene.uprights.T
+    slopes = np.cos(azimuths - feet.bearing[:, None]).clip(1e-3) / feet.distance[:, None]
+    near, touching = _near_seen(scene, feet, azimuths), TOUCHING * scene.pixel
+    size = np.minimum((tops - bottoms) / slopes / TALL, 1)
+    standing = abs(bottoms + slopes) < touching
+    beneath = np.minimum(np.minimum(tops, -slopes - touching) - bottoms, TALL * slopes).clip(0)
+    on_skirting = (bottoms + slopes > touching) & (bottoms + slopes < SKIRTING[1] * slopes)
+    return {
+        "uprights_end": np.log1p(2 * (size * standing * near).sum(1)),
+        "uprights_end_any": np.log1p(2 * (size * standing).sum(1)),
+        "uprights_skirt": np.log1p(2 * (size * on_skirting * near).sum(1)),
+        "uprights_below": np.log1p(2 * (beneath / slopes / TALL * near).sum(1)),
+        "uprights_cross": np.log1p(
+            2 * (size * near * (beneath > 0) * (tops > touching - slopes)).sum(1)
+        ),
+    }
+
+
+def _corners(scene: Scene, feet: Feet) -> dict[str, Array]:
+    """Level lines at right angles: those on the floor stop at a foot, and none runs on behind."""
+    level = (scene.labels == 0) | (scene.labels == 1)
+    ends, lengths = scene.ends[level], scene.lengths[level] * scene.pixel
+    azimuths = azimuth_of(ends)
+    slopes = np.cos(azimuths - feet.bearing[:, None, None]) / feet.distance[:, None, None]
+    above = ends[..., 2] / np.hypot(ends[..., 0], ends[..., 1]) + slopes
+    square = (scene.labels[level] != feet.axis[:, None]) & (ends[..., 2].max(1) < 0)
+    square = square & (slopes.min(2) > 0)
+    near = _near_seen(scene, feet, azimuths.ravel()).reshape(above.shape)
+    touching = TOUCHING * scene.pixel
+    meets = square & (near & (abs(above) < touching)).any(2)
+    behind = square & near.all(2) & (above.min(2) < STRIP * slopes.min(2))
+    return {
+        "corner": np.log1p(10 * (meets & (above.min(2) < -touching)) @ lengths),
+        "runs_behind": np.log1p(10 * (behind & (above.max(2) > touching)) @ lengths),
+    }
+
+
+def _parallels(feet: Feet) -> dict[str, Array]:
+    """Lines in the same columns: a foot has a skirting board's top above it, and little below."""
+    heights = 1 - feet.distance[:, None] / feet.distance
+    parallel = feet.bearing[:, None] == feet.bearing
+    seen = feet.seen.astype(np.float32)
+
+    def share(others: Array) -> Array:
+        covered = (parallel & others).astype(np.float32) @ seen > 0
+        return (covered & feet.seen).sum(1) / np.maximum(feet.seen.sum(1), 1)
+
+    skirting = (heights > SKIRTING[0]) & (heights < SKIRTING[1])
+    return {
+        "skirting_above": share(skirting),
+        "skirting_below": share(skirting.T),
+        "line_above": share(heights > SKIRTING[1]),
+        "line_below": share(SKIRTING[1] < heights.T),
+    }

@@ -1,0 +1,96 @@
+"""Ranks the lines that may be a wall's foot, and measures the landmark and the wall on each.
+
+Lengths are in camera heights until the last step.
+"""
+
+import math
+
+import numpy as np
+
+from knitter_ros.geometry import Array, wrap
+from knitter_ros.records import WallHypothesis
+from knitter_ros.vision.cues import aim_cues, foot_cues
+from knitter_ros.vision.feet import Feet, find_feet
+from knitter_ros.vision.landmark import find_openings
+from knitter_ros.vision.scene import Scene
+from knitter_ros.vision.weights import FOOT, OPENING, scores
+
+EXAMINED, KEPT = 10, 3
+LANDMARK_SAY, CLEAR_LANDMARK = 0.6, 6.0  # weight of an opening's score in its wall's; its most
+SAME_WALL, REPEAT_PENALTY = 0.15, 2.0  # share of the distance; so that three cover more than one
+LEAST_WEIGHT = 0.03
+FARTHEST, DOORWAY, LEAST_SIDE = 10.0, 2.2, 0.3  # along a wall; a gap that it runs on beyond
+OPPOSITE_MARGIN = 3.0  # of score by which the wall across the corridor may trail the best
+
+
+def wall_hypotheses(scene: Scene, height: float) -> tuple[WallHypothesis, ...]:
+    feet = find_feet(scene)
+    if feet is None:
+        return ()
+    as_foot = scores(foot_cues(scene, feet), FOOT)
+    ranks = as_foot + scores(aim_cues(scene, feet), FOOT)
+    examined = np.argsort(-ranks, kind="stable")[:EXAMINED]
+    places, clarity = np.array([_landmark(scene, feet, foot) for foot in examined.tolist()]).T
+    ranks = ranks[examined] + LANDMARK_SAY * clarity
+
+    chosen, spread = [], ranks.copy()
+    for _ in examined[:KEPT]:
+        chosen.append(best := int(spread.argmax()))
+        ratios = feet.distance[examined] / feet.distance[examined[best]]
+        parallel = feet.bearing[examined] == feet.bearing[examined[best]]
+        spread -= REPEAT_PENALTY * (parallel & (abs(np.log(ratios)) < SAME_WALL))
+        spread[best] = -math.inf
+    chosen.sort(key=lambda index: -ranks[index])
+    weights = np.maximum(np.exp(ranks[chosen] - ranks.max()), LEAST_WEIGHT)
+
+    hypotheses = []
+    for index, weight in zip(chosen, (weights / weights.sum()).tolist(), strict=True):
+        foot, place = int(examined[index]), float(places[index])
+        distance, bearing = float(feet.distance[foot]), float(feet.bearing[foot])
+        spot = complex(distance, place) * complex(math.cos(bearing), math.sin(bearing))
+        lengths = (
+            spot.real,
+            spot.imag,
+            *_sides(scene, feet, foot, place),
+            _across(feet, foot, as_foot),
+        )
+        hypotheses.append(
+            WallHypothesis(weight, distance * height, bearing, *(height * each for each in lengths))
+        )
+    return tuple(hypotheses)
+
+
+def _landmark(scene: Scene, feet: Feet, foot: int) -> tuple[float, float]:
+    """Its place along the wall, and how clearly it shows. With no edges, it is on the line of sight."""
+    openings = find_openings(scene, feet, foot)
+    odds = scores(openings.cues, OPENING)
+    if odds.max(initial=0.0) > 0:
+        best = odds.argmax()
+        return (openings.left[best] + openings.right[best]) / 2, min(odds[best], CLEAR_LANDMARK)
+    distance, bearing = feet.distance[foot], feet.bearing[foot]
+    if math.cos(bearing) > distance / FARTHEST:
+        return -distance * math.tan(bearing), 0.0
+    return float(np.median(_seen_places(scene, feet, foot, 0.0))), 0.0
+
+
+def _seen_places(scene: Scene, feet: Feet, foot: int, instead: float) -> Array:
+    places = feet.distance[foot] * np.tan(scene.azimuths[feet.seen[foot]] - feet.bearing[foot])
+    return places.clip(-FARTHEST, FARTHEST) if len(places) else np.array([instead])
+
+
+def _sides(scene: Scene, feet: Feet, foot: int, place: float) -> list[float]:
+    """How far the foot is seen to run to the left of `place` and to its right."""
+    sides = []
+    for sign in (1, -1):
+        offsets = sign * (_seen_places(scene, feet, foot, place) - place)
+        offsets = np.sort(np.append(offsets[offsets > 0], 0.0))
+        ended = np.flatnonzero(np.diff(offsets, append=math.inf) > DOORWAY)[0]
+        sides.append(max(float(offsets[ended]), LEAST_SIDE))
+    return sides
+
+
+def _across(feet: Feet, foot: int, as_foot: Array) -> float:
+    opposite = np.flatnonzero(abs(wrap(feet.bearing - feet.bearing[foot])) > 3.0)
+    if as_foot[opposite].max(initial=-math.inf) < as_foot.max() - OPPOSITE_MARGIN:
+        return 0.0
+    return float(feet.distance[foot] + feet.distance[opposite[as_foot[opposite].argmax()]])

@@ -1,0 +1,94 @@
+"""Where on a wall the landmark is: between a pair of upright edges near the line of sight.
+
+Lengths are in camera heights. Places are measured leftwards along the wall from its nearest point.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from knitter_ros.geometry import Array
+from knitter_ros.vision.feet import Feet
+from knitter_ros.vision.level import wall_axes
+from knitter_ros.vision.scene import Scene
+from knitter_ros.vision.vanishing import UPRIGHT
+
+LEVELS = np.linspace(0.02, 1.9, 48)  # heights above the floor at which edges are looked for
+LOW = 0.2  # an edge that comes down this far stands on the floor
+SHORTEST, MOST_EDGES = 0.15, 36
+SAME_EDGE = 2.5  # pixels
+NARROWEST, USUAL_WIDTH, WIDEST = 0.25, 0.7, 5.0
+AIM_NOISE, WORST_AIM = math.radians(4), math.radians(20)
+FLATTEST = 0.08  # sine of the angle to the wall below which a ray says nothing about a place
+LINTEL_NOISE = 0.06
+
+
+@dataclass(frozen=True, slots=True)
+class Openings:
+    """Pairs of edges that may be the sides of a door, a poster or a shop's entrance."""
+
+    right: Array
+    left: Array
+    cues: dict[str, Array]
+
+
+def find_openings(scene: Scene, feet: Feet, foot: int) -> Openings:
+    bearing, distance = feet.bearing[foot], feet.distance[foot]
+    toward, along, rise = np.moveaxis(scene.ends @ wall_axes(bearing).T, -1, 0)
+    ahead = toward.min(1) > FLATTEST
+    scale = distance / toward.clip(FLATTEST)
+    places, heights = np.sort(along * scale, axis=1), np.sort(1 + rise * scale, axis=1)
+    upright = ahead & (scene.labels == UPRIGHT)
+    edges, shown = _edges(places[upright].mean(1), heights[upright], distance, scene.pixel)
+
+    widths = edges - edges[:, None]
+    aims = np.arctan2((edges + edges[:, None]) / 2, distance) + bearing
+    first, second = np.nonzero((widths > NARROWEST) & (widths < WIDEST) & (abs(aims) < WORST_AIM))
+    right, left, width = edges[first], edges[second], widths[first, second]
+    step = LEVELS[1] - LEVELS[0]
+    tops, bottoms = (shown * LEVELS).max(1), np.where(shown, LEVELS, np.inf).min(1)
+    lower_top = np.minimum(tops[first], tops[second])
+
+    level = ahead & (scene.labels == feet.axis[foot]) & (heights[:, 0] > LOW)
+    starts, stops = places[level].T
+    overlap = (np.minimum(stops, left[:, None]) - np.maximum(starts, right[:, None])).clip(0)
+    fit = overlap / (np.maximum(stops, left[:, None]) - np.minimum(starts, right[:, None]))
+    at_top = np.exp(-(((heights[level].mean(1) - lower_top[:, None]) / LINTEL_NOISE) ** 2) / 2)
+
+    columns = distance * np.tan(scene.azimuths - bearing)
+    inside = (columns > right[:, None]) & (columns < left[:, None]) & (feet.slopes[foot] > 0)
+    between = (edges > right[:, None]) & (edges < left[:, None])
+    cues = {
+        "off_aim": np.log1p((aims[first, second] / AIM_NOISE) ** 2 / 4),
+        "wide": np.log(width / USUAL_WIDTH),
+        "unusual_width": np.log(width / USUAL_WIDTH) ** 2,
+        "shared_height": np.sqrt((shown[first] & shown[second]).sum(1) * step),
+        "unshared_height": (shown[first] ^ shown[second]).sum(1) * step,
+        "tops_differ": np.tanh(abs(tops[first] - tops[second]) / LOW),
+        "bottoms_differ": np.tanh(abs(bottoms[first] - bottoms[second]) / LOW),
+        "standing": 1.0 * (np.maximum(bottoms[first], bottoms[second]) < LOW),
+        "lintel": (fit**2 * at_top).max(1, initial=0),
+        "crossbar": (fit**4).max(1, initial=0),
+        "foot_broken": (inside & ~feet.seen[foot]).sum(1) / np.maximum(inside.sum(1), 1),
+        "posts_between": np.log1p(between @ ((bottoms < LOW) * shown.mean(1))),
+    }
+    return Openings(right, left, cues)
+
+
+def _edges(places: Array, heights: Array, distance: float, pixel: float) -> tuple[Array, Array]:
+    """Join segments into edges: the place of each, and the `LEVELS` at which it shows."""
+    shown = (heights[:, :1] < LEVELS) & (heights[:, 1:] > LEVELS)
+    sizes, angles = shown.sum(1), np.arctan2(places, distance)
+    free, edges = sizes > 0, []
+    while free.any():
+        members = free & (abs(angles - angles[(sizes * free).argmax()]) < SAME_EDGE * pixel)
+        free &= ~members
+        levels = shown[members].any(0)
+        if levels.mean() * LEVELS[-1] > SHORTEST:
+            edges.append((np.average(places[members], weights=sizes[members]), levels))
+    edges = sorted(edges, key=lambda edge: -edge[1].sum())[:MOST_EDGES]
+    return (
+        np.array([place for place, _ in edges]),
+        np.array([levels for _, levels in edges], bool).reshape(-1, len(LEVELS)),
+    )
