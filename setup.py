@@ -12,7 +12,7 @@ NODES = [
     "player",
     "step_detector",
     "wifi_capture",
-    "landmark_localizer",
+    "landmark_localizer", "navigator",
 ]
 PACKAGE = ElementTree.parse(Path(__file__).with_name("package.xml"))
 

@@ -81,7 +81,18 @@ def simulated() -> bool:
     with tempfile.TemporaryDirectory() as scratch:
         folders = [f"{scratch}/{seed}" for seed in SEEDS]
         for seed, folder in zip(SEEDS, folders, strict=True):
-            knitter("simulate", "office", "--rig", "phone", "--seed", seed, "-o", folder)
+            knitter(
+                "simulate",
+                "office",
+                "--rig",
+                "phone",
+                "--minutes",
+                10,
+                "--seed",
+                seed,
+                "-o",
+                folder,
+            )
         for name, changes in PARTS.items():
             cells = []
             for folder in folders:
@@ -107,7 +118,18 @@ def speed() -> bool:
     head("Run", "Wall, s", "MiB", "Budget")
     with tempfile.TemporaryDirectory() as scratch:
         folder, settings = Path(scratch), Settings()
-        knitter("simulate", "office", "--rig", "phone", "--seed", SEEDS[0], "-o", folder)
+        knitter(
+            "simulate",
+            "office",
+            "--rig",
+            "phone",
+            "--minutes",
+            10,
+            "--seed",
+            SEEDS[0],
+            "-o",
+            folder,
+        )
         mapper = PhoneMapper(settings, open_survey(folder / "plan.geojson", settings))
         mapper.add_walk("bag", Recording(folder / "bag", settings).records())
         started = time.monotonic()

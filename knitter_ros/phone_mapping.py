@@ -20,6 +20,7 @@ from knitter_ros.records import (
     Mark,
     Photo,
     SensorRecord,
+    Space,
     VectorPlan,
     WifiScan,
 )
@@ -51,6 +52,8 @@ def finish_walks(
     if survey:
         graph, closures = survey.run(walks, places)
         grid = survey.plan.grid
+        rooms = [Space("room", outline, name) for name, outline in survey.plan.rooms.items()]
+        plan = VectorPlan(rooms, np.empty((0, 5))) if rooms else None
     elif any(walk.sightings for walk in walks):
         # Both are slow to load, and most walks have no photos.
         from knitter_ros.floorplan.vector_plan import draw_plan
@@ -69,11 +72,13 @@ def finish_walks(
         {walk.name: track for walk, track in zip(walks, tracks, strict=True)},
         graph.poses[closures, :2],
         {"walks": len(walks), "closures": len(closures)}
-        | ({"landmarks": len(plan.landmarks)} if plan else {}),
+        | ({"landmarks": len(plan.landmarks)} if plan and plan.landmarks else {}),
         notices.summary() + (survey.notices.summary() if survey else []),
         survey_radio(readings, tracks),
         plan,
         loops,
+        graph.north if any(walk.has_compass for walk in walks) else None,
+        bool(survey and survey.plan.has_gaps),
     )
 
 

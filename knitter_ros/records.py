@@ -10,6 +10,9 @@ from knitter_ros.geometry import Array, Pose, wrap
 if TYPE_CHECKING:
     from shapely import Geometry
 
+    from knitter_ros.fusion.state import LaserState
+    from knitter_ros.imagery.database import ImageDatabase
+
 Vector = tuple[float, float, float]
 WGS84 = "wgs84"
 
@@ -252,6 +255,18 @@ class Sighting:
     features: Features | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class Fix:
+    """The walker was at one of `poses`. A `confidence` of 1 is the user's own word."""
+
+    stamp: float
+    poses: tuple[Pose, ...]
+    weights: tuple[float, ...]
+    sigma: float
+    yaw_sigma: float
+    confidence: float
+
+
 class View(NamedTuple):
     """One photo of a landmark: where it was taken on the map, and the wall lengths it showed."""
 
@@ -389,7 +404,9 @@ class BuiltMap:
     """A finished map.
 
     Each trajectory has rows of (stamp, x, y, yaw). `closures` has the two ends, as (x, y), of
-    each loop closure.
+    each loop closure. `north` is what to add to a compass heading, if that is known. `has_gaps`
+    says that parts of the walls are missing from the grid. `cloud` has rows of (x, y, z).
+    `laser` is what it takes to locate a scanner on the map, or to extend it.
     """
 
     grid: OccupancyGrid
@@ -400,3 +417,8 @@ class BuiltMap:
     radio: RadioSurvey | None = None
     plan: VectorPlan | None = None
     loops: tuple[Loop, ...] = ()
+    north: float | None = None
+    has_gaps: bool = False
+    images: "ImageDatabase | None" = None
+    cloud: Array | None = None
+    laser: "LaserState | None" = None

@@ -9,12 +9,17 @@ from typing import Any
 from knitter_ros.errors import KnitterError
 
 MOUNTING_FORM = "'x y z roll pitch yaw' in metres and degrees"
+CHOICES = {
+    "tracker": ("auto", "walls", "enhanced", "conventional"),
+    "wifi_method": ("radio_map", "redpin", "none"),
+}
 # Parameters that say what the nodes work on, with their defaults and descriptions.
 JOB_PARAMETERS: dict[str, tuple[Any, str]] = {
     "output": ("", "The map folder. Empty: a new one named for the time."),
     "bag": ("", "The recording to play. Empty: live sensors."),
     "rate": (1.0, "Playback speed; 0 is as fast as the nodes take it."),
     "plan": ("", "The floor plan of a survey."),
+    "map": ("", "The map to locate on: a map folder, a plan or a point cloud."),
     "job": ("", "The job that the node is part of. The player waits for that job's nodes."),
 }
 
@@ -61,6 +66,10 @@ class Settings:
     landmark_particles: int = _setting(
         1000, "The size of the filter that maps landmarks.", "particles", (10, 100_000)
     )
+    tracker: str = _setting(
+        "auto", "How walls judge steps: 'auto', 'walls', 'enhanced' or 'conventional'."
+    )
+    wifi_method: str = _setting("radio_map", "Locating by WiFi: 'radio_map', 'redpin' or 'none'.")
     wifi_source: str = _setting(
         "", "Live WiFi: 'auto', 'iw', 'nmcli', or a pcap file or pipe. Empty: the topic only."
     )
@@ -75,6 +84,7 @@ class Settings:
     imu_mounting: str = _setting("", f"The IMU on the base, {MOUNTING_FORM}. Empty: TF.")
     scan_topic: str = _setting("", "The scan or cloud topic to read. Empty: found by type.")
     imu_topic: str = _setting("", "The IMU topic to read. Empty: found by type.")
+    tilted_topic: str = _setting("", "A second, tilted scanner's topic, for the 3D cloud.")
     odom_topic: str = _setting("", "The wheel odometry topic to read. Empty: found by type.")
     base_frame: str = _setting("base_link", "The frame whose path is tracked.")
     odom_frame: str = _setting("odom", "The frame that drifts and never jumps.")
@@ -84,6 +94,11 @@ class Settings:
         for spec in fields(self):
             value = _checked(spec.name, getattr(self, spec.name), spec.default, spec.metadata)
             object.__setattr__(self, spec.name, value)
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise KnitterError(
+                    f"{name} is {getattr(self, name)!r}; it must be one of {', '.join(choices)}"
+                )
         if self.min_range >= self.max_range:
             raise KnitterError("min_range must be less than max_range")
         for name in ("laser_mounting", "imu_mounting"):

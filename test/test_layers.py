@@ -10,6 +10,9 @@ ROOT = Path(knitter_ros.__file__).parent
 ESTIMATORS = {
     "radio",
     "vision",
+    "navigation",
+    "imagery",
+    "tracking",
     "landmarks",
     "survey",
     "particles",

@@ -4,6 +4,7 @@ import argparse
 import importlib
 import math
 import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -42,7 +43,7 @@ def _settings_options() -> argparse.ArgumentParser:
 
 
 def _add_plan_options(add: Any, required: bool) -> None:
-    text = "a survey's plan: a Nav2 map, GeoJSON, DXF or a picture"
+    text = "a survey's plan: a Nav2 map, GeoJSON, DXF, a picture or a point cloud"
     add("--plan", type=Path, required=required, help=text)
     add("--scale", type=float, dest="plan_scale", metavar="M", help="metres in a pixel or unit")
     add("--start", metavar="WHERE", help="x,y or a room, for walks with no mark at their start")
@@ -71,10 +72,28 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command("map", "Map recordings, all in one frame.", map_folder, parents=settings)
     add("recordings", nargs="+", **recording)
+    add("--continue", type=Path, dest="earlier", metavar="DIR", help="a laser map to extend")
 
     add = command("survey", "Put phone walks on a plan.", map_folder, parents=settings)
     add("recordings", nargs="+", **recording)
     _add_plan_options(add, required=True)
+
+    any_map = {"type": Path, "help": "a map folder, a plan or a point cloud"}
+    text = "OUT: gets trajectories/NAME.tum and NAME.live.tum"
+    add = command(
+        "locate", "Track recordings on a map, with no start given.", text, parents=settings
+    )
+    add("recordings", nargs="+", **recording)
+    add("--map", required=True, **any_map)
+    add("--scale", type=float, dest="plan_scale", metavar="M", help="metres in a pixel or unit")
+    add("--start", metavar="WHERE", help="x,y or x,y,degrees, if it is known")
+
+    add = command("route", "Give a turn-by-turn route.")
+    add("origin", metavar="FROM", help="a name on the map, or x,y")
+    add("goal", metavar="TO", help="a name on the map, or x,y")
+    add("--map", required=True, **any_map)
+    add("--scale", type=float, default=0.0, metavar="M", help="metres in a pixel or unit")
+    add("--json", **as_json)
 
     add = command("name", "Name a landmark or a room of a map.")
     add("map", type=Path, metavar="MAP", help="a map folder")
@@ -100,6 +119,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--rate", type=_at_least_zero(float), default=1.0, metavar="R",
         help="playback speed; 0 is as fast as the nodes take it, with nothing lost")  # fmt: skip
     _add_plan_options(add, required=False)
+    add("--map", **any_map)
     add("--namespace", default="", metavar="NAME", help="put the nodes and topics under this name")
 
     add = command("check", "Say what a recording holds and what is wrong.", parents=settings)
@@ -118,6 +138,8 @@ def build_parser() -> argparse.ArgumentParser:
     add("--careless", action="store_true", help="the photo walk ignores the guidelines")
     add("--split", action="store_true", help="write each loop as a bag of its own")
 
+    add("--extras", action="store_true", help="give a backpack WiFi, a camera and a tilted scanner")
+
     add = command("evaluate", "Score a map against a simulation's truth.")
     add("map", type=Path, metavar="MAP", help="a map folder")
     add("--truth", type=Path, required=True, metavar="DIR", help="from `knitter simulate`")
@@ -131,6 +153,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         while name in words[:-1]:
             at = words.index(name)
             words[at : at + 2] = [f"{name}={words[at + 1]}"]
+    if words[:1] == ["route"]:  # and here too; the space is stripped again
+        words = [f" {word}" if re.match(r"-[\d.]", word) else word for word in words]
     options = build_parser().parse_args(words)
     for name, value in ENVIRONMENT.items():
         os.environ.setdefault(name, value)

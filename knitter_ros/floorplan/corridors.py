@@ -17,6 +17,7 @@ SAME_WAY, SAME_LINE, BRIDGED = math.radians(14), 1.8, 2.0  # rad; m apart; m of 
 SNAPPED, FACING = math.radians(7), math.radians(10)
 USUAL_HALF_WIDTH, HALF_WIDTHS = 1.0, (0.55, 4.5)  # m
 CROSSING = math.radians(20)
+SELDOM, ASTRAY = 0.25, 2.5  # share of the passes along the main corridor; m
 SPACING = 0.5  # m
 
 
@@ -131,10 +132,14 @@ def _widen(corridors: list[Corridor], landmarks: Sequence[Landmark]) -> None:
 
 
 def _without_detours(corridors: list[Corridor]) -> list[Corridor]:
-    """Leave out runs that lie within better trodden corridors, such as cut corners."""
+    """Leave out runs that lie within better trodden corridors, such as cut corners, and
+    those beside one that were seldom walked, which are drift."""
     kept, covered = [], shapely.Polygon()
     for corridor in sorted(corridors, key=lambda each: -len(each.points)):
-        inside = shapely.contains_xy(covered, corridor.points.real, corridor.points.imag)
+        slack = ASTRAY * (_passes(corridor) < SELDOM * max(map(_passes, kept[:1]), default=0.0))
+        inside = shapely.contains_xy(
+            covered.buffer(slack), corridor.points.real, corridor.points.imag
+        )
         if (
             not inside.all()
             and np.ptp(corridor.local(corridor.points[~inside]).real) > SHORTEST_RUN
@@ -143,6 +148,10 @@ def _without_detours(corridors: list[Corridor]) -> list[Corridor]:
             kept.append(corridor)
             covered = covered.union(corridor.outline(corridor.sides[1]).buffer(SPACING))
     return kept
+
+
+def _passes(corridor: Corridor) -> float:
+    return len(corridor.points) * SPACING / float(np.ptp(corridor.ends))
 
 
 def _meet(corridors: list[Corridor]) -> None:

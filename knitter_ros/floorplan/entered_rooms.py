@@ -9,7 +9,7 @@ import shapely
 from knitter_ros.geometry import Array
 from knitter_ros.records import Landmark
 
-AT_THE_DOOR = 2.0  # m along the wall from the landmark
+AT_THE_DOOR = 3.0  # m along the wall from the landmark
 SHALLOWEST, LONGEST_ROUND = 1.6, 90.0  # m
 FROM_THE_WALLS = 0.6  # m at which people walk round a room
 OUTLYING = 8  # per cent of a round that drift takes beyond the line walked along a wall

@@ -27,9 +27,11 @@ class Plan:
     """Cells are 0 where people walk, 100 in walls and obstacles, and -1 where nothing is known.
 
     `rooms` are the named areas, walkable or not. `north_up` says that y is known to point north.
+    `has_gaps` says that parts of the walls are missing, as in a sparse point cloud.
     """
 
     grid: OccupancyGrid
     rooms: dict[str, Polygon] = field(default_factory=dict)
     georeference: Georeference | None = None
     north_up: bool = False
+    has_gaps: bool = False

@@ -28,6 +28,8 @@ DETOUR = 1.5  # metres walked for each metre between two landmarks
 LONG_WAY = 80.0  # m since a landmark was tied in, from which seeing it again closes a loop
 UNRELATED = 1e6  # m; `apart` for the landmarks of other recordings
 RIVALS = 6  # earlier photos whose features are compared with a new one's
+SLOPPINESS, HABIT_CHANGE = (1.0, 3.0, 8.0), 0.05  # metres that a metre drifts like; for a photo
+NOVELTY_MEMORY, LEAST_NOVELTY = 0.2, 0.05  # once a round is known, new landmarks are rare
 POSELESS = 0.3  # likelihood ratio of a new landmark when the pose has no say
 
 
@@ -57,6 +59,7 @@ class LandmarkFilter:
         self._photos = np.zeros((count, 0), int)  # each landmark's latest; -1 in an empty slot
         self._history: list[tuple[Array, Array, Array]] = []  # parents, labels, choices
         self._scores = np.zeros(count)
+        self._habits = np.ones((count, 2))  # sloppiness, and the recent share of new landmarks
         self._node = 0
 
     def begin_walk(self, start: Array) -> None:
@@ -68,7 +71,9 @@ class LandmarkFilter:
     def update(self, walk: Walk, shot: Shot, north: float) -> None:
         """Walk up to `shot`, and take it in. `north` is what to add to a compass heading."""
         compass = self._by_compass(walk, self._move(self._states, walk, shot.node), north)
-        self._apart += walk.lengths[self._node + 1 : shot.node + 1].sum()
+        changing = self._random.random(len(self._habits)) < HABIT_CHANGE
+        self._habits[changing, 0] = self._random.choice(SLOPPINESS, changing.sum())
+        self._apart += walk.lengths[self._node + 1 : shot.node + 1].sum() * self._habits[:, :1]
         self._node = max(shot.node, self._node)
         self.likeness.add(shot, walk.scans)
         self._make_room()
@@ -78,7 +83,10 @@ class LandmarkFilter:
         options = option_densities(
             self._states, self._means, self._variances, self._apart, self._photos >= 0, shot, square
         )
-        known, fresh = options.sum(axis=2), NEW_DENSITY * square
+        known, fresh = (
+            options.sum(axis=2),
+            NEW_DENSITY * square * np.maximum(self._habits[:, 1], LEAST_NOVELTY),
+        )
         if not self._method.pose:
             known, fresh = (self._photos >= 0) * 1.0, np.full(len(known), POSELESS)
         known = np.column_stack([known * self._by_looks(known), fresh])
@@ -89,6 +97,7 @@ class LandmarkFilter:
         labels = self._draw(known[parents])
         self._scores += np.log(known[parents, labels] * compass[parents])
         new = labels == self._photos.shape[1]
+        self._habits[:, 1] += NOVELTY_MEMORY * (new - self._habits[:, 1])
         labels[new] = (self._photos[new] >= 0).sum(axis=1)
         choices = self._draw(options[parents, labels] + 1e-300)
         choices[new] = self._draw(np.tile(shot.weights, (new.sum(), 1)))
@@ -153,7 +162,7 @@ class LandmarkFilter:
                 setattr(self, name, np.concatenate([old, slot], axis=1))
 
     def _resample(self, parents: Array) -> None:
-        for name in ("_states", "_means", "_variances", "_apart", "_photos", "_scores"):
+        for name in ("_states", "_means", "_variances", "_apart", "_photos", "_scores", "_habits"):
             setattr(self, name, getattr(self, name)[parents])
 
     def _draw(self, weights: Array) -> Array:

@@ -10,14 +10,14 @@ from knitter_ros.landmarks.shots import SIGMAS, Shot
 
 # Columns of `option_densities`: each hypothesis; none of them; each again, for a lost walker.
 AIMED, LOST, OPTIONS = 3, 4, 7
-AIMED_SHARE, LOST_SHARE = 0.15, 0.02
+AIMED_SHARE, LOST_SHARE = 0.15, 0.05
 USUAL_RANGE, RANGE_SIGMA, AIM_SIGMA = 4.5, 2.0, 0.7  # m ahead of the camera, and beside its axis
 NEW_DENSITY = 1 / 300  # landmarks not yet seen, in a square metre
 SQUARE_SHARE, SQUARE_SIGMA = 0.85, math.radians(2.5)  # of walls that are square to a known one
 # A variance is the first figure squared, plus the second times the metres walked, plus the third
 # times the metres walked, squared.
 DRIFT, TURN_DRIFT = (0.3, 0.015, 0.008), (math.radians(2), 0.0, math.radians(0.015))
-LOST_SIGMAS = (8.0, math.radians(20))
+LOST_SIGMAS = (10.0, math.radians(20))
 WIDEST = (18.0, 1.5)  # m and rad; beyond them, one place is as likely as another
 
 

@@ -103,10 +103,10 @@ def clean(rounds: list[Round]) -> None:
 
 
 def _screen(rounds: list[Round]) -> None:
-    """Sigma comes from the other loops: among five, none is ever three sigma from all five."""
+    """Sigma is the other loops' median: among five, none is ever three sigma from all five."""
     shares = np.array([each.gap / each.length for each in rounds])
     for index, each in enumerate(rounds if len(rounds) >= FEWEST_LOOPS else ()):
-        sigma = math.sqrt(np.mean(np.delete(shares, index) ** 2))
+        sigma = float(np.median(np.delete(shares, index)))
         if shares[index] > max(SCREEN_SIGMAS * sigma, TOLERATED_GAP):
             each.dropped = (
                 f"it misses its own start by {each.gap:.1f} m, where the other loops would by "

@@ -12,6 +12,7 @@ AGREEING = np.hypot(SIGMAS, (0.35, 0.35, np.radians(2.5)))  # between two photos
 FITTING = 20.0  # squared standard deviations
 SETTLED_APART = 15.0  # m of walking that a placed photo is as unsure as
 SQUARE = 3.0  # density of a wall's direction where the building's are known
+SAME_WALL, SHARED_WALL = np.array([0.6, 25.0, np.radians(4)]), 6.0
 COMPARED = 3  # of a landmark's photos
 
 
@@ -41,11 +42,20 @@ def _agree(state: LandmarkGraph) -> None:
             np.sqrt(state.shots[n].weights) * np.exp(-misfit / 4)
             for n, misfit in zip(own, misfits, strict=True)
         ]
-        best = sum(vote.max(axis=1) for vote in votes).argmax()
+        others = state.landmarks[np.setdiff1d(state.labels, label)]
+        best = (
+            sum(vote.max(axis=1) for vote in votes) * _in_known_wall(candidates, others)
+        ).argmax()
         state.landmarks[label] = candidates[best]
         for index, vote, misfit in zip(own, votes, misfits, strict=True):
             choice = vote[best].argmax()
             state.choices[index] = choice if misfit[best, choice] < FITTING else -1
+
+
+def _in_known_wall(candidates: Array, others: Array) -> Array:
+    """A stripe or a dado rail can fool every photo of a door, but seldom those of its neighbour."""
+    offsets = between_rows(others, candidates[:, None]) / SAME_WALL
+    return 1 + SHARED_WALL * np.exp(-(offsets**2).sum(axis=2) / 2).max(axis=1, initial=0.0)
 
 
 def _densities(state: LandmarkGraph) -> Array:

@@ -13,6 +13,14 @@ from knitter_ros.settings import Settings
 JOBS = {
     "backpack": ("lidar_odometry", "wifi_capture", "fusion", "grid_publisher"),
     "phone": ("step_detector", "landmark_localizer", "wifi_capture", "fusion", "grid_publisher"),
+    "locate": (
+        "step_detector",
+        "landmark_localizer",
+        "wifi_capture",
+        "fusion",
+        "grid_publisher",
+        "navigator",
+    ),
     "survey": ("step_detector", "wifi_capture", "fusion", "grid_publisher"),
 }
 # Every matrix here is tiny; spare BLAS threads would only spin.

@@ -22,6 +22,17 @@ class Ancestry:
         if len(self._poses) % PRUNE_EVERY == 0:
             self._prune()
 
+    def reorder(self, parents: Array) -> None:
+        """Make the latest generation copies of these of its members."""
+        last = len(self._poses) - 1
+        self._poses[last] = self._poses[last][parents]
+        if last:
+            self._parents[last] = self._parents[last][parents] if last in self._parents else parents
+
+    def restate(self, poses: Array) -> None:
+        """Move the latest generation."""
+        self._poses[-1] = poses.astype(np.float32)
+
     def poses_at(self, generation: int) -> Array:
         """For each particle of the latest generation, its ancestor's pose in `generation`."""
         index = np.arange(len(self._poses[generation]))

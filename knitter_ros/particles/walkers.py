@@ -57,7 +57,11 @@ def advance(
 class Walkers:
     """`states` has a row of (x, y, yaw, scale, bias) for each particle."""
 
-    def __init__(self, states: Array, bins: Bins, most: int, random: np.random.Generator) -> None:
+    def __init__(
+        self, states: Array, bins: Bins, most: int, random: np.random.Generator, notes: int = 0
+    ) -> None:
+        """`notes` is the number of whole numbers that each particle carries for the caller."""
+        self.notes = np.zeros((len(states), notes), int)
         self.states = np.ascontiguousarray(states)
         self.weights = np.full(len(states), 1 / len(states))
         self.before = self.states[:, :2].copy()
@@ -73,11 +77,18 @@ class Walkers:
             count = min(needed_count(self.states[parents], self._bins), self._most)
             if count != len(parents):
                 parents = systematic(self.weights, count, self._random)
-            self.states = self.states[parents]
+            self.states, self.notes = self.states[parents], self.notes[parents]
             self.weights = np.full(count, 1 / count)
         self.before = self.states[:, :2].copy()
         advance(self.states, length, turn, turn_sigma, elapsed, self._random)
         self.ancestry.add(self.states[:, :3], parents)
+
+    def regenerate(self, parents: Array) -> None:
+        """Make the particles copies of these of them, weights and all."""
+        self.states, self.notes = self.states[parents], self.notes[parents]
+        self.before, self.weights = self.before[parents], self.weights[parents]
+        self.weights /= self.weights.sum()
+        self.ancestry.reorder(parents)
 
     def weigh(self, likelihoods: Array) -> float:
         """Apply an observation, and return how likely it was."""

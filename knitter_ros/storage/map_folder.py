@@ -26,6 +26,7 @@ FORMAT = "knitter_ros map"
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 REPORT = "report.html"
+IMAGES, CLOUD, LASER = "images.npz", "cloud.ply", "laser.npz"
 CLOSURES = "closures.csv"
 
 
@@ -90,6 +91,7 @@ def save_map(
             )
             if built.radio:
                 write_radio_files(staged / "radio", built.radio, list(built.trajectories))
+            _save_extras(staged, built)
             page = render_report(folder.name, built, inputs)
             (staged / REPORT).write_text(page, encoding="utf-8", errors="replace")
             manifest = {
@@ -100,6 +102,8 @@ def save_map(
                 "settings": dataclasses.asdict(settings),
                 "timings": {name: round(seconds, 3) for name, seconds in timings.items()},
                 "walks": list(built.trajectories),
+                "north": built.north,
+                "has_gaps": built.has_gaps,
                 "counts": built.counts,
                 "loops": [
                     loop._asdict() | {"gap": loop.gap if math.isfinite(loop.gap) else None}
@@ -128,6 +132,29 @@ def _save_plan(staged: Path, folder: Path, built: BuiltMap, plan: VectorPlan) ->
         plan = floorplan_file.with_names_of(plan, floorplan_file.read_floorplan(folder / name))
     floorplan_file.write_floorplan(staged / name, plan)
     return dataclasses.replace(built, plan=plan)
+
+
+def _save_extras(staged: Path, built: BuiltMap) -> None:
+    """Each writer is loaded only for a map that needs it."""
+    from knitter_ros.storage.routes_file import write_routes
+
+    write_routes(staged / "routes.geojson", built)
+    if built.plan:
+        from knitter_ros.storage.wall_model import write_wall_model
+
+        write_wall_model(staged / "walls.obj", built.plan)
+    if built.images:
+        from knitter_ros.storage.image_files import write_images
+
+        write_images(staged / IMAGES, built.images)
+    if built.cloud is not None:
+        from knitter_ros.storage.clouds.ply import write_ply
+
+        write_ply(staged / CLOUD, built.cloud)
+    if built.laser:
+        from knitter_ros.storage.laser_state import write_laser_state
+
+        write_laser_state(staged / LASER, built.laser)
 
 
 def _files(folder: Path) -> list[str]:

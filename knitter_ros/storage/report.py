@@ -30,8 +30,9 @@ td,th{padding:.2rem 1.5rem .2rem 0;text-align:left;border-bottom:1px solid #ddd}
 
 
 def render_report(title: str, built: BuiltMap, inputs: list[str]) -> str:
-    drawing, sketched = Drawing(built.grid, blank=bool(built.plan)), bool(built.plan)
-    if built.plan:
+    sketched = bool(built.plan and built.plan.landmarks)  # then the shapes are the map
+    drawing = Drawing(built.grid, blank=sketched)
+    if built.plan and sketched:
         draw_vector_plan(drawing, built.plan)
     drawing.segments(built.closures, CLOSURE)
     walks = []
@@ -45,7 +46,7 @@ def render_report(title: str, built: BuiltMap, inputs: list[str]) -> str:
         length = np.hypot(*np.diff(track[:, 1:3], axis=0).T).sum()
         minutes, seconds = divmod(round(np.ptp(track[:, 0])), 60)
         walks.append((name, f"{minutes} min {seconds} s", f"{length:,.0f} m", f"{len(track):,}"))
-    if built.plan:
+    if built.plan and len(built.plan.walls):  # a survey's own plan may have hundreds of names
         draw_names(drawing, built.plan)
     area = (trinary(built.grid) == FREE).sum() * built.grid.resolution**2
     warnings = [notice.text for notice in built.notices if notice.warning]

@@ -1,14 +1,24 @@
 """Reads a map folder back."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from knitter_ros.errors import KnitterError, Notice, Notices
-from knitter_ros.records import BuiltMap, Loop
+from knitter_ros.records import BuiltMap, Loop, Space, VectorPlan
+from knitter_ros.storage.atomic import recover
 from knitter_ros.storage.floorplan_file import FLOORPLAN, read_floorplan
-from knitter_ros.storage.map_folder import CLOSURES, read_manifest, read_trajectories
+from knitter_ros.storage.map_folder import (
+    CLOSURES,
+    CLOUD,
+    IMAGES,
+    LASER,
+    MANIFEST,
+    read_manifest,
+    read_trajectories,
+)
 from knitter_ros.storage.plans.reader import read_plan
 from knitter_ros.storage.radio_files import read_radio_files
 
@@ -26,12 +36,13 @@ def load_map(folder: Path) -> BuiltMap:
             for each in manifest.get("loops", ())
             if each["walk"] in tracks
         )
+        north = None if manifest.get("north") is None else float(manifest["north"])
         counts = {str(name): int(count) for name, count in manifest.get("counts", {}).items()}
         lines = (folder / CLOSURES).read_text().split()[1:] if (folder / CLOSURES).exists() else []
         closures = np.array([line.split(",") for line in lines], float).reshape(-1, 2, 2)
     except (ValueError, LookupError, TypeError, AttributeError):
         raise KnitterError(f"{folder}: is damaged; restore it, or make the map again") from None
-    return BuiltMap(
+    built = BuiltMap(
         read_plan(folder / "map.yaml", Notices()).grid,
         tracks,
         closures,
@@ -40,4 +51,38 @@ def load_map(folder: Path) -> BuiltMap:
         read_radio_files(folder / "radio", list(tracks)) if (folder / "radio").is_dir() else None,
         read_floorplan(folder / FLOORPLAN) if (folder / FLOORPLAN).is_file() else None,
         loops,
+        north,
+        bool(manifest.get("has_gaps")),
+    )
+    if (folder / IMAGES).is_file():
+        from knitter_ros.storage.image_files import read_images
+
+        built = replace(built, images=read_images(folder / IMAGES))
+    if (folder / CLOUD).is_file():
+        from knitter_ros.storage.clouds.ply import read_ply
+
+        built = replace(built, cloud=read_ply(folder / CLOUD))
+    if (folder / LASER).is_file():
+        from knitter_ros.storage.laser_state import read_laser_state
+
+        built = replace(built, laser=read_laser_state(folder / LASER))
+    return built
+
+
+def open_map(path: Path, scale: float, notices: Notices) -> BuiltMap:
+    """A map folder of ours, or any plan or point cloud as a map with walls and rooms only."""
+    recover(path)
+    if (path / MANIFEST).is_file():
+        return load_map(path)
+    plan = read_plan(path, notices, scale)
+    rooms = [Space("room", outline, name) for name, outline in plan.rooms.items()]
+    return BuiltMap(
+        plan.grid,
+        {},
+        np.empty((0, 2, 2)),
+        {},
+        [],
+        plan=VectorPlan(rooms, np.empty((0, 5))),
+        north=0.0 if plan.north_up else None,
+        has_gaps=plan.has_gaps,
     )

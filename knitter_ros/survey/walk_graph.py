@@ -21,9 +21,12 @@ SETTLED = 0.02  # m
 Term = Callable[["WalkGraph", Linearised], None]
 
 
+def step_turn_sigma(turn: Array | float, elapsed: Array | float) -> Array:
+    return np.sqrt(HEADING_DRIFT**2 + (TURN_ERROR * turn) ** 2 + PAUSE_DRIFT**2 * elapsed)
+
+
 def turn_sigmas(walk: Walk) -> Array:
-    elapsed = np.diff(walk.stamps, prepend=walk.stamps[0])
-    return np.sqrt(HEADING_DRIFT**2 + (TURN_ERROR * walk.turns) ** 2 + PAUSE_DRIFT**2 * elapsed)
+    return step_turn_sigma(walk.turns, np.diff(walk.stamps, prepend=walk.stamps[0]))
 
 
 class WalkGraph:

@@ -61,7 +61,7 @@ def wall_hypotheses(scene: Scene, height: float) -> tuple[WallHypothesis, ...]:
 
 
 def _landmark(scene: Scene, feet: Feet, foot: int) -> tuple[float, float]:
-    """Its place along the wall, and how clearly it shows. With no edges, it is on the line of sight."""
+    """Its place along the wall, on the line of sight if no edges show it, and how clear it is."""
     openings = find_openings(scene, feet, foot)
     odds = scores(openings.cues, OPENING)
     if odds.max(initial=0.0) > 0:

@@ -1,0 +1,1 @@
+"""Routes through a map, and instructions to follow them by."""

@@ -1,0 +1,2 @@
+def write_routes(path, content):
+    pass

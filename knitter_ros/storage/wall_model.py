@@ -1,0 +1,2 @@
+def write_wall_model(path, content):
+    pass

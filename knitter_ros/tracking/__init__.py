@@ -1,0 +1,1 @@
+"""Finds a walker with a phone on a saved map, and follows them."""

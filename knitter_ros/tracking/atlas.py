@@ -1,0 +1,48 @@
+"""What a tracker knows of a building. It is built once, and serves any number of walks."""
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from knitter_ros.errors import KnitterError
+from knitter_ros.geometry import Array
+from knitter_ros.records import BuiltMap
+from knitter_ros.settings import Settings
+from knitter_ros.survey.walls import Walls
+from knitter_ros.tracking.collisions import Collisions
+from knitter_ros.tracking.wifi_fix import WifiFix
+
+
+class Atlas:
+    """`collisions` is None where the walls are whole, and `Walls` judges the steps."""
+
+    def __init__(self, built: BuiltMap, settings: Settings) -> None:
+        self.grid, self.north = built.grid, built.north
+        self.walls = Walls(built.grid)
+        if not self.walls.free_area:
+            raise KnitterError("the map has no free space; check its colours and thresholds")
+        tracker = settings.tracker
+        if tracker == "auto":
+            tracker = "enhanced" if built.has_gaps else "walls"
+        self.collisions = (
+            None if tracker == "walls" else Collisions(built.grid, tracker == "enhanced")
+        )
+        use_wifi = built.radio and len(built.radio.map.points) and settings.wifi_method != "none"
+        self.wifi = WifiFix(built.radio, settings.wifi_method) if built.radio and use_wifi else None
+        rows, columns = np.nonzero(self.walls.free & ~ndimage.binary_erosion(self.walls.free))
+        self._edges = KDTree(
+            (np.column_stack([columns, rows]) + 0.5) * self.grid.resolution + self.grid.origin
+        )
+
+    def is_free(self, places: Array) -> Array:
+        cells = np.floor((places[:, :2] - self.grid.origin) / self.grid.resolution).astype(int)
+        inside = cells.clip(0, np.array(self.walls.free.shape[::-1]) - 1)
+        return np.asarray(
+            self.walls.free[inside[:, 1], inside[:, 0]] & (cells == inside).all(axis=1)
+        )
+
+    def freed(self, poses: Array) -> Array:
+        """Rows that start with (x, y), each moved to the nearest free cell if it is in none."""
+        poses, stuck = poses.copy(), ~self.is_free(poses)
+        poses[stuck, :2] = self._edges.data[self._edges.query(poses[stuck, :2])[1]]
+        return poses
