@@ -24,7 +24,6 @@ from knitter_ros.survey.knitting import MARK_SIGMA, knit, marked_nodes
 from knitter_ros.survey.walk import Walk
 from knitter_ros.survey.walk_graph import Term, WalkGraph, anchored
 
-DROPPED_LOOSENESS = 8.0  # a dropped loop is still drawn, but follows the others
 PATH_SIGMAS = np.array([0.4, 0.4, np.radians(0.7)])  # of where one photo was taken
 WHOLE_METHOD = Method()
 DOUBTFUL_SIZE = 0.03
@@ -32,7 +31,7 @@ DOUBTFUL_SIZE = 0.03
 
 @dataclass(frozen=True)
 class Fused:
-    """`trusted` is false for the nodes of dropped loops."""
+    """`trusted` is false for the nodes of dropped loops, and of stretches that went astray."""
 
     graph: WalkGraph
     landmarks: list[Landmark]
@@ -82,9 +81,7 @@ def settle(
             clean(rounds)
         for each in rounds:
             if each.dropped:
-                graph.split(graph.looseness)[each.walk][each.first + 1 : each.last + 1] = (
-                    DROPPED_LOOSENESS
-                )
+                graph.split(state.dropped)[each.walk][each.first + 1 : each.last + 1] = True
         for _ in range(2):
             state.solve(terms, 3)
             review(state, landmark_filter.likeness, method.pose)
@@ -106,9 +103,7 @@ def settle(
             notices.warn(f"loop {number}", f"Loop {number} was dropped: {each.dropped}.")
     labels = [label for walk in graph.walks for label in walk.labels]
     landmarks = name_landmarks(_landmarks(state), labels, notices)
-    return Fused(
-        graph, landmarks, tuple(_loop(graph, each) for each in rounds), graph.looseness == 1
-    )
+    return Fused(graph, landmarks, tuple(_loop(graph, each) for each in rounds), state.trusted)
 
 
 def _rounds(state: LandmarkGraph) -> list[Round]:

@@ -10,11 +10,16 @@ from knitter_ros.landmarks.fastslam import Hypothesis
 from knitter_ros.landmarks.shots import SIGMAS, Shot
 from knitter_ros.landmarks.straightening import Line, offsets, on_lines
 from knitter_ros.survey.least_squares import Linearised, cauchy
-from knitter_ros.survey.walk_graph import Term, WalkGraph
+from knitter_ros.survey.walk_graph import STEP_SIGMA, Term, WalkGraph
 
 HELD = (30.0, 30.0, 0.3)  # m and rad; enough to keep a map that nothing else places where it is
 STRIDE_DOUBT = 0.1  # of a walker's stride scale
 ROUGH = 3.0
+STRAINED, FEWEST_STEPS = (
+    3.0,
+    15,
+)  # standard deviations; a shorter stretch errs as much, by its stops
+DROPPED, LOOSEST = 8.0, 20.0  # a dropped loop is still drawn, but follows the others
 BLUNDER = 6.0  # squared standard deviations at which a photo's weight is halved
 SQUARE_SIGMA, SQUARE_WITHIN = math.radians(0.4), math.radians(4)
 FEWEST_SQUARE = 3  # landmarks that show a direction of the building
@@ -28,12 +33,17 @@ class LandmarkGraph:
         self.labels, self.choices = start.labels.copy(), start.choices.copy()
         self.landmarks = start.landmarks.copy()
         self.nodes = np.array([graph.firsts[shot.walk] + shot.node for shot in shots])
+        self.dropped = np.zeros(len(graph.poses), bool)
         graph.scale_sigma = STRIDE_DOUBT
         origin = graph.poses[0, :2].copy()
         self._bend_paths()
         self.landmarks[:, :2] += origin - graph.poses[0, :2]
         graph.poses[:, :2] += origin - graph.poses[0, :2]
         self._starts = graph.poses[graph.firsts[:-1]].copy()
+
+    @property
+    def trusted(self) -> Array:
+        return self.graph.looseness < 2
 
     def measured(self) -> tuple[Array, Array]:
         """The shots that have a true hypothesis, and that hypothesis."""
@@ -47,6 +57,7 @@ class LandmarkGraph:
         """A `rough` solution trusts photos little, so that false hypotheses stand out in it."""
         directions, members = square_directions(np.empty(0) if rough else self.landmarks[:, 2])
         size = self.landmarks.size
+        self.graph.looseness = np.maximum(self._strain(), np.where(self.dropped, DROPPED, 1.0))
         placed = [offsets(self.graph.poses, self.landmarks, line).mean() for line in lines]
         self.graph.others = np.concatenate([self.landmarks.ravel(), directions, placed])
         terms = [
@@ -86,6 +97,21 @@ class LandmarkGraph:
             places = np.cumsum(walk.lengths * np.exp(1j * path[:, 2]))
             places += np.interp(every, nodes, walkers[own, :2] @ (1, 1j) - places[nodes])
             path[:, 0], path[:, 1] = places.real, places.imag
+
+    def _strain(self) -> Array:
+        """For each node, how much looser its steps must be to lead from one photo to the next.
+
+        A phone held askew sends a stretch metres off, which must not bend the rest of the map.
+        """
+        graph = self.graph
+        strides = graph.lengths * graph.scales[graph.walk_of] * np.exp(1j * graph.poses[:, 2])
+        errors = np.diff(graph.poses[:, :2] @ (1, 1j), prepend=0) - strides
+        errors[graph.firsts[:-1]] = 0
+        cuts = np.union1d(self.nodes[self.choices >= 0], graph.firsts[1:] - 1)
+        stretch = np.searchsorted(cuts, np.arange(len(errors)))
+        misses = np.hypot(np.bincount(stretch, errors.real), np.bincount(stretch, errors.imag))
+        allowed = STRAINED * STEP_SIGMA * np.sqrt(np.bincount(stretch).clip(FEWEST_STEPS))
+        return np.maximum((misses / allowed)[stretch] ** 2, 1.0).clip(max=LOOSEST)
 
     def _held(self, graph: WalkGraph, problem: Linearised) -> None:
         firsts = graph.firsts[:-1]

@@ -31,7 +31,7 @@ def find_lines(graph: WalkGraph, landmarks: Array) -> list[Line]:
     """`landmarks` has rows of (x, y, yaw)."""
     bare = [Landmark("", Pose(*row), np.eye(3), (), ()) for row in landmarks.tolist()]
     places, spots = graph.poses[:, :2] @ (1, 1j), landmarks[:, :2] @ (1, 1j)
-    lines, free = [], graph.looseness == 1
+    lines, free = [], graph.looseness < 2
     for corridor in fit_corridors(graph.split(graph.poses[:, :2]), bare):
         (first, last), bearing = corridor.ends, cmath.phase(corridor.along)
         if last - first < SHORTEST:
