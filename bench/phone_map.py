@@ -62,6 +62,7 @@ def scored(folder: Path, walk: Walk, method: Method) -> list[float]:
     fused = fuse([walk], NO_PLACES, SETTINGS.landmark_particles, Notices(), method)
     poses = fused.graph.poses
     plan, grid = draw_plan([poses[:, :2]], [fused.trusted], fused.landmarks, SETTINGS.resolution)
+    plan = dataclasses.replace(plan, unrecognised=fused.unrecognised)
     built = BuiltMap(grid, {"bag": walk.track(poses)}, np.empty((0, 2, 2)), {}, [], plan=plan)
     save_map(folder / "map", dataclasses.replace(built, loops=fused.loops), SETTINGS, [], {})
     figures = evaluate(folder / "map", folder)

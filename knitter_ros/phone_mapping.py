@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -63,6 +64,7 @@ def finish_walks(
         graph, loops, closures = fused.graph, fused.loops, np.empty((0, 2), int)
         paths, trusted = graph.split(graph.poses[:, :2]), graph.split(fused.trusted)
         plan, grid = draw_plan(paths, trusted, fused.landmarks, settings.resolution)
+        plan = replace(plan, unrecognised=fused.unrecognised)
     else:
         graph, closures = knit(walks, places, settings.close_loops, notices)
         grid = walkable_grid(graph.split(graph.poses[:, :2]), settings.resolution)

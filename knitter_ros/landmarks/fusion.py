@@ -31,12 +31,16 @@ DOUBTFUL_SIZE = 0.03
 
 @dataclass(frozen=True)
 class Fused:
-    """`trusted` is false for the nodes of dropped loops, and of stretches that went astray."""
+    """`trusted` is false for the nodes of dropped loops, and of stretches that went astray.
+
+    `unrecognised` has the stamps of photos that only a dropped loop took for a landmark.
+    """
 
     graph: WalkGraph
     landmarks: list[Landmark]
     loops: tuple[Loop, ...]
     trusted: Array
+    unrecognised: tuple[float, ...]
 
 
 def fuse(
@@ -102,8 +106,18 @@ def settle(
         if each.dropped:
             notices.warn(f"loop {number}", f"Loop {number} was dropped: {each.dropped}.")
     labels = [label for walk in graph.walks for label in walk.labels]
-    landmarks = name_landmarks(_landmarks(state), labels, notices)
-    return Fused(graph, landmarks, tuple(_loop(graph, each) for each in rounds), state.trusted)
+    believed = {
+        shot.stamp
+        for shot, node in zip(state.shots, state.nodes, strict=True)
+        if not state.dropped[node]
+    }
+    found = name_landmarks(_landmarks(state), labels, notices)
+    kept = [each for each in found if each.named or believed.intersection(each.stamps)]
+    unrecognised = {shot.stamp for shot in state.shots}.difference(*(each.stamps for each in kept))
+    loops = tuple(_loop(graph, each) for each in rounds)
+    return Fused(
+        graph, name_landmarks(kept, [], notices), loops, state.trusted, tuple(sorted(unrecognised))
+    )
 
 
 def _rounds(state: LandmarkGraph) -> list[Round]:
