@@ -406,6 +406,7 @@ class BuiltMap:
     Each trajectory has rows of (stamp, x, y, yaw). `closures` has the two ends, as (x, y), of
     each loop closure. `north` is what to add to a compass heading, if that is known. `has_gaps`
     says that parts of the walls are missing from the grid. `cloud` has rows of (x, y, z).
+    `magnetic` has a row for each step: (x, y), and the field's level size and upward part.
     `laser` is what it takes to locate a scanner on the map, or to extend it.
     """
 
@@ -421,4 +422,5 @@ class BuiltMap:
     has_gaps: bool = False
     images: "ImageDatabase | None" = None
     cloud: Array | None = None
+    magnetic: Array | None = None
     laser: "LaserState | None" = None

@@ -18,6 +18,7 @@ SNAPPED, FACING = math.radians(7), math.radians(10)
 USUAL_HALF_WIDTH, HALF_WIDTHS = 1.0, (0.55, 4.5)  # m
 CROSSING = math.radians(20)
 SELDOM, ASTRAY = 0.25, 2.5  # share of the passes along the main corridor; m
+ALIKE, FEWEST_WIDTHS = (0.68, 1.1), 3  # shares of a corridor's width by its traces
 SPACING = 0.5  # m
 
 
@@ -129,6 +130,15 @@ def _widen(corridors: list[Corridor], landmarks: Sequence[Landmark]) -> None:
     for corridor in corridors:
         if math.isnan(corridor.sides[0]):
             corridor.sides = [-usual, usual]
+    # Walkers step away from what they photograph, so traces overstate a width. One that a photo
+    # measured from wall to wall does not, and a building has few different widths.
+    measured = np.array([view.across for each in landmarks for view in each.views])
+    for corridor in corridors:
+        width = float(np.ptp(corridor.sides))
+        alike = measured[(measured > ALIKE[0] * width) & (measured < ALIKE[1] * width)]
+        if len(alike) >= FEWEST_WIDTHS:
+            excess = (width - float(np.median(alike))) / 2
+            corridor.sides = [corridor.sides[0] + excess, corridor.sides[1] - excess]
 
 
 def _without_detours(corridors: list[Corridor]) -> list[Corridor]:

@@ -29,7 +29,8 @@ LONG_WAY = 80.0  # m since a landmark was tied in, from which seeing it again cl
 UNRELATED = 1e6  # m; `apart` for the landmarks of other recordings
 RIVALS = 6  # earlier photos whose features are compared with a new one's
 SLOPPINESS, HABIT_CHANGE = (1.0, 3.0, 8.0), 0.05  # metres that a metre drifts like; for a photo
-NOVELTY_MEMORY, LEAST_NOVELTY = 0.2, 0.05  # once a round is known, new landmarks are rare
+NOVELTY_MEMORY, LEAST_NOVELTY = 0.2, 0.1  # once a round is known, new landmarks are rare
+RECENT = 2  # photos
 POSELESS = 0.3  # likelihood ratio of a new landmark when the pose has no say
 
 
@@ -83,6 +84,9 @@ class LandmarkFilter:
         options = option_densities(
             self._states, self._means, self._variances, self._apart, self._photos >= 0, shot, square
         )
+        # Only the sloppy get lost, and nobody on the way from a door to the one beside it.
+        recent = self._photos >= len(self.shots) - RECENT
+        options[..., LOST:] *= ((self._habits[:, :1] / SLOPPINESS[-1]) ** 2 * ~recent)[..., None]
         known, fresh = (
             options.sum(axis=2),
             NEW_DENSITY * square * np.maximum(self._habits[:, 1], LEAST_NOVELTY),

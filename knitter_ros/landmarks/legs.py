@@ -6,7 +6,8 @@ from knitter_ros.geometry import Array
 from knitter_ros.survey.least_squares import Linearised, cauchy
 from knitter_ros.survey.walk_graph import WalkGraph
 
-STOP_SIGMA, SHORTEST = 0.5, 5.0  # m of the half steps at a leg's ends; m
+STOP_SIGMA = 0.5  # m of the half steps at a leg's ends
+LOOSE = 2.5  # m of doubt at which a leg counts half
 ACCELEROMETER_SCALE = 0.006  # an error that all legs share
 
 
@@ -20,7 +21,7 @@ class Legs:
         walks, begins, ends, distances, sigmas = np.reshape(rows, (-1, 5)).T
         self._graph = graph
         self._ends = np.array([graph.nodes_at(walks.astype(int), each) for each in (begins, ends)])
-        kept = np.linalg.norm(self._moves(), axis=1) > SHORTEST
+        kept = self._ends[0] != self._ends[1]
         self._ends, self._distances = self._ends[:, kept], distances[kept]
         self._sigmas = np.hypot(sigmas[kept], STOP_SIGMA)
 
@@ -37,14 +38,20 @@ class Legs:
     def resizing(self, stride_sigma: float) -> tuple[float, float]:
         """The factor that gives the graph its true size, and the standard deviation of that.
 
-        Least squares alone comes out too small, since every error shrinks with the map.
+        Least squares alone comes out too small, since every error shrinks with the map. Sums of
+        lengths do not, and in them an error at a stop cancels between the legs on either side.
         """
-        lengths = np.linalg.norm(self._moves(), axis=1)
-        weights = lengths / self._widths(lengths) ** 2
-        information = weights @ lengths + stride_sigma**-2
-        as_stepped = stride_sigma**-2 / np.median(self._graph.scales)
-        factor = (weights @ self._distances + as_stepped) / information
-        return float(factor), float(np.hypot(information**-0.5, ACCELEROMETER_SCALE))
+        lengths, as_stepped = (
+            np.linalg.norm(self._moves(), axis=1),
+            1 / np.median(self._graph.scales),
+        )
+        weights = (self._sigmas / self._widths(lengths)) ** 2 / (1 + (self._sigmas / LOOSE) ** 2)
+        if not len(lengths):
+            return float(as_stepped), stride_sigma
+        measured = weights @ self._distances / (weights @ lengths)
+        information = (weights @ lengths) ** 2 / (weights**2 @ self._sigmas**2), stride_sigma**-2
+        factor = np.average([measured, as_stepped], weights=information)
+        return float(factor), float(np.hypot(sum(information) ** -0.5, ACCELEROMETER_SCALE))
 
     def _moves(self) -> Array:
         first, last = self._graph.poses[self._ends, :2]

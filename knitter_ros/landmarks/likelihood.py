@@ -10,7 +10,7 @@ from knitter_ros.landmarks.shots import SIGMAS, Shot
 
 # Columns of `option_densities`: each hypothesis; none of them; each again, for a lost walker.
 AIMED, LOST, OPTIONS = 3, 4, 7
-AIMED_SHARE, LOST_SHARE = 0.15, 0.05
+AIMED_SHARE, LOST_SHARE = 0.15, 0.08
 USUAL_RANGE, RANGE_SIGMA, AIM_SIGMA = 4.5, 2.0, 0.7  # m ahead of the camera, and beside its axis
 NEW_DENSITY = 1 / 300  # landmarks not yet seen, in a square metre
 SQUARE_SHARE, SQUARE_SIGMA = 0.85, math.radians(2.5)  # of walls that are square to a known one

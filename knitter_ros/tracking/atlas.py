@@ -6,11 +6,12 @@ from scipy.spatial import KDTree
 
 from knitter_ros.errors import KnitterError
 from knitter_ros.geometry import Array
-from knitter_ros.records import BuiltMap
+from knitter_ros.records import BuiltMap, RadioMap
 from knitter_ros.settings import Settings
 from knitter_ros.survey.walls import Walls
 from knitter_ros.tracking.collisions import Collisions
-from knitter_ros.tracking.wifi_fix import WifiFix
+from knitter_ros.tracking.magnetic_fix import MagneticFix
+from knitter_ros.tracking.wifi_fix import REACH, WifiFix
 
 
 class Atlas:
@@ -27,12 +28,26 @@ class Atlas:
         self.collisions = (
             None if tracker == "walls" else Collisions(built.grid, tracker == "enhanced")
         )
-        use_wifi = built.radio and len(built.radio.map.points) and settings.wifi_method != "none"
-        self.wifi = WifiFix(built.radio, settings.wifi_method) if built.radio and use_wifi else None
+        self.wifi = None
+        if built.radio and len(built.radio.map.points) and settings.wifi_method != "none":
+            self.wifi = WifiFix(built.radio, settings.wifi_method, self._gaps(built.radio.map))
+        self.magnetic = None if built.magnetic is None else MagneticFix(built.magnetic)
         rows, columns = np.nonzero(self.walls.free & ~ndimage.binary_erosion(self.walls.free))
         self._edges = KDTree(
             (np.column_stack([columns, rows]) + 0.5) * self.grid.resolution + self.grid.origin
         )
+
+    def _gaps(self, field: RadioMap) -> Array:
+        """The radio map's cells that have floor in or beside them, but no levels."""
+        every = max(int(field.cell / 4 / self.grid.resolution), 1)
+        floor = (
+            np.argwhere(self.walls.free[::every, ::every])[:, ::-1] * every * self.grid.resolution
+        )
+        corners = np.unique(np.round((floor + self.grid.origin) / field.cell) @ (1, 1j))
+        middles = np.unique(corners[:, None] + np.array([-1 - 1j, -1 + 1j, 1 - 1j, 1 + 1j]) / 2)
+        points = np.column_stack([middles.real, middles.imag]) * field.cell
+        distances = KDTree(field.points).query(points)[0]
+        return points[(distances > field.cell / 2) & (distances < REACH)]
 
     def is_free(self, places: Array) -> Array:
         cells = np.floor((places[:, :2] - self.grid.origin) / self.grid.resolution).astype(int)

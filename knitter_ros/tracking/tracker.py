@@ -118,6 +118,10 @@ class Tracker:
             )
         if math.isfinite(variance):
             walkers.weigh(1 / (1 + wrap(walkers.states[:, YAW] - compass) ** 2 / (2 * variance)))
+        if step.field and self._atlas.magnetic:
+            walkers.weigh(
+                self._atlas.magnetic.likelihoods(signatures(np.array(step.field)), walkers.states)
+            )
         if sum(each < STRUGGLING for each in self._spared) >= STRUGGLE_STEPS:
             self._restart(walkers, self._anywhere, "the steps kept going through walls")
 

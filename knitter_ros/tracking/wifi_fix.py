@@ -1,6 +1,4 @@
-"""How well a WiFi scan fits each place of a radio map: by its levels, or by Redpin's score."""
-
-import math
+"""How well a WiFi scan fits each place of a map: by the radio map, or by Redpin's score."""
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -8,19 +6,23 @@ from scipy.spatial import KDTree
 
 from knitter_ros.compiled import kernel
 from knitter_ros.geometry import Array
-from knitter_ros.radio.radio_map import ABSENT, FADING, scan_summary
+from knitter_ros.radio.radio_map import ABSENT, FADING
 from knitter_ros.records import RadioSurvey, WifiScan
+from knitter_ros.tracking.redpin import Redpin
 
 LARGEST_OFFSET, OFFSET_READINGS = 12.0, 6.0  # dB between two phones; readings that halve its doubt
 TAILS = 4.0  # degrees of freedom of a reading's error
-FAINT, FAINT_SIGMA = -93.0, 7.0  # dBm and dB of an access point that the survey did not hear there
+FAINT, FAINT_SIGMA = -97.0, 5.0  # dBm and dB of an access point that the survey did not hear there
+STRONG, RARE = (
+    20.0,
+    0.05,
+)  # dB for a tenfold weight; share of a usual weight that is never ruled out
+NEARBY, REACH = 4.0, 24.0  # m over which readings are pooled; m beyond the survey that is covered
 # Readings err together, so a scan of n counts as this many times n to this power.
-INDEPENDENT, INDEPENDENT_POWER = 1.0, 0.4
+INDEPENDENT, INDEPENDENT_POWER = 0.3, 0.4
 OLDEST = 6.0  # s; older readings were heard too far back to share the scan's place
-UNSURVEYED = 3.0  # log likelihood that is lost away from the survey
-# Redpin's weights of common access points, of the others, and of levels (Bolliger 2008).
-COMMON, UNCOMMON, LEVELS, LEVEL_SPAN = 1.0, 0.4, 0.2, 10.0
-REDPIN_POWER = 6.0
+UNSURVEYED = 3.0  # log likelihood that is lost, at least, beyond the reach of the survey
+GUESSED = 0.6  # share of the way to the best fit around it that a place in a gap is given
 
 
 @kernel("f8[::1](f4[:, ::1], f4[:, ::1], i8[::1], f4[::1])")
@@ -46,20 +48,31 @@ def _misfits(means: Array, precisions: Array, sources: Array, levels: Array) -> 
 
 
 class WifiFix:
-    """Gives log likelihoods at `points`, whose best is zero, and reads them at any place."""
+    """Gives log likelihoods at `points`, whose best is zero, and reads them at any place.
 
-    def __init__(self, radio: RadioSurvey, method: str) -> None:
+    A scan is judged by its levels, and by which access points it heard. `gaps` are further points,
+    on the radio map's lattice, that the survey missed; what is heard there is interpolated.
+    """
+
+    def __init__(self, radio: RadioSurvey, method: str, gaps: Array | None = None) -> None:
         field = radio.map
-        self.points, self.cell = field.points, field.cell
+        self.points = np.concatenate([field.points, np.empty((0, 2)) if gaps is None else gaps])
+        self.cell, self._surveyed = field.cell, len(field.points)
         self._sources = {each.bssid: n for n, each in enumerate(radio.readings.access_points)}
         self._corner = self.points.min(axis=0) - self.cell
         self._cells = tuple(np.round((self.points - self._corner) / self.cell).astype(int).T)
-        self._redpin = _Redpin(radio) if method == "redpin" else None
+        self._redpin = Redpin(radio, self.points) if method == "redpin" else None
         absent = field.means <= ABSENT
         self._mapped = ~absent.all(axis=1)
         self._means = np.maximum(field.means, FAINT).astype(np.float32)
         sigmas = np.where(absent, FAINT_SIGMA, np.hypot(field.sigmas.astype(np.float32), FADING))
         self._precisions = (1 / (TAILS * sigmas**2)).astype(np.float32)
+        self._shares = _log_shares(radio, self.points)
+        neighbours = min(48, self._surveyed)
+        around = KDTree(field.points).query(
+            self.points[self._surveyed :], [*range(1, neighbours + 1)]
+        )
+        self._around = around[1][:, ::3]
 
     def fit(self, scan: WifiScan) -> tuple[float, Array] | None:
         """When the scan was heard, and its log likelihoods; None if the map knows none of it."""
@@ -72,12 +85,8 @@ class WifiFix:
             return None
         table = np.array(rows)
         sources, levels, ages = table[table[:, 2] < table[:, 2].min() + OLDEST].T
-        if self._redpin:
-            fits = self._redpin.fit(sources.astype(int), levels)
-        else:
-            known = self._means, self._precisions, sources.astype(np.int64)
-            fits = _misfits(*known, levels.astype(np.float32))
-            fits *= -INDEPENDENT * len(sources) ** INDEPENDENT_POWER
+        judge = self._redpin.fit if self._redpin else self._by_radio_map
+        fits = judge(sources.astype(np.int64), levels.astype(np.float32))
         return scan.stamp - float(np.median(ages)), fits - fits.max()
 
     def at(self, fits: Array, places: Array) -> Array:
@@ -88,27 +97,29 @@ class WifiFix:
         cells = (places[:, :2] - self._corner).T / self.cell
         return ndimage.map_coordinates(image, cells, order=1, cval=outside)
 
+    def _by_radio_map(self, sources: Array, levels: Array) -> Array:
+        misfits = _misfits(self._means, self._precisions, sources, levels)
+        around = misfits[self._around]
+        guessed = GUESSED * around.min(axis=1) + (1 - GUESSED) * around.mean(axis=1)
+        weights = 10 ** ((levels - levels.max()) / np.float32(STRONG))
+        fits = weights @ self._shares[sources] / weights.sum() - np.append(misfits, guessed)
+        return np.asarray(fits * INDEPENDENT * len(sources) ** INDEPENDENT_POWER)
 
-class _Redpin:
-    """Each point takes the score of the surveyed scan that is nearest to it."""
 
-    def __init__(self, radio: RadioSurvey) -> None:
-        readings = radio.readings
-        scans = np.unique(readings.scans, return_inverse=True)[1]
-        first = np.unique(
-            scans * len(readings.access_points) + readings.sources, return_index=True
-        )[1]
-        cells = scans[first], readings.sources[first]
-        shape = scans.max() + 1, len(readings.access_points)
-        self._levels = sparse.csc_matrix((readings.dbm[first], cells), shape)
-        self._sizes = np.bincount(scans[first])
-        self._nearest = KDTree(scan_summary(readings, radio.places)[0]).query(radio.map.points)[1]
-
-    def fit(self, sources: Array, levels: Array) -> Array:
-        shared = self._levels[:, sources].tocoo()
-        common = np.bincount(shared.row, minlength=len(self._sizes))
-        alike = (1 - abs(shared.data - levels[shared.col]) / LEVEL_SPAN).clip(-1)
-        scores = COMMON * common + LEVELS * np.bincount(shared.row, alike, len(common))
-        scores -= UNCOMMON * (self._sizes + len(sources) - 2 * common)
-        # Scores can be negative, so a weight is the exponential of one, not the score itself.
-        return REDPIN_POWER * scores[self._nearest] / (math.sqrt(len(sources)) + len(sources))
+def _log_shares(radio: RadioSurvey, points: Array) -> Array:
+    """Each access point's share of the readings near each point, strong ones counting more."""
+    readings, surveyed = radio.readings, KDTree(radio.map.points)
+    cells, cell = np.unique(surveyed.query(radio.places)[1], return_inverse=True)
+    weights = (10 ** ((readings.dbm - FAINT) / STRONG)).astype(np.float32)
+    heard = sparse.csr_matrix(
+        (weights, (cell, readings.sources)), (len(cells), len(readings.access_points))
+    )
+    pairs = KDTree(points).sparse_distance_matrix(
+        KDTree(surveyed.data[cells]), 1.5 * REACH, output_type="ndarray"
+    )
+    nearness = ((1 + (pairs["v"] / NEARBY) ** 2) ** -3).astype(np.float32)
+    blur = sparse.csr_matrix((nearness, (pairs["i"], pairs["j"])), (len(points), len(cells)))
+    sums = np.ascontiguousarray((blur @ heard.toarray()).T)
+    sums /= sums.sum(axis=0) + np.float32(1e-20)
+    usual = np.median(np.einsum("ij,ij->j", sums, sums))
+    return np.log(sums + np.float32(RARE * usual / 5 + 1e-9))

@@ -137,4 +137,4 @@ def test_the_compiled_density_is_the_gaussian_of_the_whole_relative_pose(random)
     found = option_densities(np.array([walker]), *known, shot, np.ones(1))[0, 0, 0]
     variances = 0.01 + SIGMAS**2 + drift_variances(apart)[0, 0]
     bells = np.exp(-np.square(mean.between(seen)) / variances / 2) / np.sqrt(math.tau * variances)
-    assert found == pytest.approx(0.8 * shot.weights[0] * bells.prod())
+    assert found == pytest.approx(0.77 * shot.weights[0] * bells.prod())
