@@ -33,6 +33,8 @@
     scan_topic: ""
     # The IMU topic to read. Empty: found by type.
     imu_topic: ""
+    # A second, tilted scanner's topic, for the 3D cloud.
+    tilted_topic: ""
     # The wheel odometry topic to read. Empty: found by type.
     odom_topic: ""
     # The frame whose path is tracked.

@@ -3,6 +3,8 @@
   ros__parameters:
     # Side of a grid cell. 0.01 to 1 m.
     resolution: 0.05
+    # Use a phone's photos where there are some.
+    use_photos: true
     # Look for places seen before, and correct the path.
     close_loops: true
     # Height of the phone's camera above the floor in a photo. 0.3 to 3 m.

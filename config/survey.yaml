@@ -3,7 +3,7 @@
   ros__parameters:
     # Look for places seen before, and correct the path.
     close_loops: true
-    # Where a survey with no marks starts: 'x,y', a room, or empty.
+    # Where a walk with no marks starts: 'x,y', a survey's room, or empty.
     start: ""
     # Size of a plan's pixel or drawing unit. 0: from the file. 0 to 1000 m.
     plan_scale: 0.0

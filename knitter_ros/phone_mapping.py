@@ -1,13 +1,15 @@
 """The phone's jobs in one process: the stages that the nodes run, chained."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from knitter_ros.errors import Notice, Notices
 from knitter_ros.floorplan.walkable import walkable_grid
+from knitter_ros.geometry import Array
+from knitter_ros.inertial.compass import signatures
 from knitter_ros.inertial.step_detector import StepDetector
 from knitter_ros.landmarks.localizer import LandmarkLocalizer
 from knitter_ros.radio.fingerprints import Fingerprinter
@@ -29,6 +31,7 @@ from knitter_ros.settings import Settings
 from knitter_ros.survey.knitting import knit
 from knitter_ros.survey.plan_survey import PlanSurvey
 from knitter_ros.survey.walk import Walk, WalkLog, WalkRecord
+from knitter_ros.survey.walk_graph import WalkGraph
 
 
 def finish_walks(
@@ -81,33 +84,57 @@ def finish_walks(
         loops,
         graph.north if any(walk.has_compass for walk in walks) else None,
         bool(survey and survey.plan.has_gaps),
+        magnetic=_magnetic_samples(graph),
     )
+
+
+def _magnetic_samples(graph: WalkGraph) -> Array | None:
+    rows = np.column_stack([graph.poses[:, :2], signatures(graph.fields)])
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    return rows if len(rows) else None
+
+
+class PhoneStages:
+    """The stages between a phone's sensors and fusion, for one recording."""
+
+    def __init__(self, settings: Settings, use_photos: bool, locating: bool = False) -> None:
+        self._detector, self._wifi = StepDetector(), Fingerprinter()
+        self._localizer = LandmarkLocalizer(settings, self._detector, locating=locating)
+        self._use_photos = use_photos and settings.use_photos
+
+    def run(self, records: Iterable[SensorRecord]) -> Iterator[WalkRecord]:
+        for record in records:
+            if isinstance(record, WifiScan):
+                yield from filter(None, [self._wifi.update(record)])
+            elif isinstance(record, Mark | Label):
+                yield record
+            else:
+                yield from self._detector.update(record)
+                if self._use_photos:
+                    yield from _without_pictures(self._localizer.update(record))
+        yield from self._detector.flush()
+        yield from _without_pictures(self._localizer.flush())
+
+    def notices(self) -> list[Notice]:
+        stages = self._detector, self._wifi, self._localizer
+        return [notice for stage in stages for notice in stage.notices.summary()]
+
+    def counts(self) -> Counter[str]:
+        return self._detector.counts + self._wifi.counts + self._localizer.counts
+
+
+def _without_pictures(results: Iterable[WalkRecord | Photo]) -> list[WalkRecord]:
+    return [result for result in results if not isinstance(result, Photo)]
 
 
 def log_walk(
     name: str, records: Iterable[SensorRecord], settings: Settings, use_photos: bool
 ) -> tuple[WalkLog, list[Notice], Counter[str]]:
     """Run one recording through the sensors' stages: its log, their notices and their counts."""
-    detector, wifi, log = StepDetector(), Fingerprinter(), WalkLog(name)
-    localizer = LandmarkLocalizer(settings, detector)
-
-    def keep(results: Iterable[WalkRecord | Photo]) -> None:
-        for result in results:
-            if not isinstance(result, Photo):
-                log.add(result)
-
-    for record in records:
-        if isinstance(record, WifiScan):
-            keep(filter(None, [wifi.update(record)]))
-        elif isinstance(record, Mark | Label):
-            log.add(record)
-        else:
-            keep(detector.update(record))
-            keep(localizer.update(record) if use_photos else ())
-    keep([*detector.flush(), *localizer.flush()])
-    stages = detector, wifi, localizer
-    notices = [notice for stage in stages for notice in stage.notices.summary()]
-    return log, notices, detector.counts + wifi.counts + localizer.counts
+    stages, log = PhoneStages(settings, use_photos), WalkLog(name)
+    for record in stages.run(records):
+        log.add(record)
+    return log, stages.notices(), stages.counts()
 
 
 class PhoneMapper:

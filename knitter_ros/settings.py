@@ -51,8 +51,11 @@ class Settings:
     )
     use_odometry: bool = _setting(True, "Use wheel odometry where there is some.")
     use_imu: bool = _setting(True, "Use the IMU where there is one.")
+    use_photos: bool = _setting(True, "Use a phone's photos where there are some.")
     close_loops: bool = _setting(True, "Look for places seen before, and correct the path.")
-    start: str = _setting("", "Where a survey with no marks starts: 'x,y', a room, or empty.")
+    start: str = _setting(
+        "", "Where a walk with no marks starts: 'x,y', a survey's room, or empty."
+    )
     plan_scale: float = _setting(
         0.0, "Size of a plan's pixel or drawing unit. 0: from the file.", "m", (0.0, 1000.0)
     )

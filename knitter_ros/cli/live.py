@@ -20,6 +20,13 @@ def run(options: argparse.Namespace) -> None:
         raise KnitterError(f"--namespace {options.namespace}: use letters, digits, _ and / only")
     settings = settings_from(options)
     nodes = job_nodes(
-        options.job, settings, options.output, options.bag, options.rate, False, options.plan
+        options.job,
+        settings,
+        options.output,
+        options.bag,
+        options.rate,
+        False,
+        options.plan,
+        options.map,
     )
     supervise(nodes, options.namespace)

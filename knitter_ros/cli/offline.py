@@ -57,7 +57,7 @@ def map_and_save(
     scans = [replace(scan, stamp=scan.stamp + settings.wifi_time_offset) for scan in scans]
     said: defaultdict[Notice, list[str]] = defaultdict(list)
     with Interruption() as interruption:
-        for name, recording in zip(_names(walks), walks, strict=True):
+        for name, recording in zip(distinct_names(walks), walks, strict=True):
             total = sum(topic.count or 0 for topic in recording.chosen_topics())
             records = itertools.takewhile(lambda _: not interruption.asked, _with(recording, scans))
             for notice in (
@@ -107,7 +107,7 @@ def _attributed(notice: Notice, names: list[str]) -> Notice:
     return Notice(f"{', '.join(names[:NAMED])}{more}: {notice.text}", notice.warning)
 
 
-def _names(recordings: list[Recording]) -> list[str]:
+def distinct_names(recordings: list[Recording]) -> list[str]:
     """The recordings' names; those that repeat get `-2`, `-3` and so on."""
     taken = Counter(recording.name for recording in recordings)
     names: list[str] = []

@@ -27,9 +27,16 @@ class LandmarkLocalizer:
 
     The camera is taken to be the phone's back one. With `annotating`, each photo also comes back
     as a `Photo` with what was found, or the reason for its refusal, drawn on it.
+    With `locating`, a photo that shows no wall is kept for its features, and there are no legs.
     """
 
-    def __init__(self, settings: Settings, detector: StepDetector, annotating: bool = False):
+    def __init__(
+        self,
+        settings: Settings,
+        detector: StepDetector,
+        annotating: bool = False,
+        locating: bool = False,
+    ):
         self.notices = Notices()
         self.counts: Counter[str] = Counter()
         self._height, self._detector, self._annotating = (
@@ -37,6 +44,7 @@ class LandmarkLocalizer:
             detector,
             annotating,
         )
+        self._locating = locating
         self._odometer = Odometer()
         self._unmeasured: deque[Ticks] = deque(maxlen=1000)
         self._stamps: deque[float] = deque(maxlen=round(MEMORY / TICK / KEPT_EVERY))
@@ -85,7 +93,8 @@ class LandmarkLocalizer:
         kept = slice((len(ticks.stamps) - 1) % KEPT_EVERY, None, KEPT_EVERY)
         self._stamps.extend(ticks.stamps[kept].tolist())
         self._quaternions.extend(ticks.quaternions[kept])
-        self._unmeasured.append(ticks)
+        if not self._locating:
+            self._unmeasured.append(ticks)
 
     def _level_from_phone(self, stamp: float) -> Array | None:
         after = min(max(bisect.bisect(self._stamps, stamp), 1), len(self._stamps) - 1)
@@ -120,7 +129,7 @@ class LandmarkLocalizer:
                 "The photos have no focal length, so it is estimated from each. Publish "
                 "camera_info, or keep their EXIF data.",
             )
-        if reading.refusal:
+        if reading.refusal and not self._locating:
             self.notices.drop(f"photos: {reading.refusal.rstrip('.')}")
         elif attitude is None:
             self.notices.drop("photos with no IMU readings at their time; check the clocks")

@@ -14,6 +14,7 @@ LEVEL_FRAME = "camera_level"  # x along the camera's level forward direction, y 
 HYPOTHESIS_FIELDS = (*WallHypothesis._fields, "z", "turn", "since_step")
 FEATURE_LAYOUT = np.dtype([("x", "<f4"), ("y", "<f4"), ("z", "<f4"), ("sift", "u1", 128)])
 VIEW_FIELDS = ("x", "y", "z", "yaw", "landmark", "camera_x", "camera_y", "left", "right", "across")
+NO_WALL = WallHypothesis(*[0.0] * 8)  # carries the heading of a photo with no hypotheses
 UINT8 = 2  # sensor_msgs/PointField
 
 
@@ -29,16 +30,16 @@ def _columns(message: Any, names: tuple[str, ...]) -> Array:
 
 def hypotheses_message(sighting: Sighting) -> Any:
     shared = 0.0, sighting.turn, sighting.stamp - sighting.anchor
-    rows = np.array([(*each, *shared) for each in sighting.hypotheses])
+    rows = np.array([(*each, *shared) for each in sighting.hypotheses or [NO_WALL]])
     return encode.float_cloud(encode.header(sighting.stamp, LEVEL_FRAME), HYPOTHESIS_FIELDS, rows)
 
 
 def sighting_record(message: Any) -> Sighting:
     """Without its features, which have a message of their own."""
     rows = _columns(message, HYPOTHESIS_FIELDS)
-    if not len(rows) or rows[:, 0].min() <= 0:
-        raise ValueError("no hypothesis, or one with no weight")
-    hypotheses = tuple(WallHypothesis(*row) for row in rows[:, :-3].tolist())
+    if not len(rows):
+        raise ValueError("no points")
+    hypotheses = tuple(WallHypothesis(*row) for row in rows[:, :-3].tolist() if row[0] > 0)
     stamp, (turn, since_step) = decode.stamp(message), rows[0, -2:].tolist()
     return Sighting(stamp, stamp - since_step, turn, hypotheses)
 

@@ -3,7 +3,7 @@
 import sys
 import time
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from std_srvs.srv import SetBool, Trigger
 
@@ -19,6 +19,7 @@ from knitter_ros.nodes.ports import DEEP, LATCHED, LATEST, REPLAYED
 from knitter_ros.nodes.topics import ODOMETRY_TYPE, PATH_TYPE, odometry_topic
 from knitter_ros.recordings.recording import recording_name
 from knitter_ros.records import BuiltMap, Odometry, WifiScan
+from knitter_ros.storage.found_tracks import check_tracks_destination, save_tracks
 from knitter_ros.storage.map_folder import check_destination, save_map
 
 TF_LEAD = 0.2  # s by which map->odom is dated ahead
@@ -48,7 +49,23 @@ class Fusing(Protocol):
     def finish(self) -> BuiltMap | None: ...
 
 
+@runtime_checkable
+class Locating(Fusing, Protocol):
+    """One that makes no map."""
+
+    def tracks(self) -> tuple[Array, Array]:
+        """The smoothed and the live rows of (stamp, x, y, yaw)."""
+
+
 def _fusing(node: StageNode) -> Fusing:
+    if node.job["job"] == "laser_locate":
+        from knitter_ros.nodes.laser_locating import LaserLocating
+
+        return LaserLocating(node)
+    if node.job["map"]:
+        from knitter_ros.nodes.phone_locating import PhoneLocating
+
+        return PhoneLocating(node)
     if node.job["plan"]:
         from knitter_ros.nodes.survey_fusing import SurveyFusing
 
@@ -66,7 +83,7 @@ class FusionNode(StageNode):
     def __init__(self) -> None:
         super().__init__("fusion")
         self._output = Path(self.job["output"] or default_output()).expanduser()
-        check_destination(self._output)
+        (check_tracks_destination if self.job["map"] else check_destination)(self._output)
         self._odom = self.listen(
             odometry_topic(self), {ODOMETRY_TYPE: mapping.odometry_record}, REPLAYED
         )
@@ -111,10 +128,14 @@ class FusionNode(StageNode):
         deadline = time.monotonic() + LAST_WORDS
         while time.monotonic() < deadline:
             self.turn(0.05)
-        print(printable(f"Report: {self._save()}"), flush=True)
+        print(
+            printable(f"{'Trajectory' if self.job['map'] else 'Report'}: {self._save()}"),
+            flush=True,
+        )
 
     def _begin(self) -> None:
-        self._fusing.begin(recording_name(Path(self.job["bag"] or "live")))
+        self._name = recording_name(Path(self.job["bag"] or "live"))
+        self._fusing.begin(self._name)
         self._path_changed = True
         self._began = time.monotonic()
 
@@ -149,6 +170,11 @@ class FusionNode(StageNode):
 
     def _save(self) -> Path:
         self._take_inputs()
+        if isinstance(self._fusing, Locating):
+            smoothed, live = self._fusing.tracks()
+            if not len(smoothed):
+                raise KnitterError(f"{self._output}: not saved, as nobody has been located yet")
+            return save_tracks(self._output, self._name, smoothed, live)
         built = self._fusing.finish()
         if built is None:
             raise KnitterError(f"{self._output}: not saved, as no scan or step has been mapped yet")

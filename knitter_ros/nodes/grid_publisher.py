@@ -46,10 +46,9 @@ class GridPublisherNode(StageNode):
         self._latest: Any = None
         self._due = Every(PERIOD)
         self._coverage = CoverageOutput(self)
-        if self.job["plan"]:
-            plan = read_plan(
-                Path(self.job["plan"]).expanduser(), Notices(), self.settings.plan_scale
-            )
+        self._given = self.job["plan"] or self.job["map"]
+        if self._given:
+            plan = read_plan(Path(self._given).expanduser(), Notices(), self.settings.plan_scale)
             self._publish(plan.grid, self.now())
 
     def stage_notices(self) -> list[Notices]:
@@ -69,7 +68,7 @@ class GridPublisherNode(StageNode):
         if not self._path.received:  # afterwards, a path comes only while the carrier moves
             self.watch(self._path, "Check that fusion runs.")
         self._coverage.update(self._track)
-        if self._stale and not self.job["plan"] and self._due():
+        if self._stale and not self._given and self._due():
             started = time.monotonic()
             self._stale = False
             (self._draw_floor if self.job["job"] == "phone" else self._draw_scans)()

@@ -34,7 +34,9 @@ class LandmarkLocalizerNode(StageNode):
     def __init__(self) -> None:
         super().__init__("landmark_localizer")
         self._detector = StepDetector()
-        self._stage = LandmarkLocalizer(self.settings, self._detector, annotating=True)
+        self._stage = LandmarkLocalizer(
+            self.settings, self._detector, annotating=True, locating=bool(self.job["map"])
+        )
         self._imu = self.listen(imu_topic(self), {IMU_TYPE: decode.imu_sample})
         self._info = self.listen("camera_info", {"sensor_msgs/msg/CameraInfo": decode.camera_info})
         self._cameras = (
@@ -80,7 +82,8 @@ class LandmarkLocalizerNode(StageNode):
         waited = time.monotonic() - (self._first_photo_at or 0.0)
         if not (self._info.received or self.stopping) and waited < CALIBRATION_PATIENCE:
             return []
-        return [photo for camera in self._cameras for photo in camera.take()]
+        taken = [photo for camera in self._cameras for photo in camera.take()]
+        return taken if self.settings.use_photos else []
 
     def _publish(self, results: list[Sighting | Leg | Photo]) -> None:
         for result in results:

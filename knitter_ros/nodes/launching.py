@@ -17,6 +17,7 @@ SWITCH = ["true", "false", "True", "False"]
 OVERRIDES = {
     "backpack": ("scan_topic", "imu_topic", "odom_topic", "wifi_source"),
     "phone": ("imu_topic", "wifi_source"),
+    "locate": ("start", "scan_topic", "imu_topic", "wifi_source"),
     "survey": ("start", "imu_topic", "wifi_source"),
 }
 
@@ -26,7 +27,13 @@ def job_launch(job: str, share: Path) -> LaunchDescription:
     arguments = [
         *(
             (name, str(JOB_PARAMETERS[name][0]), JOB_PARAMETERS[name][1])
-            for name in ("bag", "rate", "output", *["plan"] * (job == "survey"))
+            for name in (
+                "bag",
+                "rate",
+                "output",
+                *["plan"] * (job == "survey"),
+                *["map"] * (job == "locate"),
+            )
         ),
         ("params_file", str(share / "config" / f"{job}.yaml"), "The settings file."),
         ("namespace", "", "The namespace of the nodes and their topics."),
@@ -64,6 +71,7 @@ def _actions(context: Any, job: str, share: Path) -> list[Any]:
         rate,
         given["use_sim_time"].lower() == "true",
         Path(given["plan"]).expanduser() if job == "survey" and given["plan"] else None,
+        Path(given["map"]).expanduser() if job == "locate" and given["map"] else None,
     )
     actions = [
         Node(

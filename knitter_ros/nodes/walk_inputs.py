@@ -1,5 +1,6 @@
 """What the `fusion` node hears of a walker, in every job with a phone."""
 
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from knitter_ros.nodes.topics import CLOUD_TYPE, FIELD_TYPE, ODOMETRY_TYPE
 from knitter_ros.records import Features, MagneticField, Sighting, Step
 from knitter_ros.survey.walk import WalkLog
 
+FEATURES_PATIENCE = 0.5  # s
 POSE_TYPE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 
 
@@ -42,8 +44,13 @@ class WalkInputs:
         return [walking.with_field(step, self._fields) for step in self._steps.take()]
 
     def sightings(self) -> list[Sighting]:
+        """Each waits a moment for its features, which may be overtaken on the way."""
         self._features |= dict(self._image_features.take())
-        return [self._with_features(each) for each in self._sightings.take()]
+        ready, queue = [], self._sightings.queue
+        overdue = time.monotonic() - (self._sightings.heard_at or 0.0) > FEATURES_PATIENCE
+        while queue and (overdue or queue[0].stamp in self._features):
+            ready.append(self._with_features(queue.popleft()))
+        return ready
 
     def complete(self, log: WalkLog) -> None:
         """Add the halves that came late."""

@@ -27,6 +27,7 @@ FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 REPORT = "report.html"
 IMAGES, CLOUD, LASER = "images.npz", "cloud.ply", "laser.npz"
+MAGNETIC, MICROTESLAS = "magnetic.csv", (1.0, 1.0, 1e6, 1e6)
 CLOSURES = "closures.csv"
 
 
@@ -143,6 +144,9 @@ def _save_extras(staged: Path, built: BuiltMap) -> None:
         from knitter_ros.storage.wall_model import write_wall_model
 
         write_wall_model(staged / "walls.obj", built.plan)
+    if built.magnetic is not None:
+        table, head = built.magnetic * MICROTESLAS, "x,y,level_ut,up_ut"
+        np.savetxt(staged / MAGNETIC, table, "%.2f", ",", header=head, comments="")
     if built.images:
         from knitter_ros.storage.image_files import write_images
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from knitter_ros.errors import KnitterError, Notice, Notices
+from knitter_ros.geometry import Array
 from knitter_ros.records import BuiltMap, Loop, Space, VectorPlan
 from knitter_ros.storage.atomic import recover
 from knitter_ros.storage.floorplan_file import FLOORPLAN, read_floorplan
@@ -15,7 +16,9 @@ from knitter_ros.storage.map_folder import (
     CLOUD,
     IMAGES,
     LASER,
+    MAGNETIC,
     MANIFEST,
+    MICROTESLAS,
     read_manifest,
     read_trajectories,
 )
@@ -38,8 +41,8 @@ def load_map(folder: Path) -> BuiltMap:
         )
         north = None if manifest.get("north") is None else float(manifest["north"])
         counts = {str(name): int(count) for name, count in manifest.get("counts", {}).items()}
-        lines = (folder / CLOSURES).read_text().split()[1:] if (folder / CLOSURES).exists() else []
-        closures = np.array([line.split(",") for line in lines], float).reshape(-1, 2, 2)
+        closures = _table(folder / CLOSURES).reshape(-1, 2, 2)
+        magnetic = _table(folder / MAGNETIC) / MICROTESLAS
     except (ValueError, LookupError, TypeError, AttributeError):
         raise KnitterError(f"{folder}: is damaged; restore it, or make the map again") from None
     built = BuiltMap(
@@ -53,6 +56,7 @@ def load_map(folder: Path) -> BuiltMap:
         loops,
         north,
         bool(manifest.get("has_gaps")),
+        magnetic=magnetic if len(magnetic) else None,
     )
     if (folder / IMAGES).is_file():
         from knitter_ros.storage.image_files import read_images
@@ -67,6 +71,12 @@ def load_map(folder: Path) -> BuiltMap:
 
         built = replace(built, laser=read_laser_state(folder / LASER))
     return built
+
+
+def _table(path: Path) -> Array:
+    """Rows of four numbers under a heading; none if there is no such file."""
+    lines = path.read_text().split()[1:] if path.exists() else []
+    return np.asarray_chkfinite([line.split(",") for line in lines], float).reshape(len(lines), 4)
 
 
 def open_map(path: Path, scale: float, notices: Notices) -> BuiltMap:

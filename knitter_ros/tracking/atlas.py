@@ -1,5 +1,7 @@
 """What a tracker knows of a building. It is built once, and serves any number of walks."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
@@ -12,6 +14,9 @@ from knitter_ros.survey.walls import Walls
 from knitter_ros.tracking.collisions import Collisions
 from knitter_ros.tracking.magnetic_fix import MagneticFix
 from knitter_ros.tracking.wifi_fix import REACH, WifiFix
+
+if TYPE_CHECKING:
+    from knitter_ros.imagery.finder import PhotoFinder
 
 
 class Atlas:
@@ -31,6 +36,11 @@ class Atlas:
         self.wifi = None
         if built.radio and len(built.radio.map.points) and settings.wifi_method != "none":
             self.wifi = WifiFix(built.radio, settings.wifi_method, self._gaps(built.radio.map))
+        self.photos: PhotoFinder | None = None
+        if settings.use_photos and (built.images or (built.plan and built.plan.landmarks)):
+            from knitter_ros.imagery import finder  # slow to load
+
+            self.photos = finder.PhotoFinder(built)
         self.magnetic = None if built.magnetic is None else MagneticFix(built.magnetic)
         rows, columns = np.nonzero(self.walls.free & ~ndimage.binary_erosion(self.walls.free))
         self._edges = KDTree(

@@ -31,7 +31,7 @@ STRUGGLING, STRUGGLE_STEPS = 0.3, 10  # share of the particles that a step spare
 RESTARTED = 0.6  # share of the particles
 FALSE_FIX = 0.02  # likelihood far from a sure fix, against that at it
 # Errors that the particles share, such as those of the map, add to their spread.
-SPREAD_FACTOR, LEAST_SIGMA, WIFI_SIGMA, LEAST_YAW_SIGMA = 1.3, 0.4, 1.5, math.radians(3)
+SPREAD_FACTOR, LEAST_SIGMA, WIFI_SIGMA, LEAST_YAW_SIGMA = 1.5, 0.4, 1.7, math.radians(3)
 
 
 class Tracker:

@@ -1,0 +1,29 @@
+# Settings of the locate job, at their defaults. `params_file:=` and `--config` both take a copy.
+/**:
+  ros__parameters:
+    # Use a phone's photos where there are some.
+    use_photos: true
+    # Where a walk with no marks starts: 'x,y', a survey's room, or empty.
+    start: ""
+    # Size of a plan's pixel or drawing unit. 0: from the file. 0 to 1000 m.
+    plan_scale: 0.0
+    # Height of the phone's camera above the floor in a photo. 0.3 to 3 m.
+    camera_height: 1.4
+    # How walls judge steps: 'auto', 'walls', 'enhanced' or 'conventional'.
+    tracker: "auto"
+    # Locating by WiFi: 'radio_map', 'redpin' or 'none'.
+    wifi_method: "radio_map"
+    # Live WiFi: 'auto', 'iw', 'nmcli', or a pcap file or pipe. Empty: the topic only.
+    wifi_source: ""
+    # The WiFi adapter. Empty: the first that is found.
+    wifi_interface: ""
+    # The scan or cloud topic to read. Empty: found by type.
+    scan_topic: ""
+    # The IMU topic to read. Empty: found by type.
+    imu_topic: ""
+    # The frame whose path is tracked.
+    base_frame: "base_link"
+    # The frame that drifts and never jumps.
+    odom_frame: "odom"
+    # The frame of the map.
+    map_frame: "map"

@@ -1,0 +1,99 @@
+"""`knitter locate`."""
+
+import argparse
+import functools
+import itertools
+from collections.abc import Iterable
+
+import numpy as np
+
+from knitter_ros.cli.console import progress, tell
+from knitter_ros.cli.offline import distinct_names
+from knitter_ros.cli.options import settings_from
+from knitter_ros.errors import KnitterError, Notice, Notices, printable
+from knitter_ros.geometry import Array
+from knitter_ros.phone_mapping import PhoneStages
+from knitter_ros.recordings.recording import Carrier, Recording
+from knitter_ros.records import BuiltMap, Fix, Mark, Odometry, SensorRecord
+from knitter_ros.settings import Settings
+from knitter_ros.storage.found_tracks import check_tracks_destination, save_tracks
+from knitter_ros.storage.saved_map import open_map
+from knitter_ros.tracking.atlas import Atlas
+from knitter_ros.tracking.phone_locator import PhoneLocator
+from knitter_ros.tracking.start import parse_start
+
+UNSURE = 8.0  # m of standard deviation at the end of a walk
+Found = tuple[Array, Array, list[Notice]]  # smoothed, live
+
+
+def run(options: argparse.Namespace) -> int:
+    """A recording that cannot be located is named, and the others are still saved."""
+    settings, notices = settings_from(options), Notices()
+    check_tracks_destination(options.output)
+    recordings = [Recording(path, settings) for path in options.recordings]
+    built = open_map(options.map, settings.plan_scale, notices)
+    start = parse_start(settings.start, built)
+    tell(notices.summary())
+    atlas, lost = functools.cache(lambda: Atlas(built, settings)), []
+    for name, recording in zip(distinct_names(recordings), recordings, strict=True):
+        records = progress(recording.records(), name)
+        if recording.carrier() is Carrier.LASER:
+            smoothed, live, said = _by_laser(built, settings, start, records)
+        else:
+            smoothed, live, said = _by_phone(atlas(), settings, start, records)
+        tell(
+            Notice(f"{name}: {each.text}", each.warning)
+            for each in said + recording.notices.summary()
+        )
+        if len(smoothed):
+            print(printable(f"Trajectory: {save_tracks(options.output, name, smoothed, live)}"))
+        else:
+            lost.append(str(recording.path))
+    if lost:
+        raise KnitterError(
+            f"{', '.join(lost)}: not found on {options.map}; run `knitter check` on it, or give --start"
+        )
+    return 0
+
+
+def _by_phone(
+    atlas: Atlas, settings: Settings, start: Fix | None, records: Iterable[SensorRecord]
+) -> Found:
+    stages = PhoneStages(settings, use_photos=atlas.photos is not None, locating=True)
+    locator = PhoneLocator(atlas, "")
+    if start:
+        locator.update(start)
+    for record in stages.run(records):
+        if not isinstance(record, Mark):
+            locator.update(record)
+    said = stages.notices() + locator.notices.summary()
+    if locator.counts["scans_unknown"] > locator.counts["scans_used"]:
+        said.append(
+            Notice("Most WiFi scans have no access point that the map knows; check the floor.")
+        )
+    if (located := locator.locate()) and (sigma := np.sqrt(np.trace(located[1][:2, :2]))) > UNSURE:
+        said.append(
+            Notice(
+                f"It ends with {sigma:.0f} m of doubt. Walk further, record WiFi, or give --start."
+            )
+        )
+    return locator.smoothed(), locator.live(), said
+
+
+def _by_laser(
+    built: BuiltMap, settings: Settings, start: Fix | None, records: Iterable[SensorRecord]
+) -> Found:
+    # Both are slow to load.
+    from knitter_ros.lidar.odometry import LidarOdometry
+    from knitter_ros.tracking.laser_locator import LaserLocator
+
+    odometry, locator, live = LidarOdometry(settings), LaserLocator(built, settings), []
+    if start:
+        locator.update(start)
+    for record in itertools.chain(records, [None]):
+        for result in odometry.update(record) if record else odometry.flush():
+            locator.update(result)
+            if isinstance(result, Odometry) and (located := locator.locate(result)):
+                live.append((result.stamp, *located[0]))
+    said = odometry.notices.summary() + locator.notices.summary()
+    return locator.smoothed(), np.reshape(live, (-1, 4)), said

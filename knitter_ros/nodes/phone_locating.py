@@ -1,0 +1,66 @@
+"""What the `fusion` node does to locate a phone."""
+
+from pathlib import Path
+
+from knitter_ros.errors import Notices
+from knitter_ros.geometry import Array, Pose
+from knitter_ros.messages import walking
+from knitter_ros.nodes.base import StageNode
+from knitter_ros.nodes.markers import MARKERS_TYPE, landmark_markers
+from knitter_ros.nodes.ports import LATCHED, LATEST
+from knitter_ros.nodes.topics import PARTICLES_TYPE, SHOWN_PARTICLES
+from knitter_ros.nodes.walk_inputs import WalkInputs
+from knitter_ros.records import Fix, Odometry, WifiScan
+from knitter_ros.storage.saved_map import open_map
+from knitter_ros.survey.walk import WalkRecord
+from knitter_ros.tracking.atlas import Atlas
+from knitter_ros.tracking.phone_locator import PhoneLocator
+from knitter_ros.tracking.start import parse_start, said
+
+
+class PhoneLocating:
+    def __init__(self, node: StageNode) -> None:
+        self._frame = node.settings.map_frame
+        built = open_map(Path(node.job["map"]).expanduser(), node.settings.plan_scale, node.notices)
+        self._atlas, self._start = (
+            Atlas(built, node.settings),
+            parse_start(node.settings.start, built),
+        )
+        self._inputs = WalkInputs(node, with_photos=True)
+        self._particles = node.offer("particles", PARTICLES_TYPE, LATEST)
+        markers = node.offer("landmarks", MARKERS_TYPE, LATCHED)
+        markers.send(landmark_markers(self._frame, built.plan.landmarks if built.plan else []))
+
+    @property
+    def notices(self) -> Notices:
+        return self._stage.notices
+
+    def begin(self, name: str) -> None:
+        """Only the first walk begins at `start`; after a reset the walker may be anywhere."""
+        self._stage = PhoneLocator(self._atlas, name)
+        if self._start:
+            self._stage.update(self._start)
+        self._start = None
+
+    def update(self, odometry: list[Odometry], scans: list[WifiScan], paused: bool) -> bool:
+        now = max(self._stage.log.end, *(each.stamp for each in odometry), 0.0)
+        self._inputs.marks.take()
+        records: list[WalkRecord | Fix] = [*self._inputs.steps(), *scans, *self._inputs.sightings()]
+        records += [said(now, *pose) for pose in self._inputs.clicks.take()]
+        for record in sorted([*records, *odometry], key=lambda each: each.stamp):
+            self._stage.update(record)
+        return bool(records)
+
+    def locate(self, odometry: Odometry) -> tuple[Pose, Array] | None:
+        return self._stage.locate()
+
+    def show(self, stamp: float) -> Array:
+        sample = self._stage.tracker.particles(SHOWN_PARTICLES)
+        self._particles.send(walking.particles_message(stamp, self._frame, sample))
+        return self._stage.smoothed()
+
+    def finish(self) -> None:
+        """There is no map to save."""
+
+    def tracks(self) -> tuple[Array, Array]:
+        return self._stage.smoothed(), self._stage.live()

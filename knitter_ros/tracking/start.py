@@ -1,0 +1,37 @@
+"""Where the user says that a walk on a map begins."""
+
+import math
+
+import numpy as np
+
+from knitter_ros.errors import KnitterError
+from knitter_ros.geometry import Pose
+from knitter_ros.records import BuiltMap, Fix
+
+SAID_SIGMA, SAID_YAW_SIGMA = 0.5, math.radians(15)
+
+
+def said(stamp: float, x: float, y: float, yaw: float | None) -> Fix:
+    """The user's word on where they are, and perhaps on which way they face."""
+    yaw_sigma = math.inf if yaw is None else SAID_YAW_SIGMA
+    return Fix(stamp, (Pose(x, y, yaw or 0.0),), (1.0,), SAID_SIGMA, yaw_sigma, 1.0)
+
+
+def parse_start(text: str, built: BuiltMap) -> Fix | None:
+    """`x,y`, `x,y,degrees` or nothing."""
+    if text.strip().lower() in ("", "unknown"):
+        return None
+    try:
+        x, y, *turn = map(float, text.split(","))
+        if len(turn) > 1 or not math.isfinite(sum(turn)):
+            raise ValueError
+    except ValueError:
+        raise KnitterError(f"start {text!r} is not a place; give x,y or x,y,degrees") from None
+    low = np.array(built.grid.origin)
+    high = low + np.array(built.grid.percent.shape[::-1]) * built.grid.resolution
+    if not (low[0] <= x <= high[0] and low[1] <= y <= high[1]):
+        raise KnitterError(
+            f"start {text} is outside the map; give x from {low[0]:.0f} to {high[0]:.0f} and y "
+            f"from {low[1]:.0f} to {high[1]:.0f}"
+        )
+    return said(0.0, x, y, math.radians(turn[0]) if turn else None)

@@ -1,0 +1,10 @@
+"""Follow and guide a phone or a scanner on a map, live or from a recording. Ctrl-C saves."""
+
+from pathlib import Path
+
+from knitter_ros.nodes.launching import job_launch
+from launch import LaunchDescription
+
+
+def generate_launch_description() -> LaunchDescription:
+    return job_launch("locate", Path(__file__).parent.parent)
