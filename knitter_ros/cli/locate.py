@@ -51,7 +51,7 @@ def run(options: argparse.Namespace) -> int:
             lost.append(str(recording.path))
     if lost:
         raise KnitterError(
-            f"{', '.join(lost)}: not found on {options.map}; run `knitter check` on it, or give --start"
+            f"{', '.join(lost)}: not found on {options.map}; try `knitter check` or --start"
         )
     return 0
 
@@ -68,14 +68,10 @@ def _by_phone(
             locator.update(record)
     said = stages.notices() + locator.notices.summary()
     if locator.counts["scans_unknown"] > locator.counts["scans_used"]:
-        said.append(
-            Notice("Most WiFi scans have no access point that the map knows; check the floor.")
-        )
+        said.append(Notice("Most WiFi scans hold nothing that the map knows; check the floor."))
     if (located := locator.locate()) and (sigma := np.sqrt(np.trace(located[1][:2, :2]))) > UNSURE:
         said.append(
-            Notice(
-                f"It ends with {sigma:.0f} m of doubt. Walk further, record WiFi, or give --start."
-            )
+            Notice(f"It ends {sigma:.0f} m in doubt. Walk further, record WiFi, or give --start.")
         )
     return locator.smoothed(), locator.live(), said
 

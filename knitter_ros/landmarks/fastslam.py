@@ -30,6 +30,7 @@ UNRELATED = 1e6  # m; `apart` for the landmarks of other recordings
 RIVALS = 6  # earlier photos whose features are compared with a new one's
 SLOPPINESS, HABIT_CHANGE = (1.0, 3.0, 8.0), 0.05  # metres that a metre drifts like; for a photo
 NOVELTY_MEMORY, LEAST_NOVELTY = 0.2, 0.1  # once a round is known, new landmarks are rare
+RETAKING, MOVED_ON = 3.0, 0.01  # m; chance that the next photo from further on is of the same
 RECENT = 2  # photos
 POSELESS = 0.3  # likelihood ratio of a new landmark when the pose has no say
 
@@ -63,10 +64,11 @@ class LandmarkFilter:
         self._habits = np.ones((count, 2))  # sloppiness, and the recent share of new landmarks
         self._node = 0
 
-    def begin_walk(self, start: Array) -> None:
-        """`start` is a guess at (x, y, yaw)."""
-        self._states[:] = *start, 1.0, 0.0
-        self._states[:, -1] = self._random.normal(0, 2 * GYRO_BIAS, len(self._states))
+    def begin_walk(self, start: Array, bias: float | None = None) -> None:
+        """`start` is a guess at (x, y, yaw), and `bias` one at the gyro's."""
+        self._states[:] = *start, 1.0, bias or 0.0
+        errors = self._random.standard_t(2, len(self._states))  # a hand that is not quite at rest
+        self._states[:, -1] += errors * GYRO_BIAS * (2 if bias is None else 0.5)
         self._apart[:], self._node = UNRELATED, 0
 
     def update(self, walk: Walk, shot: Shot, north: float) -> None:
@@ -74,7 +76,8 @@ class LandmarkFilter:
         compass = self._by_compass(walk, self._move(self._states, walk, shot.node), north)
         changing = self._random.random(len(self._habits)) < HABIT_CHANGE
         self._habits[changing, 0] = self._random.choice(SLOPPINESS, changing.sum())
-        self._apart += walk.lengths[self._node + 1 : shot.node + 1].sum() * self._habits[:, :1]
+        walked = walk.lengths[self._node + 1 : shot.node + 1].sum()
+        self._apart += walked * self._habits[:, :1]
         self._node = max(shot.node, self._node)
         self.likeness.add(shot, walk.scans)
         self._make_room()
@@ -86,6 +89,7 @@ class LandmarkFilter:
         )
         # Only the sloppy get lost, and nobody on the way from a door to the one beside it.
         recent = self._photos >= len(self.shots) - RECENT
+        options[self._photos == len(self.shots) - 1] *= MOVED_ON if walked > RETAKING else 1.0
         options[..., LOST:] *= ((self._habits[:, :1] / SLOPPINESS[-1]) ** 2 * ~recent)[..., None]
         known, fresh = (
             options.sum(axis=2),

@@ -11,7 +11,7 @@ from knitter_ros.errors import Notices
 from knitter_ros.geometry import Array, Pose, turned_covariance, wrap
 from knitter_ros.landmarks.fastslam import LandmarkFilter
 from knitter_ros.landmarks.legs import Legs
-from knitter_ros.landmarks.loops import Round, clean, find_rounds
+from knitter_ros.landmarks.loops import Round, clean, compass_bias, find_rounds
 from knitter_ros.landmarks.names import name_landmarks
 from knitter_ros.landmarks.polish import STRIDE_DOUBT, LandmarkGraph
 from knitter_ros.landmarks.recognition import Method
@@ -57,7 +57,9 @@ def fuse(
         graph = WalkGraph(walks)
     landmark_filter = LandmarkFilter(particles, method, np.random.default_rng(0))
     for index, walk in enumerate(walks):
-        landmark_filter.begin_walk(graph.poses[graph.firsts[index]])
+        bias = compass_bias(walk)
+        graph.biases[index] = bias or graph.biases[index]
+        landmark_filter.begin_walk(graph.poses[graph.firsts[index]], bias)
         for shot in shots_of(walk, index, method.hypotheses):
             landmark_filter.update(walk, shot, graph.north or 0.0)
     return settle(graph, landmark_filter, notices, method)

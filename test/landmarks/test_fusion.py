@@ -40,6 +40,11 @@ def test_doors_that_look_alike_are_told_apart_despite_a_drifting_gyro(sensors):
     assert all(abs(math.sin(2 * each.pose.yaw)) < 0.03 for each in result.landmarks)
 
 
+def test_a_gyro_that_is_far_off_is_corrected_by_the_compass_first():
+    walk, doors = photo_walk(drift=2.0)
+    assert door_errors(fused(walk)[0], walk, doors).max() < 0.6
+
+
 def test_a_true_hypothesis_in_second_place_wins():
     walk, doors = photo_walk(loops=5, fooled=0.45)
     assert door_errors(fused(walk)[0], walk, doors).max() < 0.5

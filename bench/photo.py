@@ -1,0 +1,144 @@
+"""Single photos: accuracy on real and simulated ones, speed, and the fit of the cues' weights.
+
+python bench/photo.py [real] [simulated] [fit]
+"""
+
+import json
+import math
+import sys
+import time
+
+import cv2
+import numpy as np
+from measure import data_folder, head, row
+from scipy.optimize import minimize
+from scipy.special import softmax
+
+from knitter_ros.geometry import wrap
+from knitter_ros.records import CameraInfo
+from knitter_ros.simulation.photos import sample_photos
+from knitter_ros.vision.cues import aim_cues, foot_cues
+from knitter_ros.vision.features import find_features
+from knitter_ros.vision.feet import find_feet
+from knitter_ros.vision.landmark import find_openings
+from knitter_ros.vision.localize import read_photo
+from knitter_ros.vision.picture import open_picture
+from knitter_ros.vision.scene import build_scene
+from knitter_ros.vision.segments import find_segments
+from knitter_ros.vision.vanishing import find_frame
+
+BUILDINGS, SCORED_SEED, FITTED_SEEDS = ("office", "lab", "mall"), 70, range(100, 108)
+SAME_BEARING = math.radians(5)
+
+
+def real_photos(name):
+    folder = data_folder() / "photos" / name
+    truth = json.loads((folder / "truth.json").read_text())
+    info = CameraInfo(0.0, "", 0, 0, tuple(truth["intrinsics"]))
+    for file, known in truth["images"].items():
+        yield open_picture((folder / file).read_bytes(), info), known
+
+
+def real():
+    angles, hits = [], []
+    for picture, known in real_photos("york"):
+        axes = read_photo(picture, 1.4).axes
+        alike = abs(np.array(known["axes"]) @ (np.eye(3) if axes is None else axes).T).max(axis=1)
+        angles += np.degrees(np.arccos(alike.clip(0, 1))).tolist()
+    for picture, known in real_photos("nyu"):
+        right = [
+            any(
+                abs(found.distance / wall["distance"] - 1) <= 0.15
+                and abs(wrap(found.bearing - math.radians(wall["bearing_deg"]))) <= SAME_BEARING
+                for wall in known["walls"]
+            )
+            for found in read_photo(picture, known["camera_height"]).hypotheses
+        ]
+        hits.append((any(right[:1]), any(right)))
+    head("Axes, median °", "Axes, 90 %", "Wall first", "Wall in three")
+    row(*np.percentile(angles, (50, 90)).round(2), *np.mean(hits, axis=0).round(2))
+
+
+def simulated():
+    head("Building", "Landmark first", "Landmark in three", "CPU with SIFT, s", "Longest, s")
+    for building in BUILDINGS:
+        hits, times = [], []
+        for each in sample_photos(building, SCORED_SEED, 48):
+            started = time.process_time()
+            picture = open_picture(each.jpeg, each.info)
+            walls = read_photo(picture, each.height, np.array(each.up)).hypotheses
+            find_features(picture)
+            times.append(time.process_time() - started)
+            right = [
+                not wall.pose.between(each.landmark).exceeds(0.4, SAME_BEARING) for wall in walls
+            ]
+            hits += [(any(right[:1]), any(right))] * (not each.spoilt)
+        row(building, *np.mean(hits, axis=0).round(2), f"{np.mean(times):.2f}", f"{max(times):.2f}")
+
+
+def examples():
+    """Pictures, their true walls as (distance in camera heights, bearing), and any landmark."""
+    for picture, known in real_photos("nyu"):
+        height = known["camera_height"]
+        yield (
+            picture,
+            [(w["distance"] / height, math.radians(w["bearing_deg"])) for w in known["walls"]],
+            None,
+        )
+    for seed in FITTED_SEEDS:
+        for building in BUILDINGS:
+            for each in sample_photos(building, seed, 18):
+                bearing = each.landmark.yaw + math.pi
+                spot = complex(*each.landmark[:2]) * np.exp(-1j * bearing) / each.height
+                if not each.spoilt:
+                    yield open_picture(each.jpeg, each.info), [(spot.real, bearing)], spot.imag
+
+
+def fitted(cases):
+    """Weights under which the right candidates are likeliest, with a prior of one for each."""
+    cases = [
+        (np.array(list(cues.values())).T, right, say) for cues, right, say in cases if right.any()
+    ]
+
+    def cost(weights):
+        total, slope = weights @ weights / 2, weights.copy()
+        for table, right, say in cases:
+            chances = softmax(table @ weights)
+            hit = chances * right + 1e-200
+            total -= say * math.log(hit.sum())
+            slope += say * (chances - hit / hit.sum()) @ table
+        return total, slope
+
+    return minimize(cost, np.zeros(cases[0][0].shape[1]), jac=True).x.round(1).tolist()
+
+
+def fit():
+    def near(errors, sigma):
+        return np.exp(-((errors / sigma) ** 2) / 2) * (abs(errors) < 3 * sigma)
+
+    walls, openings = [], []
+    for picture, true, place in examples():
+        segments = find_segments(picture.grey)
+        frame = find_frame(segments, picture.intrinsics)
+        if not (frame and (feet := find_feet(scene := build_scene(picture, segments, frame)))):
+            continue
+        errors = np.min(
+            [
+                np.where(abs(wrap(feet.bearing - b)) < SAME_BEARING, abs(feet.distance / d - 1), 9)
+                for d, b in true
+            ],
+            axis=0,
+        )
+        sigma, say = (0.05, 2.0) if place is None else (0.02, 0.5)  # real photos are few
+        walls.append((foot_cues(scene, feet) | aim_cues(scene, feet), near(errors, sigma), say))
+        if place is not None and errors.min() < 0.1:
+            found = find_openings(scene, feet, errors.argmin())
+            openings.append((found.cues, near((found.left + found.right) / 2 - place, 0.07), 1.0))
+    for name, cases in (("FOOT", walls), ("OPENING", openings)):
+        print(name, "=", dict(zip(cases[0][0], fitted(cases), strict=True)))
+
+
+if __name__ == "__main__":
+    cv2.setNumThreads(1)
+    for table in sys.argv[1:] or ["real", "simulated"]:
+        {"real": real, "simulated": simulated, "fit": fit}[table]()
