@@ -15,3 +15,9 @@ def trinary(grid: OccupancyGrid) -> Array:
     states = np.where(grid.percent >= OCCUPIED_FROM, np.int8(OCCUPIED), np.int8(FREE))
     states[grid.percent < 0] = UNKNOWN
     return states
+
+
+def coarsened(mask: Array, factor: int) -> Array:
+    """Whether any cell of each square of `factor` cells a side is set."""
+    padded = np.pad(mask, [(0, -side % factor) for side in mask.shape], mode="edge")
+    return np.asarray(padded.reshape(len(padded) // factor, factor, -1, factor).any(axis=(1, 3)))

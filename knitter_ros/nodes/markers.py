@@ -1,16 +1,19 @@
-"""Landmarks as RViz draws them."""
+"""Landmarks and lines as RViz draws them."""
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from geometry_msgs.msg import Point
 from visualization_msgs.msg import Marker, MarkerArray
 
+from knitter_ros.geometry import Array
 from knitter_ros.records import Landmark
 
 MARKERS_TYPE = "visualization_msgs/msg/MarkerArray"
 REGION = 2 * 2.448  # standard deviations across the ellipse that holds 95 %
+LINE_WIDTH = 0.04  # m
 ORANGE, WHITE = (0.9, 0.4, 0.0), (1.0, 1.0, 1.0)
 
 
@@ -38,3 +41,15 @@ def landmark_markers(frame: str, landmarks: Sequence[Landmark]) -> Any:
     for marker in markers:
         marker.header.frame_id = frame
     return MarkerArray(markers=markers)
+
+
+def line_markers(
+    frame: str, space: str, ends: Array, colour: tuple[float, float, float, float]
+) -> Any:
+    """`ends` has the two ends of each line, as (x, y)."""
+    marker = Marker(ns=space, type=Marker.LINE_LIST)
+    marker.header.frame_id, marker.scale.x = frame, LINE_WIDTH
+    marker.color.r, marker.color.g, marker.color.b, marker.color.a = colour
+    marker.points = [Point(x=x, y=y) for x, y in ends.reshape(-1, 2).tolist()]
+    marker.action = Marker.ADD if len(ends) else Marker.DELETE
+    return MarkerArray(markers=[marker])

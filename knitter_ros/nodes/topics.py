@@ -10,6 +10,7 @@ ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
 PARTICLES_TYPE = "geometry_msgs/msg/PoseArray"
 PATH_TYPE = "nav_msgs/msg/Path"
 PHOTO_TYPE = "sensor_msgs/msg/CompressedImage"
+POSE_TYPE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 SHOWN_PARTICLES = 300
 
 

@@ -7,12 +7,11 @@ from typing import Any
 from knitter_ros.messages import decode, photos, walking
 from knitter_ros.nodes.base import StageNode
 from knitter_ros.nodes.ports import LATEST, REPLAYED
-from knitter_ros.nodes.topics import CLOUD_TYPE, FIELD_TYPE, ODOMETRY_TYPE
+from knitter_ros.nodes.topics import CLOUD_TYPE, FIELD_TYPE, ODOMETRY_TYPE, POSE_TYPE
 from knitter_ros.records import Features, MagneticField, Sighting, Step
 from knitter_ros.survey.walk import WalkLog
 
 FEATURES_PATIENCE = 0.5  # s
-POSE_TYPE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 
 
 def _clicked(message: Any) -> Any:

@@ -1,0 +1,99 @@
+"""The `navigator` node."""
+
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from nav_msgs.msg import Path as PathMessage
+from nav_msgs.srv import GetPlan
+from rclpy.serialization import deserialize_message
+
+from knitter_ros.errors import KnitterError
+from knitter_ros.geometry import Array, Pose
+from knitter_ros.messages import decode, mapping
+from knitter_ros.messages.types import make, serialize
+from knitter_ros.navigation.guide import Guide
+from knitter_ros.navigation.router import Route, Router
+from knitter_ros.nodes.base import StageNode, spin
+from knitter_ros.nodes.markers import MARKERS_TYPE, line_markers
+from knitter_ros.nodes.ports import LATCHED, LATEST
+from knitter_ros.nodes.topics import PATH_TYPE, POSE_TYPE
+from knitter_ros.storage.saved_map import open_map
+
+TEXT_TYPE = "std_msgs/msg/String"
+GRAPH_COLOUR = (0.1, 0.6, 0.25, 0.6)
+
+
+def _point(message: Any) -> tuple[float, float]:
+    x, y, _ = decode.vector(message.pose.position)
+    if not math.isfinite(x + y):
+        raise ValueError("a place that is not finite")
+    return x, y
+
+
+def _located(message: Any) -> tuple[float, Pose, Array]:
+    covariance = np.reshape(message.pose.covariance, (6, 6))
+    return decode.stamp(message), Pose(*_point(message.pose)), covariance
+
+
+class NavigatorNode(StageNode):
+    def __init__(self) -> None:
+        super().__init__("navigator")
+        if not self.job["map"]:
+            raise KnitterError("the navigator has no map; set its `map` parameter")
+        self._router = Router(
+            open_map(Path(self.job["map"]).expanduser(), self.settings.plan_scale, self.notices)
+        )
+        self._guide = Guide(self._router)
+        self._poses = self.listen("pose", {POSE_TYPE: _located}, LATEST)
+        self._goals = (
+            self.listen("route_goal", {"geometry_msgs/msg/PoseStamped": _point}, LATEST),
+            self.listen("route_goal_name", {TEXT_TYPE: lambda message: message.data}, LATEST),
+        )
+        self._route = self.offer("route", PATH_TYPE, LATCHED)
+        self._instructions = self.offer("instructions", TEXT_TYPE, LATCHED)
+        graph = self._router.skeleton.topology()
+        lines = line_markers(
+            self.settings.map_frame, "graph", graph.places[graph.edges], GRAPH_COLOUR
+        )
+        self.offer("route_graph", MARKERS_TYPE, LATCHED).send(lines)
+        self.create_service(GetPlan, "plan_route", self._on_plan)
+
+    def work(self) -> None:
+        guide = self._guide
+        route, text, asked = guide.route, guide.text, False
+        for located in self._poses.take()[-1:]:
+            guide.update(*located)
+        for goal in [goal for source in self._goals for goal in source.take()][-1:]:
+            guide.go_to(goal)
+            asked = True
+        if guide.route is not route:
+            self._route.send(self._path(guide.route))
+        if asked or guide.text != text:
+            self._instructions.send(make("std_msgs/String", guide.text))
+
+    def _path(self, route: Route | None) -> Any:
+        places = route.places if route else np.empty((0, 2))
+        headings = np.angle(np.diff(places @ (1, 1j), append=0))
+        headings[-1:] = headings[-2:][:1]
+        track = np.column_stack([np.full(len(places), self.now()), places, headings])
+        return mapping.path_message(self.now(), self.settings.map_frame, track)
+
+    def _on_plan(self, request: Any, response: Any) -> Any:
+        """An empty plan means that there is none; the log says why."""
+        try:
+            route = self._router.route(_point(request.start), _point(request.goal))
+            response.plan = deserialize_message(serialize(self._path(route)), PathMessage)
+        except (KnitterError, ValueError) as error:
+            self.get_logger().warning(f"No route: {error}")
+        return response
+
+
+def main() -> int:
+    return spin(NavigatorNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
