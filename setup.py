@@ -28,6 +28,7 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
         (f"share/{NAME}/config", glob("config/*.yaml")),
+        (f"share/{NAME}/config/nav2", glob("config/nav2/*.yaml")),
         (f"share/{NAME}/rviz", glob("rviz/*.rviz")),
     ],
     install_requires=[

@@ -1,22 +1,37 @@
 """The backpack job in one process: the stages that the nodes run, chained."""
 
+import itertools
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from knitter_ros.errors import Notice
 from knitter_ros.floorplan.grid import GridMapper
 from knitter_ros.fusion.laser_fusion import LaserFusion
 from knitter_ros.geometry import Array
+from knitter_ros.imagery.database import posed_images
+from knitter_ros.imagery.side_sensors import SideSensors, placed_cloud
 from knitter_ros.lidar.odometry import LidarOdometry
 from knitter_ros.radio.fingerprints import Fingerprinter
-from knitter_ros.radio.readings import tabulate
-from knitter_ros.records import BuiltMap, RadioSurvey, SensorRecord, WifiScan
+from knitter_ros.radio.readings import scans_of, tabulate
+from knitter_ros.records import (
+    BuiltMap,
+    OccupancyGrid,
+    Odometry,
+    RadioSurvey,
+    SensorRecord,
+    VectorPlan,
+    WifiScan,
+)
 from knitter_ros.settings import Settings
 
 
 def finish_map(
-    fusion: LaserFusion, settings: Settings, scans: Mapping[str, list[WifiScan]]
+    fusion: LaserFusion,
+    settings: Settings,
+    scans: Mapping[str, list[WifiScan]],
+    sides: Sequence[SideSensors] = (),
+    earlier: BuiltMap | None = None,
 ) -> BuiltMap | None:
     """Solve the graph, and draw the grid and the radio map; None if there is nothing to draw."""
     if not fusion.keyframes:
@@ -27,6 +42,10 @@ def finish_map(
     pairs, rejected = fusion.closures()
     counts = {"keyframes": len(fusion.keyframes), "closures": len(pairs)}
     tracks = fusion.trajectories()
+    photos, sweeps = (
+        [photo for side in sides for photo in side.photos],
+        [sweep for side in sides for sweep in side.sweeps],
+    )
     return BuiltMap(
         grid,
         tracks,
@@ -34,45 +53,77 @@ def finish_map(
         counts | {"closures_rejected": rejected},
         fusion.notices.summary() + mapper.notices.summary(),
         _radio(tracks, scans) if any(scans.values()) else None,
+        _plan(grid, earlier),
+        images=posed_images(photos, tracks, grid, earlier.images if earlier else None),
+        cloud=placed_cloud(sweeps, tracks, earlier.cloud if earlier else None),
+        laser=fusion.state(),
     )
+
+
+def _plan(grid: OccupancyGrid, earlier: BuiltMap | None) -> VectorPlan:
+    from knitter_ros.floorplan.grid_plan import plan_from_grid  # slow to load
+
+    return plan_from_grid(grid, earlier.plan.spaces if earlier and earlier.plan else ())
 
 
 def _radio(tracks: dict[str, Array], scans: Mapping[str, list[WifiScan]]) -> RadioSurvey | None:
     from knitter_ros.radio.radio_map import survey_radio  # slow to load
 
-    walks = [(track[:, 0].min(), track[:, 0].max(), scans[name]) for name, track in tracks.items()]
+    walks = [
+        (track[:, 0].min(), track[:, 0].max(), scans.get(name, []))
+        for name, track in tracks.items()
+    ]
     return survey_radio(tabulate(walks), list(tracks.values()))
 
 
 @dataclass
 class BackpackMapper:
-    """Maps any number of recordings into one frame."""
+    """Maps any number of recordings into one frame, which is that of `earlier` if it is given."""
 
     settings: Settings
     counts: Counter[str] = field(default_factory=Counter)
+    earlier: BuiltMap | None = None
 
     def __post_init__(self) -> None:
         self._fusion = LaserFusion(self.settings)
         self._scans: dict[str, list[WifiScan]] = {}
+        self._sides: list[SideSensors] = []
+        if self.earlier and self.earlier.laser:
+            self._fusion.resume(self.earlier.laser)
+            self._scans = {walk.name: [] for walk in self.earlier.laser.walks}
+            if self.earlier.radio:
+                self._scans |= zip(
+                    self.earlier.trajectories, scans_of(self.earlier.radio.readings), strict=False
+                )
 
     def add_walk(self, name: str, records: Iterable[SensorRecord]) -> list[Notice]:
         """Map one recording, and return what its stages had to say."""
-        odometry, wifi = LidarOdometry(self.settings), Fingerprinter()
+        odometry, wifi, side = (
+            LidarOdometry(self.settings),
+            Fingerprinter(),
+            SideSensors(self.settings),
+        )
+        numbered = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
+        name = next(each for each in numbered if each not in self._scans)
         self._scans[name] = []
+        self._sides.append(side)
         self._fusion.begin_walk(name)
         for record in records:
             if isinstance(record, WifiScan):
                 self._scans[name] += filter(None, [wifi.update(record)])
+            side.update(record)
             for result in odometry.update(record):
                 self._fusion.update(result)
+                if isinstance(result, Odometry):
+                    side.update(result)
         for result in odometry.flush():
             self._fusion.update(result)
-        self.counts.update(odometry.counts)
-        self.counts.update(wifi.counts)
-        return odometry.notices.summary() + wifi.notices.summary()
+        for counts in (odometry.counts, wifi.counts, side.counts):
+            self.counts.update(counts)
+        return odometry.notices.summary() + wifi.notices.summary() + side.notices.summary()
 
     def finish(self) -> BuiltMap | None:
-        built = finish_map(self._fusion, self.settings, self._scans)
+        built = finish_map(self._fusion, self.settings, self._scans, self._sides, self.earlier)
         if built:
             built.counts.update(self.counts)
         return built

@@ -9,6 +9,7 @@ import numpy as np
 from knitter_ros.errors import Notice, Notices
 from knitter_ros.floorplan.walkable import walkable_grid
 from knitter_ros.geometry import Array
+from knitter_ros.imagery.database import landmark_images
 from knitter_ros.inertial.compass import signatures
 from knitter_ros.inertial.step_detector import StepDetector
 from knitter_ros.landmarks.localizer import LandmarkLocalizer
@@ -84,6 +85,7 @@ def finish_walks(
         loops,
         graph.north if any(walk.has_compass for walk in walks) else None,
         bool(survey and survey.plan.has_gaps),
+        images=landmark_images([each for walk in walks for each in walk.sightings]),
         magnetic=_magnetic_samples(graph),
     )
 

@@ -33,6 +33,15 @@ class LaserScan:
 
 
 @dataclass(frozen=True, slots=True)
+class TiltedScan:
+    """A sweep of a second scanner, which only adds to the 3D cloud."""
+
+    stamp: float
+    frame: str
+    scan: LaserScan
+
+
+@dataclass(frozen=True, slots=True)
 class PointCloud:
     """One sweep of a 3D lidar: rows of (x, y, z), and each point's seconds after `stamp`."""
 
@@ -167,6 +176,7 @@ SensorRecord = (
     | Mark
     | Photo
     | CameraInfo
+    | TiltedScan
     | Label
 )
 

@@ -12,7 +12,7 @@ PROJECT = Path(__file__).parent.parent
 
 def test_the_shipped_files_are_the_definition():
     listed = set()
-    for path in (PROJECT / "config").iterdir():
+    for path in (PROJECT / "config").glob("*.yaml"):
         values = read_config(path)
         assert Settings().updated(values) == Settings()
         for spec in dataclasses.fields(Settings):

@@ -14,7 +14,7 @@ from knitter_ros.errors import KnitterError, Notice, Notices, printable
 from knitter_ros.geometry import Array
 from knitter_ros.phone_mapping import PhoneStages
 from knitter_ros.recordings.recording import Carrier, Recording
-from knitter_ros.records import BuiltMap, Fix, Mark, Odometry, SensorRecord
+from knitter_ros.records import BuiltMap, Fix, Mark, SensorRecord
 from knitter_ros.settings import Settings
 from knitter_ros.storage.found_tracks import check_tracks_destination, save_tracks
 from knitter_ros.storage.saved_map import open_map
@@ -83,13 +83,11 @@ def _by_laser(
     from knitter_ros.lidar.odometry import LidarOdometry
     from knitter_ros.tracking.laser_locator import LaserLocator
 
-    odometry, locator, live = LidarOdometry(settings), LaserLocator(built, settings), []
+    odometry, locator = LidarOdometry(settings), LaserLocator(built)
     if start:
         locator.update(start)
     for record in itertools.chain(records, [None]):
         for result in odometry.update(record) if record else odometry.flush():
             locator.update(result)
-            if isinstance(result, Odometry) and (located := locator.locate(result)):
-                live.append((result.stamp, *located[0]))
     said = odometry.notices.summary() + locator.notices.summary()
-    return locator.smoothed(), np.reshape(live, (-1, 4)), said
+    return locator.smoothed(), locator.live(), said

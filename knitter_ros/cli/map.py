@@ -1,11 +1,13 @@
 """`knitter map`."""
 
 import argparse
+from pathlib import Path
 
 from knitter_ros.cli.offline import map_and_save
 from knitter_ros.cli.options import settings_from
 from knitter_ros.errors import KnitterError
 from knitter_ros.recordings.recording import Carrier, Recording
+from knitter_ros.records import BuiltMap
 from knitter_ros.storage.map_folder import check_destination
 
 
@@ -19,11 +21,26 @@ def run(options: argparse.Namespace) -> int:
             f"{by_carrier[Carrier.PHONE]}: has no laser, while {by_carrier[Carrier.LASER]} has; "
             "map the laser walks, then `knitter survey` the others with that map as --plan"
         )
+    earlier = _earlier(options.earlier, Carrier.LASER in by_carrier) if options.earlier else None
     # The mappers are slow to load, so mistakes are found first and only one is loaded.
     if Carrier.LASER in by_carrier:
         from knitter_ros.mapping import BackpackMapper
 
-        return map_and_save(BackpackMapper(settings), recordings, settings, options.output)
+        return map_and_save(
+            BackpackMapper(settings, earlier=earlier), recordings, settings, options.output
+        )
     from knitter_ros.phone_mapping import PhoneMapper
 
     return map_and_save(PhoneMapper(settings), recordings, settings, options.output)
+
+
+def _earlier(folder: Path, has_laser: bool) -> BuiltMap:
+    from knitter_ros.storage.saved_map import load_map  # slow to load
+
+    built = load_map(folder)
+    if not (built.laser and has_laser):
+        raise KnitterError(
+            f"{folder}: only a laser's map with its laser.npz can be continued, and only with a "
+            "laser; name all the recordings in one `knitter map` instead"
+        )
+    return built

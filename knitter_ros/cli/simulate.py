@@ -1,6 +1,7 @@
 """`knitter simulate`."""
 
 import argparse
+import heapq
 import itertools
 from collections.abc import Iterable
 from pathlib import Path
@@ -32,7 +33,16 @@ def run(options: argparse.Namespace) -> None:
         simulated = (PhoneWalk if options.rig == "phone" else BackpackWalk)(
             building, 60 * (options.minutes or DEFAULT_MINUTES), random
         )
-        write_bag(bag, simulated.mountings, progress(simulated.timed_records(), "simulating"))
+        mountings, records = simulated.mountings, simulated.timed_records()
+        if options.extras:
+            from knitter_ros.simulation.extras import MOUNTINGS, extra_records  # slow to load
+
+            extras = extra_records(building, simulated.base, options.seed)
+            mountings, records = (
+                mountings + MOUNTINGS,
+                iter(heapq.merge(records, extras, key=lambda each: each[0])),
+            )
+        write_bag(bag, mountings, progress(records, "simulating"))
         write_truth(truth, building, simulated.base.track())
         bags = [bag]
     if options.rig == "phone":
@@ -51,6 +61,8 @@ def _check(options: argparse.Namespace, with_photos: bool) -> None:
             "--loops, --careless and --split are for the photo walk; "
             "give --rig phone and leave out --minutes"
         )
+    if options.extras and options.rig == "phone":
+        raise KnitterError("--extras is for a backpack; give --rig backpack")
     if options.loops is not None and not 1 <= options.loops <= MOST_LOOPS:
         raise KnitterError(f"--loops must be from 1 to {MOST_LOOPS}")
     if any(any(options.output.glob(name)) for name in ("bag", "bag-[0-9]*", "truth")):

@@ -1,6 +1,9 @@
 """Rooms, hallways and wall lines from a laser's grid."""
 
 import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -21,8 +24,11 @@ LONG = 5.0  # area over width squared, from which a space is a hallway
 STRAIGHT, SHORTEST_WALL, WALL_SHARE = 0.15, 0.4, 0.6  # m off a line; m; of it that must be occupied
 
 
-def plan_from_grid(grid: OccupancyGrid) -> VectorPlan:
-    """Rooms are numbered from the south. Spaces part where the floor narrows, as at a door."""
+def plan_from_grid(grid: OccupancyGrid, earlier: Sequence[Space] = ()) -> VectorPlan:
+    """Rooms are numbered from the south. Spaces part where the floor narrows, as at a door.
+
+    A name that a user gave one of the `earlier` spaces goes to the one that overlaps it most.
+    """
     factor, states = max(round(CELL / grid.resolution), 1), trinary(grid)
     cell, origin = grid.resolution * factor, np.array(grid.origin)
     blocked = np.pad(coarsened(states != FREE, factor), 1, constant_values=True)
@@ -50,6 +56,10 @@ def plan_from_grid(grid: OccupancyGrid) -> VectorPlan:
             spaces.append(
                 Space("room", outline, f"Room {1 + sum(each.kind == 'room' for each in spaces)}")
             )
+    for old in earlier:
+        if old.name and spaces and not re.fullmatch(r"Room \d+", old.name):
+            index = int(np.argmax([each.outline.intersection(old.outline).area for each in spaces]))
+            spaces[index] = replace(spaces[index], name=old.name)
     walls = _walls(floor, coarsened(states == OCCUPIED, factor), cell)
     return VectorPlan(
         spaces,

@@ -11,6 +11,7 @@ from knitter_ros.errors import Notices
 from knitter_ros.fusion.keyframes import Keyframe, Keyframes
 from knitter_ros.fusion.loop_closer import LoopCloser
 from knitter_ros.fusion.pose_graph import Edge, PoseGraph
+from knitter_ros.fusion.state import LaserState, WalkState
 from knitter_ros.geometry import Array, Pose, between_rows, compose_rows, turned_covariance
 from knitter_ros.records import KeyframeScan, Odometry
 from knitter_ros.settings import Settings
@@ -54,6 +55,31 @@ class LaserFusion:
         self._walks.append(_Walk(name))
         self._recent.clear()
         self._unpaired.clear()
+
+    def state(self) -> LaserState:
+        walks = [
+            WalkState(each.name, np.array(each.track).reshape(-1, 4), list(each.rows))
+            for each in self._walks
+        ]
+        return LaserState(
+            walks, list(self.keyframes), self.graph.poses.copy(), list(self._closer.closures)
+        )
+
+    def resume(self, state: LaserState) -> None:
+        """Take up an earlier map, before any walk is begun."""
+        for name, track, rows in state.walks:
+            self._walks.append(walk := _Walk(name, array("d", track.ravel()), rows=list(rows)))
+            for _ in rows:
+                node = self.graph.add_node(
+                    Pose(*state.poses[len(self.graph)].tolist()), not walk.nodes
+                )
+                self.keyframes.append(state.keyframes[node])
+                if walk.nodes:
+                    self._link(node - 1, node)
+                walk.nodes.append(node)
+        for closure in state.closures:
+            self._closer.restore(closure)
+        self._solved_at = len(self.graph), self.closure_count
 
     def update(self, record: Odometry | KeyframeScan) -> None:
         if isinstance(record, KeyframeScan):

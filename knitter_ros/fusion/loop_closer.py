@@ -39,6 +39,7 @@ class LoopCloser:
     def __init__(self, keyframes: Keyframes, graph: PoseGraph) -> None:
         self.slack = Slack()
         self.edges: list[Edge] = []
+        self.closures: list[Closure] = []
         self.refused = 0
         self._keyframes = keyframes
         self._graph = graph
@@ -76,6 +77,11 @@ class LoopCloser:
                 closure = match_widely(self._keyframes, earlier, node, window)
                 if closure and self._confirm(closure, joins=math.isinf(slack[earlier])):
                     break
+
+    def restore(self, closure: Closure) -> None:
+        """Add a closure that an earlier run found."""
+        self._graph.add_edge(closure.edge, robust=True)
+        self._record(closure)
 
     def _worth_searching(self, loose: list[int], node: int) -> list[int]:
         """Submaps that a waiting match points to come first; the others take turns."""
@@ -132,6 +138,7 @@ class LoopCloser:
 
     def _record(self, closure: Closure) -> None:
         self.edges.append(closure.edge)
+        self.closures.append(closure)
         if closure.firm:
             self._doubt *= closure.edge.start >= self._doubted
             self.slack.link(closure.edge.start, closure.edge.to, CLOSURE_SLACK)

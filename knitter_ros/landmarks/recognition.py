@@ -56,13 +56,17 @@ class Likeness:
         return np.array([wifi_ratio(self._levels[shot], self._levels[each]) for each in others])
 
     def by_image(self, shot: int, others: Array) -> Array:
-        """Matches count against those of the rivals, so doors that all look alike say nothing."""
         for other in others.tolist():
             if (shot, other) not in self._matches:
                 pairs = match(self._descriptors[shot], self._descriptors[other])
                 self._matches[shot, other] = self._matches[other, shot] = len(pairs)
-        counts = np.array([self._matches[shot, each] for each in others.tolist()]) + CHANCE_MATCHES
-        return np.clip((counts / np.median(counts)) ** IMAGE_POWER, *IMAGE_LIMITS)
+        return image_ratios(np.array([self._matches[shot, each] for each in others.tolist()]))
+
+
+def image_ratios(matches: Array) -> Array:
+    """Matches count against those of the rivals, so doors that all look alike say nothing."""
+    counts = matches + CHANCE_MATCHES
+    return np.clip((counts / np.median(counts)) ** IMAGE_POWER, *IMAGE_LIMITS)
 
 
 def fingerprint(scans: Sequence[WifiScan], stamp: float) -> dict[str, float]:

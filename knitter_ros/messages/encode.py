@@ -19,6 +19,7 @@ from knitter_ros.records import (
     Photo,
     PointCloud,
     Pressure,
+    TiltedScan,
     WheelOdometry,
     WifiScan,
 )
@@ -180,6 +181,7 @@ def wifi_scan(scan: WifiScan) -> Any:
 # For each sensor record: the topic on which the nodes expect it, and its message.
 SENSOR_TOPICS: dict[type, tuple[str, str, Callable[[Any], Any]]] = {
     LaserScan: ("scan", "sensor_msgs/msg/LaserScan", _laser_scan),
+    TiltedScan: ("scan_tilted", "sensor_msgs/msg/LaserScan", lambda each: _laser_scan(each.scan)),
     PointCloud: ("points", "sensor_msgs/msg/PointCloud2", _point_cloud),
     ImuSample: ("imu/data", "sensor_msgs/msg/Imu", _imu),
     WheelOdometry: ("wheel/odom", "nav_msgs/msg/Odometry", _wheels),

@@ -83,6 +83,14 @@ def pose_message(stamp: float, frame: str, pose: Pose, covariance: Array) -> Any
     return make("geometry_msgs/PoseWithCovarianceStamped", encode.header(stamp, frame), uncertain)
 
 
+def clicked_pose(message: Any) -> Pose:
+    """Of a PoseWithCovarianceStamped."""
+    pose = decode.planar(message.pose.pose.position, message.pose.pose.orientation)
+    if not math.isfinite(sum(pose)):
+        raise ValueError("a pose that is not finite")
+    return pose
+
+
 def path_message(stamp: float, frame: str, track: Array) -> Any:
     """`track` has rows of (stamp, x, y, yaw)."""
     poses = [

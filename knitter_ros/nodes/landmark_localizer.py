@@ -1,31 +1,21 @@
 """The `landmark_localizer` node."""
 
-import functools
-import importlib.util
 import sys
 import time
-from typing import Any
 
 from knitter_ros.errors import Notices
 from knitter_ros.inertial.step_detector import StepDetector
 from knitter_ros.landmarks.localizer import LandmarkLocalizer
 from knitter_ros.messages import decode, encode, photos
-from knitter_ros.messages.images import raw_message, raw_photo
+from knitter_ros.messages.images import raw_message
 from knitter_ros.nodes.base import Every, StageNode, spin
+from knitter_ros.nodes.camera_inputs import camera_inputs
 from knitter_ros.nodes.ports import LATCHED, REPLAYED
 from knitter_ros.nodes.topics import CLOUD_TYPE, IMU_TYPE, ODOMETRY_TYPE, PHOTO_TYPE, imu_topic
 from knitter_ros.records import Leg, Photo, Sighting
 
 IMU_PATIENCE = 1.5  # s without a reading, after which photos are read without gravity
 CALIBRATION_PATIENCE = 0.5  # s that the first photo waits for camera_info
-
-
-def _raw_decoder() -> Any:
-    if importlib.util.find_spec("cv_bridge") is None:
-        return raw_photo
-    from cv_bridge import CvBridge
-
-    return functools.partial(raw_photo, unpack=CvBridge().imgmsg_to_cv2)
 
 
 class LandmarkLocalizerNode(StageNode):
@@ -38,11 +28,7 @@ class LandmarkLocalizerNode(StageNode):
             self.settings, self._detector, annotating=True, locating=bool(self.job["map"])
         )
         self._imu = self.listen(imu_topic(self), {IMU_TYPE: decode.imu_sample})
-        self._info = self.listen("camera_info", {"sensor_msgs/msg/CameraInfo": decode.camera_info})
-        self._cameras = (
-            self.listen("image/compressed", {PHOTO_TYPE: decode.photo}),
-            self.listen("image", {"sensor_msgs/msg/Image": _raw_decoder()}),
-        )
+        self._info, *self._cameras = camera_inputs(self)
         self._hypotheses = self.offer("landmark_hypotheses", CLOUD_TYPE, REPLAYED)
         self._features = self.offer("image_features", CLOUD_TYPE, REPLAYED)
         self._legs = self.offer("legs", ODOMETRY_TYPE, REPLAYED)

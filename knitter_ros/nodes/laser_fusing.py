@@ -1,18 +1,29 @@
 """What the `fusion` node does for a backpack."""
 
+from typing import Any
+
 import numpy as np
-from geometry_msgs.msg import Point
-from visualization_msgs.msg import Marker, MarkerArray
 
 from knitter_ros.errors import Notices
 from knitter_ros.fusion.laser_fusion import LaserFusion
 from knitter_ros.geometry import Array, Pose
+from knitter_ros.imagery.side_sensors import SideSensors
 from knitter_ros.mapping import finish_map
-from knitter_ros.messages import mapping
-from knitter_ros.nodes.base import StageNode
-from knitter_ros.nodes.ports import LATCHED, REPLAYED
-from knitter_ros.nodes.topics import CLOUD_TYPE
-from knitter_ros.records import BuiltMap, Odometry, WifiScan
+from knitter_ros.messages import decode, mapping
+from knitter_ros.messages.types import TF_TYPE
+from knitter_ros.nodes.base import Every, StageNode
+from knitter_ros.nodes.camera_inputs import camera_inputs
+from knitter_ros.nodes.markers import MARKERS_TYPE, line_markers
+from knitter_ros.nodes.ports import LATCHED, REPLAYED, STATIC_TF
+from knitter_ros.nodes.topics import CLOUD_TYPE, IMU_TYPE, imu_topic
+from knitter_ros.records import BuiltMap, Mounting, Odometry, TiltedScan, WifiScan
+
+CLOSURE_COLOUR = (0.9, 0.4, 0.0, 0.6)
+
+
+def _tilted(message: Any) -> TiltedScan:
+    scan = decode.laser_scan(message)
+    return TiltedScan(scan.stamp, scan.frame, scan)
 
 
 class LaserFusing:
@@ -21,7 +32,21 @@ class LaserFusing:
         self._keyframes = node.listen(
             "keyframe_scans", {CLOUD_TYPE: mapping.keyframe_record}, REPLAYED
         )
-        self._closures = node.offer("closures", "visualization_msgs/msg/MarkerArray", LATCHED)
+        self._closures = node.offer("closures", MARKERS_TYPE, LATCHED)
+        tilted = (not node.job["bag"] and node.settings.tilted_topic) or "scan_tilted"
+        self._side_inputs = [
+            node.listen(imu_topic(node), {IMU_TYPE: decode.imu_sample}),
+            *camera_inputs(node),
+            node.listen(tilted, {"sensor_msgs/msg/LaserScan": _tilted}),
+            node.listen("points", {CLOUD_TYPE: decode.point_cloud}),
+        ]
+        self._static = (
+            node.listen("/tf_static", {TF_TYPE: decode.mountings}, STATIC_TF)
+            if node.has_tf
+            else None
+        )
+        self._mountings: list[Mounting] = []
+        self._graph_due = Every(0.2)
 
     @property
     def notices(self) -> Notices:
@@ -31,6 +56,9 @@ class LaserFusing:
         self._name, self._stage = name, LaserFusion(self._settings)
         self._stage.begin_walk(name)
         self._scans: list[WifiScan] = []
+        self._side = SideSensors(self._settings)
+        for mounting in self._mountings:
+            self._side.update(mounting)
 
     def update(self, odometry: list[Odometry], scans: list[WifiScan], paused: bool) -> bool:
         before = len(self._stage.keyframes)
@@ -38,21 +66,36 @@ class LaserFusing:
         self._scans += scans
         for record in [*self._keyframes.take(), *odometry]:
             self._stage.update(record)
+        self._feed_side([] if paused else odometry)
         return len(self._stage.keyframes) > before
+
+    def _feed_side(self, odometry: list[Odometry]) -> None:
+        for links in self._static.take() if self._static else ():
+            self._mountings += links
+            for link in links:
+                self._side.update(link)
+        looking = self._graph_due()
+        for source in self._side_inputs:
+            if looking:
+                source.follow_publishers()
+            for record in source.take():
+                self._side.update(record)
+        for record in odometry:
+            self._side.update(record)
 
     def locate(self, odometry: Odometry) -> tuple[Pose, Array] | None:
         return self._stage.locate(odometry)
 
     def show(self, stamp: float) -> Array:
         poses = self._stage.graph.poses
-        marker = Marker(ns="closures", type=Marker.LINE_LIST)
-        marker.header.frame_id, marker.scale.x = self._settings.map_frame, 0.03
-        marker.color.r, marker.color.g, marker.color.a = 0.9, 0.4, 0.6
-        ends = poses[self._stage.closures()[0].ravel(), :2].tolist()
-        marker.points = [Point(x=x, y=y) for x, y in ends]
-        marker.action = Marker.ADD if ends else Marker.DELETE
-        self._closures.send(MarkerArray(markers=[marker]))
+        ends = poses[self._stage.closures()[0], :2]
+        self._closures.send(
+            line_markers(self._settings.map_frame, "closures", ends, CLOSURE_COLOUR)
+        )
         return np.column_stack([[each.scan.stamp for each in self._stage.keyframes], poses])
 
     def finish(self) -> BuiltMap | None:
-        return finish_map(self._stage, self._settings, {self._name: self._scans})
+        built = finish_map(self._stage, self._settings, {self._name: self._scans}, [self._side])
+        if built:
+            built.notices.extend(self._side.notices.summary())
+        return built

@@ -11,13 +11,13 @@ from knitter_ros.messages import encode
 from knitter_ros.messages.status import Status, status_record
 from knitter_ros.messages.types import TF_TYPE, make
 from knitter_ros.nodes.base import STATUS_TYPE, Every, StageNode, spin
-from knitter_ros.nodes.graph import JOBS
+from knitter_ros.nodes.graph import JOBS, LASER_JOBS
 from knitter_ros.nodes.ports import DEEP, LATEST, STATIC_TF
 from knitter_ros.recordings.recording import Carrier, Recording
 
 # Messages that may be under way on a topic: far fewer than its queue holds.
 WINDOWS = {topic: 300 for topic, _, _ in encode.SENSOR_TOPICS.values()}
-WINDOWS |= {"scan": 24, "points": 4, "wifi/scans": 20, "image/compressed": 2}
+WINDOWS |= {"scan": 24, "scan_tilted": 24, "points": 4, "wifi/scans": 20, "image/compressed": 2}
 INNER_WINDOWS = dict.fromkeys(["odom", "steps", "steps/field", "wifi/fingerprints"], 300)
 INNER_WINDOWS |= dict.fromkeys(
     ["keyframe_scans", "landmark_hypotheses", "image_features", "legs"], 100
@@ -39,7 +39,7 @@ class PlayerNode(StageNode):
             raise KnitterError(
                 f"`job` must be empty or one of {', '.join(JOBS)}; `rate`, 0 or more"
             )
-        use_laser = self.job["job"] in ("", "backpack") and not self.job["plan"]
+        use_laser = self.job["job"] in ("", *LASER_JOBS) and not self.job["plan"]
         self._recording = Recording(Path(self.job["bag"]).expanduser(), self.settings, use_laser)
         self._has_laser = self._recording.carrier() is Carrier.LASER
         self._records = self._recording.timed_records()

@@ -2,9 +2,8 @@
 
 import time
 from dataclasses import replace
-from typing import Any
 
-from knitter_ros.messages import decode, photos, walking
+from knitter_ros.messages import decode, mapping, photos, walking
 from knitter_ros.nodes.base import StageNode
 from knitter_ros.nodes.ports import LATEST, REPLAYED
 from knitter_ros.nodes.topics import CLOUD_TYPE, FIELD_TYPE, ODOMETRY_TYPE, POSE_TYPE
@@ -12,10 +11,6 @@ from knitter_ros.records import Features, MagneticField, Sighting, Step
 from knitter_ros.survey.walk import WalkLog
 
 FEATURES_PATIENCE = 0.5  # s
-
-
-def _clicked(message: Any) -> Any:
-    return decode.planar(message.pose.pose.position, message.pose.pose.orientation)
 
 
 class WalkInputs:
@@ -27,7 +22,7 @@ class WalkInputs:
             "steps/field", {FIELD_TYPE: decode.magnetic_field}, REPLAYED
         )
         self.marks = node.listen("marks", {"geometry_msgs/msg/PointStamped": decode.mark})
-        self.clicks = node.listen("initialpose", {POSE_TYPE: _clicked}, LATEST)
+        self.clicks = node.listen("initialpose", {POSE_TYPE: mapping.clicked_pose}, LATEST)
         if with_photos:
             self._sightings = node.listen(
                 "landmark_hypotheses", {CLOUD_TYPE: photos.sighting_record}, REPLAYED

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from knitter_ros.geometry import Array
-from knitter_ros.records import AccessPoint, Readings, WifiScan
+from knitter_ros.records import AccessPoint, Readings, WifiReading, WifiScan
 
 MARGIN = 1.0  # s; what was heard longer before or after a walk was heard elsewhere
 
@@ -20,6 +20,19 @@ def heard_at(readings: Readings, tracks: Sequence[Array]) -> Array:
             readings.stamps[first:end], rows[:, 0], rows[:, 1:3] @ (1, 1j)
         )
     return np.column_stack([places.real, places.imag])
+
+
+def scans_of(readings: Readings) -> list[list[WifiScan]]:
+    """For each walk, scans that `tabulate` turns back into these readings."""
+    walks: list[list[WifiScan]] = [[] for _ in range(readings.walks.max(initial=-1) + 1)]
+    for rows in np.split(np.arange(len(readings)), np.flatnonzero(np.diff(readings.scans)) + 1):
+        stamp, heard = float(readings.stamps[rows].max()), []
+        for row in rows:
+            bssid, ssid, megahertz = readings.access_points[readings.sources[row]]
+            age = stamp - float(readings.stamps[row])
+            heard.append(WifiReading(bssid, ssid, float(readings.dbm[row]), megahertz, age))
+        walks[readings.walks[rows[0]]].append(WifiScan(stamp, "", tuple(heard)))
+    return walks
 
 
 def tabulate(walks: Sequence[tuple[float, float, Sequence[WifiScan]]]) -> Readings:

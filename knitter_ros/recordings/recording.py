@@ -15,7 +15,7 @@ from knitter_ros.recordings.phone.source import PhoneSource
 from knitter_ros.recordings.source import Kind, Source, Topic
 from knitter_ros.recordings.text import read_lines
 from knitter_ros.recordings.wifi.beacons import is_capture
-from knitter_ros.records import SensorRecord
+from knitter_ros.records import LaserScan, SensorRecord, TiltedScan
 from knitter_ros.settings import Settings
 
 SNIFFED_LINES = 200
@@ -60,7 +60,8 @@ class Recording:
         wifi = self._first(Kind.WIFI, "scans")
         if laser:
             wheels = self._choose("odom_topic", Kind.WHEELS) if settings.use_odometry else None
-            chosen = [laser, imu, wheels, wifi]
+            camera = [self._first(Kind.PHOTOS), self._first(Kind.CALIBRATION)] * settings.use_photos
+            chosen = [laser, imu, wheels, wifi, self._tilted(), *camera]
         else:
             chosen = [imu, wifi, *(map(self._first, BESIDE_STEPS) if imu else ())]
         if not any(chosen):
@@ -73,6 +74,18 @@ class Recording:
             )
         return [topic for topic in chosen if topic]
 
+    def _tilted(self) -> Topic | None:
+        """The scanner that `tilted_topic` names, or one with "tilted" in its name."""
+        if self._settings.tilted_topic:
+            return self._choose("tilted_topic", Kind.SCAN)
+        scans = [t for t in self.source.topics if t.kind is Kind.SCAN and t.count != 0]
+        named = [
+            t
+            for t in scans
+            if "tilted" in t.name and t.name.lstrip("/") != self._settings.scan_topic.lstrip("/")
+        ]
+        return named[0] if named and len(scans) > 1 else None
+
     def _first(self, kind: Kind, preferred_ending: str = "") -> Topic | None:
         fitting = [topic for topic in self.source.topics if topic.kind is kind and topic.count != 0]
         return min(
@@ -82,7 +95,11 @@ class Recording:
     def timed_records(self) -> Iterator[tuple[float, SensorRecord]]:
         """The chosen topics' records in the order recorded, each after its time of recording."""
         stream = self.source.read([topic.name for topic in self.chosen_topics()])
-        return ((time, record) for _, time, record in stream)
+        tilted = self._tilted() if self._use_laser else None
+        for topic, time, record in stream:
+            if tilted and topic == tilted.name and isinstance(record, LaserScan):
+                record = TiltedScan(record.stamp, record.frame, record)
+            yield time, record
 
     def records(self) -> Iterator[SensorRecord]:
         """The mountings, then the chosen topics' records."""
@@ -90,7 +107,7 @@ class Recording:
 
     def _choose(self, setting: str, *kinds: Kind) -> Topic | None:
         fitting = [t for t in self.source.topics if t.kind in kinds and t.count != 0]
-        flag = "--" + setting.replace("_", "-")
+        flag = setting if setting == "tilted_topic" else "--" + setting.replace("_", "-")
         if wanted := getattr(self._settings, setting):
             for topic in fitting:
                 if topic.name.lstrip("/") == wanted.lstrip("/"):
@@ -99,6 +116,8 @@ class Recording:
                 f"{self.path}: has no {kinds[0].value} topic {wanted!r}; give {flag} one of: "
                 f"{_listed(fitting)}"
             )
+        if setting == "scan_topic":
+            fitting = [topic for topic in fitting if topic is not self._tilted()]
         fitting = [topic for topic in fitting if topic.kind is kinds[0]] or fitting
         if len(fitting) < 2:
             return fitting[0] if fitting else None

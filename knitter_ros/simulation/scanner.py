@@ -30,8 +30,9 @@ def laser_scans(
     frame: str,
     start: float,
     random: np.random.Generator,
+    every: int = 1,
 ) -> Iterator[LaserScan]:
-    """`people` has (x, y, height) for each tick and person."""
+    """`people` has (x, y, height) for each tick and person. One sweep in `every` is made."""
     angles = INCREMENT * (np.arange(BEAMS) - (BEAMS - 1) / 2)
     beams = np.column_stack([np.cos(angles), np.sin(angles), np.zeros(BEAMS)])
     time_increment = PERIOD_TICKS * TICK * INCREMENT / math.tau
@@ -40,7 +41,7 @@ def laser_scans(
     weights = np.maximum(1 - abs(ticks[:, None] - np.arange(PERIOD_TICKS)), 0)
     spread = (weights[:, :, None] * beams[:, None, :]).reshape(BEAMS, -1)
     axes = motion.rotations.as_matrix().transpose(0, 2, 1)
-    for tick in range(PERIOD_TICKS, len(motion.times) - 2 * PERIOD_TICKS, PERIOD_TICKS):
+    for tick in range(PERIOD_TICKS, len(motion.times) - 2 * PERIOD_TICKS, every * PERIOD_TICKS):
         sweep = slice(tick, tick + PERIOD_TICKS)
         origins, directions = weights @ motion.positions[sweep], spread @ axes[sweep].reshape(-1, 3)
         ranges, _ = scene.trace(origins, directions, RANGE_LIMITS[1])

@@ -12,6 +12,7 @@ class Purpose(IntEnum):
     PHOTO_WALK = 4
     SAMPLES = 5
     PHOTO_SENSORS = 6
+    EXTRAS = 7
 
 
 def generator(seed: int, purpose: Purpose) -> np.random.Generator:

@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import ndimage
 from scipy.spatial import KDTree
 
 from knitter_ros.errors import KnitterError
@@ -12,6 +11,7 @@ from knitter_ros.records import BuiltMap, RadioMap
 from knitter_ros.settings import Settings
 from knitter_ros.survey.walls import Walls
 from knitter_ros.tracking.collisions import Collisions
+from knitter_ros.tracking.free_space import FreeSpace
 from knitter_ros.tracking.magnetic_fix import MagneticFix
 from knitter_ros.tracking.wifi_fix import REACH, WifiFix
 
@@ -40,12 +40,9 @@ class Atlas:
         if settings.use_photos and (built.images or (built.plan and built.plan.landmarks)):
             from knitter_ros.imagery import finder  # slow to load
 
-            self.photos = finder.PhotoFinder(built)
+            self.photos = finder.PhotoFinder(built, self.wifi)
         self.magnetic = None if built.magnetic is None else MagneticFix(built.magnetic)
-        rows, columns = np.nonzero(self.walls.free & ~ndimage.binary_erosion(self.walls.free))
-        self._edges = KDTree(
-            (np.column_stack([columns, rows]) + 0.5) * self.grid.resolution + self.grid.origin
-        )
+        self.space = FreeSpace(built.grid)
 
     def _gaps(self, field: RadioMap) -> Array:
         """The radio map's cells that have floor in or beside them, but no levels."""
@@ -58,16 +55,3 @@ class Atlas:
         points = np.column_stack([middles.real, middles.imag]) * field.cell
         distances = KDTree(field.points).query(points)[0]
         return points[(distances > field.cell / 2) & (distances < REACH)]
-
-    def is_free(self, places: Array) -> Array:
-        cells = np.floor((places[:, :2] - self.grid.origin) / self.grid.resolution).astype(int)
-        inside = cells.clip(0, np.array(self.walls.free.shape[::-1]) - 1)
-        return np.asarray(
-            self.walls.free[inside[:, 1], inside[:, 0]] & (cells == inside).all(axis=1)
-        )
-
-    def freed(self, poses: Array) -> Array:
-        """Rows that start with (x, y), each moved to the nearest free cell if it is in none."""
-        poses, stuck = poses.copy(), ~self.is_free(poses)
-        poses[stuck, :2] = self._edges.data[self._edges.query(poses[stuck, :2])[1]]
-        return poses

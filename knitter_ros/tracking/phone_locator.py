@@ -67,7 +67,7 @@ class PhoneLocator:
         """Rows of (stamp, x, y, yaw) over the whole recording, in the light of all of it."""
         if self.locate() is None or self.log.start > self.log.end:
             return np.empty((0, 4))
-        return Walk(self.log).track(self._atlas.freed(self.tracker.smoothed()[0]))
+        return Walk(self.log).track(self._atlas.space.freed(self.tracker.smoothed()[0]))
 
     def _look(self, sighting: Sighting) -> None:
         assert self._atlas.photos

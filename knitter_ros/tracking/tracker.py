@@ -79,7 +79,7 @@ class Tracker:
             nearness = 1 / (abs(places - middle) + 1.0)
             middle = nearness @ places / nearness.sum()
         yaw = np.angle(nearness @ np.exp(1j * poses[:, YAW]))
-        pose = self._atlas.freed(np.array([[middle.real, middle.imag, yaw]]))[0]
+        pose = self._atlas.space.freed(np.array([[middle.real, middle.imag, yaw]]))[0]
         offsets = poses - pose
         offsets[:, YAW] = wrap(offsets[:, YAW])
         shared = LEAST_SIGMA
@@ -200,7 +200,7 @@ class Tracker:
             weights = np.exp(self._trend / 2)
             centres = atlas.wifi.points[systematic(weights / weights.sum(), 3 * count, random)]
             places = centres + atlas.wifi.cell * random.uniform(-1, 1, centres.shape)
-            free = places[atlas.is_free(places)]
+            free = places[atlas.space.holds(places)]
             places = random.choice(free if len(free) else places, count)
         else:
             places = atlas.walls.free_points(count, random)

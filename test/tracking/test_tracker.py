@@ -100,7 +100,7 @@ def test_the_reported_position_is_free_even_while_it_is_anywhere():
     assert tracker.locate() is None
     for record in records_along(route((20, 5), (30, 5)), wifi=False):
         tracker.update(record)
-        assert atlas.is_free(np.array([tracker.locate()[0]]))
+        assert atlas.space.holds(np.array([tracker.locate()[0]]))
     assert np.trace(tracker.locate()[1][:2, :2]) > 100
 
 

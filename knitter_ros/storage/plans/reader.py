@@ -6,8 +6,13 @@ import re
 from pathlib import Path
 
 from knitter_ros.errors import KnitterError, Notices
+from knitter_ros.floorplan.cloud_grid import cloud_grid
 from knitter_ros.floorplan.occupancy import FREE
 from knitter_ros.floorplan.plan import Plan
+from knitter_ros.geometry import Array
+from knitter_ros.storage.clouds.pcd import read_pcd
+from knitter_ros.storage.clouds.ply import read_ply
+from knitter_ros.storage.clouds.table import is_table, read_table
 from knitter_ros.storage.plans.dxf import read_dxf
 from knitter_ros.storage.plans.geojson import read_geojson
 from knitter_ros.storage.plans.nav2 import read_nav2
@@ -15,7 +20,7 @@ from knitter_ros.storage.plans.picture import read_picture
 
 HEAD = 8192  # bytes
 LARGEST_TEXT = 256 << 20  # bytes
-IN_FOLDER = ("map.yaml", "floorplan.geojson", "geojson_map.json")
+IN_FOLDER = ("map.yaml", "floorplan.geojson", "geojson_map.json", "points3D.txt")
 DXF_START = re.compile(r"AutoCAD Binary DXF|\s*(999\s*\n.*\n\s*)*0\s*\nSECTION")
 NAV2_KEY = re.compile(r"^[\s{]*[\"']?(image|resolution)[\"']?\s*:", re.MULTILINE)
 
@@ -48,6 +53,10 @@ def _plan_in(folder: Path) -> Path:
 def _read(path: Path, notices: Notices, scale: float) -> Plan:
     with path.open("rb") as file:
         head = _decode(file.read(HEAD))
+    if re.match(r"ply\s", head):
+        return _from_cloud(path, read_ply(path), notices, scale)
+    if re.search(r"^FIELDS .*\n(.*\n)*?DATA ", head, re.MULTILINE):
+        return _from_cloud(path, read_pcd(path), notices, scale)
     if DXF_START.match(head):
         return read_dxf(path, notices, scale)
     if NAV2_KEY.search(head) and '"type"' not in head:
@@ -56,7 +65,16 @@ def _read(path: Path, notices: Notices, scale: float) -> Plan:
         return read_geojson(path, _text(path), notices, scale)
     if head.startswith(("AC10", "%PDF")):
         raise KnitterError(f"{path}: DWG and PDF are not read; export the plan as DXF or PNG")
+    if is_table(head) and not re.match(r"P[1-6]\s", head):
+        return _from_cloud(path, read_table(path, _text(path)), notices, scale)
     return read_picture(path, notices, scale)
+
+
+def _from_cloud(path: Path, points: Array, notices: Notices, scale: float) -> Plan:
+    try:
+        return Plan(cloud_grid(points.clip(-1e30, 1e30) * (scale or 1.0), notices), has_gaps=True)
+    except ValueError as error:
+        raise KnitterError(f"{path}: {error}") from None
 
 
 def _text(path: Path) -> str:
