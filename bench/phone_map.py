@@ -39,7 +39,6 @@ PARTS = {
     "Everything": {},
     "No cleaning": {"cleaning": False},
     "Top hypothesis only": {"hypotheses": 1},
-    "No inertial legs": {"legs": False},
     "Filter alone, no polish": {"polish": False},
     "Recognition without SIFT": {"image": False},
     "Recognition without WiFi": {"wifi": False},

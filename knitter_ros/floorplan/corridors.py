@@ -144,7 +144,8 @@ def _widen(corridors: list[Corridor], landmarks: Sequence[Landmark]) -> None:
 def _without_detours(corridors: list[Corridor]) -> list[Corridor]:
     """Leave out runs that lie within better trodden corridors, such as cut corners, and
     those beside one that were seldom walked, which are drift."""
-    kept, covered = [], shapely.Polygon()
+    kept: list[Corridor] = []
+    covered = shapely.Polygon()
     for corridor in sorted(corridors, key=lambda each: -len(each.points)):
         slack = ASTRAY * (_passes(corridor) < SELDOM * max(map(_passes, kept[:1]), default=0.0))
         inside = shapely.contains_xy(

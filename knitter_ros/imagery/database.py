@@ -64,7 +64,7 @@ def pose_at(tracks: Mapping[str, Array], stamps: Array) -> Array:
 
 @kernel("f8[::1](b1[:, ::1], f8, f8, f8[::1], f8)")
 def wall_ranges(occupied: Array, x: float, y: float, bearings: Array, furthest: float) -> Array:
-    """The way from (x, y) to the first occupied cell along each bearing, in cells, or infinity."""
+    """From (x, y) to the first occupied cell along each bearing, in cells, or infinity."""
     ranges = np.full(len(bearings), np.inf)
     for index in range(len(bearings)):
         dx, dy = np.cos(bearings[index]), np.sin(bearings[index])

@@ -38,10 +38,8 @@ class PhotoFinder:
     ) -> Fix | None:
         """The poses are the camera's. `near` is the tracker's pose and covariance, which only
         decides what is compared: the fix is not to repeat what the tracker knows."""
-        if self._retrieval:
-            return sighting.features and self._retrieval.find(
-                sighting.stamp, sighting.features, near
-            )
+        if self._retrieval and sighting.features:
+            return self._retrieval.find(sighting.stamp, sighting.features, near)
         if not (self._landmarks and sighting.hypotheses):
             return None
         poses = np.array(

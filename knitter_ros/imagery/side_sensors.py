@@ -101,7 +101,7 @@ class SideSensors:
         if (mounting := self._rig.lookup(photo.frame)) is None:
             self.notices.warn(
                 "camera",
-                f"No TF places the camera frame {photo.frame!r}, so it is taken to face forward, level.",
+                f"No TF places the camera {photo.frame!r}, so it is taken to face forward.",
             )
         if self._info is None:
             self.notices.warn(

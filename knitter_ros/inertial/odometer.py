@@ -200,4 +200,4 @@ def _is_in_stride(window: Array) -> bool:
 def _angle_between(first: Array, second: Array) -> float:
     """For quaternions of any length."""
     alike = abs(first @ second) / math.sqrt((first @ first) * (second @ second) + 1e-12)
-    return 2 * math.acos(min(alike, 1.0))
+    return 2 * math.acos(min(float(alike), 1.0))

@@ -77,7 +77,7 @@ def settle(
     marks, marked = marked_nodes(graph, notices)
     terms: list[Term] = [anchored(marked, marks, MARK_SIGMA)]
     legs = Legs(graph)
-    terms += [legs.term] if method.legs else []
+    terms += [legs.term]
     rounds: list[Round] = []
     if method.polish:
         state.solve(terms, 3, rough=True)
@@ -94,7 +94,7 @@ def settle(
         state.solve(terms, 2)
         state.solve(terms, 3, lines=find_lines(graph, state.landmarks))
     _place_the_rest(state, knitted, notices)
-    factor, doubt = legs.resizing(STRIDE_DOUBT) if method.legs else (1.0, STRIDE_DOUBT)
+    factor, doubt = legs.resizing(STRIDE_DOUBT)
     if not len(marked):
         state.resize(factor)
         state.square_up()

@@ -30,7 +30,6 @@ class Method:
     image: bool = True
     wifi: bool = True
     pose: bool = True
-    legs: bool = True
     polish: bool = True
 
 

@@ -80,7 +80,8 @@ class Skeleton:
         """Runs of cells from a junction or an end to the next, and rings that have neither."""
         flat, starts = self.links.indices.tolist(), self.links.indptr.tolist()
         neighbours = [flat[a:b] for a, b in itertools.pairwise(starts)]
-        chains, walked = [], set()
+        chains = []
+        walked: set[tuple[int, int]] = set()
         for start in sorted(range(len(neighbours)), key=lambda cell: len(neighbours[cell]) == 2):
             for second in neighbours[start]:
                 if (start, second) in walked:

@@ -19,7 +19,7 @@ DRIFT = np.diag([0.05, 0.05, math.radians(0.7)]) ** 2  # in a metre or a radian
 MAP_ERROR = np.diag([0.06, 0.06, math.radians(0.7)]) ** 2
 # A keyframe's merit is the share of its hits on walls, less this many times that against the map.
 AGAINST = 1.5
-MERIT_MEMORY, GOOD, LOST = 0.8, 0.45, 0.1  # the latter two of the running mean
+MERIT_MEMORY, GOOD, LOST = 0.8, 0.5, -0.1  # of the running mean, which is near zero off the map
 FEWEST_KEYFRAMES, LEAD = 6, 1.5  # before a candidate wins, by so much summed merit
 ON_THE_MAP = 0.3  # share of the hits on walls, below which a match is not believed
 
@@ -114,9 +114,9 @@ class LaserLocator:
         if followed := self._followed:
             self._match(followed, index, index - 1)
             self._corrections[index] = followed.map_from_odom
-            if followed.merit > GOOD:
-                self._sound, self._rivals = index, []
+            self._sound = index if followed.merit > GOOD else self._sound
             if followed.merit > LOST:
+                self._rivals = []
                 return
         if not self._rivals or self._rivals[0].age >= SEARCH_EVERY:
             self._rivals = self._search(index)

@@ -25,6 +25,8 @@ from knitter_ros.tracking.collisions import REMEMBERED
 BINS = Bins(2.0, math.radians(30), 3000)
 SEARCHING, BLIND_DENSITY, MOST = 30_000, 60, 200_000  # particles; with no WiFi, for each m^2
 STRIDE_SIGMA, COMPASS_SIGMA = 0.08, 0.35  # of the stride's scale; rad
+UNZEROED, UNZEROED_FACTOR = 0.25, 6.0
+SURE_HEADING, NORTH_STEPS = 0.9, 40  # length of the mean of the particles' headings
 STANDING_MEMORY = 0.5  # share that each further scan from one spot counts
 TREND_MEMORY, LOST_MISFIT = 0.75, 14.0  # of the scans' log likelihoods, summed; against their best
 STRUGGLING, STRUGGLE_STEPS = 0.3, 10  # share of the particles that a step spares; of twice as many
@@ -46,6 +48,8 @@ class Tracker:
         self._stamps: list[float] = []
         self._fields: deque[Array] = deque(maxlen=USUAL_STEPS)
         self._compass: float | None = None  # the heading now, on the map
+        self._north = atlas.north
+        self._votes: list[complex] = []
         self._trend: Array | None = None
         self._early: list[Fix] = []
         self._spared: deque[float] = deque(maxlen=2 * STRUGGLE_STEPS)
@@ -126,13 +130,28 @@ class Tracker:
             self._restart(walkers, self._anywhere, "the steps kept going through walls")
 
     def _read_compass(self, step: Step) -> tuple[float, float]:
-        if step.field is None or self._atlas.north is None:
+        if step.field is None:
             return 0.0, math.inf
         self._fields.append(signatures(np.array(step.field)))
         heading, variance = compass_readings(np.array(step.field), np.median(self._fields, axis=0))
+        if self._north is None and math.isfinite(variance):
+            self._learn_north(step, float(heading))
+        if self._north is None:
+            return 0.0, math.inf
         if math.isfinite(variance):
-            self._compass = step.pose.yaw + self._atlas.north
-        return float(heading) + self._atlas.north, float(variance)
+            self._compass = step.pose.yaw + self._north
+        return float(heading) + self._north, float(variance)
+
+    def _learn_north(self, step: Step, compass: float) -> None:
+        """On a map that does not know north, it follows from a heading that has been sure a while."""
+        if self._walkers:
+            facing = self._walkers.weights @ np.exp(1j * self._walkers.states[:, YAW])
+            sure = abs(facing) > SURE_HEADING
+            self._votes = (
+                [*self._votes, facing * np.exp(1j * (step.turn - compass))] if sure else []
+            )
+            if len(self._votes) >= NORTH_STEPS:
+                self._north = float(np.angle(sum(self._votes)))
 
     def _hear(self, scan: WifiScan) -> None:
         wifi = self._atlas.wifi
@@ -222,10 +241,14 @@ class Tracker:
 
     def _with_traits(self, poses: Array) -> Array:
         traits = self._random.normal((1.0, 0.0), (STRIDE_SIGMA, GYRO_BIAS), (len(poses), 2))
+        # A phone that was not quite at rest when its gyro was zeroed is off by many times as much.
+        traits[:, 1] *= np.where(self._random.random(len(poses)) < UNZEROED, UNZEROED_FACTOR, 1.0)
         return np.column_stack([poses, traits])
 
     def _restart(self, walkers: Walkers, draw: Callable[[int], Array], cause: str) -> None:
         self.counts["restarts"] += 1
+        if self._atlas.north is None:  # what was learnt of it while lost is worthless
+            self._north, self._compass, self._votes = None, None, []
         self.notices.inform(
             f"lost {cause}", f"The tracker was lost, as {cause}, and searched anew."
         )

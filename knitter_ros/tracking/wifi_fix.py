@@ -63,7 +63,7 @@ class WifiFix:
         self._cells = tuple(np.round((self.points - self._corner) / self.cell).astype(int).T)
         self._redpin = Redpin(radio, self.points) if method == "redpin" else None
         absent = field.means <= ABSENT
-        self._mapped = ~absent.all(axis=1)
+        self._mapped = np.asarray(~absent.all(axis=1))
         self._means = np.maximum(field.means, FAINT).astype(np.float32)
         sigmas = np.where(absent, FAINT_SIGMA, np.hypot(field.sigmas.astype(np.float32), FADING))
         self._precisions = (1 / (TAILS * sigmas**2)).astype(np.float32)

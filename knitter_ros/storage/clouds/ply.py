@@ -7,7 +7,8 @@ import numpy as np
 from knitter_ros.errors import KnitterError
 from knitter_ros.geometry import Array
 
-NAMES = "char uchar short ushort int uint float double int8 uint8 int16 uint16 int32 uint32 float32 float64"
+NAMES = "char uchar short ushort int uint float double "
+NAMES += "int8 uint8 int16 uint16 int32 uint32 float32 float64"
 TYPES = dict(zip(NAMES.split(), ["i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"] * 2, strict=True))
 ORDERS = {"binary_little_endian": "<", "binary_big_endian": ">", "ascii": ""}
 

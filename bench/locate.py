@@ -1,0 +1,177 @@
+"""The phone tracker: real mall walks, walls with gaps, and the time of an update.
+
+python bench/locate.py [real] [gaps]
+"""
+
+import sys
+import time
+from dataclasses import replace
+
+import numpy as np
+import shapely
+from measure import data_folder, head, row
+from scipy import ndimage
+
+from knitter_ros.errors import Notices
+from knitter_ros.floorplan.occupancy import FREE, OCCUPIED
+from knitter_ros.phone_mapping import finish_walks, log_walk
+from knitter_ros.recordings.recording import Recording
+from knitter_ros.records import BuiltMap, Mark, OccupancyGrid
+from knitter_ros.settings import Settings
+from knitter_ros.simulation.building import make_building
+from knitter_ros.simulation.phone import PhoneWalk
+from knitter_ros.storage.plans.reader import read_plan
+from knitter_ros.storage.plans.survey_plan import open_survey
+from knitter_ros.survey.walk import Walk
+from knitter_ros.survey.walk_graph import WalkGraph
+from knitter_ros.tracking.atlas import Atlas
+from knitter_ros.tracking.collisions import CELL
+from knitter_ros.tracking.start import said
+from knitter_ros.tracking.tracker import Tracker
+
+SETTLING, REGION = 10.0, 5.991  # s before a live pose counts; chi-square of 95 %
+SEEDS, SECONDS = range(81, 87), 240
+# A sparse cloud shows walls where they have texture: in pieces, and with stray points between.
+PIECE, SHOWN, GRAIN, STRAYS = (
+    0.5,
+    0.6,
+    0.7,
+    0.002,
+)  # m; shares of the wall, of its cells, of the floor
+FILTERS = ("conventional", "enhanced")
+
+
+def mall_floors():
+    for floor in sorted((data_folder() / "mall").glob("site*")):
+        walks = sorted((floor / "walks").iterdir())
+        yield (
+            floor / "geojson_map.json",
+            [
+                log_walk(each.name, Recording(each, Settings()).records(), Settings(), False)[0]
+                for each in walks
+            ],
+        )
+
+
+def follow(atlas, log, marks, start=None):
+    """Live errors at `marks` and whether the region held each; the tracker; each update's time."""
+    tracker, errors, held, times = Tracker(atlas, np.random.default_rng(0)), [], [], []
+    if start:
+        tracker.update(start)
+    for record in sorted([*log.steps, *log.scans, *marks], key=lambda each: each.stamp):
+        if not isinstance(record, Mark):
+            started = time.process_time()
+            tracker.update(record)
+            times.append(time.process_time() - started)
+        elif located := tracker.locate():
+            error = np.subtract(located[0][:2], (record.x, record.y))
+            errors.append(np.hypot(*error))
+            held.append(error @ np.linalg.solve(located[1][:2, :2], error) < REGION)
+    return errors, held, tracker, times
+
+
+def real():
+    """Four walks in five are surveyed with all their marks, and the fifth is located."""
+    figures = {name: ([], [], [], []) for name in ("radio_map", "redpin")}
+    for plan, logs in mall_floors():
+        surveyed = [log for index, log in enumerate(logs) if index % 5 != 4]
+        built = finish_walks(surveyed, Settings(), open_survey(plan, Settings()))
+        for method, (smoothed, live, held, times) in figures.items():
+            atlas = Atlas(built, Settings(wifi_method=method))
+            for log in logs[4::5]:
+                due = [mark for mark in log.marks if mark.stamp >= log.marks[0].stamp + SETTLING]
+                errors, inside, tracker, spent = follow(atlas, log, due)
+                track = Walk(log).track(atlas.space.freed(tracker.smoothed()[0]))
+                smoothed += [
+                    abs(
+                        np.interp(m.stamp, track[:, 0], track[:, 1:3] @ (1, 1j)) - complex(m.x, m.y)
+                    )
+                    for m in log.marks
+                ]
+                live += errors
+                held += inside
+                times += spent
+    head(
+        "WiFi by",
+        "Smoothed median, m",
+        "Mean",
+        "Live median, m",
+        "In the 95 % region",
+        "Update: mean, ms",
+        "99 %",
+    )
+    for method, (smoothed, live, held, times) in figures.items():
+        cells = np.median(smoothed), np.mean(smoothed), np.median(live), np.mean(held)
+        row(
+            method,
+            *(f"{each:.2f}" for each in cells),
+            f"{1e3 * np.mean(times):.1f}",
+            f"{1e3 * np.percentile(times, 99):.0f}",
+        )
+
+
+def fragmented(grid, random):
+    """Only the faces of the walls, in pieces, on a floor that is free everywhere."""
+    free = ndimage.zoom(grid.percent == FREE, grid.resolution / CELL, order=0)
+    faces = ndimage.binary_dilation(free) & ~free
+    texture = ndimage.gaussian_filter(random.normal(size=free.shape), PIECE / CELL)
+    shown = faces & (texture < np.quantile(texture, SHOWN)) & (random.random(free.shape) < GRAIN)
+    shown |= random.random(free.shape) < STRAYS
+    cells = np.where(shown, OCCUPIED, FREE).astype(np.int8)
+    return BuiltMap(OccupancyGrid(CELL, grid.origin, cells), {}, np.empty(0), {}, [], has_gaps=True)
+
+
+def simulated_walks():
+    for seed in SEEDS:
+        random = np.random.default_rng(seed)
+        building = make_building(("office", "lab", "mall")[seed % 3], random)
+        walk = PhoneWalk(building, SECONDS, random)
+        log, truth = (
+            log_walk("", (each for _, each in walk.timed_records()), Settings(), False)[0],
+            walk.base.track(),
+        )
+        x, y = np.meshgrid(*(np.arange(CELL / 2, side, CELL) for side in building.layout.size))
+        cells = np.where(shapely.contains_xy(building.free, x, y), FREE, OCCUPIED).astype(np.int8)
+        marks = [Mark(stamp, "", x, y) for stamp, x, y, _ in truth[::100].tolist()]
+        first = truth[np.searchsorted(truth[:, 0], log.steps[0].stamp)]
+        yield (
+            OccupancyGrid(CELL, (0.0, 0.0), cells),
+            [(log, marks, said(0.0, *truth[0, 1:3], first[3]))],
+        )
+
+
+def real_walks():
+    """The start is the first mark, and the heading the compass's."""
+    for plan, logs in mall_floors():
+        walks = [log for log in logs if log.steps]
+        yield (
+            read_plan(plan, Notices()).grid,
+            [
+                (
+                    log,
+                    log.marks[1:],
+                    said(0.0, log.marks[0].x, log.marks[0].y, WalkGraph([Walk(log)]).poses[0, 2]),
+                )
+                for log in walks
+            ],
+        )
+
+
+def gaps():
+    """As in the paper: a known start, and nothing but steps and walls."""
+    head("Walks", "Conventional, m", "Enhanced, m", "Less by")
+    for name, floors in (("Simulated", simulated_walks), ("Real mall", real_walks)):
+        errors, random = {each: [] for each in FILTERS}, np.random.default_rng(0)
+        for grid, walks in floors():
+            built = fragmented(grid, random)
+            for kind in FILTERS:
+                atlas = Atlas(built, Settings(tracker=kind))
+                for log, marks, start in walks:
+                    errors[kind] += follow(atlas, replace(log, scans=[]), marks, start)[0]
+        plain, enhanced = (np.mean(errors[kind]) for kind in FILTERS)
+        row(name, f"{plain:.2f}", f"{enhanced:.2f}", f"{1 - enhanced / plain:.0%}")
+
+
+if __name__ == "__main__":
+    for table in sys.argv[1:] or ["real", "gaps"]:
+        {"real": real, "gaps": gaps}[table]()
