@@ -37,16 +37,14 @@ def main(work):
     first, second = (
         read_tum(work / "whole/trajectories" / f"{name}.tum") for name in ("first", "second")
     )
-    head("Poses", "First after, s", "Off the continued map: median, m", "99 %, m", "Relations, m")
+    head("Poses", "First after, s", "Median, m", "99 %, m", "Relations, m")
     for name in ("second.live", "second"):
         track = read_tum(work / "found/trajectories" / f"{name}.tum")
         errors = np.hypot(*(track[:, 1:3] - at(second, track[:, 0])[:, :2]).T)
         figures = *np.percentile(errors, (50, 99)), relation_error(track, relations)
         row(name, f"{track[0, 0] - second[0, 0]:.1f}", *(f"{each:.3f}" for each in figures))
     print(f"Locating takes {located.cpu_s:.0f} s of CPU.")
-    print(
-        f"Continued map, all relations: {relation_error(np.vstack([first, second]), relations):.4f} m"
-    )
+    print(f"Continued: {relation_error(np.vstack([first, second]), relations):.4f} m")
 
 
 if __name__ == "__main__":

@@ -56,10 +56,15 @@ def photo_walk(loops=3, first=0, fooled=0.0, distinct=False, closed=True, **opti
 
 
 @cache
-def simulated_photo_walk():
-    """Two loops of a small building: the walk, and its records."""
+def small_building():
     corners = [(7, 7), (29, 7), (29, 19), (7, 19), (7, 7)]
     corridors = [Corridor(corners[n], corners[n + 1], 2.2) for n in range(4)]
     layout = Layout((36, 26), 2.8, corridors, (3.2, 5), (4, 5), 0.9, 0.3, landmarks=5)
-    walk = PhotoWalk(furnish(layout, np.random.default_rng(5)), 5, loops=2)
+    return furnish(layout, np.random.default_rng(5))
+
+
+@cache
+def simulated_photo_walk():
+    """Two loops of the small building: the walk, and its records."""
+    walk = PhotoWalk(small_building(), 5, loops=2)
     return walk, list(walk.timed_records())

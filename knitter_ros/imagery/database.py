@@ -84,7 +84,7 @@ def posed_images(
     grid: OccupancyGrid,
     earlier: ImageDatabase | None = None,
 ) -> ImageDatabase | None:
-    """Each feature is put on the wall that its ray meets. `earlier` ones follow their trajectory."""
+    """Each feature is put on the wall that its ray meets. `earlier` photos follow their walk."""
     occupied = trinary(grid) == OCCUPIED
     rows = (
         list(zip(earlier.stamps.tolist(), earlier.points, earlier.descriptors, strict=True))

@@ -20,6 +20,7 @@ MAP_ERROR = np.diag([0.06, 0.06, math.radians(0.7)]) ** 2
 # A keyframe's merit is the share of its hits on walls, less this many times that against the map.
 AGAINST = 1.5
 MERIT_MEMORY, GOOD, LOST = 0.8, 0.5, -0.1  # of the running mean, which is near zero off the map
+OFF_THE_MAP, EXCELLENT = 0.1, 0.8  # a scanner in an unmapped part is only moved for so good a fit
 FEWEST_KEYFRAMES, LEAD = 6, 1.5  # before a candidate wins, by so much summed merit
 ON_THE_MAP = 0.3  # share of the hits on walls, below which a match is not believed
 
@@ -115,7 +116,7 @@ class LaserLocator:
             self._match(followed, index, index - 1)
             self._corrections[index] = followed.map_from_odom
             self._sound = index if followed.merit > GOOD else self._sound
-            if followed.merit > LOST:
+            if followed.merit > OFF_THE_MAP:
                 self._rivals = []
                 return
         if not self._rivals or self._rivals[0].age >= SEARCH_EVERY:
@@ -157,10 +158,11 @@ class LaserLocator:
         candidate.age += 1
 
     def _winner(self, odometry: Pose) -> _Candidate | None:
+        least = EXCELLENT if self._followed and self._followed.merit > LOST else GOOD
         if (
             not self._rivals
             or (best := self._rivals[0]).age < FEWEST_KEYFRAMES
-            or best.merit < GOOD
+            or best.merit < least
         ):
             return None
         pose = best.map_from_odom.compose(odometry)

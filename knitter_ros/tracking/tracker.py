@@ -143,7 +143,7 @@ class Tracker:
         return float(heading) + self._north, float(variance)
 
     def _learn_north(self, step: Step, compass: float) -> None:
-        """On a map that does not know north, it follows from a heading that has been sure a while."""
+        """Where the map does not know north, a heading that has been sure a while tells it."""
         if self._walkers:
             facing = self._walkers.weights @ np.exp(1j * self._walkers.states[:, YAW])
             sure = abs(facing) > SURE_HEADING

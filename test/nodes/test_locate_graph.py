@@ -1,0 +1,119 @@
+"""One backpack walk gives a map with everything, and a phone is guided on it, over real DDS."""
+
+import heapq
+import json
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Path
+from nav_msgs.srv import GetPlan
+from photo_walks import simulated_photo_walk, small_building
+from std_msgs.msg import String
+
+from knitter_ros.cli.main import main
+from knitter_ros.imagery.finder import PhotoFinder
+from knitter_ros.nodes.ports import LATCHED
+from knitter_ros.phone_mapping import log_walk
+from knitter_ros.recordings.writer import write_bag
+from knitter_ros.settings import Settings
+from knitter_ros.simulation.backpack import BackpackWalk
+from knitter_ros.simulation.extras import MOUNTINGS, extra_records
+from knitter_ros.storage.saved_map import load_map
+from knitter_ros.storage.tum import read_tum
+
+
+def places(track, stamps):
+    return np.interp(stamps, track[:, 0], track[:, 1:3] @ (1, 1j))
+
+
+@pytest.fixture(scope="module")
+def mapped(tmp_path_factory):
+    """The folder with `bag` and `map`, and what takes the map's places to the building's."""
+    folder, walk = (
+        tmp_path_factory.mktemp("backpack"),
+        BackpackWalk(small_building(), 85, np.random.default_rng(1)),
+    )
+    extras = extra_records(small_building(), walk.base, 5)
+    write_bag(
+        folder / "bag",
+        walk.mountings + MOUNTINGS,
+        heapq.merge(walk.timed_records(), extras, key=lambda each: each[0]),
+    )
+    assert main(["map", str(folder / "bag"), "-o", str(folder / "map")]) == 0
+    track = load_map(folder / "map").trajectories["bag"]
+    own, true = track[:, 1:3] @ (1, 1j), places(walk.base.track(), track[:, 0])
+    turn = np.exp(1j * np.angle(np.vdot(own - own.mean(), true)))
+    return folder, lambda points: (points - own.mean()) * turn + true.mean()
+
+
+def test_one_walk_gives_rooms_wifi_images_and_a_cloud(mapped):
+    built = load_map(mapped[0] / "map")
+    assert any(each.kind == "hallway" for each in built.plan.spaces)
+    assert len(built.radio.readings) > 50
+    assert np.ptp(np.percentile(built.cloud[:, 2], (2, 98))) == pytest.approx(2.8, abs=0.15)
+    walk, records = simulated_photo_walk()
+    log, finder = (
+        log_walk("", (each for _, each in records), Settings(), True)[0],
+        PhotoFinder(built),
+    )
+    true = {photo.stamp: complex(*photo.camera[:2]) for photo in walk.photos}
+    fixes = [fix for each in log.sightings if (fix := finder.find(each)) and fix.confidence > 0.6]
+    assert len(fixes) >= 2
+    assert (
+        np.median([abs(mapped[1](complex(*fix.poses[0][:2])) - true[fix.stamp]) for fix in fixes])
+        < 0.5
+    )
+
+
+def test_the_nodes_gather_the_same_images_and_cloud(peer, mapped):
+    peer.start("backpack", "--bag", mapped[0] / "bag", "--rate", 0)
+    assert peer.process.wait(180) == 0, peer.log.read_text()
+    live, offline = load_map(peer.output), load_map(mapped[0] / "map")
+    assert len(live.images) == pytest.approx(len(offline.images), rel=0.1)
+    assert len(live.cloud) == pytest.approx(len(offline.cloud), rel=0.15)
+
+
+def test_a_phone_is_located_and_guided(peer, mapped, tmp_path):
+    walk, records = simulated_photo_walk()
+    write_bag(tmp_path / "visit", [], [each for each in records if each[0] < records[0][0] + 150])
+    features = json.loads((mapped[0] / "map/routes.geojson").read_text())["features"]
+    ends = [features[n]["geometry"]["coordinates"] for n in (0, 1)]
+    poses = peer.collect(PoseWithCovarianceStamped, "pose")
+    routes, texts = (
+        peer.collect(Path, "route", LATCHED),
+        peer.collect(String, "instructions", LATCHED),
+    )
+    asking = peer.node.create_publisher(String, "route_goal_name", 10)
+    peer.start("locate", "--map", mapped[0] / "map", "--bag", tmp_path / "visit", "--rate", 10)
+    peer.until(lambda: poses)
+    for goal, answered in (
+        ("Nowhere", lambda: any("nothing called" in each.data for each in texts)),
+        ("{},{}".format(*ends[0]), lambda: routes),
+    ):
+        peer.until(
+            lambda goal=goal, answered=answered: answered() or asking.publish(String(data=goal))
+        )
+    peer.assert_view_matches("locate")
+    request = GetPlan.Request()
+    for stamped, (x, y) in zip((request.start, request.goal), ends, strict=True):
+        stamped.pose.position.x, stamped.pose.position.y = x, y
+    assert (
+        len(peer.call(GetPlan, "plan_route", start=request.start, goal=request.goal).plan.poses) > 1
+    )
+    assert peer.process.wait(120) == 0, peer.log.read_text()
+    for name in ("visit.tum", "visit.live.tum"):
+        track = read_tum(peer.output / "trajectories" / name)[-50:]
+        assert (
+            np.median(abs(mapped[1](track[:, 1:3] @ (1, 1j)) - places(walk.track(), track[:, 0])))
+            < 2
+        )
+
+
+def test_a_laser_is_located_by_the_nodes(peer, mapped):
+    peer.start("locate", "--map", mapped[0] / "map", "--bag", mapped[0] / "bag", "--rate", 0)
+    assert peer.process.wait(180) == 0, peer.log.read_text()
+    found, own = (
+        read_tum(each / "trajectories/bag.tum") for each in (peer.output, mapped[0] / "map")
+    )
+    assert np.median(abs(found[:, 1:3] @ (1, 1j) - places(own, found[:, 0]))) < 0.1
