@@ -41,3 +41,7 @@ bench: setup
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python bench/phone.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python bench/photo.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python bench/phone_map.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python bench/locate.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python bench/locate_simulated.py
+	$(BIN)/python bench/laser_locate.py
+	$(BIN)/python bench/routes.py
