@@ -93,7 +93,7 @@ def real():
                 times += spent
     head(
         "WiFi by",
-        "Smoothed median, m",
+        "First pass smoothed: median, m",
         "Mean",
         "Live median, m",
         "In the 95 % region",
@@ -141,9 +141,9 @@ def simulated_walks():
 
 
 def real_walks():
-    """The start is the first mark, and the heading the compass's."""
+    """Every fifth walk. The start is the first mark, and the heading the compass's."""
     for plan, logs in mall_floors():
-        walks = [log for log in logs if log.steps]
+        walks = [log for log in logs[4::5] if log.steps]
         yield (
             read_plan(plan, Notices()).grid,
             [

@@ -57,7 +57,7 @@ class PhoneLocating:
     def show(self, stamp: float) -> Array:
         sample = self._stage.tracker.particles(SHOWN_PARTICLES)
         self._particles.send(walking.particles_message(stamp, self._frame, sample))
-        return self._stage.smoothed()
+        return self._stage.smoothed(thorough=False)
 
     def finish(self) -> None:
         """There is no map to save."""

@@ -13,6 +13,7 @@ from knitter_ros.survey.walk import Walk, WalkLog, WalkRecord
 from knitter_ros.tracking.atlas import Atlas
 from knitter_ros.tracking.tracker import Tracker
 
+THOROUGH = 4  # times the particles
 RECENT_SCANS = 10
 ROUNDING = 0.01  # s
 
@@ -25,6 +26,7 @@ class PhoneLocator:
         self.notices = self.tracker.notices
         self._atlas = atlas
         self._waiting: list[Sighting] = []  # for the step that their heading is measured from
+        self._evidence: list[Step | WifiScan | Fix] = []
         self._live: list[tuple[float, ...]] = []
         self._now, self._changed = -math.inf, False
         self._located: tuple[Pose, Array] | None = None
@@ -37,8 +39,7 @@ class PhoneLocator:
         if not isinstance(record, Fix):
             self.log.add(record)
         if isinstance(record, Step | WifiScan | Fix):
-            self.tracker.update(record)
-            self._changed = True
+            self._weigh(record)
         elif isinstance(record, Sighting) and self._atlas.photos and record.features:
             self._waiting.append(record)
         while (
@@ -63,11 +64,19 @@ class PhoneLocator:
             return np.array([*self._live, (self._now, *located[0])])
         return np.reshape(self._live, (-1, 4))
 
-    def smoothed(self) -> Array:
-        """Rows of (stamp, x, y, yaw) over the whole recording, in the light of all of it."""
+    def smoothed(self, thorough: bool = True) -> Array:
+        """Rows of (stamp, x, y, yaw) over the whole recording, in the light of all of it.
+
+        A `thorough` one filters the walk again with more particles, as few lines reach far back.
+        """
         if self.locate() is None or self.log.start > self.log.end:
             return np.empty((0, 4))
-        return Walk(self.log).track(self._atlas.space.freed(self.tracker.smoothed()[0]))
+        tracker = self.tracker
+        if thorough:
+            tracker = Tracker(self._atlas, np.random.default_rng(0), THOROUGH)
+            for record in self._evidence:
+                tracker.update(record)
+        return Walk(self.log).track(self._atlas.space.freed(tracker.smoothed()[0]))
 
     def _look(self, sighting: Sighting) -> None:
         assert self._atlas.photos
@@ -82,5 +91,9 @@ class PhoneLocator:
         turns = [step.turn for step in self.log.steps]
         aside = sighting.turn + sum(turns[taken:anchor]) - sum(turns[anchor:taken])
         poses = tuple(pose._replace(yaw=wrap(pose.yaw - aside)) for pose in fix.poses)
-        self.tracker.update(replace(fix, poses=poses))
+        self._weigh(replace(fix, poses=poses))
+
+    def _weigh(self, record: Step | WifiScan | Fix) -> None:
+        self.tracker.update(record)
+        self._evidence.append(record)
         self._changed = True

@@ -33,14 +33,14 @@ STRUGGLING, STRUGGLE_STEPS = 0.3, 10  # share of the particles that a step spare
 RESTARTED = 0.6  # share of the particles
 FALSE_FIX = 0.02  # likelihood far from a sure fix, against that at it
 # Errors that the particles share, such as those of the map, add to their spread.
-SPREAD_FACTOR, LEAST_SIGMA, WIFI_SIGMA, LEAST_YAW_SIGMA = 1.5, 0.4, 1.7, math.radians(3)
+SPREAD_FACTOR, LEAST_SIGMA, WIFI_SIGMA, LEAST_YAW_SIGMA = 1.7, 0.4, 1.8, math.radians(3)
 
 
 class Tracker:
     """Starts anywhere. Observations may come late, or before the steps that they follow."""
 
     def __init__(self, atlas: Atlas, random: np.random.Generator, effort: int = 1) -> None:
-        """`effort` multiplies the number of particles."""
+        """`effort` multiplies the least number of particles."""
         self.notices, self.counts = Notices(), Counter[str]()
         self._atlas, self._random, self._effort = atlas, random, effort
         self._walkers: Walkers | None = None
@@ -198,10 +198,8 @@ class Tracker:
 
     def _search_count(self) -> int:
         if self._early or self._trend is not None:
-            return SEARCHING * self._effort
-        return int(
-            np.clip(BLIND_DENSITY * self._atlas.walls.free_area, SEARCHING * self._effort, MOST)
-        )
+            return SEARCHING
+        return int(np.clip(BLIND_DENSITY * self._atlas.walls.free_area, SEARCHING, MOST))
 
     def _begin(self, count: int) -> Walkers:
         given = [fix for fix in self._early if fix.confidence == 1]
@@ -242,7 +240,9 @@ class Tracker:
     def _with_traits(self, poses: Array) -> Array:
         traits = self._random.normal((1.0, 0.0), (STRIDE_SIGMA, GYRO_BIAS), (len(poses), 2))
         # A phone that was not quite at rest when its gyro was zeroed is off by many times as much.
-        traits[:, 1] *= np.where(self._random.random(len(poses)) < UNZEROED, UNZEROED_FACTOR, 1.0)
+        if self._north is None:
+            unzeroed = self._random.random(len(poses)) < UNZEROED
+            traits[unzeroed, 1] *= UNZEROED_FACTOR
         return np.column_stack([poses, traits])
 
     def _restart(self, walkers: Walkers, draw: Callable[[int], Array], cause: str) -> None:
