@@ -12,7 +12,8 @@ NODES = [
     "player",
     "step_detector",
     "wifi_capture",
-    "landmark_localizer", "navigator",
+    "landmark_localizer",
+    "navigator",
 ]
 PACKAGE = ElementTree.parse(Path(__file__).with_name("package.xml"))
 
