@@ -17,6 +17,14 @@
     wifi_source: ""
     # The WiFi adapter. Empty: the first that is found.
     wifi_interface: ""
+    # Record live sensors to a bag beside the map folder.
+    record: true
+    # How often a running job saves. 0: only when asked. 0 to 86400 s.
+    autosave: 20.0
+    # Where the phone's page listens. '0.0.0.0': any network. Empty: no page.
+    bridge_host: "127.0.0.1"
+    # Its port. If that is taken, any other. 0 to 65535.
+    bridge_port: 8700
     # The scan or cloud topic to read. Empty: found by type.
     scan_topic: ""
     # The IMU topic to read. Empty: found by type.

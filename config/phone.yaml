@@ -15,8 +15,16 @@
     wifi_source: ""
     # The WiFi adapter. Empty: the first that is found.
     wifi_interface: ""
-    # Added to the stamps of a WiFi capture, to put it on the walk's clock. -4000000000 to 4000000000 s.
+    # Added to the stamps of a WiFi capture, to put it on the walk's clock. -4e+09 to 4e+09 s.
     wifi_time_offset: 0.0
+    # Record live sensors to a bag beside the map folder.
+    record: true
+    # How often a running job saves. 0: only when asked. 0 to 86400 s.
+    autosave: 20.0
+    # Where the phone's page listens. '0.0.0.0': any network. Empty: no page.
+    bridge_host: "127.0.0.1"
+    # Its port. If that is taken, any other. 0 to 65535.
+    bridge_port: 8700
     # The IMU topic to read. Empty: found by type.
     imu_topic: ""
     # The frame whose path is tracked.

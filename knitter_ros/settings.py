@@ -20,6 +20,8 @@ JOB_PARAMETERS: dict[str, tuple[Any, str]] = {
     "rate": (1.0, "Playback speed; 0 is as fast as the nodes take it."),
     "plan": ("", "The floor plan of a survey."),
     "map": ("", "The map to locate on: a map folder, a plan or a point cloud."),
+    "recording": ("", "The bag that the recorder writes."),
+    "scratch": ("", "A private folder, where nodes leave notes for their restart."),
     "job": ("", "The job that the node is part of. The player waits for that job's nodes."),
 }
 
@@ -83,6 +85,14 @@ class Settings:
         "s",
         (-4e9, 4e9),
     )
+    record: bool = _setting(True, "Record live sensors to a bag beside the map folder.")
+    autosave: float = _setting(
+        20.0, "How often a running job saves. 0: only when asked.", "s", (0.0, 86_400.0)
+    )
+    bridge_host: str = _setting(
+        "127.0.0.1", "Where the phone's page listens. '0.0.0.0': any network. Empty: no page."
+    )
+    bridge_port: int = _setting(8700, "Its port. If that is taken, any other.", "", (0, 65_535))
     laser_mounting: str = _setting("", f"The scanner on the base, {MOUNTING_FORM}. Empty: TF.")
     imu_mounting: str = _setting("", f"The IMU on the base, {MOUNTING_FORM}. Empty: TF.")
     scan_topic: str = _setting("", "The scan or cloud topic to read. Empty: found by type.")
@@ -148,5 +158,7 @@ def _checked(name: str, value: Any, default: Any, metadata: Mapping[str, Any]) -
         low, high = metadata["limits"]
         if not low <= value <= high:
             unit = metadata["unit"]
-            raise KnitterError(f"{name} is {value:g}; it must be from {low:g} to {high:g} {unit}")
+            raise KnitterError(
+                f"{name} is {value:g}; it must be from {low:g} to {high:g} {unit}".strip()
+            )
     return value

@@ -26,7 +26,7 @@ ESTIMATORS = {
     "mapping",
 }
 CORE = ESTIMATORS | {"errors", "geometry", "records", "settings", "compiled"}
-EDGES = {"recordings", "messages", "storage"}
+EDGES = {"recordings", "messages", "storage", "bridge"}
 DRIVERS = {"nodes", "cli", "__main__"}
 ROS = r"rclpy|launch\w*|\w*_(msgs|srvs|interfaces)"
 

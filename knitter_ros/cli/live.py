@@ -25,8 +25,9 @@ def run(options: argparse.Namespace) -> None:
         options.output,
         options.bag,
         options.rate,
-        False,
+        options.use_sim_time,
         options.plan,
         options.map,
+        options.part,
     )
     supervise(nodes, options.namespace)

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 from knitter_ros import __version__
 from knitter_ros.errors import KnitterError, printable
-from knitter_ros.nodes.graph import ENVIRONMENT, JOBS
+from knitter_ros.nodes.graph import ENVIRONMENT, JOBS, PARTS
 
 INTERRUPTED = 130
 
@@ -121,6 +121,19 @@ def build_parser() -> argparse.ArgumentParser:
     _add_plan_options(add, required=False)
     add("--map", **any_map)
     add("--namespace", default="", metavar="NAME", help="put the nodes and topics under this name")
+    add(
+        "--host", dest="bridge_host", help="where the phone's page listens; 0.0.0.0 lets a phone in"
+    )
+    add("--part", choices=PARTS, default="all", help="the nodes to run here, on two machines")
+    add(
+        "--use-sim-time", action="store_true", help="follow /clock, as from `ros2 bag play --clock`"
+    )
+
+    text = "FILE: ends in .svg, .png, .pdf, .dxf or .geojson"
+    add = command("export", "Write a map's plan for print, CAD or GIS.", text)
+    add("map", type=Path, metavar="MAP", help="a map folder")
+    add("--control", action="append", default=[], metavar="X,Y=LON,LAT",
+        help="a place on the map and on the earth; GeoJSON needs two")  # fmt: skip
 
     add = command("check", "Say what a recording holds and what is wrong.", parents=settings)
     add("recording", **recording)
@@ -137,7 +150,6 @@ def build_parser() -> argparse.ArgumentParser:
     add("--loops", type=_at_least_zero(int), metavar="N", help="of a phone's photo walk (5)")
     add("--careless", action="store_true", help="the photo walk ignores the guidelines")
     add("--split", action="store_true", help="write each loop as a bag of its own")
-
     add("--extras", action="store_true", help="give a backpack WiFi, a camera and a tilted scanner")
 
     add = command("evaluate", "Score a map against a simulation's truth.")
@@ -149,7 +161,11 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
-    for name in ("--start", "--distortion"):  # argparse would take a value like -3,4 for an option
+    for name in (
+        "--start",
+        "--distortion",
+        "--control",
+    ):  # argparse would take a value like -3,4 for an option
         while name in words[:-1]:
             at = words.index(name)
             words[at : at + 2] = [f"{name}={words[at + 1]}"]

@@ -83,12 +83,19 @@ def pose_message(stamp: float, frame: str, pose: Pose, covariance: Array) -> Any
     return make("geometry_msgs/PoseWithCovarianceStamped", encode.header(stamp, frame), uncertain)
 
 
-def clicked_pose(message: Any) -> Pose:
-    """Of a PoseWithCovarianceStamped."""
+def located_pose(message: Any) -> tuple[float, Pose, Array]:
+    """The stamp, pose and planar covariance of a PoseWithCovarianceStamped."""
     pose = decode.planar(message.pose.pose.position, message.pose.pose.orientation)
-    if not math.isfinite(sum(pose)):
+    covariance = np.reshape(message.pose.covariance, (6, 6))[PLANAR]
+    if not math.isfinite(sum(pose) + covariance.sum()):
         raise ValueError("a pose that is not finite")
-    return pose
+    return decode.stamp(message), pose, covariance
+
+
+def clicked_pose(message: Any) -> tuple[float, float, float | None]:
+    """The heading is None where its standard deviation is more than half a turn."""
+    _, (x, y, yaw), covariance = located_pose(message)
+    return x, y, None if covariance[2, 2] > math.pi**2 else yaw
 
 
 def path_message(stamp: float, frame: str, track: Array) -> Any:
@@ -121,3 +128,9 @@ def grid_message(stamp: float, frame: str, grid: OccupancyGrid, cells: Array) ->
     origin = encode.pose(Pose(*grid.origin))
     info = make("nav_msgs/MapMetaData", encode.time(stamp), grid.resolution, width, height, origin)
     return make("nav_msgs/OccupancyGrid", encode.header(stamp, frame), info, cells.ravel())
+
+
+def grid_record(message: Any) -> OccupancyGrid:
+    info = message.info
+    cells = np.reshape(message.data, (info.height, info.width))
+    return OccupancyGrid(info.resolution, decode.vector(info.origin.position)[:2], cells)

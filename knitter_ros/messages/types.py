@@ -1,6 +1,7 @@
 """The standard message definitions, and their bytes."""
 
 import functools
+import struct
 from typing import Any
 
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
@@ -21,6 +22,13 @@ def typestore(encoding: str = "cdr") -> Typestore:
 def deserialize(data: bytes, type_name: str, encoding: str) -> Any:
     store = typestore(encoding)
     return (store.deserialize_cdr if encoding == "cdr" else store.deserialize_ros1)(data, type_name)
+
+
+def stamp_of(data: bytes) -> float:
+    """Of a ROS 2 message that starts with a header, without reading the rest; 0 if too short."""
+    order = "<" if data[1:2] == b"\1" else ">"
+    seconds, nanoseconds = struct.unpack(f"{order}iI", data[4:12].ljust(8, b"\0"))
+    return float(seconds + nanoseconds / 1e9)
 
 
 def serialize(message: Any) -> bytes:

@@ -1,12 +1,15 @@
 """What all nodes share: settings as parameters, a work loop, diagnostics and a clean stop."""
 
 import dataclasses
+import gc
 import importlib.util
+import os
 import signal
 import sys
 import time
+import traceback
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import rclpy
@@ -20,11 +23,12 @@ from knitter_ros.errors import KnitterError, Notice, Notices, printable
 from knitter_ros.messages import encode
 from knitter_ros.messages.status import Status, status_message
 from knitter_ros.messages.types import make
-from knitter_ros.nodes.ports import DEEP, LATEST, Input, Output
+from knitter_ros.nodes.graph import CRASHED, REFUSED
+from knitter_ros.nodes.ports import DEEP, LATEST, Decoders, Input, Output
+from knitter_ros.nodes.topics import DIAGNOSTICS_TYPE
 from knitter_ros.settings import JOB_PARAMETERS, Settings
 
 STATUS_TYPE = "diagnostic_msgs/msg/DiagnosticStatus"
-DIAGNOSTICS_TYPE = "diagnostic_msgs/msg/DiagnosticArray"
 IDLE_WAIT = 0.02  # s
 SILENCE = 3.0  # s
 
@@ -45,6 +49,8 @@ class Every:
 class StageNode(Node):
     """Callbacks only queue records; `work` then hands them to the stage in a chosen order."""
 
+    niceness = 0  # a node whose work can wait yields to those that follow a sensor
+
     def __init__(self, name: str) -> None:
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
         self.notices = Notices()
@@ -63,9 +69,7 @@ class StageNode(Node):
         self._logged: set[str] = set()
         self._started = time.monotonic()
 
-    def listen(
-        self, topic: str, decoders: Mapping[str, Callable[[Any], Any]], qos: QoSProfile = DEEP
-    ) -> Input:
+    def listen(self, topic: str, decoders: Decoders, qos: QoSProfile = DEEP) -> Input:
         self.inputs[topic] = Input(self, topic, decoders, qos, self.notices)
         return self.inputs[topic]
 
@@ -123,6 +127,15 @@ class StageNode(Node):
             listed = f" Topics of its type: {', '.join(others)}." if others else ""
             say = self.notices.warn if required else self.notices.inform
             say(f"absent {source.topic}", f"Nothing has come on {source.topic}. {remedy}{listed}")
+
+    def siblings(self, statuses: list[Status]) -> dict[str, Status]:
+        """Those of the other nodes in this namespace, by name."""
+        named = ((status.node.rpartition("/"), status) for status in statuses)
+        return {
+            name: status
+            for (namespace, _, name), status in named
+            if (namespace or "/") == self.get_namespace() and name != self.get_name()
+        }
 
     def all_notices(self) -> list[Notice]:
         return [
@@ -213,13 +226,18 @@ def spin(node_class: Callable[[], StageNode]) -> int:
         node = node_class()
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, lambda *_: setattr(node, "stopping", True))
+        os.nice(node.niceness)  # on Linux, of this thread alone: DDS still answers at once
+        gc.freeze()  # sweeping all that was imported would stall the node for 0.1 s
         node.run()
         node.destroy_node()
     except (KnitterError, OSError) as error:
         print(f"knitter: {printable(str(error))}", file=sys.stderr)
-        return 1
+        return REFUSED
     except KeyboardInterrupt:
         pass
+    except Exception:
+        traceback.print_exc()
+        return CRASHED
     finally:
         rclpy.try_shutdown()
     return 0

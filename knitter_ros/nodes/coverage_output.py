@@ -4,9 +4,9 @@ import numpy as np
 
 from knitter_ros.geometry import Array
 from knitter_ros.messages import decode, mapping
-from knitter_ros.nodes.base import DIAGNOSTICS_TYPE, Every, StageNode
+from knitter_ros.nodes.base import Every, StageNode
 from knitter_ros.nodes.ports import LATCHED, REPLAYED
-from knitter_ros.nodes.topics import GRID_TYPE
+from knitter_ros.nodes.topics import DIAGNOSTICS_TYPE, GRID_TYPE
 from knitter_ros.radio.coverage import coverage_grid
 
 PERIOD = 2.0  # s

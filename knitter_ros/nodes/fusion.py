@@ -1,10 +1,12 @@
 """The `fusion` node: pose, path, TF and saving, around the estimator that its job calls for."""
 
+import os
 import sys
 import time
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
+import numpy as np
 from std_srvs.srv import SetBool, Trigger
 
 from knitter_ros.errors import KnitterError, Notices, printable
@@ -12,11 +14,12 @@ from knitter_ros.geometry import Array, Pose
 from knitter_ros.messages import decode, mapping
 from knitter_ros.messages.status import Status, our_statuses
 from knitter_ros.messages.types import TF_TYPE
-from knitter_ros.nodes.base import DIAGNOSTICS_TYPE, Every, StageNode, spin
+from knitter_ros.nodes.autosave import Autosave
+from knitter_ros.nodes.base import Every, StageNode, spin
 from knitter_ros.nodes.graph import default_output
 from knitter_ros.nodes.odom_link import OdomLink
 from knitter_ros.nodes.ports import DEEP, LATCHED, LATEST, REPLAYED
-from knitter_ros.nodes.topics import ODOMETRY_TYPE, PATH_TYPE, odometry_topic
+from knitter_ros.nodes.topics import DIAGNOSTICS_TYPE, ODOMETRY_TYPE, PATH_TYPE, odometry_topic
 from knitter_ros.recordings.recording import recording_name
 from knitter_ros.records import BuiltMap, Odometry, WifiScan
 from knitter_ros.storage.found_tracks import check_tracks_destination, save_tracks
@@ -80,6 +83,8 @@ def _fusing(node: StageNode) -> Fusing:
 
 
 class FusionNode(StageNode):
+    niceness = 5
+
     def __init__(self) -> None:
         super().__init__("fusion")
         self._output = Path(self.job["output"] or default_output()).expanduser()
@@ -103,25 +108,29 @@ class FusionNode(StageNode):
         self._others: dict[str, Status] = {}
         self._map_from_odom: Pose | None = None
         self._paused = self._clock_agrees = self._path_changed = False
+        self._track: Array = np.empty((0, 4))
         self._stamp = self._tf_stamp = 0.0
         self._tf_due, self._path_due = Every(0.05), Every(PATH_PERIOD)
+        # Part of a recording must not take the place of a whole map.
+        period = 0.0 if self.job["bag"] and any(self._output.glob("*")) else self.settings.autosave
+        self._autosave = Autosave(period, self._save, self.notices)
         self._begin()
 
     def stage_notices(self) -> list[Notices]:
         return [self._fusing.notices]
 
     def stage_figures(self) -> dict[str, float]:
-        return {"map paused": self._paused}
+        return {"map paused": self._paused, "map autosaves": self._autosave.saves}
 
     def work(self) -> None:
-        self._take_inputs()
+        self._autosave.update(self._take_inputs() and len(self._track) > 0)
         self.watch(self._odom, "Check that the odometry node runs, and that its sensor does.")
         if self._map_from_odom and self.has_tf and self._tf_due():
             self._publish_tf(self._map_from_odom)
         if self._path_changed and self._path_due():
             started, self._path_changed = time.monotonic(), False
-            track = self._fusing.show(self._stamp)
-            self._path.send(mapping.path_message(self._stamp, self.settings.map_frame, track))
+            self._track = self._fusing.show(self._stamp)
+            self._path.send(mapping.path_message(self._stamp, self.settings.map_frame, self._track))
             self._path_due.period = max(PATH_PERIOD, (time.monotonic() - started) / PATH_LOAD)
 
     def finish(self) -> None:
@@ -129,17 +138,18 @@ class FusionNode(StageNode):
         while time.monotonic() < deadline:
             self.turn(0.05)
         print(
-            printable(f"{'Trajectory' if self.job['map'] else 'Report'}: {self._save()}"),
+            printable(f"{'Trajectory' if self.job['map'] else 'Report'}: {self._save_now()}"),
             flush=True,
         )
 
     def _begin(self) -> None:
         self._name = recording_name(Path(self.job["bag"] or "live"))
         self._fusing.begin(self._name)
-        self._path_changed = True
+        self._path_changed, self._track = True, np.empty((0, 4))
         self._began = time.monotonic()
 
-    def _take_inputs(self) -> None:
+    def _take_inputs(self) -> bool:
+        """Returns whether anything has been measured."""
         odometry, scans = self._odom.take(), self._wifi.take()
         self._path_changed |= self._fusing.update(
             odometry, [] if self._paused else scans, self._paused
@@ -155,10 +165,8 @@ class FusionNode(StageNode):
         if self.has_tf:
             self._odom_link.update(odometry)
         for statuses in self._reports.take():
-            for status in statuses:
-                namespace, _, name = status.node.rpartition("/")
-                if (namespace or "/") == self.get_namespace() and name != self.get_name():
-                    self._others[name] = status
+            self._others |= self.siblings(statuses)
+        return bool(odometry or scans)
 
     def _publish_tf(self, map_from_odom: Pose) -> None:
         stamp = max(self._stamp, self.now() if self._clock_agrees else 0.0) + TF_LEAD
@@ -168,8 +176,13 @@ class FusionNode(StageNode):
             frames = self.settings.map_frame, self.settings.odom_frame
             self._tf.send(mapping.planar_link(stamp, *frames, pose))
 
-    def _save(self) -> Path:
+    def _save_now(self) -> Path:
+        self._autosave.cancel()
         self._take_inputs()
+        self._path_changed = True
+        return self._save()
+
+    def _save(self) -> Path:
         if isinstance(self._fusing, Locating):
             smoothed, live = self._fusing.tracks()
             if not len(smoothed):
@@ -178,17 +191,17 @@ class FusionNode(StageNode):
         built = self._fusing.finish()
         if built is None:
             raise KnitterError(f"{self._output}: not saved, as no scan or step has been mapped yet")
-        self._path_changed = True
         for status in self._others.values():
             built.notices.extend(status.notices)
             built.counts.update({name: int(count) for name, count in status.group("count").items()})
         built.notices.extend(self.notices.summary())
+        source = self.job["bag"] or self.job["recording"] or "live"
         timings = {"wall_s": time.monotonic() - self._began}
-        return save_map(self._output, built, self.settings, [self.job["bag"] or "live"], timings)
+        return save_map(self._output, built, self.settings, [source], timings)
 
     def _on_save(self, _: Any, response: Any) -> Any:
         try:
-            response.message, response.success = f"Saved to {self._save().parent}", True
+            response.message, response.success = f"Saved to {self._save_now().parent}", True
         except (KnitterError, OSError) as error:
             response.message = str(error)
         response.message = printable(response.message)
@@ -203,11 +216,13 @@ class FusionNode(StageNode):
     def _on_reset(self, _: Any, response: Any) -> Any:
         self._take_inputs()
         self._begin()
-        response.success, response.message = True, "The map is cleared; a saved one is untouched"
+        response.success, response.message = True, "The map is cleared; the next save replaces it"
         return response
 
 
 def main() -> int:
+    # A save at intervals runs in a fork, which OpenCV's threads would not survive.
+    os.environ["OPENCV_FOR_THREADS_NUM"] = "1"
     return spin(FusionNode)
 
 

@@ -26,6 +26,8 @@ PERIOD, LOAD = 0.5, 0.2  # s between grids at least, and the share of the time t
 
 
 class GridPublisherNode(StageNode):
+    niceness = 10
+
     def __init__(self) -> None:
         super().__init__("grid_publisher")
         self._stage = GridMapper(self.settings.resolution)

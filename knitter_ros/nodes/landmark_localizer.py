@@ -11,10 +11,12 @@ from knitter_ros.messages.images import raw_message
 from knitter_ros.nodes.base import Every, StageNode, spin
 from knitter_ros.nodes.camera_inputs import camera_inputs
 from knitter_ros.nodes.ports import LATCHED, REPLAYED
+from knitter_ros.nodes.resumption import Resumption
 from knitter_ros.nodes.topics import CLOUD_TYPE, IMU_TYPE, ODOMETRY_TYPE, PHOTO_TYPE, imu_topic
 from knitter_ros.records import Leg, Photo, Sighting
 
 IMU_PATIENCE = 1.5  # s without a reading, after which photos are read without gravity
+SAME_LEG = 1.0  # s
 CALIBRATION_PATIENCE = 0.5  # s that the first photo waits for camera_info
 
 
@@ -34,6 +36,7 @@ class LandmarkLocalizerNode(StageNode):
         self._legs = self.offer("legs", ODOMETRY_TYPE, REPLAYED)
         self._annotated = self.offer("image_annotated/compressed", PHOTO_TYPE, LATCHED)
         self._annotated_raw = self.offer("image_annotated", "sensor_msgs/msg/Image", LATCHED)
+        self._resumption = Resumption(self, [self._imu, self._info, *self._cameras])
         self._graph_due = Every(0.2)
         self._first_photo_at: float | None = None
 
@@ -50,6 +53,8 @@ class LandmarkLocalizerNode(StageNode):
             for source in (self._imu, self._info, *self._cameras):
                 source.follow_publishers()
             self.watch(self._imu, "Start the IMU's driver, or set imu_topic.")
+        if self._resumption.is_behind():
+            return
         for record in [*self._info.take(), *self._ready_photos(), *self._imu.take()]:
             self._detector.update(record)
             self._publish(self._stage.update(record))
@@ -69,7 +74,8 @@ class LandmarkLocalizerNode(StageNode):
         if not (self._info.received or self.stopping) and waited < CALIBRATION_PATIENCE:
             return []
         taken = [photo for camera in self._cameras for photo in camera.take()]
-        return taken if self.settings.use_photos else []
+        fresh = [photo for photo in taken if self._resumption.is_new("photo", photo.stamp)]
+        return fresh if self.settings.use_photos else []
 
     def _publish(self, results: list[Sighting | Leg | Photo]) -> None:
         for result in results:
@@ -77,7 +83,8 @@ class LandmarkLocalizerNode(StageNode):
                 self._annotated.send(encode.photo(result))
                 self._annotated_raw.send(raw_message(result))
             elif isinstance(result, Leg):
-                self._legs.send(photos.leg_message(result, self.settings.base_frame))
+                if self._resumption.is_new("leg", result.stamp, SAME_LEG):
+                    self._legs.send(photos.leg_message(result, self.settings.base_frame))
             else:
                 if result.features:
                     self._features.send(

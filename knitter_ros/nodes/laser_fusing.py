@@ -15,7 +15,7 @@ from knitter_ros.nodes.base import Every, StageNode
 from knitter_ros.nodes.camera_inputs import camera_inputs
 from knitter_ros.nodes.markers import MARKERS_TYPE, line_markers
 from knitter_ros.nodes.ports import LATCHED, REPLAYED, STATIC_TF
-from knitter_ros.nodes.topics import CLOUD_TYPE, IMU_TYPE, imu_topic
+from knitter_ros.nodes.topics import CLOUD_TYPE, IMU_TYPE, chosen_topic, imu_topic
 from knitter_ros.records import BuiltMap, Mounting, Odometry, TiltedScan, WifiScan
 
 CLOSURE_COLOUR = (0.9, 0.4, 0.0, 0.6)
@@ -33,7 +33,7 @@ class LaserFusing:
             "keyframe_scans", {CLOUD_TYPE: mapping.keyframe_record}, REPLAYED
         )
         self._closures = node.offer("closures", MARKERS_TYPE, LATCHED)
-        tilted = (not node.job["bag"] and node.settings.tilted_topic) or "scan_tilted"
+        tilted = chosen_topic(node, "tilted", "scan_tilted")
         self._side_inputs = [
             node.listen(imu_topic(node), {IMU_TYPE: decode.imu_sample}),
             *camera_inputs(node),

@@ -1,5 +1,8 @@
 """Builds the launch description of a job."""
 
+import atexit
+import shutil
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -8,17 +11,18 @@ from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
 from knitter_ros.errors import KnitterError
-from knitter_ros.nodes.graph import ENVIRONMENT, SAVE_PATIENCE, default_output, job_nodes
+from knitter_ros.nodes.graph import ENVIRONMENT, SAVE_PATIENCE, NodeSpec, default_output, job_nodes
 from knitter_ros.settings import JOB_PARAMETERS, Settings
 from knitter_ros.storage.config import read_config
 
 PACKAGE = "knitter_ros"
 SWITCH = ["true", "false", "True", "False"]
+SHARED = ("imu_topic", "wifi_source", "bridge_host")
 OVERRIDES = {
-    "backpack": ("scan_topic", "imu_topic", "odom_topic", "wifi_source"),
-    "phone": ("imu_topic", "wifi_source"),
-    "locate": ("start", "scan_topic", "imu_topic", "wifi_source"),
-    "survey": ("start", "imu_topic", "wifi_source"),
+    "backpack": ("scan_topic", "odom_topic", *SHARED),
+    "phone": SHARED,
+    "locate": ("start", "scan_topic", *SHARED),
+    "survey": ("start", *SHARED),
 }
 
 
@@ -37,6 +41,7 @@ def job_launch(job: str, share: Path) -> LaunchDescription:
         ),
         ("params_file", str(share / "config" / f"{job}.yaml"), "The settings file."),
         ("namespace", "", "The namespace of the nodes and their topics."),
+        ("part", "all", "The nodes to run here: all, or sensors or fusion for two machines."),
         *((name, "", f"Overrides {name} of the settings file.") for name in OVERRIDES[job]),
     ]
     switches = [("rviz", "Start RViz."), ("use_sim_time", "Follow /clock. `bag` implies it.")]
@@ -72,20 +77,11 @@ def _actions(context: Any, job: str, share: Path) -> list[Any]:
         given["use_sim_time"].lower() == "true",
         Path(given["plan"]).expanduser() if job == "survey" and given["plan"] else None,
         Path(given["map"]).expanduser() if job == "locate" and given["map"] else None,
+        given["part"],
     )
-    actions = [
-        Node(
-            package=PACKAGE,
-            executable=spec.executable,
-            namespace=given["namespace"],
-            parameters=[spec.parameters],
-            additional_env=ENVIRONMENT,
-            output="screen",
-            sigterm_timeout=str(SAVE_PATIENCE),
-            on_exit=_shut_down,
-        )
-        for spec in specs
-    ]
+    scratch = tempfile.mkdtemp(prefix="knitter-")
+    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    actions = [_node(spec, given["namespace"], scratch) for spec in specs]
     if given["rviz"].lower() == "true":
         actions.append(
             Node(
@@ -99,5 +95,21 @@ def _actions(context: Any, job: str, share: Path) -> list[Any]:
     return actions
 
 
-def _shut_down(event: Any, context: Any) -> list[Any]:
-    return [] if context.is_shutdown else [Shutdown(reason=f"{event.process_name} ended")]
+def _node(spec: NodeSpec, namespace: str, scratch: str) -> Any:
+    def on_exit(event: Any, context: Any) -> list[Any]:
+        if context.is_shutdown:
+            return []
+        if spec.restarts_after(event.returncode):
+            return [_node(spec, namespace, scratch)]
+        return [Shutdown(reason=f"{event.process_name} ended")]
+
+    return Node(
+        package=PACKAGE,
+        executable=spec.executable,
+        namespace=namespace,
+        parameters=[spec.parameters | {"scratch": scratch}],
+        additional_env=ENVIRONMENT,
+        output="screen",
+        sigterm_timeout=str(SAVE_PATIENCE),
+        on_exit=on_exit,
+    )

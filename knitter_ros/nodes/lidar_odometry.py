@@ -10,10 +10,17 @@ from knitter_ros.messages import decode, mapping
 from knitter_ros.nodes.base import Every, StageNode, spin
 from knitter_ros.nodes.odometry_output import OdometryOutput
 from knitter_ros.nodes.ports import REPLAYED, Input
-from knitter_ros.nodes.topics import CLOUD_TYPE, IMU_TYPE, ODOMETRY_TYPE
+from knitter_ros.nodes.resumption import Resumption
+from knitter_ros.nodes.topics import (
+    CLOUD_TYPE,
+    IMU_TYPE,
+    ODOMETRY_TYPE,
+    chosen_topic,
+    imu_topic,
+    laser_topics,
+)
 from knitter_ros.records import KeyframeScan, Odometry
 
-SCAN_TYPES = ("sensor_msgs/msg/LaserScan", "sensor_msgs/msg/MultiEchoLaserScan")
 TF_WAIT = 1.5  # s for which the first records wait for their mountings
 FLUSH_AFTER = 0.5  # s without a scan, after which waiting scans go on unaided
 CLOCK_MISMATCH = 5.0  # s
@@ -24,19 +31,16 @@ class LidarOdometryNode(StageNode):
         super().__init__("lidar_odometry")
         settings = self.settings
         self._stage = LidarOdometry(settings)
-        # With a recording, the player has chosen the topics and publishes the usual names.
-        live = not self.job["bag"]
-        if live and settings.scan_topic:
-            self._lasers = [self._sensor(settings.scan_topic, *SCAN_TYPES, CLOUD_TYPE)]
-        else:
-            self._lasers = [self._sensor("scan", *SCAN_TYPES), self._sensor("points", CLOUD_TYPE)]
+        self._lasers = [self._sensor(topic, *types) for topic, types in laser_topics(self).items()]
         self._aids: dict[str, Input] = {}
         if settings.use_imu:
-            self._aids["imu"] = self._sensor((live and settings.imu_topic) or "imu/data", IMU_TYPE)
+            self._aids["imu"] = self._sensor(imu_topic(self), IMU_TYPE)
         if settings.use_odometry:
-            wheels = (live and settings.odom_topic) or "wheel/odom"
-            self._aids["odom"] = self._sensor(wheels, ODOMETRY_TYPE)
-        self._odometry = OdometryOutput(self, self._stage.rig)
+            self._aids["odom"] = self._sensor(
+                chosen_topic(self, "odom", "wheel/odom"), ODOMETRY_TYPE
+            )
+        self._resumption = Resumption(self, [*self._lasers, *self._aids.values()])
+        self._odometry = OdometryOutput(self, self._stage.rig, self._resumption)
         self._keyframes = self.offer("keyframe_scans", CLOUD_TYPE, REPLAYED)
         self._first_record_at: float | None = None
         self._graph_due = Every(0.2)
@@ -57,7 +61,7 @@ class LidarOdometryNode(StageNode):
                 other.queue.clear()
         if self._graph_due():
             self._look_around(laser)
-        if self._awaits_tf(laser):
+        if self._resumption.is_behind() or self._awaits_tf(laser):
             return
         streams = [source.take() for source in (*self._aids.values(), laser)]
         if streams[-1]:
@@ -102,10 +106,10 @@ class LidarOdometryNode(StageNode):
 
     def _publish(self, results: list[Odometry | KeyframeScan]) -> None:
         for result in results:
-            if isinstance(result, KeyframeScan):
-                self._keyframes.send(mapping.keyframe_message(result, self.settings.base_frame))
-            else:
+            if isinstance(result, Odometry):
                 self._odometry.send(result)
+            elif self._resumption.is_new("keyframe", result.stamp):
+                self._keyframes.send(mapping.keyframe_message(result, self.settings.base_frame))
 
 
 def main() -> int:

@@ -1,7 +1,7 @@
 """Landmarks and lines as RViz draws them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from knitter_ros.records import Landmark
 MARKERS_TYPE = "visualization_msgs/msg/MarkerArray"
 REGION = 2 * 2.448  # standard deviations across the ellipse that holds 95 %
 LINE_WIDTH = 0.04  # m
-ORANGE, WHITE = (0.9, 0.4, 0.0), (1.0, 1.0, 1.0)
+ORANGE, BLUE = (0.9, 0.4, 0.0), (0.2, 0.5, 1.0)  # both show on a white floor and a dark ground
 
 
 def landmark_markers(frame: str, landmarks: Sequence[Landmark]) -> Any:
@@ -27,7 +27,7 @@ def landmark_markers(frame: str, landmarks: Sequence[Landmark]) -> Any:
         for space, kind, size, yaw, colour in (
             ("facing", Marker.ARROW, (1.0, 0.2, 0.2), landmark.pose.yaw, (*ORANGE, 1.0)),
             ("uncertainty", Marker.CYLINDER, (major, minor, 0.02), tilt, (*ORANGE, 0.3)),
-            ("name", Marker.TEXT_VIEW_FACING, (0.0, 0.0, 0.9), 0.0, (*WHITE, 1.0)),
+            ("name", Marker.TEXT_VIEW_FACING, (0.0, 0.0, 0.9), 0.0, (*BLUE, 1.0)),
         ):
             marker = Marker(ns=space, id=index, type=kind)
             position, orientation = marker.pose.position, marker.pose.orientation
@@ -41,6 +41,27 @@ def landmark_markers(frame: str, landmarks: Sequence[Landmark]) -> Any:
     for marker in markers:
         marker.header.frame_id = frame
     return MarkerArray(markers=markers)
+
+
+def place_markers(frame: str, places: Mapping[str, Array]) -> Any:
+    """Each name at its (x, y)."""
+    markers = []
+    for index, (name, (x, y)) in enumerate(places.items()):
+        marker = Marker(ns="name", id=index, type=Marker.TEXT_VIEW_FACING, text=name)
+        marker.header.frame_id, marker.scale.z = frame, 0.6
+        marker.pose.position = Point(x=float(x), y=float(y), z=0.5)
+        marker.color.r, marker.color.g, marker.color.b, marker.color.a = (*BLUE, 1.0)
+        markers.append(marker)
+    return MarkerArray(markers=markers)
+
+
+def marker_names(message: Any) -> list[tuple[str, float, float]]:
+    """The texts of a MarkerArray, each with its x and y."""
+    return [
+        (each.text, round(each.pose.position.x, 2), round(each.pose.position.y, 2))
+        for each in message.markers
+        if each.text
+    ]
 
 
 def line_markers(

@@ -6,23 +6,22 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 from nav_msgs.msg import Path as PathMessage
 from nav_msgs.srv import GetPlan
 from rclpy.serialization import deserialize_message
 
 from knitter_ros.errors import KnitterError
-from knitter_ros.geometry import Array, Pose
 from knitter_ros.messages import decode, mapping
 from knitter_ros.messages.types import make, serialize
 from knitter_ros.navigation.guide import Guide
 from knitter_ros.navigation.router import Route, Router
 from knitter_ros.nodes.base import StageNode, spin
-from knitter_ros.nodes.markers import MARKERS_TYPE, line_markers
+from knitter_ros.nodes.markers import MARKERS_TYPE, line_markers, place_markers
 from knitter_ros.nodes.ports import LATCHED, LATEST
-from knitter_ros.nodes.topics import PATH_TYPE, POSE_TYPE
+from knitter_ros.nodes.topics import PATH_TYPE, POSE_TYPE, TEXT_TYPE
 from knitter_ros.storage.saved_map import open_map
 
-TEXT_TYPE = "std_msgs/msg/String"
 GRAPH_COLOUR = (0.1, 0.6, 0.25, 0.6)
 
 
@@ -31,11 +30,6 @@ def _point(message: Any) -> tuple[float, float]:
     if not math.isfinite(x + y):
         raise ValueError("a place that is not finite")
     return x, y
-
-
-def _located(message: Any) -> tuple[float, Pose, Array]:
-    covariance = np.reshape(message.pose.covariance, (6, 6))
-    return decode.stamp(message), Pose(*_point(message.pose)), covariance
 
 
 class NavigatorNode(StageNode):
@@ -47,7 +41,7 @@ class NavigatorNode(StageNode):
             open_map(Path(self.job["map"]).expanduser(), self.settings.plan_scale, self.notices)
         )
         self._guide = Guide(self._router)
-        self._poses = self.listen("pose", {POSE_TYPE: _located}, LATEST)
+        self._poses = self.listen("pose", {POSE_TYPE: mapping.located_pose}, LATEST)
         self._goals = (
             self.listen("route_goal", {"geometry_msgs/msg/PoseStamped": _point}, LATEST),
             self.listen("route_goal_name", {TEXT_TYPE: lambda message: message.data}, LATEST),
@@ -59,6 +53,13 @@ class NavigatorNode(StageNode):
             self.settings.map_frame, "graph", graph.places[graph.edges], GRAPH_COLOUR
         )
         self.offer("route_graph", MARKERS_TYPE, LATCHED).send(lines)
+        places = {
+            name: shapely.get_coordinates(shape.point_on_surface())[0]
+            for name, shape in self._router.signs.items()
+        }
+        self.offer("places", MARKERS_TYPE, LATCHED).send(
+            place_markers(self.settings.map_frame, places)
+        )
         self.create_service(GetPlan, "plan_route", self._on_plan)
 
     def work(self) -> None:

@@ -2,21 +2,32 @@
 
 import math
 from collections import deque
+from dataclasses import replace
+
+import numpy as np
 
 from knitter_ros.frames import Rig
+from knitter_ros.geometry import Array, Pose, turned_covariance
 from knitter_ros.messages import decode, mapping
 from knitter_ros.messages.types import TF_TYPE
 from knitter_ros.nodes.base import StageNode
 from knitter_ros.nodes.ports import DEEP, REPLAYED, STATIC_TF
+from knitter_ros.nodes.resumption import Resumption
 from knitter_ros.nodes.topics import ODOMETRY_TYPE, odometry_topic
 from knitter_ros.records import Odometry
+
+# The doubt that a restart adds, with what was missed fetched from the bag and without: m, m, rad.
+BRIDGED, UNBRIDGED = np.diag([0.03, 0.03, 0.01]) ** 2, np.diag([2.0, 2.0, 0.5]) ** 2
 
 
 class OdometryOutput:
     """It also keeps `rig` up to date from TF."""
 
-    def __init__(self, node: StageNode, rig: Rig) -> None:
-        self._node, self._rig = node, rig
+    def __init__(self, node: StageNode, rig: Rig, resumption: Resumption) -> None:
+        self._node, self._rig, self._resumption = node, rig, resumption
+        self._earlier = resumption.checkpoint.earlier.get("odometry")
+        self._odom_from_own, self._added = Pose(), np.zeros((3, 3))
+        self._join(Odometry(0.0, Pose(), Pose(), np.zeros((3, 3))), UNBRIDGED)
         self._odom = node.offer(odometry_topic(node), ODOMETRY_TYPE, REPLAYED)
         self._links = []
         if node.has_tf:
@@ -42,7 +53,23 @@ class OdometryOutput:
                 text = f"Another node publishes {link.parent}->{link.frame}; it is left to it."
                 self._node.notices.inform("odom link", text)
 
-    def send(self, odometry: Odometry) -> None:
+    def send(self, own: Odometry) -> None:
+        """After a restart, the stage's own frame is hung on the last pose that was sent."""
+        covariance = turned_covariance(own.covariance, self._odom_from_own.yaw) + self._added
+        odometry = replace(own, pose=self._odom_from_own.compose(own.pose), covariance=covariance)
+        noted = [*odometry.pose, *covariance.ravel().tolist()]
+        if self._resumption.is_new("odometry", own.stamp, odometry=noted):
+            self._publish(odometry)
+        else:
+            self._join(own, BRIDGED)
+
+    def _join(self, own: Odometry, doubt: Array) -> None:
+        if self._earlier:
+            self._odom_from_own = Pose(*self._earlier[:3]).compose(own.pose.inverse())
+            turned = turned_covariance(own.covariance, self._odom_from_own.yaw)
+            self._added = np.reshape(self._earlier[3:], (3, 3)) + doubt - turned
+
+    def _publish(self, odometry: Odometry) -> None:
         settings = self._node.settings
         self._odom.send(
             mapping.odometry_message(odometry, settings.odom_frame, settings.base_frame)

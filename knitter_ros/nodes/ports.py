@@ -23,6 +23,8 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 STATIC_TF = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 BEST_EFFORT = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
+Decoders = Mapping[str, Callable[[Any], Any] | None]
+
 
 def message_class(type_name: str) -> Any:
     package, _, name = type_name.split("/")
@@ -45,13 +47,16 @@ class Output:
 
 
 class Input:
-    """Queues the records that `decoders`, one for each type allowed, make of a topic's messages."""
+    """Queues the records that `decoders`, one for each type allowed, make of a topic's messages.
+
+    A type with no decoder is queued as its name and its bytes.
+    """
 
     def __init__(
         self,
         node: Node,
         topic: str,
-        decoders: Mapping[str, Callable[[Any], Any]],
+        decoders: Decoders,
         qos: QoSProfile,
         notices: Notices,
     ) -> None:
@@ -60,7 +65,8 @@ class Input:
         self.heard_at: float | None = None
         self.queue: deque[Any] = deque()
         self.decoders = decoders
-        self._node, self._name, self._notices = node, topic, notices
+        self.name, self._node, self._notices = topic, node, notices
+        self._seen: dict[int, None] = {}
         self._subscribe(next(iter(decoders)), qos)
 
     def drain(self) -> None:
@@ -78,6 +84,15 @@ class Input:
         records = list(self.queue)
         self.queue.clear()
         return records
+
+    def recall(self, messages: list[tuple[str, bytes]]) -> None:
+        """Queue earlier messages, as their types and bytes, ahead of those that have arrived."""
+        arrived = self.take()
+        for type_name, data in messages:
+            if type_name in self.decoders:
+                self._queue(type_name, data)
+        stamps = {record.stamp for record in arrived}
+        self.queue = deque([each for each in self.queue if each.stamp not in stamps] + arrived)
 
     def follow_publishers(self) -> None:
         """Take the publishers' type, and be reliable unless one of them is not."""
@@ -99,18 +114,34 @@ class Input:
     def _subscribe(self, type_name: str, qos: QoSProfile) -> None:
         self._type, self._qos = type_name, qos
         self._subscription = self._node.create_subscription(
-            message_class(type_name), self._name, self._receive, qos, raw=True
+            message_class(type_name), self.name, self._receive, qos, raw=True
         )
 
     def _receive(self, data: bytes) -> None:
         self.received += 1
         self.heard_at = time.monotonic()
+        if self._qos is not REPLAYED or self._is_first_sight(data):
+            self._queue(self._type, data)
+
+    def _is_first_sight(self, data: bytes) -> bool:
+        """A publisher that is found again after a long cut sends all that it has kept."""
+        if hash(data) in self._seen:
+            return False
+        self._seen[hash(data)] = None
+        if len(self._seen) > REPLAYED.depth:
+            del self._seen[next(iter(self._seen))]
+        return True
+
+    def _queue(self, type_name: str, data: bytes) -> None:
+        if (decoder := self.decoders[type_name]) is None:
+            self.queue.append((type_name, data))
+            return
         try:
-            message = deserialize(data, self._type, "cdr")
+            message = deserialize(data, type_name, "cdr")
         except Exception:  # the library raises anything at all on bytes it cannot read
             self._notices.drop(f"damaged messages on {self.topic}")
             return
         try:
-            self.queue.append(self.decoders[self._type](message))
+            self.queue.append(decoder(message))
         except ValueError as error:
             self._notices.drop(f"messages on {self.topic} with {error}")

@@ -11,11 +11,13 @@ from knitter_ros.messages import decode, walking
 from knitter_ros.nodes.base import Every, StageNode, spin
 from knitter_ros.nodes.odometry_output import OdometryOutput
 from knitter_ros.nodes.ports import REPLAYED
+from knitter_ros.nodes.resumption import Resumption
 from knitter_ros.nodes.topics import FIELD_TYPE, IMU_TYPE, ODOMETRY_TYPE, imu_topic
 from knitter_ros.records import ImuSample, Odometry, Step
 
 FIELD_WAIT = 1.5  # s without a magnetometer reading, after which the IMU goes on alone
 SAME_CLOCK = 30.0  # s
+SAME_STEP = 0.15  # s
 FLUSH_AFTER = 0.5  # s without a reading
 
 
@@ -30,7 +32,8 @@ class StepDetectorNode(StageNode):
         )
         self._steps = self.offer("steps", ODOMETRY_TYPE, REPLAYED)
         self._fields = self.offer("steps/field", FIELD_TYPE, REPLAYED)
-        self._odometry = OdometryOutput(self, Rig(self.settings, Notices()))
+        self._resumption = Resumption(self, [self._imu, self._magnetometer])
+        self._odometry = OdometryOutput(self, Rig(self.settings, Notices()), self._resumption)
         self._unflushed, self._field_stamp = False, 0.0
         self._first_sample_at: float | None = None
         self._graph_due = Every(0.2)
@@ -49,6 +52,8 @@ class StepDetectorNode(StageNode):
                 source.follow_publishers()
             self.watch(self._imu, "Start the IMU's driver, or set imu_topic.")
             self.watch(self._magnetometer, "Headings will drift without it.", required=False)
+        if self._resumption.is_behind():
+            return
         self._unflushed |= bool(self._imu.queue)
         others = self._magnetometer.take(), self._barometer.take()
         self._field_stamp = others[0][-1].stamp if others[0] else self._field_stamp
@@ -82,10 +87,10 @@ class StepDetectorNode(StageNode):
         for result in results:
             if isinstance(result, Odometry):
                 self._odometry.send(result)
-                continue
-            if result.field:
-                self._fields.send(walking.field_message(result.stamp, result.field))
-            self._steps.send(walking.step_message(result, self.settings.base_frame))
+            elif self._resumption.is_new("step", result.stamp, SAME_STEP):
+                if result.field:
+                    self._fields.send(walking.field_message(result.stamp, result.field))
+                self._steps.send(walking.step_message(result, self.settings.base_frame))
 
 
 def main() -> int:

@@ -9,8 +9,10 @@ from pathlib import Path
 
 from knitter_ros.errors import KnitterError, Notices
 from knitter_ros.messages import decode, encode
-from knitter_ros.nodes.base import DIAGNOSTICS_TYPE, Every, StageNode, spin
+from knitter_ros.nodes.base import Every, StageNode, spin
 from knitter_ros.nodes.ports import REPLAYED
+from knitter_ros.nodes.resumption import Resumption
+from knitter_ros.nodes.topics import DIAGNOSTICS_TYPE
 from knitter_ros.radio.fingerprints import Fingerprinter
 from knitter_ros.recordings.wifi.adapters import BACKENDS, Adapter
 from knitter_ros.recordings.wifi.beacons import read_capture
@@ -32,6 +34,7 @@ class WifiCaptureNode(StageNode):
         self._source_notices = Notices()
         self._graph_due = Every(0.2)
         self._source = "" if self.job["bag"] else self.settings.wifi_source
+        self._resumption = Resumption(self, [] if self._source else [self._raw])
         if self._source:
             threading.Thread(target=self._capture, daemon=True).start()
 
@@ -46,11 +49,12 @@ class WifiCaptureNode(StageNode):
             self._raw.follow_publishers()
         if not self._source and not self._raw.received:  # scans may be many seconds apart
             self.watch(self._raw, "For a radio map, publish scans or set wifi_source.", False)
-        scans = self._raw.take()
+        scans = [] if self._resumption.is_behind() else self._raw.take()
         while not self._captured.empty():
             scans.append(self._captured.get())
         for fresh in filter(None, map(self._stage.update, scans)):
-            self._fingerprints.send(encode.wifi_scan(fresh))
+            if self._resumption.is_new("scan", fresh.stamp):
+                self._fingerprints.send(encode.wifi_scan(fresh))
 
     def _capture(self) -> None:
         try:

@@ -1,4 +1,4 @@
-"""A map as SVG, in metres: the grid, with layers drawn over it."""
+"""A map as SVG, in metres: the grid, with layers over it, to pan and zoom."""
 
 import base64
 import io
@@ -15,6 +15,29 @@ MARGIN = 0.05  # share of the longer side
 UNKNOWN_SHADE = 228  # lighter than in map.pgm, so that lines stand out
 SOLID_SHARE, SOLID_SHADE = 0.2, 150  # a plan that is this much solid is drawn grey, not black
 PATH_DETAIL = 0.1  # m between drawn points
+USUAL_PIXELS = 900  # across a drawing, for a reader with no scripts
+STYLE = f"""
+figure{{margin:0}}figcaption label{{margin-right:1.2rem;white-space:nowrap}}[hidden]{{display:none}}
+.frame{{position:relative}}.tools{{position:absolute;top:.5rem;right:.5rem;display:grid;gap:.3rem}}
+.tools button{{font:inherit;width:2.6rem;height:2.4rem;padding:0}}
+.scale{{position:absolute;left:.8rem;bottom:.6rem;border-bottom:3px solid;white-space:nowrap}}
+svg{{display:block;width:100%;height:min(78vh,50rem,110vw);border-radius:6px;cursor:grab;
+user-select:none;background:rgb({UNKNOWN_SHADE} {UNKNOWN_SHADE} {UNKNOWN_SHADE})}}
+svg path{{vector-effect:non-scaling-stroke;stroke-linejoin:round}}
+.pin{{transform:scale(var(--pixel));font-size:12px}}.pin text{{dominant-baseline:central}}
+"""
+SCRIPT = """
+for (const figure of document.querySelectorAll("figure")) {
+  const svg = figure.querySelector("svg"), view = panZoom(svg);
+  const layers = svg.querySelectorAll(".layer");
+  const acts = [() => view.zoom(1.5), () => view.zoom(1 / 1.5), () => view.fit()];
+  scaleBar(svg, figure.querySelector(".scale"));
+  figure.querySelectorAll("button").forEach((button, n) => { button.onclick = acts[n]; });
+  figure.querySelectorAll("input").forEach((box, n) => {
+    box.onchange = () => layers[n].toggleAttribute("hidden", !box.checked);
+  });
+}
+"""
 
 
 class Drawing:
@@ -35,9 +58,21 @@ class Drawing:
         self.height = cropped.shape[0] * grid.resolution
         self._left = grid.origin[0] + columns[0] * grid.resolution
         self._top = -(grid.origin[1] + (len(image) - rows[0]) * grid.resolution)
-        self._unit = max(self.width, self.height, 5.0) / 100
         self._floor = np.where(cropped == FREE_GREY, 255, 0).astype(np.uint8)
-        self._parts = [] if blank else [self._over_grid(cropped)]
+        self._layers: dict[str, tuple[bool, list[str]]] = {}
+        self.layer("Grid")
+        self._parts += [] if blank else [self._over_grid(cropped)]
+
+    def layer(self, name: str, shown: bool = True) -> None:
+        """What is drawn from now on goes to this layer, which the reader can switch."""
+        self._parts: list[str] = self._layers.setdefault(name, (shown, []))[1]
+
+    def _pin(self, point: Array | tuple[float, float], content: str) -> None:
+        """`content` is in pixels, and keeps its size at any zoom."""
+        self._parts.append(
+            f'<g transform="translate({point[0]:.2f} {-point[1]:.2f})"><g class="pin">{content}'
+            "</g></g>"
+        )
 
     def _over_grid(self, image: Array) -> str:
         return (
@@ -60,6 +95,8 @@ class Drawing:
             self._parts.append(f'<path d="{lines}" stroke="{colour}" stroke-opacity=".45"/>')
 
     def lines(self, ends: Array, colour: str, width: float) -> None:
+        if not len(ends):
+            return
         lines = "".join(f"M{_coordinates(pair)}" for pair in ends)
         self._parts.append(
             f'<path d="{lines}" stroke="{colour}" stroke-width="{width}" stroke-linecap="square"/>'
@@ -73,19 +110,18 @@ class Drawing:
         self, point: Array, text: str, towards: Array | tuple[float, float] = (0.0, 0.0)
     ) -> None:
         """Text on `point`, or beside it in the unit direction `towards`."""
-        x, y = point + np.multiply(towards, (0.9 * self._unit, 1.4 * self._unit))
         anchor = "start" if towards[0] > 0.5 else "end" if towards[0] < -0.5 else "middle"
-        self._parts.append(
-            f'<text transform="translate({x:.2f} {-y:.2f}) scale({self._unit / 9:.4f})" '
-            f'font-size="13" fill="#222" text-anchor="{anchor}" dominant-baseline="central">'
-            f"{escape(text)}</text>"
+        self._pin(
+            point,
+            f'<text x="{8 * towards[0]:.0f}" y="{-13 * towards[1]:.0f}" fill="#222" '
+            f'text-anchor="{anchor}">{escape(text)}</text>',
         )
 
     def dot(self, point: Array, colour: str, title: str, size: float) -> None:
-        self._parts.append(
-            f'<circle cx="{point[0]:.2f}" cy="{-point[1]:.2f}" r="{size * self._unit:.2f}" '
-            f'fill="{colour}"><title>{escape(title)}</title></circle>'
+        circle = (
+            f'<circle r="{9 * size:.1f}" fill="{colour}"><title>{escape(title)}</title></circle>'
         )
+        self._pin(point, circle)
 
     def overlay(self, name: str, image: Array, corner: Array, cell: float) -> None:
         """An RGBA picture, top row first, whose lower left is `corner`; shown on free ground."""
@@ -97,27 +133,37 @@ class Drawing:
         )
 
     def badge(self, x: float, y: float, colour: str, text: str) -> None:
-        self._parts.append(
-            f'<g transform="translate({x:.2f} {-y:.2f}) scale({self._unit / 9:.4f})">'
-            f'<circle r="14" fill="{colour}" stroke="#fff"/><text font-size="13" fill="#fff" '
-            f'text-anchor="middle" dominant-baseline="central">{escape(text)}</text></g>'
+        self._pin(
+            (x, y),
+            f'<circle r="14" fill="{colour}" stroke="#fff"/>'
+            f'<text fill="#fff" text-anchor="middle">{escape(text)}</text>',
         )
 
     def svg(self) -> str:
-        """The drawing, with a scale bar below it."""
-        margin = MARGIN * 100 * self._unit
-        bar = max(step for step in (0.5, 1, 2, 5, 10, 20, 50, 100) if step <= 20 * self._unit)
-        y = self._top + self.height + margin
-        box = self._left - margin, self._top - margin, self.width + 2 * margin
+        """A figure of the drawing and its controls, which `STYLE` and `SCRIPT` bring to life."""
+        margin = MARGIN * max(self.width, self.height, 5.0)
+        box = (
+            self._left - margin,
+            self._top - margin,
+            self.width + 2 * margin,
+            self.height + 2 * margin,
+        )
+        layers = {name: layer for name, layer in self._layers.items() if layer[1]}
+        groups = "".join(
+            f'<g class="layer"{" hidden" * (not shown)}>{"".join(parts)}</g>'
+            for shown, parts in layers.values()
+        )
+        switches = "".join(
+            f'<label><input type="checkbox" autocomplete="off"{" checked" * shown}> {name}</label>'
+            for name, (shown, _) in layers.items()
+        )
         return (
-            f'<svg role="img" aria-label="map" fill="none" stroke-linejoin="round" viewBox="'
-            f'{box[0]:.2f} {box[1]:.2f} {box[2]:.2f} {self.height + 2.6 * margin:.2f}" '
-            f'style="background:rgb({UNKNOWN_SHADE},{UNKNOWN_SHADE},{UNKNOWN_SHADE})">'
-            "<style>path{vector-effect:non-scaling-stroke}</style>"
-            f'{"".join(self._parts)}<path d="M{self._left:.2f} {y:.2f}h{bar}" stroke="#000" '
-            f'stroke-width="3"/><text transform="translate({self._left + bar + self._unit:.2f} '
-            f'{y:.2f}) scale({self._unit / 8:.4f})" dominant-baseline="middle" font-size="16" '
-            f'fill="#000">{bar} m</text></svg>'
+            f'<figure><div class="frame"><svg role="img" aria-label="map" fill="none" '
+            f'viewBox="{" ".join(f"{side:.2f}" for side in box)}" '
+            f'style="--pixel:{max(box[2:]) / USUAL_PIXELS:.4f}">{groups}</svg>'
+            '<div class="tools"><button aria-label="Zoom in">+</button>'
+            '<button aria-label="Zoom out">&minus;</button><button>Fit</button></div>'
+            f'<div class="scale"></div></div><figcaption>{switches}</figcaption></figure>'
         )
 
 

@@ -2,6 +2,11 @@
 
 from collections.abc import Iterable
 from html import escape
+from importlib import resources
+
+
+def pan_zoom_script() -> str:
+    return resources.files(__package__).joinpath("pan_zoom.js").read_text("utf-8")
 
 
 def bullet_list(items: list[str]) -> str:

@@ -2,40 +2,37 @@
 
 import math
 
-import numpy as np
-import shapely
-
 from knitter_ros.records import BuiltMap, VectorPlan
 from knitter_ros.storage.drawing import Drawing
 from knitter_ros.storage.html import table
+from knitter_ros.storage.plan_shapes import (
+    FILLS,
+    INFERRED,
+    LANDMARK,
+    SEEN,
+    doors_of,
+    names_of,
+    rings_of,
+    walls_of,
+)
 
-FILLS = {"hallway": "#ffffff", "open": "#faeec8", "room": "#c9e0f3"}
-SEEN, INFERRED, LANDMARK = "#111111", "#7a7a7a", "#c2410c"
 KEYS = [("━", SEEN, "wall seen"), ("━", INFERRED, "wall inferred"), ("▬", LANDMARK, "landmark")]
 KEYS += [("■", FILLS["room"], "room"), ("■", FILLS["open"], "open area")]
-DOOR_HALF_WIDTH = 0.6  # m
 
 
-def draw_vector_plan(drawing: Drawing, plan: VectorPlan) -> None:
+def draw_vector_plan(drawing: Drawing, plan: VectorPlan, shown: bool = True) -> None:
+    drawing.layer("Rooms and walls", shown)
     for space in plan.spaces:
-        rings = shapely.get_rings(shapely.get_parts(space.outline))
-        drawing.area([shapely.get_coordinates(ring) for ring in rings], FILLS[space.kind])
-    for seen, colour, width in ((0, INFERRED, 1.5), (1, SEEN, 2.4)):
-        drawing.lines(plan.walls[plan.walls[:, 4] == seen, :4].reshape(-1, 2, 2), colour, width)
+        drawing.area(rings_of(space.outline), FILLS[space.kind])
+    for seen, colour, width in ((False, INFERRED, 1.5), (True, SEEN, 2.4)):
+        drawing.lines(walls_of(plan, seen), colour, width)
 
 
-def draw_names(drawing: Drawing, plan: VectorPlan) -> None:
-    """A landmark's name stands behind its wall, or in the room that it opens."""
-    doors = {space.door for space in plan.spaces}
-    for space in plan.spaces:
-        if space.name:
-            drawing.label(shapely.get_coordinates(space.outline.point_on_surface())[0], space.name)
-    for each in plan.landmarks:
-        ends = each.pose.apply(np.array([[0.0, -DOOR_HALF_WIDTH], [0.0, DOOR_HALF_WIDTH]]))
-        drawing.lines(ends[None], LANDMARK, 5.0)
-        if each.name not in doors:
-            behind = -np.array([math.cos(each.pose.yaw), math.sin(each.pose.yaw)])
-            drawing.label(np.array(each.pose[:2]), each.name, behind)
+def draw_names(drawing: Drawing, plan: VectorPlan, shown: bool = True) -> None:
+    drawing.layer("Names", shown)
+    drawing.lines(doors_of(plan), LANDMARK, 5.0)
+    for name, place, towards in names_of(plan):
+        drawing.label(place, name, towards)
 
 
 def loops_section(built: BuiltMap) -> str:

@@ -56,8 +56,13 @@ def radio_section(radio: RadioSurvey, grid: OccupancyGrid) -> str:
     colours = np.array([(*colour, 255) for colour in SHADES.values()], np.uint8)
     shaded = colours[np.searchsorted(list(SHADES), best, "right") - 1] * (best > ABSENT)[:, None]
     drawing = Drawing(grid)
+    drawing.layer("Signal")
     drawing.overlay("heat", shaded[index] * (index >= 0)[..., None], corner, field.cell)
-    for prefix, colour, found in (("W", WEAK_MARK, weak), ("", AGAIN_MARK, again)):
+    for layer, prefix, colour, found in (
+        ("Weak spots", "W", WEAK_MARK, weak),
+        ("Walk again", "", AGAIN_MARK, again),
+    ):
+        drawing.layer(layer)
         for number, spot in enumerate(found, 1):
             drawing.badge(spot.x, spot.y, colour, f"{prefix}{number}")
     data = {

@@ -7,8 +7,9 @@ import numpy as np
 
 from knitter_ros.floorplan.occupancy import FREE, trinary
 from knitter_ros.records import BuiltMap
+from knitter_ros.storage import drawing as figures
 from knitter_ros.storage.drawing import Drawing
-from knitter_ros.storage.html import bullet_list, key, table
+from knitter_ros.storage.html import bullet_list, key, pan_zoom_script, table
 from knitter_ros.storage.plan_report import (
     KEYS,
     draw_names,
@@ -22,7 +23,7 @@ CLOSURE, START, END = "#e66a00", "#1a9c3e", "#c62828"
 STYLE = """
 body{font:16px/1.45 system-ui,sans-serif;max-width:72rem;margin:1.5rem auto;padding:0 1rem}
 h1,li,td{overflow-wrap:anywhere}h1{margin-bottom:.2rem}h2{font-size:1.15rem;margin:1.4rem 0 .4rem}
-svg{width:100%;max-height:min(82vh,50rem);border-radius:6px}table{border-collapse:collapse}
+table{border-collapse:collapse}
 select{max-width:60vw;font:inherit}
 td,th{padding:.2rem 1.5rem .2rem 0;text-align:left;border-bottom:1px solid #ddd}
 .key{margin-right:1.2rem;white-space:nowrap}.warnings li{color:#8a3b00}
@@ -32,9 +33,11 @@ td,th{padding:.2rem 1.5rem .2rem 0;text-align:left;border-bottom:1px solid #ddd}
 def render_report(title: str, built: BuiltMap, inputs: list[str]) -> str:
     sketched = bool(built.plan and built.plan.landmarks)  # then the shapes are the map
     drawing = Drawing(built.grid, blank=sketched)
-    if built.plan and sketched:
-        draw_vector_plan(drawing, built.plan)
+    if built.plan:
+        draw_vector_plan(drawing, built.plan, shown=sketched)
+    drawing.layer("Loop closures")
     drawing.segments(built.closures, CLOSURE)
+    drawing.layer("Paths")
     walks = []
     dot_size = 0.6 if len(built.trajectories) <= len(PATH_COLOURS) else 0.22
     for (name, track), colour in zip(
@@ -46,8 +49,8 @@ def render_report(title: str, built: BuiltMap, inputs: list[str]) -> str:
         length = np.hypot(*np.diff(track[:, 1:3], axis=0).T).sum()
         minutes, seconds = divmod(round(np.ptp(track[:, 0])), 60)
         walks.append((name, f"{minutes} min {seconds} s", f"{length:,.0f} m", f"{len(track):,}"))
-    if built.plan and len(built.plan.walls):  # a survey's own plan may have hundreds of names
-        draw_names(drawing, built.plan)
+    if built.plan:  # a survey's own plan may have hundreds of names
+        draw_names(drawing, built.plan, shown=len(built.plan.walls) > 0)
     area = (trinary(built.grid) == FREE).sum() * built.grid.resolution**2
     warnings = [notice.text for notice in built.notices if notice.warning]
     notes = [notice.text for notice in built.notices if not notice.warning]
@@ -63,7 +66,8 @@ def render_report(title: str, built: BuiltMap, inputs: list[str]) -> str:
         [
             '<!doctype html><html lang="en"><meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width,initial-scale=1">',
-            f"<title>{escape(title)}</title><style>{STYLE}</style><h1>{escape(title)}</h1>",
+            f"<title>{escape(title)}</title><style>{STYLE}{figures.STYLE}</style>",
+            f"<h1>{escape(title)}</h1>",
             f"<p>{drawing.width:.0f} m by {drawing.height:.0f} m, with {area:,.0f} m² of free "
             f"space. {found}. Warnings: {len(warnings)}.</p>",
             drawing.svg(),
@@ -74,7 +78,8 @@ def render_report(title: str, built: BuiltMap, inputs: list[str]) -> str:
             _radio(built),
             f"<h2>Walks</h2>{table(('Name', 'Duration', 'Length', 'Poses'), walks)}",
             f"<h2>Notes</h2>{bullet_list(notes)}<h2>Inputs</h2>{bullet_list(inputs)}",
-            f"<h2>Counts</h2>{table(('What', 'How many'), counts)}</html>\n",
+            f"<h2>Counts</h2>{table(('What', 'How many'), counts)}",
+            f"<script>{pan_zoom_script()}{figures.SCRIPT}</script></html>\n",
         ]
     )
 

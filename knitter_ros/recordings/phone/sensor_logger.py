@@ -1,6 +1,6 @@
 """Sensor Logger exports, brought to Android's signs and to SI units."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from knitter_ros.errors import KnitterError, Notices
 from knitter_ros.geometry import Array
 from knitter_ros.recordings.phone.bundle import Bundle
 from knitter_ros.recordings.phone.log import PhoneLog
-from knitter_ros.recordings.phone.sensor_logger_files import Tables, find_photos, find_tables
+from knitter_ros.recordings.phone.sensor_logger_files import find_photos, find_tables
 from knitter_ros.recordings.phone.sensor_logger_wifi import read_wifi
 from knitter_ros.recordings.phone.series import (
     STANDARD_GRAVITY,
@@ -29,31 +29,46 @@ def read_sensor_logger(bundle: Bundle, notices: Notices) -> PhoneLog | None:
     tables = find_tables(bundle, notices)
     if tables is None:
         return None
-    export = _Export(tables, notices)
-    return PhoneLog(
-        FORMAT,
-        acceleration=export.acceleration(),
-        rates=export.calibrated_or_not("gyroscope"),
-        magnetic=export.calibrated_or_not("magnetometer"),
-        pressure=measured(export.series("barometer", ["pressure"])) * (1, PASCALS_IN_MILLIBAR),
-        wifi=read_wifi(tables["wifi"](), notices) if "wifi" in tables else [],
-        photos=find_photos(bundle),
-    )
 
-
-class _Export:
-    def __init__(self, tables: Tables, notices: Notices) -> None:
-        self._tables = tables
-        self._notices = notices
-
-    def series(self, sensor: str, values: Sequence[str] = "xyz") -> Array:
-        table = self._tables[sensor]() if sensor in self._tables else None
+    def series(sensor: str, values: Sequence[str]) -> Array:
+        table = tables[sensor]() if sensor in tables else None
         if table is None or not any(table.records()):
             return np.empty((0, 1 + len(values)))
         names = ("time", *values)
         if missing := [name for name in names if name not in table.header]:
             raise KnitterError(f"{table.where}: has no column {missing[0]!r}; {EXPORT_AGAIN}")
-        return read_series(table, [table.header.index(name) for name in names], TICK, self._notices)
+        return read_series(table, [table.header.index(name) for name in names], TICK, notices)
+
+    metadata = next(tables["metadata"]().records(), {}) if "metadata" in tables else {}
+    sensors = Sensors(series, metadata, notices)
+    return PhoneLog(
+        FORMAT,
+        acceleration=sensors.acceleration(),
+        rates=sensors.calibrated_or_not("gyroscope"),
+        magnetic=sensors.calibrated_or_not("magnetometer"),
+        pressure=sensors.pressure(),
+        wifi=read_wifi(tables["wifi"](), notices) if "wifi" in tables else [],
+        photos=find_photos(bundle),
+    )
+
+
+class Sensors:
+    """Picks from what the app recorded. `series` gives a sensor's rows of time and named values."""
+
+    def __init__(
+        self,
+        series: Callable[[str, Sequence[str]], Array],
+        metadata: Mapping[str, str],
+        notices: Notices,
+    ) -> None:
+        self._series, self._metadata, self._notices = series, metadata, notices
+        self._negated: bool | None = None
+
+    def series(self, sensor: str) -> Array:
+        return self._series(sensor, "xyz")
+
+    def pressure(self) -> Array:
+        return measured(self._series("barometer", ["pressure"])) * (1, PASCALS_IN_MILLIBAR)
 
     def calibrated_or_not(self, sensor: str) -> Array:
         for name in (sensor, f"{sensor}uncalibrated"):
@@ -88,11 +103,14 @@ class _Export:
         return self._with_androids_sign(linear) if len(linear) else linear
 
     def _with_androids_sign(self, rows: Array) -> Array:
-        stated = (
-            next(self._tables["metadata"]().records(), {}) if "metadata" in self._tables else {}
-        )
+        """The sign is judged once, since a live phone may later be turned over."""
+        if self._negated is None:
+            self._negated = self._is_negated(rows)
+        return rows * (1, -1, -1, -1) if self._negated else rows
+
+    def _is_negated(self, rows: Array) -> bool:
         platform, standardised = (
-            stated.get(key, "").strip().lower() for key in ("platform", "standardisation")
+            self._metadata.get(key, "").strip().lower() for key in ("platform", "standardisation")
         )
         if platform in ("ios", "android"):
             negated = platform == "ios" and standardised not in ("true", "1")
@@ -106,4 +124,4 @@ class _Export:
                 f"No Metadata names the platform; the signs are taken as those of "
                 f"{'iOS' if negated else 'Android'}, for a phone held face up.",
             )
-        return rows * (1, -1, -1, -1) if negated else rows
+        return negated

@@ -10,10 +10,10 @@ import numpy as np
 from knitter_ros.errors import Notices
 from knitter_ros.geometry import Array
 from knitter_ros.recordings.phone.log import FRAME, PhoneLog
+from knitter_ros.recordings.phone.series import LATEST_STAMP
 from knitter_ros.recordings.source import Kind, Topic
 from knitter_ros.records import ImuSample, MagneticField, Mounting, Photo, Pressure, SensorRecord
 
-LATEST_STAMP = 2**31  # s; what a message can hold
 OTHER_CLOCK = 3600.0  # s between a sensor's stamps and the accelerometer's
 STRAY = 600.0  # s between a first or last row and its neighbour
 
@@ -51,31 +51,16 @@ class PhoneSource:
         self.topics = [topic for topic in found if topic.count]
 
     def read(self, topics: Collection[str]) -> Iterator[tuple[str, float, SensorRecord]]:
-        magnetic = (self._magnetic * (1, 1e-6, 1e-6, 1e-6)).tolist()
         streams: dict[str, Iterator[SensorRecord]] = {
             "marks": iter(self._marks),
-            "imu/mag": (MagneticField(t, FRAME, (y, -x, z)) for t, x, y, z in magnetic),
-            "imu/data": self._imu(),
-            "pressure": (Pressure(t, FRAME, pascals) for t, pascals in self._pressure.tolist()),
+            "imu/mag": magnetic_fields(self._magnetic),
+            "imu/data": imu_samples(self._acceleration, self._rates),
+            "pressure": pressures(self._pressure),
             "wifi/scans": iter(self._wifi),
             "image/compressed": (Photo(stamp, FRAME, load()) for stamp, load in self._photos),
         }
         named = [_named(name, stream) for name, stream in streams.items() if name in topics]
         return heapq.merge(*named, key=lambda item: item[1])
-
-    def _imu(self) -> Iterator[ImuSample]:
-        """Both sensors at the stamps of the faster."""
-        has_gyro = len(self._rates) > 1
-        stamps = self._acceleration[:, 0]
-        if has_gyro and len(self._rates) > 1.2 * len(stamps):
-            stamps = self._rates[:, 0]
-        columns = [
-            np.interp(stamps, table[:, 0], table[:, axis]) if len(table) else 0 * stamps
-            for table in (self._rates, self._acceleration)
-            for axis in (1, 2, 3)
-        ]
-        for stamp, a, b, c, x, y, z in np.column_stack([stamps, *columns]).tolist():
-            yield ImuSample(stamp, FRAME, (b, -a, c), (y, -x, z), has_gyro)
 
     def _cleaned(self, table: Array, sensor: str) -> Array:
         usable = np.isfinite(table).all(axis=1) & (abs(table[:, 0]) < LATEST_STAMP)
@@ -108,6 +93,30 @@ class PhoneSource:
             f"{first - stamps[0]:+.1f} s, so that both start together.",
         )
         return float(first - stamps[0])
+
+
+def imu_samples(acceleration: Array, rates: Array) -> Iterator[ImuSample]:
+    """Both of a `PhoneLog`'s sensors, in order, at the stamps of the faster."""
+    if not len(acceleration):
+        return
+    has_gyro = len(rates) > 1
+    stamps = (rates if has_gyro and len(rates) > 1.2 * len(acceleration) else acceleration)[:, 0]
+    columns = [
+        np.interp(stamps, table[:, 0], table[:, axis]) if len(table) else 0 * stamps
+        for table in (rates, acceleration)
+        for axis in (1, 2, 3)
+    ]
+    for stamp, a, b, c, x, y, z in np.column_stack([stamps, *columns]).tolist():
+        yield ImuSample(stamp, FRAME, (b, -a, c), (y, -x, z), has_gyro)
+
+
+def magnetic_fields(rows: Array) -> Iterator[MagneticField]:
+    teslas = (rows * (1, 1e-6, 1e-6, 1e-6)).tolist()
+    return (MagneticField(stamp, FRAME, (y, -x, z)) for stamp, x, y, z in teslas)
+
+
+def pressures(rows: Array) -> Iterator[Pressure]:
+    return (Pressure(stamp, FRAME, pascals) for stamp, pascals in rows.tolist())
 
 
 def _named(name: str, stream: Iterator[SensorRecord]) -> Iterator[tuple[str, float, SensorRecord]]:

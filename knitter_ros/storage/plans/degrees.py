@@ -36,12 +36,14 @@ def georeference(path: Path, outline: Bounds, notices: Notices) -> Georeference:
         "plan units",
         f"{path.name} is in degrees; (0, 0) is at longitude {west:.7f}, latitude {south:.7f}.",
     )
-    latitude = math.radians((south + north) / 2)
-    squash = 1 - ECCENTRICITY_SQUARED * math.sin(latitude) ** 2
+    return Georeference(west, south, *metres_in_degree((south + north) / 2))
+
+
+def metres_in_degree(latitude: float) -> tuple[float, float]:
+    """Of longitude, and of latitude."""
+    squash = 1 - ECCENTRICITY_SQUARED * math.sin(math.radians(latitude)) ** 2
     degree = math.radians(EQUATOR_RADIUS) / math.sqrt(squash)
-    return Georeference(
-        west, south, degree * math.cos(latitude), degree * (1 - ECCENTRICITY_SQUARED) / squash
-    )
+    return degree * math.cos(math.radians(latitude)), degree * (1 - ECCENTRICITY_SQUARED) / squash
 
 
 def _stated_size(path: Path) -> tuple[float, float]:

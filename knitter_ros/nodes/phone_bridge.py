@@ -1,0 +1,211 @@
+"""The `phone_bridge` node."""
+
+import io
+import math
+import secrets
+import socket
+import sys
+import time
+from collections import deque
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import psutil
+import segno
+from std_srvs.srv import SetBool, Trigger
+
+from knitter_ros.bridge.batches import Batch
+from knitter_ros.bridge.phone import Phone
+from knitter_ros.bridge.routes import Command, Routes, Shot
+from knitter_ros.bridge.server import Server
+from knitter_ros.bridge.view import View
+from knitter_ros.errors import Notices
+from knitter_ros.geometry import Pose
+from knitter_ros.messages import encode, mapping
+from knitter_ros.messages.types import make
+from knitter_ros.nodes.base import Every, StageNode, spin
+from knitter_ros.nodes.graph import LASER_JOBS
+from knitter_ros.nodes.page_inputs import PageInputs
+from knitter_ros.nodes.ports import DEEP, LATEST
+from knitter_ros.nodes.resumption import Checkpoint
+from knitter_ros.nodes.topics import POSE_TYPE, TEXT_TYPE, imu_topic
+from knitter_ros.recordings.phone.log import FRAME
+from knitter_ros.records import (
+    ImuSample,
+    Label,
+    MagneticField,
+    Mark,
+    Photo,
+    Pressure,
+    SensorRecord,
+    WifiScan,
+)
+
+FASTEST = 2000  # records a second; a backlog sent at once would overrun the other nodes' queues
+PHOTO_LEAD, PHOTO_PATIENCE = 0.5, 120.0  # s of motion after a photo that go before it; s for them
+CONNECT_PATIENCE = 60.0  # s for which the first readings wait for the job's other nodes
+TAP = np.diag([1.0, 1.0, math.tau]) ** 2  # a tap on the map says nothing of the heading
+
+
+class PhoneBridgeNode(StageNode):
+    def __init__(self) -> None:
+        super().__init__("phone_bridge")
+        self._checkpoint = Checkpoint(self)
+        earlier = self._checkpoint.earlier
+        self._phone, self._view = Phone(earlier.get("phone", ("", None))), View()
+        self._routes = Routes(self.job["job"], self._view)
+        self._view.facts["commands"] = self._routes.commands
+        self._page = PageInputs(self, self._view, self._phone)
+        kinds: list[type] = [WifiScan]  # a backpack has motion sensors and a camera of its own
+        if self.job["job"] not in LASER_JOBS:
+            kinds += [ImuSample, MagneticField, Pressure, Photo, Label, Mark]
+        self._sensors = {}
+        for kind in kinds:
+            topic, type_name, _ = encode.SENSOR_TOPICS[kind]
+            topic = imu_topic(self) if kind is ImuSample else topic
+            self._sensors[kind] = self.offer(topic, type_name, DEEP)
+        self._here = self.offer("initialpose", POSE_TYPE, LATEST)
+        self._goal = self.offer("route_goal_name", TEXT_TYPE, LATEST)
+        self._save = self.create_client(Trigger, "save_map")
+        self._pause = self.create_client(SetBool, "pause")
+        self._records: deque[SensorRecord] = deque()
+        self._photos: deque[Photo | Label] = deque()
+        self._photo_stamp: float = earlier.get("photo", 0.0)
+        self._motion_stamp = 0.0
+        self._paced_at, self._connect_by = time.monotonic(), time.monotonic() + CONNECT_PATIENCE
+        self._page_due = Every(0.2)
+        token = earlier.get("token") or secrets.token_urlsafe(16)
+        host, port = self.settings.bridge_host or "127.0.0.1", self.settings.bridge_port
+        self._server = Server(self._routes.table, token, host, earlier.get("port", port))
+        self._checkpoint.note(token=token, port=self._server.port)
+        if self._server.port != earlier.get("port"):
+            print(_invitation(host, self._server.port, token), flush=True)
+
+    def stage_notices(self) -> list[Notices]:
+        return [self._phone.notices]
+
+    def stage_figures(self) -> dict[str, float]:
+        groups = {"refused": dict(self._server.refusals), "count": self._phone.counts}
+        return {f"{group} {name}": n for group, each in groups.items() for name, n in each.items()}
+
+    def work(self) -> None:
+        while not self._routes.requests.empty():
+            request = self._routes.requests.get()
+            if isinstance(request, Batch):
+                self._records += self._phone.update(request, self.now())
+                self._checkpoint.note(phone=self._phone.state)
+            elif isinstance(request, Shot):
+                self._photo_stamp = self._phone.stamp_of(request.taken, request.sent, self.now())
+                self._photos.append(Photo(self._photo_stamp, FRAME, request.data))
+                self._checkpoint.note(photo=self._photo_stamp)
+                self._say("The photo is being read.")
+            else:
+                self._obey(request)
+        self._records += self._phone.release(self.now(), everything=self.stopping)
+        if self._is_connected():
+            self._publish()
+        if self._page_due():
+            self._page.update()
+
+    def finish(self) -> None:
+        self._connect_by = 0.0
+        self.turn(0.0)
+        while self._records or self._photos:
+            self.turn(0.02)
+
+    def _is_connected(self) -> bool:
+        """A phone may push before the other nodes are up; what they miss then is gone."""
+        if time.monotonic() < self._connect_by:
+            job = self.job["job"]
+            readers = {"survey": 1, "phone": 2, "locate": 2}.get(job, 0)
+            needed = readers + bool(self.job["recording"]) if readers else 0
+            if needed and self._sensors[ImuSample].listeners < needed:
+                return False
+            self._connect_by = 0.0
+        return True
+
+    def _publish(self) -> None:
+        then, self._paced_at = self._paced_at, time.monotonic()
+        allowed = math.ceil(FASTEST * min(self._paced_at - then, 0.1))
+        for _ in range(min(allowed, len(self._records))):
+            record = self._records.popleft()
+            self._motion_stamp = (
+                record.stamp if isinstance(record, ImuSample) else self._motion_stamp
+            )
+            self._send(record)
+        while self._photos and self._is_due(self._photos[0].stamp):
+            self._send(self._photos.popleft())
+
+    def _is_due(self, stamp: float) -> bool:
+        """A photo is of use only once the motion at its time has come."""
+        if not self._phone.heard or self._motion_stamp > stamp + PHOTO_LEAD:
+            return True
+        return not self._records and (self.stopping or self.now() - stamp > PHOTO_PATIENCE)
+
+    def _send(self, record: SensorRecord) -> None:
+        if isinstance(record, ImuSample | MagneticField | Pressure):
+            record = replace(record, frame=self.settings.base_frame)  # the phone is the base
+        if output := self._sensors.get(type(record)):
+            output.send(encode.SENSOR_TOPICS[type(record)][2](record))
+
+    def _obey(self, command: Command) -> None:
+        name, value = command
+        stamp, frame = max(self.now(), self._phone.stamp), self.settings.map_frame
+        if name == "save":
+            self._call(self._save, Trigger.Request(), "Saving.")
+        elif name == "pause":
+            self._call(self._pause, SetBool.Request(data=value), "")
+        elif name == "goal":
+            self._goal.send(make("std_msgs/String", value))
+        elif name == "name" and self._photo_stamp:
+            self._photos.append(Label(self._photo_stamp, "", value))
+            self._say(f"Named {value}.")
+        elif name == "name":
+            self._say("Take a photo of it first.")
+        else:
+            if self.job["plan"]:
+                self._records.append(Mark(stamp, frame, value[0], value[1]))
+            else:
+                self._here.send(mapping.pose_message(stamp, frame, Pose(*value), TAP))
+            self._say("You are at x {:.1f}, y {:.1f}.".format(*value))
+
+    def _call(self, client: Any, request: Any, meanwhile: str) -> None:
+        if client.service_is_ready():
+            self._say(meanwhile)
+            client.call_async(request).add_done_callback(
+                lambda done: self._say(done.result().message)
+            )
+        else:
+            self._say("The fusion node is out of reach; try again.")
+
+    def _say(self, text: str) -> None:
+        self._view.facts["message"] = time.monotonic(), text
+
+
+def _invitation(host: str, port: int, token: str) -> str:
+    """The addresses, and a QR code of the first. It is printed, as a log would spread the token."""
+    hosts = [host]
+    if host in ("0.0.0.0", "::"):
+        adapters = sorted(psutil.net_if_addrs().items(), key=lambda each: each[0][:2] != "wl")
+        hosts = [
+            each.address for _, own in adapters for each in own if each.family == socket.AF_INET
+        ]
+        hosts = [each for each in hosts if not each.startswith("127.")] or ["127.0.0.1"]
+    roots = [f"http://{f'[{each}]' if ':' in each else each}:{port}/" for each in hosts]
+    code = io.StringIO()
+    segno.make(f"{roots[0]}?token={token}", micro=False).terminal(code, compact=True, border=2)
+    lines = [f"Page: {root}?token={token}" for root in roots]
+    lines.append(f"Sensor Logger's push URL: {roots[0]}push?token={token}")
+    if hosts[0].startswith("127.") or hosts[0] in ("localhost", "::1"):
+        lines.append("Only this machine can open it. For a phone, set bridge_host to 0.0.0.0.")
+    drawable = (sys.stdout.encoding or "").lower().startswith("utf")
+    return (code.getvalue() if drawable else "") + "\n".join(lines)
+
+
+def main() -> int:
+    return spin(PhoneBridgeNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""A map's plan for other programs: print, CAD and GIS."""
