@@ -1,12 +1,18 @@
 """What the benchmarks share: running `knitter` and printing Markdown tables."""
 
 import os
+import signal
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 from typing import NamedTuple
+
+KNITTER = sys.executable, "-m", "knitter_ros"
+# Keeps ROS traffic on this machine, and away from any robot's.
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ.setdefault("ROS_DOMAIN_ID", "88")
 
 
 class Cost(NamedTuple):
@@ -23,16 +29,15 @@ def data_folder() -> Path:
 
 
 def knitter(*arguments: object) -> Cost:
-    """Run the command in a process of its own. Memory is the peak of its largest process."""
-    command = [sys.executable, "-m", "knitter_ros", *map(str, arguments)]
-    environment = {
-        "ROS_DOMAIN_ID": "88",
-        **os.environ,
-        "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
-    }
+    return run(*KNITTER, *arguments)
+
+
+def run(*words: object) -> Cost:
+    """Run a command in a process of its own. Memory is the peak of its largest process."""
+    command = list(map(str, words))
     started = time.monotonic()
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
-        child = subprocess.Popen(command, stdout=out, stderr=err, env=environment)
+        child = subprocess.Popen(command, stdout=out, stderr=err)
         _, status, usage = os.wait4(child.pid, 0)
         child.returncode = os.waitstatus_to_exitcode(status)
         out.seek(0)
@@ -41,6 +46,17 @@ def knitter(*arguments: object) -> Cost:
             sys.exit(err.read())
         cpu = usage.ru_utime + usage.ru_stime
         return Cost(time.monotonic() - started, cpu, usage.ru_maxrss / 1024, out.read())
+
+
+def start_job(*arguments: object) -> subprocess.Popen:
+    command = [*KNITTER, "live", *map(str, arguments), "--set", "bridge_port=0"]
+    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+
+def stop_job(job: subprocess.Popen) -> None:
+    job.send_signal(signal.SIGINT)
+    if job.wait():
+        sys.exit("the job failed")
 
 
 def head(*titles: str) -> None:

@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -37,3 +38,27 @@ def knitter(capsys):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def browser(tmp_path):
+    """Headless Chromium with a phone's screen. Its pages must log no error."""
+    from selenium import webdriver
+
+    if not (driver := shutil.which("chromedriver")):
+        pytest.skip("chromedriver is not installed")
+    options = webdriver.ChromeOptions()
+    flags = ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-sync"]
+    flags += ["disable-background-networking", "disable-component-update", "disable-dev-shm-usage"]
+    flags += ["host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    for flag in (
+        flags + ["no-sandbox"] * (os.geteuid() == 0) + [f"user-data-dir={tmp_path}/chromium"]
+    ):
+        options.add_argument(f"--{flag}")
+    screen = {"width": 390, "height": 760, "pixelRatio": 2, "touch": False}
+    options.add_experimental_option("mobileEmulation", {"deviceMetrics": screen})
+    environment = {key: value for key, value in os.environ.items() if key != "LD_LIBRARY_PATH"}
+    with webdriver.Chrome(options, webdriver.ChromeService(driver, env=environment)) as browser:
+        yield browser
+        browser.save_screenshot(tmp_path / "page.png")
+        assert not [each for each in browser.get_log("browser") if each["source"] != "network"]

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 from PIL import ExifTags, Image
 
 from knitter_ros.bridge.batches import Batch, read_batch
-from knitter_ros.bridge.server import Allowance, Reply, Route
+from knitter_ros.bridge.server import LARGEST_BODY, Allowance, Reply, Route
 from knitter_ros.bridge.view import View
 from knitter_ros.recordings.wifi.readings import ssid_text
 from knitter_ros.storage.html import pan_zoom_script
 
-LARGEST_PUSH, LARGEST_PHOTO, LARGEST_COMMAND = 8 << 20, 16 << 20, 4096  # bytes
+LARGEST_PUSH, LARGEST_PHOTO, LARGEST_COMMAND = 8 << 20, LARGEST_BODY, 4096  # bytes
 MOST_QUEUED, LONGEST_NAME, FURTHEST = 2000, 200, 1e7  # requests; characters; m
 SHUTTER_LEAD = 120.0  # s before its file's time, within which a photo's own is believed
 COMMANDS = {

@@ -15,6 +15,7 @@ from waitress.server import create_server
 
 from knitter_ros.errors import KnitterError
 
+LARGEST_BODY = 16 << 20  # bytes; a request that announces more is cut off unread
 CONNECTIONS, IDLE = 64, 20  # at once; s before a silent one is closed
 HEADERS = {
     "Cache-Control": "no-store",
@@ -69,7 +70,7 @@ class Server:
         self._server = create_server(
             self._application,
             sockets=[listener],
-            max_request_body_size=max(route.largest for route in routes.values()) + 1,
+            max_request_body_size=LARGEST_BODY,
             connection_limit=CONNECTIONS,
             channel_timeout=IDLE,
             cleanup_interval=IDLE // 4,

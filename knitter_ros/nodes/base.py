@@ -122,7 +122,8 @@ class StageNode(Node):
                 for name, types in self.get_topic_names_and_types()
                 if set(types) & set(source.decoders)
                 and self.count_publishers(name)
-                and name not in map(self.resolve_topic_name, [*self.outputs, source.topic])
+                and name
+                not in map(self.resolve_topic_name, [*self.outputs, source.topic, "/diagnostics"])
             ]
             listed = f" Topics of its type: {', '.join(others)}." if others else ""
             say = self.notices.warn if required else self.notices.inform

@@ -22,14 +22,14 @@ from knitter_ros.bridge.server import Server
 from knitter_ros.bridge.view import View
 from knitter_ros.errors import Notices
 from knitter_ros.geometry import Pose
-from knitter_ros.messages import encode, mapping
+from knitter_ros.messages import decode, encode, mapping
 from knitter_ros.messages.types import make
 from knitter_ros.nodes.base import Every, StageNode, spin
-from knitter_ros.nodes.graph import LASER_JOBS
+from knitter_ros.nodes.graph import JOBS, LASER_JOBS
 from knitter_ros.nodes.page_inputs import PageInputs
-from knitter_ros.nodes.ports import DEEP, LATEST
+from knitter_ros.nodes.ports import DEEP, LATEST, REPLAYED
 from knitter_ros.nodes.resumption import Checkpoint
-from knitter_ros.nodes.topics import POSE_TYPE, TEXT_TYPE, imu_topic
+from knitter_ros.nodes.topics import CLOUD_TYPE, POSE_TYPE, TEXT_TYPE, imu_topic
 from knitter_ros.recordings.phone.log import FRAME
 from knitter_ros.records import (
     ImuSample,
@@ -44,6 +44,7 @@ from knitter_ros.records import (
 
 FASTEST = 2000  # records a second; a backlog sent at once would overrun the other nodes' queues
 PHOTO_LEAD, PHOTO_PATIENCE = 0.5, 120.0  # s of motion after a photo that go before it; s for them
+RETAKE = 45.0  # s
 CONNECT_PATIENCE = 60.0  # s for which the first readings wait for the job's other nodes
 TAP = np.diag([1.0, 1.0, math.tau]) ** 2  # a tap on the map says nothing of the heading
 
@@ -70,7 +71,9 @@ class PhoneBridgeNode(StageNode):
         self._save = self.create_client(Trigger, "save_map")
         self._pause = self.create_client(SetBool, "pause")
         self._records: deque[SensorRecord] = deque()
-        self._photos: deque[Photo | Label] = deque()
+        self._photos: deque[Photo] = deque()
+        self._names: list[Label] = []
+        self._usable = self.listen("landmark_hypotheses", {CLOUD_TYPE: decode.stamp}, REPLAYED)
         self._photo_stamp: float = earlier.get("photo", 0.0)
         self._motion_stamp = 0.0
         self._paced_at, self._connect_by = time.monotonic(), time.monotonic() + CONNECT_PATIENCE
@@ -117,11 +120,18 @@ class PhoneBridgeNode(StageNode):
     def _is_connected(self) -> bool:
         """A phone may push before the other nodes are up; what they miss then is gone."""
         if time.monotonic() < self._connect_by:
-            job = self.job["job"]
-            readers = {"survey": 1, "phone": 2, "locate": 2}.get(job, 0)
-            needed = readers + bool(self.job["recording"]) if readers else 0
-            if needed and self._sensors[ImuSample].listeners < needed:
+            nodes = JOBS.get(self.job["job"], ())
+            readers = {
+                ImuSample: {"step_detector", "landmark_localizer"},
+                WifiScan: {"wifi_capture"},
+            }
+            if nodes and not self._save.service_is_ready():
                 return False
+            for kind, names in readers.items():
+                wanted = len(names.intersection(nodes))
+                recorded = bool(self.job["recording"]) and kind is ImuSample
+                if wanted and self._sensors[kind].listeners < wanted + recorded:
+                    return False
             self._connect_by = 0.0
         return True
 
@@ -136,6 +146,13 @@ class PhoneBridgeNode(StageNode):
             self._send(record)
         while self._photos and self._is_due(self._photos[0].stamp):
             self._send(self._photos.popleft())
+        for name in list(self._names):
+            # A name waits for its photo to prove usable, or else for the one taken in its place.
+            if usable := [
+                each for each in self._usable.queue if -0.01 < each - name.stamp < RETAKE
+            ]:
+                self._send(replace(name, stamp=usable[0]))
+                self._names.remove(name)
 
     def _is_due(self, stamp: float) -> bool:
         """A photo is of use only once the motion at its time has come."""
@@ -159,7 +176,7 @@ class PhoneBridgeNode(StageNode):
         elif name == "goal":
             self._goal.send(make("std_msgs/String", value))
         elif name == "name" and self._photo_stamp:
-            self._photos.append(Label(self._photo_stamp, "", value))
+            self._names.append(Label(self._photo_stamp, "", value))
             self._say(f"Named {value}.")
         elif name == "name":
             self._say("Take a photo of it first.")

@@ -1,15 +1,31 @@
 import itertools
+import json
+import re
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 import yaml
+from pushes import request
 
 rclpy = pytest.importorskip("rclpy")
 NUMBERS = itertools.count()
+# The type that each of RViz's displays takes, and that each of its tools sends.
+RVIZ_TYPES = {
+    "Image": "sensor_msgs/msg/Image",
+    "LaserScan": "sensor_msgs/msg/LaserScan",
+    "Map": "nav_msgs/msg/OccupancyGrid",
+    "MarkerArray": "visualization_msgs/msg/MarkerArray",
+    "Path": "nav_msgs/msg/Path",
+    "PoseArray": "geometry_msgs/msg/PoseArray",
+    "PoseWithCovariance": "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "SetGoal": "geometry_msgs/msg/PoseStamped",
+    "SetInitialPose": "geometry_msgs/msg/PoseWithCovarianceStamped",
+}
 
 
 class Peer:
@@ -33,6 +49,25 @@ class Peer:
         self.process.send_signal(signal.SIGINT)
         return self.process.wait(60)
 
+    def pid_of(self, name):
+        """Of one of the job's nodes."""
+        children = psutil.Process(self.process.pid).children()
+        return next(each.pid for each in children if f"knitter_ros.nodes.{name}" in each.cmdline())
+
+    def url(self, path=""):
+        """On the job's bridge, from the address that it printed."""
+        self.until(lambda: "push URL" in self.log.read_text())
+        return re.search(r"Page: (\S+)", self.log.read_text())[1].replace("/?", f"/{path}?")
+
+    def post(self, path, *bodies):
+        for body in bodies:
+            assert request(self.url(path), body)[0] == 200
+
+    def state(self):
+        self.executor.spin_once(0.1)
+        status, body = request(self.url("state"))
+        return json.loads(body) if status == 200 else {}
+
     def collect(self, message_type, topic, qos=2000):
         messages = []
         self.node.create_subscription(message_type, topic, messages.append, qos)
@@ -45,16 +80,20 @@ class Peer:
             self.executor.spin_once(0.02)
 
     def assert_view_matches(self, job):
-        """Each topic of the job's RViz view is published, with the QoS that the view asks for."""
+        """The job's nodes have each topic of its RViz view, with the view's type and QoS."""
         view = yaml.safe_load((Path(__file__).parents[2] / "rviz" / f"{job}.rviz").read_text())
-        for display in view["Visualization Manager"]["Displays"]:
-            if topic := display.get("Topic"):
-                name = f"{self.namespace}/{topic['Value']}"
-                self.until(lambda name=name: self.node.count_publishers(name))
-                offer = self.node.get_publishers_info_by_topic(name)[0]
-                for policy in ("Reliability", "Durability"):
-                    offered = getattr(offer.qos_profile, policy.lower()).name
-                    assert offered == topic[f"{policy} Policy"].upper().replace(" ", "_")
+        for part, ends_of in (
+            ("Displays", self.node.get_publishers_info_by_topic),
+            ("Tools", self.node.get_subscriptions_info_by_topic),
+        ):
+            for item in (each for each in view["Visualization Manager"][part] if "Topic" in each):
+                topic, name = item["Topic"], f"{self.namespace}/{item['Topic']['Value']}"
+                self.until(lambda name=name, ends_of=ends_of: ends_of(name))
+                for end in ends_of(name):
+                    assert end.topic_type == RVIZ_TYPES[item["Class"].split("/")[1]]
+                    for policy in ("Reliability", "Durability"):
+                        offered = getattr(end.qos_profile, policy.lower()).name
+                        assert offered == topic[f"{policy} Policy"].upper().replace(" ", "_")
 
     def call(self, service_type, name, **request):
         client = self.node.create_client(service_type, name)

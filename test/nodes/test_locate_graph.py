@@ -9,6 +9,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Path
 from nav_msgs.srv import GetPlan
 from photo_walks import simulated_photo_walk, small_building
+from pushes import pushes
 from std_msgs.msg import String
 
 from knitter_ros.cli.main import main
@@ -108,6 +109,26 @@ def test_a_phone_is_located_and_guided(peer, mapped, tmp_path):
             np.median(abs(mapped[1](track[:, 1:3] @ (1, 1j)) - places(walk.track(), track[:, 0])))
             < 2
         )
+
+
+def test_the_page_finds_a_destination_and_guides_to_it(peer, browser, mapped):
+    records = [each for _, each in simulated_photo_walk()[1]]
+    peer.start("locate", "--map", mapped[0] / "map")
+    browser.get(peer.url())
+    peer.post("push", *pushes(records)[:60])
+    peer.until(lambda: (state := peer.state()).get("pose") and state.get("names"))
+    peer.until(lambda: browser.find_elements("css selector", "#places option"))
+    goal, instruction = (browser.find_element("id", each) for each in ("goal", "instruction"))
+    goal.send_keys("<i>Nowhere\n")
+    peer.until(lambda: "nothing called '<i>Nowhere'" in instruction.text)
+    x, y, _ = peer.state()["path"][0]
+    peer.post("here", json.dumps([x, y]).encode())
+    peer.until(lambda: np.allclose(peer.state()["pose"][:2], (x, y), atol=1))
+    name = max(peer.state()["names"], key=lambda each: np.hypot(each[1] - x, each[2] - y))[0]
+    goal.clear()
+    goal.send_keys(f"{name}\n")
+    peer.until(lambda: browser.find_element("id", "route").get_dom_attribute("d"))
+    peer.until(lambda: " m" in instruction.text and "No route" not in instruction.text)
 
 
 def test_a_laser_is_located_by_the_nodes(peer, mapped):

@@ -1,0 +1,108 @@
+"""Live jobs whose processes are killed."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import psutil
+import pytest
+from nav_msgs.msg import Odometry
+from pushes import pushes
+from scenes import ring_walk
+from walks import simulated_phone
+
+from knitter_ros.messages import decode
+from knitter_ros.nodes.graph import MOST_RESTARTS, REFUSED, NodeSpec
+from knitter_ros.nodes.ports import REPLAYED
+from knitter_ros.recordings.writer import write_bag
+from knitter_ros.storage.saved_map import load_map
+
+
+@contextlib.contextmanager
+def playing(peer, bag):
+    """A player that knows nothing of the job stands in for drivers, or for `ros2 bag play`."""
+    peer.until(lambda: peer.node.count_subscribers(f"{peer.namespace}/imu/data") == 3)
+    command = [sys.executable, "-m", "knitter_ros.nodes.player", "--ros-args", "-p", f"bag:={bag}"]
+    with subprocess.Popen([*command, "-r", f"__ns:={peer.namespace}"]) as player:
+        try:
+            yield player
+        finally:
+            player.terminate()
+
+
+def test_a_killed_laser_node_resumes_and_a_killed_job_leaves_map_and_bag(peer, knitter, tmp_path):
+    simulated = ring_walk()[0]
+    write_bag(tmp_path / "bag", simulated[:2], [(r.stamp, r) for r in simulated[2:]])
+    odometry = peer.collect(Odometry, "odom", REPLAYED)
+    peer.start("backpack", "--use-sim-time", "--set", "autosave=2")
+    with playing(peer, tmp_path / "bag"):
+        peer.until(lambda: len(odometry) > 200)
+        os.kill(peer.pid_of("lidar_odometry"), signal.SIGKILL)
+        peer.until(lambda: len(odometry) > 700)
+        manifest = peer.output / "manifest.json"
+        peer.until(lambda: manifest.exists() and "was restarted" in manifest.read_text())
+        job = psutil.Process(peer.process.pid)
+        for process in [*job.children(recursive=True), job]:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
+    peer.process.wait()
+    stamps = np.array([decode.stamp(each) for each in odometry])
+    assert 0 < np.diff(stamps).min() <= np.diff(stamps).max() < 0.5
+
+    (bag,) = (tmp_path / "map_bags").iterdir()
+    assert knitter("map", bag, "-o", tmp_path / "again")[0] == 0
+    (saved,), (again,) = (
+        load_map(each).trajectories.values() for each in (peer.output, tmp_path / "again")
+    )
+    assert again[-1, 0] > stamps[-1] - 2
+    ends = [
+        track[np.searchsorted(track[:, 0], saved[[100, -1], 0] - 1e-3), 1:3]
+        for track in (saved, again)
+    ]
+    assert np.linalg.norm(np.diff(ends[0], axis=0)) == pytest.approx(
+        np.linalg.norm(np.diff(ends[1], axis=0)), abs=0.2
+    )
+
+
+def test_a_phone_walk_goes_on_through_the_death_of_each_sensor_node(peer, knitter, tmp_path):
+    records = simulated_phone()[1]
+    bodies, steps = pushes(records), peer.collect(Odometry, "steps", REPLAYED)
+    write_bag(tmp_path / "bag", [], [(each.stamp, each) for each in records])
+    knitter("map", tmp_path / "bag", "-o", tmp_path / "offline")
+    offline = load_map(tmp_path / "offline")
+    peer.start("phone")
+    peer.post("push", *bodies[:30])
+    peer.until(lambda: len(steps) > 30)
+    for pid in list(map(peer.pid_of, ("step_detector", "wifi_capture", "landmark_localizer"))):
+        os.kill(pid, signal.SIGKILL)
+    peer.post("push", *bodies[30:60])
+    peer.until(
+        lambda: sum("was restarted" in each for each in peer.state().get("warnings", ())) == 3
+    )
+    os.kill(peer.pid_of("phone_bridge"), signal.SIGKILL)
+    peer.until(lambda: "phone_bridge died" in peer.log.read_text() or peer.executor.spin_once(0.1))
+    peer.post("push", *bodies[60:])  # at the same address, with the same token
+    peer.until(lambda: len(steps) >= offline.counts["steps"] - 3)
+    assert peer.stop() == 0
+    live = load_map(peer.output)
+    assert len(live.radio.readings) == pytest.approx(len(offline.radio.readings), rel=0.05)
+    ends = [
+        abs(np.diff(each[[0, -1], 1:3] @ (1, 1j)))
+        for built in (live, offline)
+        for each in built.trajectories.values()
+    ]
+    assert ends[0] == pytest.approx(ends[1], abs=2.5)
+
+
+def test_what_cannot_go_on_is_not_restarted():
+    def spec(name, bag=""):
+        return NodeSpec(name, {"bag": bag})
+
+    assert not spec("fusion").restarts_after(-9)
+    assert not spec("step_detector", "walk").restarts_after(-9)
+    assert not spec("step_detector").restarts_after(REFUSED)
+    node = spec("step_detector")
+    assert sum(node.restarts_after(-9) for _ in range(20)) == MOST_RESTARTS
