@@ -24,18 +24,16 @@ class Pose(NamedTuple):
 
     def compose(self, step: "Pose") -> "Pose":
         """Where `step`, given in this pose's frame, leads."""
-        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
-        return Pose(
-            self.x + cos * step.x - sin * step.y,
-            self.y + sin * step.x + cos * step.y,
-            wrap(self.yaw + step.yaw),
-        )
+        (x, y, yaw), (ahead, left, turn) = self, step
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        moved = x + cos * ahead - sin * left, y + sin * ahead + cos * left, wrap(yaw + turn)
+        return tuple.__new__(Pose, moved)  # half the time of Pose(...), in the hottest loops
 
     def between(self, other: "Pose") -> "Pose":
         """`other` in this pose's frame."""
-        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
-        dx, dy = other.x - self.x, other.y - self.y
-        return Pose(cos * dx + sin * dy, cos * dy - sin * dx, wrap(other.yaw - self.yaw))
+        (x, y, yaw), (to_x, to_y, to_yaw) = self, other
+        cos, sin, dx, dy = math.cos(yaw), math.sin(yaw), to_x - x, to_y - y
+        return tuple.__new__(Pose, (cos * dx + sin * dy, cos * dy - sin * dx, wrap(to_yaw - yaw)))
 
     def inverse(self) -> "Pose":
         return self.between(Pose())

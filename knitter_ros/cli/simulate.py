@@ -18,7 +18,7 @@ from knitter_ros.simulation.phone import PhoneWalk
 from knitter_ros.simulation.truth_files import write_photo_truth, write_plan, write_truth
 
 MINUTES, DEFAULT_MINUTES = (0.1, 240.0), 10.0
-MOST_LOOPS = 30
+MOST_LOOPS = 60
 
 
 def run(options: argparse.Namespace) -> None:

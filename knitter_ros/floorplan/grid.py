@@ -52,11 +52,22 @@ def _percent(cells: Array) -> Array:
     return percent
 
 
+@kernel("f8[:, ::1](f8[:, ::1], f8, f8)")
+def _not_lone(ends: Array, x: float, y: float) -> Array:
+    kept, count = np.empty_like(ends), 0
+    for index in range(len(ends)):
+        own_x, own_y, gap = ends[index, 0], ends[index, 1], math.inf
+        for other in (index - 1, (index + 1) % len(ends)):
+            gap = min(gap, (ends[other, 0] - own_x) ** 2 + (ends[other, 1] - own_y) ** 2)
+        distance = math.sqrt((own_x - x) ** 2 + (own_y - y) ** 2)
+        if 0 < gap < (LONE * (1 + min(distance, LONE_RANGE))) ** 2:
+            kept[count, 0], kept[count, 1], count = own_x, own_y, count + 1
+    return kept[:count]
+
+
 def _confirmed(ends: Array, origin: tuple[float, float]) -> Array:
     """The beam ends with a near neighbour. A lone one is noise, and would cut through walls."""
-    rays = (ends - origin) @ (1, 1j)
-    gaps = np.minimum(abs(rays - np.roll(rays, 1)), abs(rays - np.roll(rays, -1)))
-    return ends[(gaps > 0) & (gaps < LONE * (1 + np.minimum(abs(rays), LONE_RANGE)))]
+    return _not_lone(np.array(ends, float, order="C"), *origin)
 
 
 def _place(scan: KeyframeScan, hits: Array, pose: Pose) -> Array:

@@ -7,12 +7,13 @@ import numpy as np
 
 from knitter_ros.fusion.keyframes import Keyframes
 from knitter_ros.fusion.pose_graph import Edge
-from knitter_ros.geometry import Array, Pose, turned_covariance
-from knitter_ros.lidar.matching import FACING, Match, match_scan, prior_information
+from knitter_ros.geometry import Array, Pose, turned_covariance, wrap
+from knitter_ros.lidar.matching import FACING, Match, covariance_of, match_scan, prior_information
 from knitter_ros.lidar.search import Search, Window
 from knitter_ros.lidar.submap import LOOSE
 
 LOOSE_PRIOR = prior_information(0.5, 0.2)  # m, rad
+VAGUE = prior_information(10.0, 10.0)  # keeps a blind direction finite
 NEAR_SCORE = 0.4
 NEAR_SHIFT = (0.35, math.radians(4))  # m, rad from the expected pose
 CLUSTER = 12  # keyframes merged into the query of a wide search
@@ -91,16 +92,17 @@ def _facing(surfels: Array, bearing: float) -> int:
 
 def _closure(keyframes: Keyframes, earlier: int, node: int, match: Match) -> Closure:
     """The edge starts at the submap's keyframe nearest to the match, where it is least bent."""
-    steps = {
-        other: keyframes[other].odometry.pose.between(match.pose)
-        for other in keyframes.run(earlier)
-    }
-    start = min(steps, key=lambda other: steps[other].length + abs(steps[other].yaw))
-    return Closure(
-        Edge(start, node, steps[start], _information(match)), match.support >= FIRM_SUPPORT
-    )
+    x, y, yaw = match.pose
+
+    def remoteness(other: int) -> float:
+        own = keyframes[other].odometry.pose
+        return math.hypot(own.x - x, own.y - y) + abs(wrap(own.yaw - yaw))
+
+    start = min(keyframes.run(earlier), key=remoteness)
+    step = keyframes[start].odometry.pose.between(match.pose)
+    return Closure(Edge(start, node, step, _information(match)), match.support >= FIRM_SUPPORT)
 
 
 def _information(match: Match) -> Array:
-    covariance = np.linalg.inv(match.information + 1e-2 * np.eye(3)) + FLOOR
+    covariance = covariance_of(match.information, VAGUE) + FLOOR
     return np.linalg.inv(turned_covariance(covariance, -match.pose.yaw))

@@ -75,12 +75,12 @@ class Keyframes(list[Keyframe]):
         return votes > 0
 
     def _within_walk(self, node: int, first: int, end: int) -> range:
-        same = [
-            other
-            for other in range(max(first, 0), min(end, len(self)))
-            if self[other].walk == self[node].walk
-        ]
-        return range(same[0], same[-1] + 1)
+        first, end, walk = max(first, 0), min(end, len(self)), self[node].walk
+        while self[first].walk != walk:
+            first += 1
+        while self[end - 1].walk != walk:
+            end -= 1
+        return range(first, end)
 
     def _build(self, nodes: range) -> Submap:
         submap = Submap()

@@ -30,6 +30,7 @@ class PoseGraph:
         self._poses = np.empty((256, 3))
         self._size = 0
         self._factors = gtsam.NonlinearFactorGraph()
+        self._values, self._handed = gtsam.Values(), np.empty((0, 3))
 
     def __len__(self) -> int:
         return self._size
@@ -61,8 +62,7 @@ class PoseGraph:
 
     def try_edges(self, edges: Sequence[Edge], max_strain: float) -> bool:
         """Bend the graph to `edges`, and keep them if chi-square rises by under `max_strain`."""
-        self.solve(2)
-        before = self._factors.error(self._values())
+        self.poses[:], before = self._solved(self._factors, 2)
         trial = gtsam.NonlinearFactorGraph(self._factors)
         for edge in edges:
             trial.add(_factor(edge, robust=False))
@@ -82,19 +82,24 @@ class PoseGraph:
         error = between_rows(steps, between_rows(self.poses[start], self.poses[to]))
         return np.einsum("ni,nij,nj->n", error, information, error) < OUTLIER**2
 
-    def _values(self) -> gtsam.Values:
-        values = gtsam.Values()
-        for node, pose in enumerate(self.poses.tolist()):
-            values.insert(node, gtsam.Pose2(*pose))
-        return values
+    def _start(self) -> gtsam.Values:
+        """The poses for GTSAM. Handing one over is slow, so only those that changed are."""
+        known = len(self._handed)
+        for node in np.flatnonzero((self.poses[:known] != self._handed).any(axis=1)).tolist():
+            self._values.update(node, gtsam.Pose2(*self.pose(node)))
+        for node in range(known, len(self)):
+            self._values.insert(node, gtsam.Pose2(*self.pose(node)))
+        return self._values
 
     def _solved(self, factors: gtsam.NonlinearFactorGraph, iterations: int) -> tuple[Array, float]:
         parameters = gtsam.LevenbergMarquardtParams()
         parameters.setMaxIterations(iterations)
         parameters.setRelativeErrorTol(1e-3)
         parameters.setlambdaInitial(1e-8)
-        optimizer = gtsam.LevenbergMarquardtOptimizer(factors, self._values(), parameters)
-        return gtsam.utilities.extractPose2(optimizer.optimize()), optimizer.error()
+        optimizer = gtsam.LevenbergMarquardtOptimizer(factors, self._start(), parameters)
+        self._values = optimizer.optimize()
+        self._handed = gtsam.utilities.extractPose2(self._values)
+        return self._handed, optimizer.error()
 
 
 def _factor(edge: Edge, robust: bool) -> gtsam.NonlinearFactor:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from knitter_ros.compiled import kernel
 from knitter_ros.geometry import Array
 from knitter_ros.records import LaserScan, PointCloud, Sweep
 from knitter_ros.settings import Settings
@@ -39,18 +40,34 @@ def read_beams(sweep: Sweep, settings: Settings) -> Beams:
         kept = (ranges >= settings.min_range) & (ranges <= settings.max_range) & (ranges > 0)
         ends = np.ascontiguousarray(sweep.points[kept], float)
         return Beams(ends, sweep.delays[kept].astype(float), np.ones(len(ends), bool))
-    count = len(sweep.ranges)
-    ranges = sweep.ranges.astype(float)
     longest = min(sweep.range_max if sweep.range_max > 0 else math.inf, settings.max_range)
     longest *= 1 - 1e-4  # the maximum itself means no return, also after rounding to 32 bits
-    returned = (ranges >= max(sweep.range_min, settings.min_range, 1e-3)) & (ranges < longest)
-    kept = returned
-    if settings.empty_ray_clearing:
-        kept = returned | (ranges >= longest)
-        ranges = np.where(returned, ranges, min(settings.empty_ray_clearing, longest))
-    kept = np.flatnonzero(kept)
-    directions = _directions(sweep.angle_min, sweep.angle_max, sweep.angle_increment, count)
-    return Beams(directions[kept] * ranges[kept, None], kept * sweep.time_increment, returned[kept])
+    shortest = max(sweep.range_min, settings.min_range, 1e-3)
+    angles = sweep.angle_min, sweep.angle_max, sweep.angle_increment
+    limits = shortest, longest, min(settings.empty_ray_clearing, longest)
+    directions = _directions(*angles, len(sweep.ranges))
+    return Beams(*_usable(sweep.ranges.astype(float), directions, sweep.time_increment, *limits))
+
+
+@kernel("Tuple((f8[:, ::1], f8[::1], b1[::1]))(f8[::1], f8[:, ::1], f8, f8, f8, f8)")
+def _usable(
+    ranges: Array,
+    directions: Array,
+    period: float,
+    shortest: float,
+    longest: float,
+    clearing: float,
+) -> tuple[Array, Array, Array]:
+    ends, delays = np.empty((len(ranges), 3)), np.empty(len(ranges))
+    returned, count = np.empty(len(ranges), np.bool_), 0
+    for beam in range(len(ranges)):
+        hit = shortest <= ranges[beam] < longest
+        if hit or (clearing > 0 and ranges[beam] >= longest):
+            for axis in range(3):
+                ends[count, axis] = directions[beam, axis] * (ranges[beam] if hit else clearing)
+            delays[count], returned[count] = beam * period, hit
+            count += 1
+    return ends[:count], delays[:count], returned[:count]
 
 
 @functools.lru_cache(maxsize=16)

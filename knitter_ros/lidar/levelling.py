@@ -24,21 +24,25 @@ class LevelSweep(NamedTuple):
     clear: Array
 
 
-@kernel("f8[:, ::1](f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1], f8, f8, f8)")
+@kernel("f8[:, ::1](f8[:, ::1], f8[::1], f8, f8, f8[:, ::1], f8[:, ::1], f8, f8, f8)")
 def _place(
     ends: Array,
-    phases: Array,
+    delays: Array,
+    start: float,
+    end: float,
     mounting: Array,
     quaternions: Array,
     heading: float,
     travel_x: float,
     travel_y: float,
 ) -> Array:
-    """Rows of (x, y, height over the scanner) for beams fired at `phases` 0..1 of a sweep."""
-    placed = np.empty_like(ends)
+    """Rows of (x, y, height over the scanner) for each beam, and last for the scanner itself."""
+    placed = np.empty((len(ends) + 1, 3))
     cos, sin = math.cos(heading), math.sin(heading)
-    for index in range(len(ends)):
-        position = phases[index] * (len(quaternions) - 1)
+    for index in range(len(placed)):
+        is_beam = index < len(ends)
+        phase = (delays[index] - start) / (end - start) if is_beam and end > start else 0.5
+        position = phase * (len(quaternions) - 1)
         knot = max(min(int(position), len(quaternions) - 2), 0)
         after = min(knot + 1, len(quaternions) - 1)
         share = position - knot
@@ -53,15 +57,39 @@ def _place(
         level_x = level_y = height = 0.0
         for axis in range(3):
             beam = 0.0
-            for column in range(3):
+            for column in range(3 * is_beam):
                 beam += mounting[axis, column] * ends[index, column]
             level_x += east[axis] * (beam + mounting[axis, 3])
             level_y += north[axis] * (beam + mounting[axis, 3])
             height += up[axis] * beam
-        placed[index, 0] = cos * level_x + sin * level_y + travel_x * (phases[index] - 0.5)
-        placed[index, 1] = cos * level_y - sin * level_x + travel_y * (phases[index] - 0.5)
+        placed[index, 0] = cos * level_x + sin * level_y + travel_x * (phase - 0.5)
+        placed[index, 1] = cos * level_y - sin * level_x + travel_y * (phase - 0.5)
         placed[index, 2] = height
     return placed
+
+
+@kernel("Tuple((f8[:, ::1], f8[:, ::1], b1, b1))(f8[:, ::1], f8[:, ::1], b1[::1], f8, f8)")
+def _sort_out(
+    ends: Array, placed: Array, returned: Array, below: float, above: float
+) -> tuple[Array, Array, bool, bool]:
+    """Hits within the slice, the ends of other beams, and whether it is 3D, and not level."""
+    hits, clear = np.empty((len(ends), 2)), np.empty((len(ends), 2))
+    hit_count = clear_count = 0
+    spatial = tilted = False
+    for index in range(len(ends)):
+        height = placed[index, 2]
+        spatial, tilted = spatial or ends[index, 2] != 0, tilted or height != 0
+        if returned[index] and -below < height < above:
+            hits[hit_count, 0], hits[hit_count, 1] = placed[index, 0], placed[index, 1]
+            hit_count += 1
+            continue
+        limit = above if height > 0 else below
+        share = limit / max(abs(height), limit)  # the way there is free as far as the slice goes
+        for axis in range(2):
+            reach = placed[index, axis] - placed[-1, axis]
+            clear[clear_count, axis] = placed[-1, axis] + share * reach
+        clear_count += 1
+    return hits[:hit_count], clear[:clear_count], spatial, tilted
 
 
 def turning_level(turn: float) -> Array:
@@ -84,31 +112,17 @@ def level_sweep(
     `quaternions` are the base's orientations, evenly spread over `span`; `heading` is their yaw
     at its middle; `travel` is how far the base goes during it.
     """
-    start, end = span
-    phases = (
-        (beams.delays - start) / (end - start) if end > start else np.full(len(beams.ends), 0.5)
-    )
-    ends = np.concatenate([beams.ends, [[0.0, 0.0, 0.0]]])
     placed = _place(
-        ends, np.append(phases, 0.5), base_from_laser, quaternions, heading, travel.x, travel.y
+        beams.ends, beams.delays, *span, base_from_laser, quaternions, heading, travel.x, travel.y
     )
-    origin, points, heights = placed[-1, :2], placed[:-1, :2], placed[:-1, 2]
-    inside = (heights > -headroom.below) & (heights < headroom.above)
-    centre = (float(origin[0]), float(origin[1]))
-    if beams.ends[:, 2].any():
-        return LevelSweep(centre, _slice(points[inside], heights[inside], origin), np.empty((0, 2)))
-    upright = inside & beams.returned
-    if heights.any():
-        headroom.observe(heights[beams.returned])
-    if upright.all():
-        return LevelSweep(centre, np.ascontiguousarray(points), np.empty((0, 2)))
-    # A beam that leaves the slice still shows that the way there is free.
-    left = heights[~upright]
-    limit = np.where(left > 0, headroom.above, headroom.below)
-    share = limit / np.maximum(abs(left), limit)
-    return LevelSweep(
-        centre, points[upright], origin + (points[~upright] - origin) * share[:, None]
-    )
+    limits = headroom.below, headroom.above
+    hits, clear, spatial, tilted = _sort_out(beams.ends, placed, beams.returned, *limits)
+    if spatial:
+        inside = placed[:-1][(placed[:-1, 2] > -limits[0]) & (placed[:-1, 2] < limits[1])]
+        hits, clear = _slice(inside[:, :2], inside[:, 2], placed[-1, :2]), clear[:0]
+    elif tilted:
+        headroom.observe(placed[:-1, 2][beams.returned])
+    return LevelSweep((placed.item(-1, 0), placed.item(-1, 1)), hits, clear)
 
 
 def _slice(points: Array, heights: Array, origin: Array) -> Array:

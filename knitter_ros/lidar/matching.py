@@ -59,8 +59,7 @@ def _linearise(
     """
     cos, sin = math.cos(pose[2]), math.sin(pose[2])
     probe_x, probe_y = math.cos(probe), math.sin(probe)
-    out[:] = 0.0
-    score = support = 0.0
+    score = support = xx = xy = xt = yy = yt = tt = xe = ye = te = 0.0
     for index in range(len(surfels)):
         row = partners[index]
         if row < 0:
@@ -75,7 +74,7 @@ def _linearise(
             continue
         hold = POST_HOLD if post else 0.0
         squared = across * across + hold * along * along
-        fit = 1 / (1 + squared / FIT_WIDTH**2)
+        fit = 1 / (1 + squared * (1 / FIT_WIDTH**2))
         score += fit
         if rows[row, LOOSE] > 0.5 and rows[row, SIGHTINGS] < PROVEN:
             continue
@@ -85,18 +84,18 @@ def _linearise(
             normal_x * probe_x + normal_y * probe_y
         ) > FACING**2:
             support += fit * (POST_HOLD if post else 1.0)
-        weight = (1 / (1 + squared / width**2) / POINT_SIGMA) ** 2  # Geman-McClure
+        weight = (width**2 / POINT_SIGMA / (width**2 + squared)) ** 2  # Geman-McClure
         if post:
             weight *= 0.5
-        for x, y, error, share in (
-            (normal_x, normal_y, across, weight),
-            (-normal_y, normal_x, along, weight * hold),
-        ):
-            if share > 0:
-                slope = (x, y, arm_x * y - arm_y * x, error)
-                for i in range(3):
-                    for j in range(4):
-                        out[i, j] += share * slope[i] * slope[j]
+        for side in range(1 + post):
+            x, y = (-normal_y, normal_x) if side else (normal_x, normal_y)
+            error, share = (along, weight * hold) if side else (across, weight)
+            turn = arm_x * y - arm_y * x
+            xx, xy, xt = xx + share * x * x, xy + share * x * y, xt + share * x * turn
+            yy, yt, tt = yy + share * y * y, yt + share * y * turn, tt + share * turn * turn
+            xe, ye, te = xe + share * x * error, ye + share * y * error, te + share * turn * error
+    for index, value in enumerate((xx, xy, xt, xe, xy, yy, yt, ye, xt, yt, tt, te)):
+        out[index // 4, index % 4] = value
     return score / max(len(surfels), 1), support
 
 
@@ -163,6 +162,18 @@ def _descend(
     return score, weakest, support, at_rest
 
 
+@kernel("f8[:, ::1](f8[:, :], f8[:, ::1])")
+def covariance_of(information: Array, prior: Array) -> Array:
+    """The inverse of their sum, by cofactors: NumPy takes ten times as long for so small a one."""
+    total, result = information + prior, np.empty((3, 3))
+    for row in range(3):
+        for column in range(3):
+            a, b, c, d = (row + 1) % 3, (row + 2) % 3, (column + 1) % 3, (column + 2) % 3
+            result[column, row] = total[a, c] * total[b, d] - total[a, d] * total[b, c]
+    result /= total[0, 0] * result[0, 0] + total[0, 1] * result[1, 0] + total[0, 2] * result[2, 0]
+    return result
+
+
 def prior_information(sigma: float, sigma_yaw: float) -> Array:
     return np.diag([sigma**-2, sigma**-2, sigma_yaw**-2])
 
@@ -175,12 +186,12 @@ def match_scan(
     `caution` multiplies the support that a direction needs before it is believed.
     """
     needed = caution * least_support(len(surfels))
-    start = np.array(guess)
+    start = np.fromiter(guess, float, 3)
     pose = start.copy()
     laser = np.empty((3, 4))
     rows = submap.surfels
     for width in KERNEL_WIDTHS:
-        partners = submap.pair(surfels, Pose(*pose.tolist()))
+        partners = submap.pair(surfels, pose)
         score, weakest, support, at_rest = _descend(
             rows, surfels, partners, pose, start, prior, width, needed, laser
         )

@@ -1,9 +1,10 @@
 """Predicts the step from one sweep to the next, from whichever aids have lately been right."""
 
+import bisect
 import cmath
 import math
-import statistics
 from collections import deque
+from enum import Enum
 from typing import NamedTuple
 
 from knitter_ros.geometry import Array, Pose
@@ -17,8 +18,12 @@ TRUST_MEMORY = 30  # sweeps over which a prediction's error is averaged
 FASTEST = 3.0  # m/s; a faster step is a correction, and says nothing of the next
 ARM = 2.0  # m; weighs an error in angle against one in distance
 LOOSE_PRIOR = prior_information(0.1, 0.1)  # m, rad
-# Shares of a distance covered blind by which it may be wrong.
-WHEEL_SLIP, STRIDE_ERROR, INERTIAL_ERROR, COAST_ERROR = 0.03, 0.05, 0.15, 0.3
+
+
+class Source(Enum):
+    """What a step's length rests on, and the share by which it may be wrong when covered blind."""
+
+    WHEELS, STEPS, ACCELEROMETER, COASTING = 0.03, 0.05, 0.15, 0.3
 
 
 class Aids(NamedTuple):
@@ -33,19 +38,22 @@ class Aids(NamedTuple):
 class Prediction(NamedTuple):
     """Likely steps, the most trusted first.
 
-    `information` is that of the first, along the odometry's axes; `slip` is the share by which
-    its length may be wrong.
+    `information` is that of the first, along the odometry's axes.
     """
 
     steps: list[Pose]
     information: Array
     duration: float
-    slip: float
+    source: Source
+
+    @property
+    def slip(self) -> float:
+        return self.source.value
 
     @property
     def coasting(self) -> bool:
         """Whether no sensor stands behind the step's length."""
-        return self.slip == COAST_ERROR
+        return self.source is Source.COASTING
 
     @property
     def velocity(self) -> Pose:
@@ -66,8 +74,9 @@ class Pace:
         gap = stamp - self._stamps[-1]
         self._stamps.append(stamp)
         self._gaps.append(gap)
-        usual = statistics.median(self._gaps)
-        odd = sum(abs(each - usual) > 0.3 * usual for each in self._gaps)
+        gaps = sorted(self._gaps)
+        usual = (gaps[len(gaps) // 2] + gaps[(len(gaps) - 1) // 2]) / 2
+        odd = bisect.bisect_left(gaps, 0.7 * usual) + len(gaps) - bisect.bisect(gaps, 1.3 * usual)
         if gap > 0.5 * usual > 0 and odd <= len(self._gaps) // 4:
             return gap
         return max(abs(stamp - self._stamps[0]) / len(self._gaps), 1e-3)
@@ -90,20 +99,20 @@ class MotionModel:
         """The step of a base that faces `yaw` and was `blind` in some direction last time."""
         velocity = self._cruise._replace(yaw=self.velocity.yaw) if blind else self.velocity
         steps = [velocity.scaled(min(duration, LONGEST_COAST))]
-        information, slip = LOOSE_PRIOR, COAST_ERROR
+        information, source = LOOSE_PRIOR, Source.COASTING
         if inertial := self._advance_inertial(yaw, duration, aids, blind):
             steps.insert(0, inertial.step(yaw))
             information = LOOSE_PRIOR.copy()
             information[:2, :2] += inertial.information
-            slip = INERTIAL_ERROR if aids.walking_speed is None else STRIDE_ERROR
+            source = Source.ACCELEROMETER if aids.walking_speed is None else Source.STEPS
         if aids.wheel_step is not None and self.wheels_trusted:
             steps.insert(0, aids.wheel_step)
-            information, slip = LOOSE_PRIOR, WHEEL_SLIP
+            information, source = LOOSE_PRIOR, Source.WHEELS
         elif aids.wheel_step is not None:
             steps.append(aids.wheel_step)
         if aids.gyro_turn is not None:
             steps.insert(0, steps[0]._replace(yaw=aids.gyro_turn))
-        return Prediction(steps, information, duration, slip)
+        return Prediction(steps, information, duration, source)
 
     def _advance_inertial(
         self, yaw: float, duration: float, aids: Aids, blind: bool
@@ -145,4 +154,5 @@ def _miss(predicted: Pose, step: Pose) -> float:
 
 def _blend(old: Pose, new: Pose, time_constants: float) -> Pose:
     kept = math.exp(-time_constants)
-    return Pose(*(kept * a + (1 - kept) * b for a, b in zip(old, new, strict=True)))
+    x, y, yaw = new
+    return Pose(x + kept * (old.x - x), y + kept * (old.y - y), yaw + kept * (old.yaw - yaw))

@@ -146,14 +146,13 @@ class LidarOdometry:
         return level(isinstance(sweep, LaserScan) and self._order.is_reversed(travel.yaw, score))
 
     def _account(self, stamp: float, tracked: Tracked, distance: float, aids: Aids) -> None:
-        self.counts.update(
-            scans=1,
-            blind_scans=int(tracked.blind),
-            unmatched_scans=int(tracked.lost),
-            scans_with_imu=int(aids.gyro_turn is not None),
-            scans_with_wheels=int(aids.wheel_step is not None),
-            wheels_overruled=int(aids.wheel_step is not None and not self._motion.wheels_trusted),
-        )
+        counts, has_wheels = self.counts, aids.wheel_step is not None
+        counts["scans"] += 1
+        counts["blind_scans"] += tracked.blind
+        counts["unmatched_scans"] += tracked.lost
+        counts["scans_with_imu"] += aids.gyro_turn is not None
+        counts["scans_with_wheels"] += has_wheels
+        counts["wheels_overruled"] += has_wheels and not self._motion.wheels_trusted
         if self.counts["scans_with_imu"]:
             self.notices.withdraw("no imu")
         elif self.counts["scans"] >= IMU_START:

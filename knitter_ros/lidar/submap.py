@@ -8,7 +8,7 @@ from knitter_ros.compiled import kernel
 from knitter_ros.geometry import Array, Pose
 
 CELL = 0.3  # m; side of an index cell, and the distance within which a neighbour is always found
-WRAP = 128  # cells; the index wraps around, so its size does not depend on the coordinates
+WRAP = 128  # cells, a power of two; the index wraps around, so coordinates do not set its size
 MERGE_RADIUS = 0.06  # m
 SAME_FACING = 0.8  # cosine between normals that may be merged
 OPPOSED = 0.0  # cosine between normals below which two surfels are different faces of a wall
@@ -16,9 +16,14 @@ TRUSTED_RANGE = 6.0  # m; at this range a hit weighs half as much as a near one
 LOOSE, WEIGHT, SIGHTINGS, LAST_SEEN = 5, 6, 7, 8  # columns; a scan's surfels end with the first
 
 
-@kernel("i8(f8, f8, i8, i8)")
-def _bucket(x: float, y: float, right: int, up: int) -> int:
-    return (math.floor(y / CELL) + up) % WRAP * WRAP + (math.floor(x / CELL) + right) % WRAP
+@kernel("i8(f8)")
+def _cell(metres: float) -> int:
+    return math.floor(metres * (1 / CELL))
+
+
+@kernel("i8(i8, i8)")
+def _bucket(column: int, line: int) -> int:
+    return (line & (WRAP - 1)) * WRAP + (column & (WRAP - 1))
 
 
 @kernel("i8(f8[:, ::1], i4[::1], i4[::1], f8, f8, f8, f8, f8, f8)")
@@ -34,10 +39,9 @@ def _nearest(
     min_cosine: float,
 ) -> int:
     best, best_squared = -1, radius * radius
-    column, line = math.floor(x / CELL), math.floor(y / CELL)
-    for up in range(math.floor((y - radius) / CELL), math.floor((y + radius) / CELL) + 1):
-        for right in range(math.floor((x - radius) / CELL), math.floor((x + radius) / CELL) + 1):
-            row = heads[_bucket(x, y, right - column, up - line)]
+    for line in range(_cell(y - radius), _cell(y + radius) + 1):
+        for column in range(_cell(x - radius), _cell(x + radius) + 1):
+            row = heads[_bucket(column, line)]
             while row >= 0:
                 squared = (rows[row, 0] - x) ** 2 + (rows[row, 1] - y) ** 2
                 if (
@@ -52,7 +56,7 @@ def _nearest(
 @kernel("void(f8[:, ::1], i4[::1], i4[::1], i8, i8)")
 def _index(rows: Array, heads: Array, links: Array, first: int, end: int) -> None:
     for row in range(first, end):
-        bucket = _bucket(rows[row, 0], rows[row, 1], 0, 0)
+        bucket = _bucket(_cell(rows[row, 0]), _cell(rows[row, 1]))
         links[row], heads[bucket] = heads[bucket], row
 
 
@@ -94,17 +98,15 @@ def _insert(
     return count
 
 
-@kernel("i8[::1](f8[:, ::1], i4[::1], i4[::1], f8[:, ::1], f8, f8, f8)")
+@kernel("i8[::1](f8[:, ::1], i4[::1], i4[::1], f8[:, ::1], f8[::1])")
 def _pair(
     rows: Array,
     heads: Array,
     links: Array,
     surfels: Array,
-    pose_x: float,
-    pose_y: float,
-    yaw: float,
+    pose: Array,
 ) -> Array:
-    cos, sin = math.cos(yaw), math.sin(yaw)
+    pose_x, pose_y, cos, sin = pose[0], pose[1], math.cos(pose[2]), math.sin(pose[2])
     partners = np.empty(len(surfels), np.int64)
     for index in range(len(surfels)):
         x = pose_x + cos * surfels[index, 0] - sin * surfels[index, 1]
@@ -148,9 +150,9 @@ class Submap:
         recent = self.surfels[self.surfels[:, LAST_SEEN] > self._scans - scans]
         self._keep(recent, spare=len(self._rows) - len(recent))
 
-    def pair(self, surfels: Array, pose: Pose) -> Array:
+    def pair(self, surfels: Array, pose: Pose | Array) -> Array:
         """For each of a scan's surfels, the row of the nearest one that faces its way, or -1."""
-        return _pair(self._rows, self._heads, self._links, surfels, *pose)
+        return _pair(self._rows, self._heads, self._links, surfels, np.asarray(pose, float))
 
     def _keep(self, rows: Array, spare: int) -> None:
         self._count = len(rows)

@@ -22,7 +22,7 @@ def _thin(hits: Array, origin_x: float, origin_y: float) -> Array:
     while first < len(hits):
         last, x, y = first, 0.0, 0.0
         ray_x, ray_y = hits[first, 0] - origin_x, hits[first, 1] - origin_y
-        distance = math.hypot(ray_x, ray_y)
+        distance = math.sqrt(ray_x * ray_x + ray_y * ray_y)
         while last < len(hits):
             dx, dy = hits[last, 0] - hits[first, 0], hits[last, 1] - hits[first, 1]
             if (
@@ -42,14 +42,16 @@ def _fit_line(points: Array, first: int, last: int) -> tuple[float, float, float
     count = last - first + 1
     mean_x = mean_y = xx = xy = yy = 0.0
     for index in range(first, last + 1):
-        mean_x, mean_y = mean_x + points[index, 0] / count, mean_y + points[index, 1] / count
+        mean_x, mean_y = mean_x + points[index, 0], mean_y + points[index, 1]
+    mean_x, mean_y = mean_x / count, mean_y / count
     for index in range(first, last + 1):
         dx, dy = points[index, 0] - mean_x, points[index, 1] - mean_y
         xx, xy, yy = xx + dx * dx, xy + dx * dy, yy + dy * dy
-    direction = 0.5 * math.atan2(2 * xy, xx - yy)
     across = 0.5 * (xx + yy - math.sqrt((xx - yy) ** 2 + 4 * xy * xy))
     scatter = math.sqrt(max(across, 0.0) / max(count - 2, 1))
-    return -math.sin(direction), math.cos(direction), scatter
+    x, y = (-xy, xx - across) if xx > yy else (yy - across, -xy)  # that eigenvalue's vector
+    length = math.sqrt(x * x + y * y)
+    return (x / length, y / length, scatter) if length > 0 else (0.0, 1.0, scatter)
 
 
 @kernel("i8(f8[:, ::1], i8, i8, f8, i8)")
@@ -70,14 +72,14 @@ def _reach(points: Array, index: int, step: int, longest_gap: float, at_least: i
 @kernel("f8[::1](f8[:, ::1], f8, f8)")
 def _loose(points: Array, origin_x: float, origin_y: float) -> Array:
     """1 for points on something narrow that stands in front of its neighbours, as a person does."""
-    ranges = np.hypot(points[:, 0] - origin_x, points[:, 1] - origin_y)
+    ranges = (points[:, 0] - origin_x) ** 2 + (points[:, 1] - origin_y) ** 2  # squared
     loose = np.zeros(len(points))
     first = 0
     for end in range(1, len(points) + 1):
         last = end - 1
         if end < len(points):
-            gap = math.hypot(points[end, 0] - points[last, 0], points[end, 1] - points[last, 1])
-            if gap < OBJECT_GAP:
+            dx, dy = points[end, 0] - points[last, 0], points[end, 1] - points[last, 1]
+            if dx * dx + dy * dy < OBJECT_GAP**2:
                 continue
         width = math.hypot(points[last, 0] - points[first, 0], points[last, 1] - points[first, 1])
         in_front_of_previous = first == 0 or ranges[first - 1] > ranges[first]
@@ -100,7 +102,7 @@ def surfels_from_hits(hits: Array, origin_x: float, origin_y: float) -> Array:
     surfels[:, 5] = _loose(points, origin_x, origin_y)
     for index in range(len(points)):
         back_x, back_y = origin_x - points[index, 0], origin_y - points[index, 1]
-        distance = max(math.hypot(back_x, back_y), 1e-6)
+        distance = max(math.sqrt(back_x * back_x + back_y * back_y), 1e-6)
         gap = max(FIT_RADIUS, LONGEST_GAP * distance)
         normal_x, normal_y, flat = back_x / distance, back_y / distance, 0.0
         for attempt in range(3):

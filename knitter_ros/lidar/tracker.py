@@ -7,8 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from knitter_ros.geometry import Array, Pose
-from knitter_ros.lidar.matching import Match, least_support, match_scan, prior_information
-from knitter_ros.lidar.motion import LOOSE_PRIOR, STRIDE_ERROR, Prediction
+from knitter_ros.lidar.matching import (
+    Match,
+    covariance_of,
+    least_support,
+    match_scan,
+    prior_information,
+)
+from knitter_ros.lidar.motion import LOOSE_PRIOR, Prediction, Source
 from knitter_ros.lidar.search import Search, Window
 from knitter_ros.lidar.submap import Submap
 
@@ -41,6 +47,11 @@ class Tracked(NamedTuple):
     lost: bool
 
 
+def _jump(guesses: list[Pose], found: Pose) -> complex:
+    """From the nearest guess."""
+    return min([complex(found.x - guess.x, found.y - guess.y) for guess in guesses], key=abs)
+
+
 class Tracker:
     """Scan-to-submap odometry. The first sweep defines the frame."""
 
@@ -61,14 +72,14 @@ class Tracker:
             return self._coast(surfels if usable else None, guesses[0], prediction)
         self._usual_score += (match.score - self._usual_score) / 10
         self._widen(match, self.pose.between(match.pose), prediction)
-        nearest = min(guesses, key=lambda guess: math.dist(guess[:2], match.pose[:2]))
-        jump = np.array([match.pose.x - nearest.x, match.pose.y - nearest.y, 0.0])
-        if not prediction.coasting and math.hypot(*jump) > SURPRISE:  # either may be wrong
-            self._covariance = self._covariance + np.outer(jump, jump)
+        jump = _jump(guesses, match.pose)
+        if not prediction.coasting and abs(jump) > SURPRISE:  # either may be wrong
+            along = jump.real, jump.imag, 0.0
+            self._covariance = self._covariance + np.outer(along, along)
         self.pose = match.pose
         # What the laser leaves open is either predicted well, or has just been added by `_widen`.
         floor = LOOSE_PRIOR if prediction.coasting else PREDICTED
-        covariance = self._covariance + np.linalg.inv(match.information + floor)
+        covariance = self._covariance + covariance_of(match.information, floor)
         share = 0.1 if match.score < NEW_VIEW else 1.0
         moved = self._keyframe_pose.between(self.pose)
         keyframe = moved.exceeds(share * KEYFRAME_STEP[0], share * KEYFRAME_STEP[1])
@@ -83,7 +94,7 @@ class Tracker:
         return match_scan(self._submap, surfels, guess, LOOSE_PRIOR).score
 
     def _match(self, surfels: Array, guesses: list[Pose], prediction: Prediction) -> Match:
-        caution = STEPS_CAUTION if prediction.slip == STRIDE_ERROR else 1.0
+        caution = STEPS_CAUTION if prediction.source is Source.STEPS else 1.0
         best = match_scan(self._submap, surfels, guesses[0], prediction.information, caution)
         for guess in guesses[1:]:
             if best.pose.between(guess).exceeds(*DISTINCT):
@@ -99,7 +110,7 @@ class Tracker:
             found = search.best(max(0.8 * best.score, LOST))
             if found and best.pose.between(found.pose).exceeds(*DISTINCT):
                 other = match_scan(self._submap, surfels, found.pose, LOOSE_PRIOR)
-                jump = min(guess.between(other.pose).length for guess in guesses)
+                jump = abs(_jump(guesses, other.pose))
                 margin = SEARCH_MARGIN + jump * JUMP_MARGIN * (1 if prediction.coasting else 2)
                 best = other if other.score > best.score + margin else best
         return (

@@ -15,6 +15,7 @@ SCALE_DRIFT, BIAS_DRIFT = 0.002, math.radians(0.003)  # in one step
 RESAMPLE_BELOW = 0.5  # effective share of the particles
 NOISE_ROWS = 1 << 16  # drawn once; each step reads them from a new place with a new stride
 LEAST_WEIGHT = 1e-300
+TURN = math.tau
 
 
 @kernel("void(f8[:, ::1], f8, f8, f8, f8, f8[:, ::1], i8, i8)")
@@ -39,6 +40,17 @@ def _advance(
         states[index, X] += cos * along - sin * across
         states[index, Y] += sin * along + cos * across
         states[index, YAW] = yaw
+
+
+@kernel("f8[::1](f8[:, ::1], f8, f8)")
+def heading_likelihoods(states: Array, heading: float, variance: float) -> Array:
+    """Of a compass reading. Its tails are heavy, as steel bends the field."""
+    result = np.empty(len(states))
+    for index in range(len(states)):
+        error = states[index, YAW] - heading
+        error -= TURN * math.floor(error / TURN + 0.5)
+        result[index] = 1 / (1 + error * error / (2 * variance))
+    return result
 
 
 def advance(

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from array import array
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
@@ -86,7 +87,7 @@ class CarmenLog:
         self, stamp: str, start: float, step: float, longest: float, ranges: list[str]
     ) -> LaserScan:
         # Angles are rounded as a message rounds them, so that a converted log maps the same.
-        angles = np.array([start, start + step * (len(ranges) - 1), step], np.float32).tolist()
+        angles = array("f", (start, start + step * (len(ranges) - 1), step))
         first, last, step = angles
-        values = np.array(list(map(float, ranges)), np.float32)
+        values = np.fromiter(map(float, ranges), np.float32, len(ranges))
         return LaserScan(float(stamp), self._frame, first, last, step, 0.0, 0.0, longest, values)

@@ -1,14 +1,51 @@
 """How well a step's magnetic field fits each place that the map's own walks passed."""
 
+import math
+
 import numpy as np
 from scipy import ndimage
 
+from knitter_ros.compiled import kernel
 from knitter_ros.geometry import Array
 
 CELL, NEARBY = 0.5, 1.2  # m; the latter is the standard deviation within which steps are pooled
 NOISE = 2e-6  # T between two passes
 UNKNOWN_STEPS = 0.7  # pooled steps at which the map counts as much as no map
 POWER = 0.2  # of a step's likelihood ratio, as neighbouring steps err together
+MOST_TRUST = 0.95
+
+
+@kernel("f8(f8, f8, f8, f8)")
+def _density(level: float, up: float, level_variance: float, up_variance: float) -> float:
+    """Of errors under a Student's t with four degrees of freedom, up to a constant."""
+    tails = 1 + (level * level / level_variance + up * up / up_variance) / 4
+    return 1 / (tails * tails * tails * math.sqrt(level_variance * up_variance))
+
+
+@kernel("f8[::1](f8[:, :, ::1], f8, f8, f8[:, ::1], f8, f8, f8)")
+def _likelihoods(
+    table: Array,
+    left: float,
+    bottom: float,
+    places: Array,
+    level: float,
+    up: float,
+    anywhere: float,
+) -> Array:
+    """`table` has each cell's trust, two means and two variances."""
+    result, last = np.ones(len(places)), (-1, -1)
+    for index in range(len(places)):
+        x = min(max(int((places[index, 0] - left) / CELL), 0), table.shape[0] - 1)
+        y = min(max(int((places[index, 1] - bottom) / CELL), 0), table.shape[1] - 1)
+        trust = MOST_TRUST * table[x, y, 0]
+        if (x, y) == last:  # copies of one particle lie side by side
+            result[index] = result[index - 1]
+        elif trust > 0:
+            errors = level - table[x, y, 1], up - table[x, y, 2]
+            here = _density(errors[0], errors[1], table[x, y, 3], table[x, y, 4])
+            result[index] = (1 - trust + trust * here / anywhere) ** POWER
+        last = x, y
+    return result
 
 
 class MagneticFix:
@@ -35,15 +72,6 @@ class MagneticFix:
 
     def likelihoods(self, signature: Array, places: Array) -> Array:
         """Against that of a place with no map."""
-        cells = ((places[:, :2] - self._corner) / CELL).astype(int)
-        rows = self._table[tuple(cells.clip(0, np.array(self._table.shape[:2]) - 1).T)]
-        field = signature - self._usual
-        here = _density(field - rows[:, 1:3], rows[:, 3:])
-        trust = 0.95 * rows[:, 0]
-        return (1 - trust + trust * here / _density(field[None], self._spread[None])) ** POWER
-
-
-def _density(errors: Array, variances: Array) -> Array:
-    """Of a Student's t with four degrees of freedom, up to a constant."""
-    tails = 1 + (errors[:, 0] ** 2 / variances[:, 0] + errors[:, 1] ** 2 / variances[:, 1]) / 4
-    return np.asarray(1 / (tails**3 * np.sqrt(variances[:, 0] * variances[:, 1])))
+        level, up = signature - self._usual
+        anywhere = _density(level, up, *self._spread)
+        return _likelihoods(self._table, *self._corner, places, level, up, anywhere)

@@ -16,7 +16,7 @@ from knitter_ros.inertial.compass import (
     signatures,
 )
 from knitter_ros.particles.resampling import Bins, systematic
-from knitter_ros.particles.walkers import YAW, Walkers
+from knitter_ros.particles.walkers import YAW, Walkers, heading_likelihoods
 from knitter_ros.records import Fix, Step, WifiScan
 from knitter_ros.survey.walk_graph import step_turn_sigma
 from knitter_ros.tracking.atlas import Atlas
@@ -121,7 +121,7 @@ class Tracker:
                 walkers.weigh(self._atlas.walls.likelihoods(walkers.before, walkers.states))
             )
         if math.isfinite(variance):
-            walkers.weigh(1 / (1 + wrap(walkers.states[:, YAW] - compass) ** 2 / (2 * variance)))
+            walkers.weigh(heading_likelihoods(walkers.states, compass, variance))
         if step.field and self._atlas.magnetic:
             walkers.weigh(
                 self._atlas.magnetic.likelihoods(signatures(np.array(step.field)), walkers.states)

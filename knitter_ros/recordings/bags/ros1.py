@@ -5,11 +5,9 @@ import io
 import struct
 from collections import Counter
 from collections.abc import Collection, Iterator
-from typing import IO
+from typing import IO, Any
 
 import lz4.frame
-from rosbags.interfaces import Connection
-from rosbags.rosbag1 import Reader
 
 from knitter_ros.recordings.bags.container import LARGEST_RECORD, Channel, Container, Raw, full_type
 
@@ -24,16 +22,21 @@ class Ros1File(Container):
 
     def _indexed_counts(self) -> Counter[Channel]:
         counts: Counter[Channel] = Counter()
-        with Reader(self.path) as reader:
+        with self._reader() as reader:
             for connection in reader.connections:
                 counts[_channel(connection)] += connection.msgcount
         return counts
 
     def _indexed_messages(self, topics: Collection[str]) -> Iterator[Raw]:
-        with Reader(self.path) as reader:
+        with self._reader() as reader:
             wanted = [each for each in reader.connections if each.topic in topics]
             for connection, time, data in reader.messages(wanted):
                 yield _channel(connection), time, data
+
+    def _reader(self) -> Any:
+        from rosbags.rosbag1 import Reader  # slow to load, and every recording is sniffed here
+
+        return Reader(self.path)
 
     def _salvage(self) -> Iterator[Raw]:
         with self.path.open("rb") as file:
@@ -41,7 +44,7 @@ class Ros1File(Container):
             yield from _messages(file, {})
 
 
-def _channel(connection: Connection) -> Channel:
+def _channel(connection: Any) -> Channel:
     return Channel(connection.topic, connection.msgtype, "ros1")
 
 
