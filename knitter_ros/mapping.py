@@ -115,6 +115,7 @@ class BackpackMapper:
             for result in odometry.update(record):
                 self._fusion.update(result)
                 if isinstance(result, Odometry):
+                    side.resting = self._fusion.on_known_ground
                     side.update(result)
         for result in odometry.flush():
             self._fusion.update(result)

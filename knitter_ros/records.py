@@ -1,6 +1,7 @@
 """What stages take and return. Units are SI; stamps are seconds on the recording's clock."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -95,7 +96,7 @@ class WifiReading(NamedTuple):
 class WifiScan:
     stamp: float
     frame: str
-    readings: tuple[WifiReading, ...]
+    readings: Collection[WifiReading]
 
 
 @dataclass(frozen=True, slots=True)

@@ -23,6 +23,7 @@ ESTIMATORS = {
     "floorplan",
     "frames",
     "pose_history",
+    "passes",
     "mapping",
 }
 CORE = ESTIMATORS | {"errors", "geometry", "records", "settings", "compiled"}

@@ -8,12 +8,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from knitter_ros.cli.console import progress, tell
-from knitter_ros.cli.offline import distinct_names
+from knitter_ros.cli.offline import distinct_names, open_recordings
 from knitter_ros.cli.options import settings_from
 from knitter_ros.errors import KnitterError, Notice, Notices, printable
 from knitter_ros.geometry import Array
 from knitter_ros.phone_mapping import PhoneStages
-from knitter_ros.recordings.recording import Carrier, Recording
+from knitter_ros.recordings.recording import Carrier
 from knitter_ros.records import BuiltMap, Fix, Mark, SensorRecord
 from knitter_ros.settings import Settings
 from knitter_ros.storage.found_tracks import check_tracks_destination, save_tracks
@@ -30,7 +30,7 @@ def run(options: argparse.Namespace) -> int:
     """A recording that cannot be located is named, and the others are still saved."""
     settings, notices = settings_from(options), Notices()
     check_tracks_destination(options.output)
-    recordings = [Recording(path, settings) for path in options.recordings]
+    recordings = open_recordings(options.recordings, settings)
     built = open_map(options.map, settings.plan_scale, notices)
     start = parse_start(settings.start, built)
     tell(notices.summary())
@@ -45,6 +45,7 @@ def run(options: argparse.Namespace) -> int:
             Notice(f"{name}: {each.text}", each.warning)
             for each in said + recording.notices.summary()
         )
+        recording.close()
         if len(smoothed):
             print(printable(f"Trajectory: {save_tracks(options.output, name, smoothed, live)}"))
         else:

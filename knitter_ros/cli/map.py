@@ -3,10 +3,10 @@
 import argparse
 from pathlib import Path
 
-from knitter_ros.cli.offline import map_and_save
+from knitter_ros.cli.offline import map_and_save, open_recordings
 from knitter_ros.cli.options import settings_from
 from knitter_ros.errors import KnitterError
-from knitter_ros.recordings.recording import Carrier, Recording
+from knitter_ros.recordings.recording import Carrier
 from knitter_ros.records import BuiltMap
 from knitter_ros.storage.map_folder import check_destination
 
@@ -14,16 +14,11 @@ from knitter_ros.storage.map_folder import check_destination
 def run(options: argparse.Namespace) -> int:
     settings = settings_from(options)
     check_destination(options.output)
-    recordings = [Recording(path, settings) for path in options.recordings]
-    by_carrier = {recording.carrier(): recording.path for recording in recordings}
-    if Carrier.LASER in by_carrier and Carrier.PHONE in by_carrier:
-        raise KnitterError(
-            f"{by_carrier[Carrier.PHONE]}: has no laser, while {by_carrier[Carrier.LASER]} has; "
-            "map the laser walks, then `knitter survey` the others with that map as --plan"
-        )
-    earlier = _earlier(options.earlier, Carrier.LASER in by_carrier) if options.earlier else None
+    recordings = open_recordings(options.recordings, settings)
+    has_laser = any(each.is_open and each.carrier() is Carrier.LASER for each in recordings)
+    earlier = _earlier(options.earlier, has_laser) if options.earlier else None
     # The mappers are slow to load, so mistakes are found first and only one is loaded.
-    if Carrier.LASER in by_carrier:
+    if has_laser:
         from knitter_ros.mapping import BackpackMapper
 
         return map_and_save(

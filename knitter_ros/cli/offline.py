@@ -17,6 +17,7 @@ from knitter_ros.records import BuiltMap, SensorRecord
 from knitter_ros.settings import Settings
 from knitter_ros.storage.map_folder import MANIFEST, save_map
 
+OPENED = 12  # recordings
 NAMED = 5  # recordings that one notice lists
 
 
@@ -42,15 +43,36 @@ class Interruption:
         signal.signal(signal.SIGINT, self._previous)
 
 
+def open_recordings(
+    paths: list[Path], settings: Settings, use_laser: bool = True
+) -> list[Recording]:
+    """The first are opened now, so that a mistake shows at once; the rest, in their turn."""
+    return [Recording(path, settings, use_laser, later=n >= OPENED) for n, path in enumerate(paths)]
+
+
+def _check_carrier(recording: Recording, carrier: Carrier, first: Recording) -> None:
+    if recording.carrier() is Carrier.NONE:
+        raise KnitterError(f"{recording.path}: holds only WiFi; name it before the walks")
+    if recording.carrier() is not carrier:
+        laser, phone = (first, recording) if carrier is Carrier.LASER else (recording, first)
+        raise KnitterError(
+            f"{phone.path}: has no laser, while {laser.path} has; map the laser walks, then "
+            "`knitter survey` the others with that map as --plan"
+        )
+
+
 def map_and_save(
     mapper: Mapper, recordings: list[Recording], settings: Settings, output: Path
 ) -> int:
     """Captures of WiFi alone go with whichever walks they overlap in time."""
     started = time.monotonic()
-    walks = [each for each in recordings if each.carrier() is not Carrier.NONE]
-    captures = [each for each in recordings if each.carrier() is Carrier.NONE]
+    captures = [each for each in recordings if each.is_open and each.carrier() is Carrier.NONE]
+    walks = [each for each in recordings if each not in captures]
     if not walks:
         raise KnitterError(f"{captures[0].path}: holds only WiFi; name the walk's recording too")
+    carrier = walks[0].carrier()
+    for recording in filter(lambda each: each.is_open, walks):
+        _check_carrier(recording, carrier, walks[0])
     scans = sorted(
         (scan for each in captures for scan in each.records()), key=lambda scan: scan.stamp
     )
@@ -58,6 +80,7 @@ def map_and_save(
     said: defaultdict[Notice, list[str]] = defaultdict(list)
     with Interruption() as interruption:
         for name, recording in zip(distinct_names(walks), walks, strict=True):
+            _check_carrier(recording, carrier, walks[0])
             total = sum(topic.count or 0 for topic in recording.chosen_topics())
             records = itertools.takewhile(lambda _: not interruption.asked, _with(recording, scans))
             for notice in (
@@ -65,6 +88,9 @@ def map_and_save(
                 + recording.notices.summary()
             ):
                 said[notice].append(name)
+            recording.close()
+            if interruption.asked:
+                break
     notices = [
         _attributed(notice, names) if len(walks) > 1 else notice for notice, names in said.items()
     ]
@@ -86,7 +112,7 @@ def map_and_save(
     if built is None:
         lack = (
             "no scan with enough returns"
-            if walks[0].carrier() is Carrier.LASER
+            if carrier is Carrier.LASER
             else "no steps and no laser scans"
         )
         raise KnitterError(f"{walks[0].path}: has {lack}; run `knitter check` on it")

@@ -70,8 +70,15 @@ def _confirmed(ends: Array, origin: tuple[float, float]) -> Array:
     return _not_lone(np.array(ends, float, order="C"), *origin)
 
 
-def _place(scan: KeyframeScan, hits: Array, pose: Pose) -> Array:
-    return pose.apply(np.concatenate([[scan.origin], hits, _confirmed(scan.clear, scan.origin)]))
+def _place(scan: KeyframeScan, pose: Array) -> tuple[Array, int]:
+    """The scanner, its hits and its other beams' ends on the map; and how many hits there are."""
+    hits, clear = _confirmed(scan.hits, scan.origin), _confirmed(scan.clear, scan.origin)
+    return Pose(*pose.tolist()).apply(np.concatenate([[scan.origin], hits, clear])), len(hits)
+
+
+def _box(points: Array) -> tuple[float, ...]:
+    x, y = points.T
+    return x.min(), y.min(), x.max(), y.max()
 
 
 class GridMapper:
@@ -90,21 +97,15 @@ class GridMapper:
             self._clear()
             self.redraws += 1
         fresh = range(len(self._stamps), len(scans))
-        hits = [_confirmed(scans[index].hits, scans[index].origin) for index in fresh]
-        placed = [
-            _place(scans[index], ends, Pose(*poses[index].tolist()))
-            for index, ends in zip(fresh, hits, strict=True)
-        ]
-        if placed:
-            low = np.min([points.min(axis=0) for points in placed], axis=0)
-            high = np.max([points.max(axis=0) for points in placed], axis=0)
-            if not self._cover(low, high):
-                self._coarsen()
-                return self.update(scans, poses)
-        for index, points, ends in zip(fresh, placed, hits, strict=True):
+        boxes = [_box(_place(scans[index], poses[index])[0]) for index in fresh]
+        if boxes and not self._cover(np.min(boxes, axis=0)[:2], np.max(boxes, axis=0)[2:]):
+            self._coarsen()
+            return self.update(scans, poses)
+        for index in fresh:  # placed again, as all scans at once would double the memory
+            points, hits = _place(scans[index], poses[index])
             cells = np.ascontiguousarray(points / self._resolution - self._corner)
             x, y = cells[0]
-            _cast(self._cells, x, y, cells[1:], len(ends), index % FULL + 1)
+            _cast(self._cells, x, y, cells[1:], hits, index % FULL + 1)
             self._stamps.append(scans[index].stamp)
         self._poses = np.concatenate([self._poses, poses[len(self._poses) :]])
         x, y = (self._corner * self._resolution).tolist()

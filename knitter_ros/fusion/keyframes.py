@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from knitter_ros.records import KeyframeScan, Odometry
 RUN = 12  # keyframes that share a submap
 OVERLAP = 8  # further keyframes that it takes in on each side
 CACHED_SUBMAPS = 64
+NO_SURFELS, NO_HITS = np.empty((0, 6), np.float32), np.empty((0, 2), np.float32)
 VIEW_BINS = 240
 SEEN_THROUGH = 0.4  # m by which a beam must pass a point to speak against it
 
@@ -24,6 +26,16 @@ class Keyframe(NamedTuple):
     scan: KeyframeScan
     odometry: Odometry
     walk: int
+
+    @property
+    def is_retired(self) -> bool:
+        return not len(self.scan.surfels)
+
+    def retired(self) -> "Keyframe":
+        """Its place in the graph, without what it saw."""
+        return self._replace(
+            scan=replace(self.scan, surfels=NO_SURFELS, hits=NO_HITS, clear=NO_HITS)
+        )
 
     @property
     def surfels(self) -> Array:

@@ -13,6 +13,7 @@ from knitter_ros.fusion.loop_closer import LoopCloser
 from knitter_ros.fusion.pose_graph import Edge, PoseGraph
 from knitter_ros.fusion.state import LaserState, WalkState
 from knitter_ros.geometry import Array, Pose, between_rows, compose_rows, turned_covariance
+from knitter_ros.passes import KeyframePasses
 from knitter_ros.records import KeyframeScan, Odometry
 from knitter_ros.settings import Settings
 
@@ -24,6 +25,9 @@ YAW_ARM = 5.0  # m; turns an uncertain heading into an uncertain position
 LOCATION_FLOOR = np.diag([0.02, 0.02, math.radians(0.3)]) ** 2
 SOLVE_EVERY = 100  # keyframes at least, and a tenth of the graph
 PAIRING_MEMORY = 4000  # odometry records that a late keyframe can still find
+RETIRE_AFTER = 80  # keyframes, by which no closure can still need a surplus one's scan
+KNOWN_GROUND_EVERY = 8  # keyframes between closures there
+CONFIRMED = 20  # keyframes since a closure, within which a place is known well enough to count
 BESIDE = 5.0  # m between the map and a walk that could not be joined to it
 
 
@@ -43,6 +47,9 @@ class LaserFusion:
         self.keyframes = Keyframes()
         self.graph = PoseGraph()
         self.paused = False
+        self.on_known_ground = False  # the walker is where enough passes have been mapped
+        self._passes = KeyframePasses()
+        self._surplus: deque[int] = deque()
         self._close_loops = settings.close_loops
         self._closer = LoopCloser(self.keyframes, self.graph)
         self._walks: list[_Walk] = []
@@ -74,6 +81,8 @@ class LaserFusion:
                     Pose(*state.poses[len(self.graph)].tolist()), not walk.nodes
                 )
                 self.keyframes.append(state.keyframes[node])
+                if state.keyframes[node].is_retired:
+                    self._closer.retired.append(node)
                 if walk.nodes:
                     self._link(node - 1, node)
                 walk.nodes.append(node)
@@ -171,11 +180,24 @@ class LaserFusion:
         walk.nodes.append(node)
         walk.rows.append(row)
         if self._close_loops:
-            self._closer.close(node)
+            if not self.on_known_ground or node % KNOWN_GROUND_EVERY == 0:
+                self._closer.close(node)
+            self._retire_surplus(node)
         nodes, closures = self._solved_at
         if node - nodes >= max(SOLVE_EVERY, node // 10) and self.closure_count > closures:
             self.graph.solve(2)
             self._solved_at = node, self.closure_count
+
+    def _retire_surplus(self, node: int) -> None:
+        """Scans of ground that is well mapped are let go, so memory follows the area."""
+        edges = self._closer.edges
+        confirmed = bool(edges) and node - edges[-1].to < CONFIRMED
+        self.on_known_ground = self._passes.is_surplus(self.graph.pose(node)) and confirmed
+        if self.on_known_ground:
+            self._surplus.append(node)
+        while self._surplus and self._surplus[0] < node - RETIRE_AFTER:
+            self._closer.retired.append(old := self._surplus.popleft())
+            self.keyframes[old] = self.keyframes[old].retired()
 
     def _link(self, previous: int, node: int) -> None:
         start, end = self.keyframes[previous].odometry, self.keyframes[node].odometry
@@ -191,5 +213,6 @@ class LaserFusion:
         self.graph.add_edge(Edge(previous, node, step, np.linalg.inv(covariance + drift)))
 
     def _x_extent(self, node: int) -> tuple[float, float]:
-        x = self.graph.pose(node).apply(self.keyframes[node].scan.hits)[:, 0]
-        return float(x.min()), float(x.max())
+        pose = self.graph.pose(node)
+        x = pose.apply(self.keyframes[node].scan.hits)[:, 0]
+        return float(x.min(initial=pose.x)), float(x.max(initial=pose.x))

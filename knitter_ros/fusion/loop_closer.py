@@ -1,6 +1,7 @@
 """Decides where to look for loops, and which matches to believe."""
 
 import math
+from array import array
 from collections import Counter
 
 import numpy as np
@@ -41,6 +42,7 @@ class LoopCloser:
         self.edges: list[Edge] = []
         self.closures: list[Closure] = []
         self.refused = 0
+        self.retired = array("q")  # keyframes that no longer hold a scan
         self._keyframes = keyframes
         self._graph = graph
         self._doubt, self._doubted = 0.0, 0  # extra slack, and the nodes before which it holds
@@ -57,6 +59,7 @@ class LoopCloser:
         distances = np.hypot(steps[:, 0], steps[:, 1])
         eligible = distances < NEAR + np.where(np.isinf(slack), slack, np.minimum(slack, WIDEST))
         eligible[self._keyframes.leading_to(node, RECENT).start :] = False
+        eligible[self.retired] = False
         nodes = np.flatnonzero(eligible)
         nodes = nodes[np.argsort(distances[nodes] + abs(steps[nodes, 2]))]
         nodes = nodes[np.sort(np.unique(nodes // RUN, return_index=True)[1])]

@@ -35,6 +35,7 @@ class SideSensors:
 
     def __init__(self, settings: Settings) -> None:
         self.notices, self.counts = Notices(), Counter[str]()
+        self.resting = False  # while it is, nothing more is kept
         self.photos: list[PosedPhoto] = []
         self.sweeps: list[tuple[float, Array]] = []
         self._settings, self._rig = settings, Rig(settings, Notices())
@@ -67,7 +68,7 @@ class SideSensors:
             (each for each in reversed(self._poses) if each.stamp <= record.stamp), self._poses[0]
         ).pose
         last = self._taken_at.get(type(record))
-        if last and not last.between(pose).exceeds(*spacing):
+        if self.resting or (last and not last.between(pose).exceeds(*spacing)):
             return
         self._taken_at[type(record)] = pose
         if isinstance(record, Photo):

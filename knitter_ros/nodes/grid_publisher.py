@@ -14,12 +14,14 @@ from knitter_ros import records
 from knitter_ros.errors import Notices
 from knitter_ros.floorplan.grid import GridMapper
 from knitter_ros.floorplan.occupancy import trinary
+from knitter_ros.geometry import Pose
 from knitter_ros.messages import mapping, photos
 from knitter_ros.messages.types import serialize
 from knitter_ros.nodes.base import Every, StageNode, spin
 from knitter_ros.nodes.coverage_output import CoverageOutput
 from knitter_ros.nodes.ports import LATCHED, REPLAYED
 from knitter_ros.nodes.topics import CLOUD_TYPE, GRID_TYPE, PATH_TYPE
+from knitter_ros.passes import KeyframePasses
 from knitter_ros.storage.plans.reader import read_plan
 
 PERIOD, LOAD = 0.5, 0.2  # s between grids at least, and the share of the time that they may take
@@ -43,7 +45,8 @@ class GridPublisherNode(StageNode):
         self.create_service(GetMap, "dynamic_map", self._on_dynamic_map)
         self._scans: dict[float, records.KeyframeScan] = {}
         self._track = np.empty((0, 4))
-        self._drawn = 0
+        self._drawn = self._judged = 0
+        self._passes = KeyframePasses()
         self._stale = False
         self._latest: Any = None
         self._due = Every(PERIOD)
@@ -85,6 +88,7 @@ class GridPublisherNode(StageNode):
             self._publish(grid, self._track[-1, 0])
 
     def _draw_scans(self) -> None:
+        self._forget_surplus()
         track = self._track[[stamp in self._scans for stamp in self._track[:, 0].tolist()]]
         self._drawn = len(track)
         if not len(track) and self._latest is None:
@@ -92,6 +96,14 @@ class GridPublisherNode(StageNode):
         scans = [self._scans[stamp] for stamp in track[:, 0].tolist()]
         grid = self._stage.update(scans, track[:, 1:])
         self._publish(grid, scans[-1].stamp if scans else self.now())
+
+    def _forget_surplus(self) -> None:
+        if len(self._track) < self._judged:  # the map was reset
+            self._passes, self._judged = KeyframePasses(), 0
+        for stamp, *pose in self._track[self._judged :].tolist():
+            if self._passes.is_surplus(Pose(*pose)):
+                self._scans.pop(stamp, None)
+        self._judged = len(self._track)
 
     def _publish(self, grid: records.OccupancyGrid, stamp: float) -> None:
         frame = self.settings.map_frame

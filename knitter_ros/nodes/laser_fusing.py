@@ -74,7 +74,7 @@ class LaserFusing:
             self._mountings += links
             for link in links:
                 self._side.update(link)
-        looking = self._graph_due()
+        looking, self._side.resting = self._graph_due(), self._stage.on_known_ground
         for source in self._side_inputs:
             if looking:
                 source.follow_publishers()

@@ -1,5 +1,6 @@
 """WiFi readings of many walks as one table."""
 
+from array import array
 from collections.abc import Sequence
 
 import numpy as np
@@ -39,7 +40,7 @@ def tabulate(walks: Sequence[tuple[float, float, Sequence[WifiScan]]]) -> Readin
     """From each walk's first and last time, and its scans."""
     index: dict[str, int] = {}
     access_points: list[AccessPoint] = []
-    rows, count = [], 0
+    rows, count = array("d"), 0
     for walk, (start, end, scans) in enumerate(walks):
         for scan in scans:
             heard = [
@@ -53,8 +54,8 @@ def tabulate(walks: Sequence[tuple[float, float, Sequence[WifiScan]]]) -> Readin
                     access_points.append(AccessPoint(bssid, ssid, megahertz))
                 elif ssid and not access_points[source].ssid:
                     access_points[source] = AccessPoint(bssid, ssid, megahertz)
-                rows.append((walk, count, source, scan.stamp - age, dbm))
+                rows.extend((walk, count, source, scan.stamp - age, dbm))
             count += bool(heard)
-    table = np.reshape(rows, (-1, 5))
+    table = np.frombuffer(rows).reshape(-1, 5)
     numbers, scan_numbers, sources = table[:, :3].astype(int).T
-    return Readings(access_points, numbers, scan_numbers, sources, table[:, 3], table[:, 4])
+    return Readings(access_points, numbers, scan_numbers, sources, *table[:, 3:].T.copy())

@@ -39,13 +39,33 @@ class Recording:
     `notices` gathers what was wrong with the file, and fills up while it is read.
     """
 
-    def __init__(self, path: Path, settings: Settings, use_laser: bool = True) -> None:
+    def __init__(
+        self, path: Path, settings: Settings, use_laser: bool = True, later: bool = False
+    ) -> None:
+        """With `later`, the file is not opened until it is used."""
         self.path = path
         self.name = recording_name(path)
         self.notices = Notices()
         self._settings = settings
         self._use_laser = use_laser
-        self.source = _open(path, settings, self.notices)
+        if not path.exists():
+            raise KnitterError(f"{path}: no such file or folder; check the path")
+        self._source = (
+            None if later and not is_capture(path) else _open(path, settings, self.notices)
+        )
+
+    @property
+    def is_open(self) -> bool:
+        return self._source is not None
+
+    @property
+    def source(self) -> Source:
+        self._source = self._source or _open(self.path, self._settings, self.notices)
+        return self._source
+
+    def close(self) -> None:
+        """A phone's recording is held in memory until then."""
+        self._source = None
 
     def carrier(self) -> Carrier:
         """What the chosen topics are good for."""
@@ -147,8 +167,6 @@ def recording_name(path: Path) -> str:
 
 
 def _open(path: Path, settings: Settings, notices: Notices) -> Source:
-    if not path.exists():
-        raise KnitterError(f"{path}: no such file or folder; check the path")
     if is_capture(path):  # first, since a pipe cannot be looked at twice
         return Capture(path, notices)
     from knitter_ros.recordings.bags.files import bag_files

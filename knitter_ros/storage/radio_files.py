@@ -11,6 +11,7 @@ import numpy as np
 from knitter_ros.errors import KnitterError
 from knitter_ros.records import AccessPoint, RadioMap, RadioSurvey, Readings
 
+BLOCK = 10_000  # rows
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -103,4 +104,7 @@ def _write(path: Path, head: str, columns: Sequence[Iterable[object]]) -> None:
     with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
         writer = csv.writer(file)
         writer.writerow(head.split(","))
-        writer.writerows(zip(*(np.asarray(column).tolist() for column in columns), strict=True))
+        arrays = [np.asarray(column) for column in columns]
+        for first in range(0, len(arrays[0]), BLOCK):
+            block = (column[first : first + BLOCK].tolist() for column in arrays)
+            writer.writerows(zip(*block, strict=True))

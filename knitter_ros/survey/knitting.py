@@ -68,15 +68,13 @@ def _held(graph: WalkGraph) -> Term:
 
 def _wifi_revisits(graph: WalkGraph, places: Places) -> Array:
     """For each place, the most alike one much earlier in its own walk, if it is very alike."""
-    earlier = (places.walks[:, None] == places.walks) & (
-        places.stamps[:, None] - places.stamps > REVISIT_GAP
-    )
-    similarity = places.similarity * earlier
-    later = np.flatnonzero(similarity.max(axis=1, initial=0.0) > REVISIT_SIMILARITY)
-    nodes = graph.nodes_at(places.walks, places.stamps)
-    return np.array(
-        [(nodes[similarity[place].argmax()], nodes[place]) for place in later], int
-    ).reshape(-1, 2)
+    nodes, pairs = graph.nodes_at(places.walks, places.stamps), []
+    for own in places.by_walk():
+        earlier = places.stamps[own, None] - places.stamps[own] > REVISIT_GAP
+        similarity = places.similarity(own, own) * earlier
+        found = np.column_stack([nodes[own[similarity.argmax(axis=1)]], nodes[own]])
+        pairs += found[similarity.max(axis=1) > REVISIT_SIMILARITY].tolist()
+    return np.array(pairs, int).reshape(-1, 2)
 
 
 def marked_nodes(graph: WalkGraph, notices: Notices) -> tuple[Array, Array]:

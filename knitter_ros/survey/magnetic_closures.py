@@ -9,10 +9,12 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from knitter_ros.compiled import kernel
-from knitter_ros.geometry import Array
+from knitter_ros.geometry import Array, Pose
 from knitter_ros.inertial.compass import signatures
+from knitter_ros.passes import Passes
 from knitter_ros.survey.walk_graph import WalkGraph
 
+PASS_CELL, COMPARED_PASSES, BLOCK = 8.0, 5, 1000  # m; passes; nodes
 PARALLEL = math.radians(40)
 LEAST_APART = 6  # steps between the two ends of a closure in one walk
 FEWEST_STEPS = 8
@@ -41,7 +43,11 @@ def magnetic_closures(graph: WalkGraph, reach: float) -> Array:
 
 def maximum_segment_pairs(graph: WalkGraph, reach: float) -> Iterator[tuple[Array, Array]]:
     """The longest stretches that run side by side: later nodes, and earlier ones in step."""
-    pairs = KDTree(graph.poses[:, :2]).query_pairs(reach, output_type="ndarray")
+    for pairs in _near_pairs(graph, reach):
+        yield from _side_by_side(graph, pairs)
+
+
+def _side_by_side(graph: WalkGraph, pairs: Array) -> Iterator[tuple[Array, Array]]:
     earlier, later = pairs.T
     cosines = np.cos(graph.poses[earlier, 2] - graph.poses[later, 2])
     walked = np.cumsum(graph.lengths)
@@ -58,6 +64,26 @@ def maximum_segment_pairs(graph: WalkGraph, reach: float) -> Iterator[tuple[Arra
                 start = last + 1
             if min(last - first, end - start) + 1 >= FEWEST_STEPS:
                 yield np.arange(start, end + 1), np.arange(first, last + 1)[::direction]
+
+
+def _near_pairs(graph: WalkGraph, reach: float) -> Iterator[Array]:
+    """Rows of (earlier, later) nodes, a few walks at a time.
+
+    A place's first passes are compared with each other, and any more only with the very first.
+    """
+    counter, points = Passes(PASS_CELL), graph.poses[:, :2]
+    passes = np.array([counter.count(Pose(*pose)) for pose in graph.poses.tolist()])
+    kept = np.flatnonzero(passes <= COMPARED_PASSES)
+    tree, first = KDTree(points[kept]), 0
+    while first < len(points):
+        end = min(
+            graph.firsts[np.searchsorted(graph.firsts[:-1], first + BLOCK)], first + 2 * BLOCK
+        )
+        near = tree.sparse_distance_matrix(KDTree(points[first:end]), reach, output_type="ndarray")
+        earlier, later = kept[near["i"]], first + near["j"]
+        wanted = (earlier < later) & ((passes[later] <= COMPARED_PASSES) | (passes[earlier] == 1))
+        yield np.column_stack([earlier[wanted], later[wanted]])
+        first = end
 
 
 def _connected(pairs: Array, nodes: int) -> list[Array]:

@@ -184,9 +184,11 @@ def _add_closures(
 
 def _add_wifi(evidence: list[Evidence], graph: WalkGraph, places: Places, spreads: Array) -> None:
     nodes = graph.nodes_at(places.walks, places.stamps)
-    for node, walk, similarity in zip(nodes, places.walks, places.similarity, strict=True):
-        usable = (places.walks != walk) & (similarity > WIFI_SIMILARITY) & (spreads[nodes] < UNSURE)
-        alike = nodes[usable][np.argsort(-similarity[usable])[:WIFI_NEIGHBOURS]]
+    sure = places.references[spreads[nodes[places.references]] < UNSURE]
+    table = places.similarity(np.arange(len(nodes)), sure)
+    for node, walk, similarity in zip(nodes, places.walks, table, strict=True):
+        usable = (places.walks[sure] != walk) & (similarity > WIFI_SIMILARITY)
+        alike = nodes[sure[usable][np.argsort(-similarity[usable])[:WIFI_NEIGHBOURS]]]
         if len(alike):
             sigmas = np.hypot(WIFI_SIGMA, spreads[alike])
             observation = functools.partial(_near_any, graph.poses[alike], sigmas, WIFI_FLOOR)

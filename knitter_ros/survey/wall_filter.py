@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from knitter_ros.geometry import Array, wrap
+from knitter_ros.geometry import Array
 from knitter_ros.inertial.compass import GYRO_BIAS
 from knitter_ros.particles.resampling import Bins
-from knitter_ros.particles.walkers import BIAS, SCALE, YAW, Walkers
+from knitter_ros.particles.walkers import BIAS, SCALE, YAW, Walkers, heading_likelihoods
 from knitter_ros.survey.straight_lines import line_likelihoods, straight_headings
 from knitter_ros.survey.walk import Walk
 from knitter_ros.survey.walk_graph import SCALE_SIGMA, turn_sigmas
@@ -84,7 +84,7 @@ class WallFilter:
             self._watch(walkers.weigh(self._walls.likelihoods(walkers.before, states)))
             if evidence.north is not None and math.isfinite(variances[node]):
                 compass = walk.gyro_headings[node] + offsets[node] + evidence.north
-                walkers.weigh(1 / (1 + wrap(states[:, YAW] - compass) ** 2 / (2 * variances[node])))
+                walkers.weigh(heading_likelihoods(states, compass, variances[node]))
             if evidence.straight_lines and math.isfinite(lines[node]):
                 directions = self._walls.direction_at(states[:, :2])
                 walkers.weigh(line_likelihoods(states[:, YAW] + lines[node], directions))

@@ -8,7 +8,7 @@ back corridor. The constants were chosen on two mall floors.
 import math
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import optimize
 
 from knitter_ros.compiled import kernel
 from knitter_ros.geometry import Array
@@ -63,23 +63,23 @@ def stress(
     return total, gradient
 
 
+def _unlikeness(similarity: Array) -> Array:
+    return (-np.log(similarity)) ** RANGE_POWER
+
+
 class WifiLayout:
     """Holds, for each pair of places in different walks, the distance that their WiFi suggests."""
 
     def __init__(self, graph: WalkGraph, places: Places) -> None:
         self._graph, self._walks = graph, places.walks
         self._nodes = graph.nodes_at(places.walks, places.stamps)
-        apart = places.walks[:, None] != places.walks
-        self._first, self._second = map(np.ascontiguousarray, np.nonzero(np.triu(apart)))
-        self._similarity = places.similarity[self._first, self._second].astype(float)
-        unlikeness = (-np.log(places.similarity.astype(float))) ** RANGE_POWER
-        scales = self._range_scales(places, unlikeness, np.nonzero(np.triu(~apart, 2)))[
-            places.walks
-        ]
-        ranges = (
-            np.sqrt(scales[self._first] * scales[self._second])
-            * unlikeness[self._first, self._second]
-        )
+        every, references = np.arange(len(places.walks)), places.references
+        once = (references[:, None] < every) | ~np.isin(every, references)
+        rows, columns = np.nonzero(once & (places.walks[references, None] != places.walks))
+        self._first, self._second = references[rows], np.ascontiguousarray(columns)
+        self._similarity = places.similarity(references, every)[rows, columns].astype(float)
+        scales = self._range_scales(places)[places.walks]
+        ranges = np.sqrt(scales[self._first] * scales[self._second]) * _unlikeness(self._similarity)
         self._ranges = (ACROSS_WALKS * ranges - NEAREST).clip(0)
 
     def likeness(self) -> Array:
@@ -123,15 +123,20 @@ class WifiLayout:
 
         return add
 
-    def _range_scales(self, places: Places, unlikeness: Array, pairs: tuple[Array, ...]) -> Array:
-        first, second = pairs
-        points = self._graph.poses[self._nodes, :2]
-        distances = np.hypot(*(points[first] - points[second]).T)
-        usable = (distances > CALIBRATING[0]) & (places.similarity[first, second] > CALIBRATING[1])
-        logs = np.log(distances[usable] / unlikeness[first, second][usable])
+    def _range_scales(self, places: Places) -> Array:
+        found = [(np.empty(0, int), np.empty(0))]
+        for own in places.by_walk():
+            first, second = np.triu_indices(len(own), 2)
+            points = self._graph.poses[self._nodes[own], :2] @ (1, 1j)
+            distances = abs(points[first] - points[second])
+            similarity = places.similarity(own, own)[first, second].astype(float)
+            usable = (distances > CALIBRATING[0]) & (similarity > CALIBRATING[1])
+            ratios = distances[usable] / _unlikeness(similarity[usable])
+            found.append((places.walks[own[first[usable]]], np.log(ratios)))
+        walks, logs = map(np.concatenate, zip(*found, strict=True))
         common = np.median(logs) if len(logs) >= FEWEST_PAIRS else math.log(USUAL_RANGE)
         believed = common + np.clip(math.log(USUAL_RANGE) - common, -RANGE_DOUBT, RANGE_DOUBT)
-        walks, count = places.walks[first[usable]], len(self._graph.walks)
+        count = len(self._graph.walks)
         own = np.bincount(walks, logs - common, count) / (
             np.bincount(walks, None, count) + LOCAL_DOUBT
         )
@@ -153,14 +158,15 @@ class WifiLayout:
         return np.column_stack([np.bincount(self._walks, column, count) for column in rows.T])
 
     def _attracted(self, points: Array) -> Array:
-        count, rows = len(self._graph.walks), np.arange(len(self._first))
-        ends = [
-            sparse.csr_matrix((np.ones(len(rows)), (rows, self._walks[side])), (len(rows), count))
-            for side in (self._first, self._second)
-        ]
-        weighted = (sparse.diags(self._similarity**FIRST_POWER) @ (ends[0] - ends[1])).T
-        normal = (weighted @ (ends[0] - ends[1])).toarray() + 1e-10 * np.eye(count)
-        return np.linalg.solve(normal, weighted @ (points[self._second] - points[self._first]))
+        count, weights = len(self._graph.walks), self._similarity**FIRST_POWER
+        first, second = self._walks[self._first], self._walks[self._second]
+        ties = np.bincount(first * count + second, weights, count**2).reshape(count, count)
+        ties += ties.T
+        pulls = []
+        for axis in points.T:
+            gaps = weights * (axis[self._second] - axis[self._first])
+            pulls.append(np.bincount(first, gaps, count) - np.bincount(second, gaps, count))
+        return np.linalg.solve(np.diag(ties.sum(axis=1) + 1e-10) - ties, np.transpose(pulls))
 
     def _relaxed(self, points: Array, weights: Array, soft: float, repulsion: float) -> Array:
         units = 10 / np.sqrt(

@@ -1,7 +1,7 @@
 """The fusion stage of the locate job with a laser."""
 
 import math
-from collections import Counter, deque
+from collections import Counter, OrderedDict, deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from knitter_ros.tracking.wall_field import DISTINCT, WallField
 
 MOST_HITS, MERGED, SEARCH_RANGE = 180, 6, 12.0  # of a keyframe; keyframes in a search; m
 SEARCH_EVERY, CANDIDATES = 15, 25  # keyframes; poses
+PAIRING_MEMORY = 4000  # odometry records that a late keyframe can still find
 VAGUE = np.diag([0.4, 0.4, 0.1]) ** 2
 DRIFT = np.diag([0.05, 0.05, math.radians(0.7)]) ** 2  # in a metre or a radian
 MAP_ERROR = np.diag([0.06, 0.06, math.radians(0.7)]) ** 2
@@ -45,7 +46,7 @@ class LaserLocator:
             raise KnitterError("the map has no walls for a laser to match; give another map")
         self._track: list[tuple[float, ...]] = []
         self._live: list[tuple[float, ...]] = []
-        self._recent: dict[float, Pose] = {}
+        self._recent: OrderedDict[float, Pose] = OrderedDict()
         self._unpaired: deque[KeyframeScan] = deque(maxlen=100)
         self._keyframes: list[tuple[float, Pose, Array]] = []
         self._corrections: dict[int, Pose] = {}
@@ -63,6 +64,8 @@ class LaserLocator:
         else:
             self._track.append((record.stamp, *record.pose))
             self._recent[record.stamp] = record.pose
+            if len(self._recent) > PAIRING_MEMORY:
+                self._recent.popitem(last=False)
         if self._said and self._track:
             self._start_at(self._said, Pose(*self._track[-1][1:]))
         for scan in [each for each in self._unpaired if each.stamp in self._recent]:

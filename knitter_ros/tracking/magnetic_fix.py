@@ -74,4 +74,5 @@ class MagneticFix:
         """Against that of a place with no map."""
         level, up = signature - self._usual
         anywhere = _density(level, up, *self._spread)
-        return _likelihoods(self._table, *self._corner, places, level, up, anywhere)
+        left, bottom = self._corner
+        return _likelihoods(self._table, left, bottom, places, level, up, anywhere)

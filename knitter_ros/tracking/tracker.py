@@ -24,7 +24,8 @@ from knitter_ros.tracking.collisions import REMEMBERED
 
 BINS = Bins(2.0, math.radians(30), 3000)
 SEARCHING, BLIND_DENSITY, MOST = 30_000, 60, 200_000  # particles; with no WiFi, for each m^2
-STRIDE_SIGMA, COMPASS_SIGMA = 0.08, 0.35  # of the stride's scale; rad
+STRIDE_SIGMA, COMPASS_SIGMA = 0.04, 0.35  # of the stride's scale; rad
+UNUSUAL, UNUSUAL_SIGMA = 0.1, 0.1  # share of the particles; of their stride's scale
 UNZEROED, UNZEROED_FACTOR = 0.25, 6.0
 SURE_HEADING, NORTH_STEPS = 0.9, 40  # length of the mean of the particles' headings
 STANDING_MEMORY = 0.5  # share that each further scan from one spot counts
@@ -33,7 +34,7 @@ STRUGGLING, STRUGGLE_STEPS = 0.3, 10  # share of the particles that a step spare
 RESTARTED = 0.6  # share of the particles
 FALSE_FIX = 0.02  # likelihood far from a sure fix, against that at it
 # Errors that the particles share, such as those of the map, add to their spread.
-SPREAD_FACTOR, LEAST_SIGMA, WIFI_SIGMA, LEAST_YAW_SIGMA = 1.7, 0.4, 1.8, math.radians(3)
+SPREAD_FACTOR, LEAST_SIGMA, WIFI_SIGMA, LEAST_YAW_SIGMA = 1.8, 0.4, 2.3, math.radians(3)
 
 
 class Tracker:
@@ -239,6 +240,9 @@ class Tracker:
 
     def _with_traits(self, poses: Array) -> Array:
         traits = self._random.normal((1.0, 0.0), (STRIDE_SIGMA, GYRO_BIAS), (len(poses), 2))
+        # Walls favour short strides, so only a few particles may stray far from the usual one.
+        unusual = self._random.random(len(poses)) < UNUSUAL
+        traits[unusual, 0] = self._random.normal(1.0, UNUSUAL_SIGMA, unusual.sum())
         # A phone that was not quite at rest when its gyro was zeroed is off by many times as much.
         if self._north is None:
             unzeroed = self._random.random(len(poses)) < UNZEROED

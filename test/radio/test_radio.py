@@ -44,7 +44,7 @@ def test_a_throttled_phone_that_gives_no_ages_is_seen_through():
 def test_similarity_does_not_mind_a_phone_that_reads_lower():
     line = route((0, 0), (60, 0))
     places = places_of([walk_along(line), walk_along(line, offset=-6.0)])
-    across = places.similarity[np.ix_(places.walks == 0, places.walks == 1)]
+    across = places.similarity(*places.by_walk()[:2])
     assert across.argmax(axis=1).tolist() == list(range(len(across)))
 
 
