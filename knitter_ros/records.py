@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from knitter_ros.imagery.database import ImageDatabase
 
 Vector = tuple[float, float, float]
+LATEST_STAMP = 2**31  # s; what a message can hold
 WGS84 = "wgs84"
 
 

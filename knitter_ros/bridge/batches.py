@@ -14,9 +14,9 @@ from knitter_ros.geometry import Array
 from knitter_ros.recordings.phone.sensor_logger import TICK
 from knitter_ros.recordings.phone.sensor_logger_files import USED
 from knitter_ros.recordings.phone.sensor_logger_wifi import read_wifi
-from knitter_ros.recordings.phone.series import LARGEST_VALUE, LATEST_STAMP
+from knitter_ros.recordings.phone.series import LARGEST_VALUE
 from knitter_ros.recordings.phone.table import Table
-from knitter_ros.records import WifiScan
+from knitter_ros.records import LATEST_STAMP, WifiScan
 
 FIELDS = dict.fromkeys(USED - {"metadata"}, ("x", "y", "z")) | {
     "barometer": ("pressure",),

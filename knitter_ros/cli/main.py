@@ -184,6 +184,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         problem = (
             f"{where}: {error.strerror or error}; check the path, its permissions and its disk"
         )
+    except MemoryError:
+        problem = "out of memory; close other programs, set a larger resolution, or map in parts"
     except KeyboardInterrupt:
         print("knitter: interrupted", file=sys.stderr)
         return INTERRUPTED

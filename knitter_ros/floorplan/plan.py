@@ -1,5 +1,6 @@
 """A floor plan that walks are put on."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -7,6 +8,16 @@ from shapely import Polygon
 
 from knitter_ros.geometry import Array
 from knitter_ros.records import OccupancyGrid
+
+EQUATOR_RADIUS = 6_378_137.0  # m, WGS 84
+ECCENTRICITY_SQUARED = 6.69437999e-3
+
+
+def metres_in_degree(latitude: float) -> tuple[float, float]:
+    """Of longitude, and of latitude."""
+    squash = 1 - ECCENTRICITY_SQUARED * math.sin(math.radians(latitude)) ** 2
+    degree = math.radians(EQUATOR_RADIUS) / math.sqrt(squash)
+    return degree * math.cos(math.radians(latitude)), degree * (1 - ECCENTRICITY_SQUARED) / squash
 
 
 class Georeference(NamedTuple):

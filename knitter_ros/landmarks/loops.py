@@ -14,6 +14,7 @@ from knitter_ros.survey.walk import Walk
 FEWEST_LANDMARKS, SHORTEST = 3, 20.0  # in a loop; m
 FEWEST_LOOPS = 3  # that it takes to outvote one
 TELLING_TIME, LARGEST_BIAS, FINER = 90.0, math.radians(4), 16  # s; a second; padding
+LONGEST_PAUSE = 3600.0  # s; more is a jump of the clock
 SCREEN_SIGMAS, TOLERATED_GAP = 3.0, 0.02  # the latter as a share of the loop's length
 LEAST_EPSILON, EPSILON_FACTOR = 0.8, 2.5  # m, as in the paper; times the usual distance
 
@@ -39,8 +40,8 @@ def compass_bias(walk: Walk) -> float | None:
     """The gyro's bias under which it agrees best with the compass, if the walk can tell."""
     if not walk.has_compass or np.ptp(walk.stamps) < TELLING_TIME:
         return None
-    (offsets, variances), elapsed = walk.compass, walk.stamps - walk.stamps[0]
-    seconds = elapsed.astype(int)
+    (offsets, variances), elapsed = walk.compass, np.diff(walk.stamps, prepend=walk.stamps[0])
+    seconds = elapsed.clip(max=LONGEST_PAUSE).cumsum().astype(int)
     votes = np.exp(1j * offsets) / variances
     series = np.bincount(seconds, votes.real) + 1j * np.bincount(seconds, votes.imag)
     strengths = abs(np.fft.fft(series, FINER * len(series)))

@@ -22,12 +22,14 @@ from knitter_ros.records import (
     LaserScan,
     Mounting,
     Odometry,
+    PointCloud,
     SensorRecord,
     Sweep,
     WheelOdometry,
 )
 from knitter_ros.settings import Settings
 
+MOST_BEAMS, MOST_POINTS = 50_000, 4_000_000  # of a sweep; ten times what scanners give
 MOST_WAITING = 100  # sweeps, should their stamps stand still
 LONG_BLIND = 3.0  # m covered blind that are worth a warning
 LONG_LOST = 5  # sweeps in a row that could not be matched
@@ -75,6 +77,10 @@ class LidarOdometry:
             record.angle_min + record.angle_max + record.angle_increment
         ):
             self.notices.drop("scans whose angles are not finite")
+        elif isinstance(record, LaserScan) and len(record.ranges) > MOST_BEAMS:
+            self.notices.drop(f"scans with over {MOST_BEAMS:,} beams")
+        elif isinstance(record, PointCloud) and len(record.points) > MOST_POINTS:
+            self.notices.drop(f"sweeps with over {MOST_POINTS:,} points")
         elif isinstance(record, Sweep):
             self._waiting.append((record, sweep_span(record)))
         results = []

@@ -12,7 +12,7 @@ from knitter_ros.errors import Notices
 from knitter_ros.geometry import Pose
 from knitter_ros.recordings.source import Kind, Topic
 from knitter_ros.recordings.text import read_lines
-from knitter_ros.records import LaserScan, Mounting, SensorRecord, WheelOdometry
+from knitter_ros.records import LATEST_STAMP, LaserScan, Mounting, SensorRecord, WheelOdometry
 
 SCAN_TAGS = ("ROBOTLASER1", "FLASER")  # a log that has both holds each scan twice
 OTHER_TAGS = ("PARAM", "ODOM", "SYNC", "RAWLASER1", "RLASER", "TRUEPOS")
@@ -51,7 +51,7 @@ class CarmenLog:
                 continue
             try:
                 scan, pose = parse(line.split())
-                if not 0 <= scan.stamp < 2**31:
+                if not 0 <= scan.stamp < LATEST_STAMP:
                     raise ValueError("no usable stamp")
             except (ValueError, IndexError):
                 self._notices.drop(f"{self._tag} lines that are cut short or not numbers")

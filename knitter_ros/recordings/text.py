@@ -14,6 +14,19 @@ from knitter_ros.errors import KnitterError, Notices
 LONGEST_LINE = 1 << 20  # characters
 
 
+def decode(data: bytes) -> str:
+    """Whatever is not Unicode is taken as Windows' western code page."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", "replace")
+    if data[1:8:2] == bytes(4):
+        return data.decode("utf-16-le", "replace")
+    data = data.removeprefix(codecs.BOM_UTF8)
+    try:
+        return codecs.getincrementaldecoder("utf-8")().decode(data)
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")
+
+
 def open_binary(path: Path) -> IO[bytes]:
     """The file's bytes, unpacked if they are gzip or bzip2, whatever its name."""
     with path.open("rb") as file:

@@ -1,8 +1,6 @@
 """Archives of arrays, which hold no code."""
 
 import contextlib
-import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -15,11 +13,12 @@ from knitter_ros.geometry import Array
 @contextlib.contextmanager
 def reading_arrays(path: Path) -> Iterator[dict[str, Array]]:
     """Whatever goes wrong in making sense of them is put down to the file."""
+    file = path.open("rb")
     try:
-        with path.open("rb") as file:
+        with file:
             arrays = dict(np.load(file, allow_pickle=False))
         yield arrays
-    except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+    except Exception:  # zipfile and NumPy meet damage with errors of every class
         raise KnitterError(f"{path}: is damaged; restore it, or make the map again") from None
 
 

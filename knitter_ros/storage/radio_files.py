@@ -1,8 +1,6 @@
 """The radio map's files: CSV for people, and an array archive for programs."""
 
 import csv
-import zipfile
-import zlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -10,6 +8,7 @@ import numpy as np
 
 from knitter_ros.errors import KnitterError
 from knitter_ros.records import AccessPoint, RadioMap, RadioSurvey, Readings
+from knitter_ros.storage.arrays import reading_arrays
 
 BLOCK = 10_000  # rows
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
@@ -77,7 +76,7 @@ def read_radio_files(folder: Path, walk_names: Sequence[str]) -> RadioSurvey:
         )
         walk, source, scan = table[:, :3].astype(int).T
         readings = Readings(access_points, walk, scan, source, table[:, 3], table[:, 6])
-        with np.load(folder / "radio_map.npz") as arrays:
+        with reading_arrays(folder / "radio_map.npz") as arrays:
             field = RadioMap(
                 float(arrays["cell"]), arrays["points"], arrays["means"], arrays["sigmas"]
             )
@@ -86,7 +85,7 @@ def read_radio_files(folder: Path, walk_names: Sequence[str]) -> RadioSurvey:
             or not np.isfinite(table).all()
         ):
             raise ValueError("files of different maps")
-    except (ValueError, LookupError, EOFError, csv.Error, zipfile.BadZipFile, zlib.error):
+    except (ValueError, LookupError, csv.Error):
         raise KnitterError(f"{folder}: is damaged; restore it, or make the map again") from None
     return RadioSurvey(readings, table[:, 4:6], field)
 

@@ -1,18 +1,17 @@
 """Puts walks into one frame with no plan: by compass, WiFi, magnetic closures and any marks."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from knitter_ros.errors import Notices
-from knitter_ros.floorplan.plan import Georeference
+from knitter_ros.floorplan.plan import Georeference, metres_in_degree
 from knitter_ros.geometry import Array, compose_rows
 from knitter_ros.radio.places import Places
 from knitter_ros.records import WGS84
 from knitter_ros.survey.magnetic_closures import magnetic_closures
-from knitter_ros.survey.starts import marks_by_node
+from knitter_ros.survey.starts import credible, marks_by_node
 from knitter_ros.survey.walk import Walk
 from knitter_ros.survey.walk_graph import Term, WalkGraph, anchored, coinciding
 from knitter_ros.survey.wifi_layout import RELATED, WifiLayout
@@ -25,7 +24,7 @@ LAYOUT_SIGMA, MARK_SIGMA = 1.0, 0.3  # m
 FIRM_LIKENESS = 0.25
 TURNING_SPAN = 5.0  # m that marks must spread over to show how their frame is turned
 BESIDE = 10.0  # m between the map and a walk that could not be placed
-METRES_PER_DEGREE = 111_319.5
+WIDEST_SITE = 2000.0  # m
 
 
 def knit(
@@ -82,14 +81,17 @@ def marked_nodes(graph: WalkGraph, notices: Notices) -> tuple[Array, Array]:
     first = next((mark for walk in graph.walks for mark in walk.marks if mark.frame == WGS84), None)
     georeference = None
     if first:
-        east = METRES_PER_DEGREE * math.cos(math.radians(first.y))
-        georeference = Georeference(first.x, first.y, east, METRES_PER_DEGREE)
+        georeference = Georeference(first.x, first.y, *metres_in_degree(first.y))
         notices.inform("origin", f"The map's origin is at longitude {first.x}, latitude {first.y}.")
     found = {
         start + node: place
         for start, walk in zip(graph.firsts, graph.walks, strict=False)
         for node, place in marks_by_node(walk, georeference, notices).items()
     }
+    if found:
+        places = np.array(list(found.values()))
+        middle = places[abs(places - np.median(places, axis=0)).sum(axis=1).round().argmin()]
+        found = credible(found, middle, WIDEST_SITE, notices)
     return np.reshape(list(found.values()), (-1, 2)), np.array(list(found), int)
 
 

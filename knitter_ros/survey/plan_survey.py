@@ -13,7 +13,7 @@ from knitter_ros.particles.resampling import Bins
 from knitter_ros.radio.places import Places
 from knitter_ros.settings import Settings
 from knitter_ros.survey.magnetic_closures import magnetic_closures
-from knitter_ros.survey.starts import MOST, marks_by_node, parse_start, starting_poses
+from knitter_ros.survey.starts import MOST, credible, marks_by_node, parse_start, starting_poses
 from knitter_ros.survey.walk import Walk
 from knitter_ros.survey.walk_graph import WalkGraph, anchored
 from knitter_ros.survey.wall_filter import FALSE_CLOSURE, Evidence, Followed, WallFilter, closeness
@@ -32,6 +32,7 @@ LONG_WALK = 300  # steps
 LONG_DOUBT, SECOND_DOUBT = 0.9, 0.7
 UNSURE = 5.0  # m of spread
 RESTART = (1.5, math.radians(10))  # m and rad around the first filter's start
+OFF_PLAN = 50.0  # m
 HELD, MARK_HELD = 0.7, 0.1  # m
 
 
@@ -52,8 +53,10 @@ class PlanSurvey:
     ) -> WallFilter:
         """PF1, at the start of `walk`: walls, marks and the compass only."""
         north = 0.0 if self.plan.north_up and walk.has_compass else None
+        grid, marks = self.plan.grid, marks_by_node(walk, self.plan.georeference, self.notices)
+        half = np.array(grid.percent.shape[::-1]) * grid.resolution / 2
         evidence = Evidence(
-            marks_by_node(walk, self.plan.georeference, self.notices),
+            credible(marks, grid.origin + half, float(np.hypot(*half)) + OFF_PLAN, self.notices),
             north=north,
             doubt=1 + LONG_DOUBT * _own_share(walk),
         )

@@ -82,6 +82,20 @@ def marks_by_node(
     return marks
 
 
+def credible(
+    marks: dict[int, Array], middle: Array, reach: float, notices: Notices
+) -> dict[int, Array]:
+    """The marks within `reach` metres of `middle`. One wild mark would drag a walk off the site."""
+    kept = {node: place for node, place in marks.items() if math.dist(place, middle) <= reach}
+    if len(kept) < len(marks):
+        notices.warn(
+            "wild marks",
+            f"A mark lies over {reach:,.0f} m from the middle of the map, and is left out. Check "
+            "that marks are in the map's own metres.",
+        )
+    return kept
+
+
 def starting_poses(
     start: Start,
     marks: dict[int, Array],

@@ -16,7 +16,7 @@ from knitter_ros.records import CameraInfo
 Intrinsics = tuple[float, float, float, float]
 
 WORKING_SIDE = 800  # pixels along the longer side, at most
-MOST_PIXELS = 400_000_000
+MOST_JPEG_PIXELS, MOST_PIXELS = 400_000_000, 100_000_000  # only a JPEG decodes at a smaller size
 FEWEST_PIXELS_A_SIDE = 16
 FILM_DIAGONAL = math.hypot(36, 24)  # mm, of the frame that "35 mm equivalent" refers to
 USUAL_FOCAL = 27 / FILM_DIAGONAL  # of a phone's main camera, in picture diagonals
@@ -90,8 +90,9 @@ def _identify(data: bytes) -> Image.Image:
         raise ValueError("is not an image; give a JPEG or a PNG") from error
     except DAMAGE as error:
         raise ValueError("is cut off or damaged; copy it again") from error
-    if image.width * image.height > MOST_PIXELS:
-        raise ValueError(f"has more than {MOST_PIXELS // 10**6} megapixels; shrink it")
+    most = MOST_JPEG_PIXELS if image.format == "JPEG" else MOST_PIXELS
+    if image.width * image.height > most:
+        raise ValueError(f"has more than {most // 10**6} megapixels; shrink it")
     if min(_working_size(image.size)) < FEWEST_PIXELS_A_SIDE:
         raise ValueError(f"is only {image.width} by {image.height} pixels; give a whole photo")
     return image

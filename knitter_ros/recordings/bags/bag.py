@@ -39,6 +39,7 @@ KINDS = {
 NAMED_FOR = {Kind.WIFI: "wifi", Kind.MARKS: "marks", Kind.NAMES: "landmark_name"}
 NO_CAMERA = "depth|disparity|annotated"
 SURVEYED_TF = 3000  # messages of a moving TF topic that are searched for mountings
+LARGEST_MESSAGE = 256 << 20  # bytes
 SAME_MOUNTING = 1e-3  # m, and parts of a quaternion
 
 
@@ -109,7 +110,9 @@ class Bag:
             for channel, time, data in container.messages(topics):
                 try:
                     if channel.encoding == "cdr" and data[:4] == ZSTD_MAGIC:
-                        data = zstandard.ZstdDecompressor().decompressobj().decompress(data)
+                        data = (
+                            zstandard.ZstdDecompressor().stream_reader(data).read(LARGEST_MESSAGE)
+                        )
                     kind = TF_TYPE if KINDS[channel.type] is Kind.TF else channel.type
                     message = deserialize(data, kind, channel.encoding)
                 except Exception:  # the library raises anything at all on damaged bytes

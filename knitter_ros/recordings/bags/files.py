@@ -14,6 +14,7 @@ from knitter_ros.recordings.bags import mcap_file, ros1, sqlite_file
 from knitter_ros.recordings.bags.container import Container
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+LEAST_UNPACKED, MOST_PACKING = 256 << 20, 200  # bytes that are always allowed; times the file
 STORAGES: dict[bytes, type[Container]] = {
     ros1.MAGIC: ros1.Ros1File,
     mcap_file.MAGIC: mcap_file.McapFile,
@@ -72,17 +73,29 @@ def _open(path: Path, notices: Notices) -> Container:
     scratch = Path(tempfile.mkdtemp(prefix="knitter-"))
     try:
         unpacked = scratch / path.stem
-        with path.open("rb") as packed, unpacked.open("wb") as out:
-            try:
-                zstandard.ZstdDecompressor().copy_stream(packed, out)
-            except zstandard.ZstdError:
-                notices.warn(f"zstd {path}", f"{path.name} is damaged; only its start unpacks.")
+        _unpack(path, unpacked, notices)
         container = _storage(unpacked, path)(unpacked, notices)
     except BaseException:
         shutil.rmtree(scratch)
         raise
     weakref.finalize(container, shutil.rmtree, scratch, ignore_errors=True)
     return container
+
+
+def _unpack(path: Path, unpacked: Path, notices: Notices) -> None:
+    most = max(LEAST_UNPACKED, MOST_PACKING * path.stat().st_size)
+    with path.open("rb") as packed, unpacked.open("wb") as out:
+        reader = zstandard.ZstdDecompressor().stream_reader(packed, read_across_frames=True)
+        try:
+            while out.tell() <= most and out.write(reader.read1(1 << 17)):
+                pass
+        except zstandard.ZstdError:
+            notices.warn(f"zstd {path}", f"{path.name} is damaged; only its start unpacks.")
+        if out.tell() > most:
+            raise KnitterError(
+                f"{path}: unpacks to over {MOST_PACKING} times its size, as no sensor data does; "
+                "if it is a bag, unpack it with zstd first"
+            )
 
 
 def _storage(path: Path, shown_as: Path) -> type[Container]:

@@ -82,6 +82,8 @@ def _time(raw: Raw) -> int:
 
 
 def _chunk_messages(chunk: records.Chunk, channels: dict[int, Channel]) -> Iterator[Raw]:
+    if chunk.uncompressed_size > LARGEST_RECORD:
+        raise ValueError("not a chunk")
     stream, size = get_chunk_data_stream(chunk)
     data, position = stream.read(size), 0
     while position < len(data):

@@ -16,8 +16,9 @@ from knitter_ros.recordings.phone.series import (
     read_series,
     with_gravity,
 )
-from knitter_ros.recordings.phone.table import EXPORT_AGAIN, Table, decode
+from knitter_ros.recordings.phone.table import EXPORT_AGAIN, Table
 from knitter_ros.recordings.phone.workbook import read_sheets
+from knitter_ros.recordings.text import decode
 
 FORMAT = "phyphox export"
 NAME_AND_UNIT = re.compile(r"(.*?) ?(?:[(\[](.*)[)\]])?")

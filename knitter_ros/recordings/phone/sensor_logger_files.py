@@ -9,7 +9,8 @@ from typing import Any
 
 from knitter_ros.errors import KnitterError, Notices
 from knitter_ros.recordings.phone.bundle import Bundle, stem
-from knitter_ros.recordings.phone.table import Table, decode
+from knitter_ros.recordings.phone.table import Table
+from knitter_ros.recordings.text import decode
 
 MOTION = ("accelerometer", "gyroscope", "magnetometer")
 USED = {*MOTION, *(f"{sensor}uncalibrated" for sensor in MOTION)}

@@ -3,10 +3,9 @@
 import math
 
 from knitter_ros.errors import Notices
-from knitter_ros.recordings.phone.series import LATEST_STAMP
 from knitter_ros.recordings.phone.table import Table, number
 from knitter_ros.recordings.wifi.readings import FRAME, reading
-from knitter_ros.records import WifiReading, WifiScan
+from knitter_ros.records import LATEST_STAMP, WifiReading, WifiScan
 
 SCAN_SPREAD = 0.5  # s over which the rows of one scan are written
 FEWEST_FOR_REPEAT = 3  # access points; fewer can keep their levels by chance

@@ -7,10 +7,10 @@ import numpy as np
 from knitter_ros.errors import Notices
 from knitter_ros.geometry import Array
 from knitter_ros.recordings.phone.table import Table
+from knitter_ros.records import LATEST_STAMP
 
 STANDARD_GRAVITY = 9.80665  # m/s^2
 LARGEST_VALUE = 2e5  # above any reading in any unit; a lost decimal point gives 1e8 and more
-LATEST_STAMP = 2**31  # s
 JUNK_GAP = 60.0  # s between a first row and the second
 JUNK_RATIO = 100  # of that gap to the usual one
 REPEATED_SHARE = 0.75  # of times that equal the one before; rounding does it, sensors do not

@@ -10,9 +10,16 @@ import numpy as np
 from knitter_ros.errors import Notices
 from knitter_ros.geometry import Array
 from knitter_ros.recordings.phone.log import FRAME, PhoneLog
-from knitter_ros.recordings.phone.series import LATEST_STAMP
 from knitter_ros.recordings.source import Kind, Topic
-from knitter_ros.records import ImuSample, MagneticField, Mounting, Photo, Pressure, SensorRecord
+from knitter_ros.records import (
+    LATEST_STAMP,
+    ImuSample,
+    MagneticField,
+    Mounting,
+    Photo,
+    Pressure,
+    SensorRecord,
+)
 
 OTHER_CLOCK = 3600.0  # s between a sensor's stamps and the accelerometer's
 STRAY = 600.0  # s between a first or last row and its neighbour

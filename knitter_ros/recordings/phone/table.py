@@ -1,6 +1,5 @@
 """Tables of numbers, as apps write them and as spreadsheets save them again."""
 
-import codecs
 import csv
 import io
 import math
@@ -16,19 +15,6 @@ TITLE_LINES = 10  # that may stand above the header
 RECENT_ROWS = 20  # show what a whole last line looks like
 SHOWN = 40  # characters of a bad value
 EXPORT_AGAIN = "export it from the app again, and do not save it from a spreadsheet"
-
-
-def decode(data: bytes) -> str:
-    """Whatever is not Unicode is taken as Windows' western code page; only µ and ² need it."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", "replace")
-    if data[1:8:2] == bytes(4):
-        return data.decode("utf-16-le", "replace")
-    data = data.removeprefix(codecs.BOM_UTF8)
-    try:
-        return codecs.getincrementaldecoder("utf-8")().decode(data)
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
 
 
 def number(cell: str) -> float:

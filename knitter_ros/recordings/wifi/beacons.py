@@ -10,10 +10,9 @@ from knitter_ros.recordings.text import open_binary
 from knitter_ros.recordings.wifi.pcap import PCAP, PCAPNG, Damaged, read_packets
 from knitter_ros.recordings.wifi.radiotap import LINK_TYPE, parse_beacon
 from knitter_ros.recordings.wifi.sweeps import Sweeps
-from knitter_ros.records import WifiScan
+from knitter_ros.records import LATEST_STAMP, WifiScan
 
 MAGICS = (*PCAP, PCAPNG)
-LATEST_STAMP = 2**31  # s
 PATIENCE = 1000  # packets of other link types, after which a pipe is given up
 HOW_TO_CAPTURE = "capture in monitor mode, as with `tcpdump -I -y IEEE802_11_RADIO -w FILE`"
 

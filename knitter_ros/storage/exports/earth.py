@@ -10,10 +10,10 @@ import shapely
 from shapely.geometry import mapping
 
 from knitter_ros.errors import KnitterError, Notices
+from knitter_ros.floorplan.plan import metres_in_degree
 from knitter_ros.geometry import Array
 from knitter_ros.records import VectorPlan
 from knitter_ros.storage.plan_shapes import walls_of
-from knitter_ros.storage.plans.degrees import metres_in_degree
 
 FORM = "--control X,Y=LON,LAT"
 NEAREST = 1.0  # m between the control points

@@ -5,14 +5,12 @@ import math
 from pathlib import Path
 
 from knitter_ros.errors import KnitterError, Notices
-from knitter_ros.floorplan.plan import Georeference
+from knitter_ros.floorplan.plan import Georeference, metres_in_degree
 
 Bounds = tuple[float, float, float, float]
 
 FLOOR_INFO = "floor_info.json"
 WIDEST = 1.0  # no floor is a degree across, and none is less than a metre
-EQUATOR_RADIUS = 6_378_137.0  # m, WGS 84
-ECCENTRICITY_SQUARED = 6.69437999e-3
 
 
 def in_degrees(bounds: Bounds) -> bool:
@@ -37,13 +35,6 @@ def georeference(path: Path, outline: Bounds, notices: Notices) -> Georeference:
         f"{path.name} is in degrees; (0, 0) is at longitude {west:.7f}, latitude {south:.7f}.",
     )
     return Georeference(west, south, *metres_in_degree((south + north) / 2))
-
-
-def metres_in_degree(latitude: float) -> tuple[float, float]:
-    """Of longitude, and of latitude."""
-    squash = 1 - ECCENTRICITY_SQUARED * math.sin(math.radians(latitude)) ** 2
-    degree = math.radians(EQUATOR_RADIUS) / math.sqrt(squash)
-    return degree * math.cos(math.radians(latitude)), degree * (1 - ECCENTRICITY_SQUARED) / squash
 
 
 def _stated_size(path: Path) -> tuple[float, float]:

@@ -7,12 +7,12 @@ import numpy as np
 from PIL import Image, ImageOps, UnidentifiedImageError
 
 from knitter_ros.errors import KnitterError, Notices
-from knitter_ros.floorplan.occupancy import FREE, OCCUPIED, UNKNOWN
+from knitter_ros.floorplan.occupancy import FREE, MAX_CELLS, OCCUPIED, UNKNOWN
 from knitter_ros.floorplan.plan import Plan
 from knitter_ros.geometry import Array
 from knitter_ros.records import OccupancyGrid
 from knitter_ros.storage.nav2_map import UNKNOWN_GREY
-from knitter_ros.storage.plans.raster import MOST_CELLS, check_size, seal_diagonals
+from knitter_ros.storage.plans.raster import check_size, seal_diagonals
 
 FORMATS = ("PNG", "PPM", "JPEG", "BMP", "TIFF", "GIF", "WEBP")
 WHITE = 255
@@ -39,12 +39,11 @@ def read_greys(path: Path) -> tuple[Array, Array]:
                 "GeoJSON, DXF, PNG, JPEG or PGM"
             ) from error
         except Image.DecompressionBombError as error:
-            raise KnitterError(f"{path}: has over {MOST_CELLS:,} pixels; shrink it") from error
+            raise KnitterError(f"{path}: has over {MAX_CELLS:,} pixels; shrink it") from error
         except Exception as error:  # each decoder fails in its own way
             raise KnitterError(f"{path}: is cut off or damaged; save the picture again") from error
-    return ((pixels[..., :3].sum(axis=2, dtype=np.uint16) + 1) // 3).astype(np.uint8), pixels[
-        ..., 3
-    ]
+    greys = (pixels[..., :3].sum(axis=2, dtype=np.uint16) + 1) // 3
+    return greys.astype(np.uint8), pixels[..., 3]
 
 
 def check_scale(path: Path, scale: float) -> None:

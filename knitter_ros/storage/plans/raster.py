@@ -8,7 +8,7 @@ import shapely
 from shapely import Geometry
 
 from knitter_ros.errors import KnitterError
-from knitter_ros.floorplan.occupancy import FREE, OCCUPIED
+from knitter_ros.floorplan.occupancy import FREE, MAX_CELLS, OCCUPIED
 from knitter_ros.geometry import Array
 from knitter_ros.records import OccupancyGrid
 
@@ -16,17 +16,16 @@ CELL = 0.1  # m
 MARGIN = 1.0  # m round the drawing
 SMALLEST_PLAN = 1.0  # m; anything smaller is in the wrong unit
 FARTHEST = 1e8  # m from the origin; map projections stay below it
-MOST_CELLS = 64_000_000
 LONGEST_LINES = 1e6  # m in all
 HAIR = 1e-6  # m; settles which cell a shape on a cell's edge belongs to
 THIN = 1.5 * CELL  # m; a thinner diagonal wall can pass between the centres of cells
 
 
 def check_size(path: Path, columns: float, rows: float) -> None:
-    if not columns * rows <= MOST_CELLS:
+    if not columns * rows <= MAX_CELLS:
         raise KnitterError(
             f"{path}: would take {columns:,.0f} by {rows:,.0f} cells, and the limit is "
-            f"{MOST_CELLS:,}; check its units or --scale, or crop it to one floor"
+            f"{MAX_CELLS:,}; check its units or --scale, or crop it to one floor"
         )
 
 

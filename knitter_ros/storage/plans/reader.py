@@ -1,6 +1,5 @@
 """One way in for every kind of floor plan, told apart by content."""
 
-import codecs
 import math
 import re
 from pathlib import Path
@@ -10,6 +9,7 @@ from knitter_ros.floorplan.cloud_grid import cloud_grid
 from knitter_ros.floorplan.occupancy import FREE
 from knitter_ros.floorplan.plan import Plan
 from knitter_ros.geometry import Array
+from knitter_ros.recordings.text import decode
 from knitter_ros.storage.clouds.pcd import read_pcd
 from knitter_ros.storage.clouds.ply import read_ply
 from knitter_ros.storage.clouds.table import is_table, read_table
@@ -52,7 +52,7 @@ def _plan_in(folder: Path) -> Path:
 
 def _read(path: Path, notices: Notices, scale: float) -> Plan:
     with path.open("rb") as file:
-        head = _decode(file.read(HEAD))
+        head = decode(file.read(HEAD))
     if re.match(r"ply\s", head):
         return _from_cloud(path, read_ply(path), notices, scale)
     if re.search(r"^FIELDS .*\n(.*\n)*?DATA ", head, re.MULTILINE):
@@ -80,13 +80,4 @@ def _from_cloud(path: Path, points: Array, notices: Notices, scale: float) -> Pl
 def _text(path: Path) -> str:
     if path.stat().st_size > LARGEST_TEXT:
         raise KnitterError(f"{path}: is over {LARGEST_TEXT >> 20} MB; export one floor only")
-    return _decode(path.read_bytes())
-
-
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", "replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    return decode(path.read_bytes())
