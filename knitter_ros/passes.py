@@ -21,9 +21,10 @@ class Passes:
         self._last = pose
         quarter = round(pose.yaw / (math.pi / 2)) % 4
         key = math.floor(pose.x / self._cell), math.floor(pose.y / self._cell), quarter
-        count, left_at = self._places.get(key, (0, -math.inf))
-        count += self._walked - left_at > 4 * self._cell
-        self._places[key] = count, self._walked
+        count, began = self._places.get(key, (0, -math.inf))
+        if self._walked - began > 4 * self._cell:
+            count += 1
+            self._places[key] = count, self._walked
         return count
 
 

@@ -4,7 +4,17 @@ import numpy as np
 
 from knitter_ros.geometry import Array
 
+MEDIAN_ROUNDS, NEAR = 6, 1.0  # m, within which all particles count alike
 PRUNE_EVERY = 32  # generations
+
+
+def middle_of(places: Array, weights: Array) -> tuple[Array, Array]:
+    """About the geometric median, which far-off particles do not drag, and each one's say in it."""
+    say = weights / weights.sum()
+    for _ in range(MEDIAN_ROUNDS):
+        say = weights / (np.hypot(*(places - say @ places).T) + NEAR)
+        say /= say.sum()
+    return say @ places, say
 
 
 class Ancestry:
@@ -41,12 +51,17 @@ class Ancestry:
                 index = index[parents]
         return self._poses[generation][index]
 
-    def smoothed(self, weights: Array) -> tuple[Array, Array]:
-        """The pruning smoother: each generation's mean (x, y, yaw), and its spread in metres."""
+    def smoothed(self, weights: Array, robust: bool = False) -> tuple[Array, Array]:
+        """The pruning smoother: each generation's mean (x, y, yaw), and its spread in metres.
+
+        A `robust` one has their geometric median for a place.
+        """
         means, spreads = np.empty((len(self._poses), 3)), np.empty(len(self._poses))
         for generation in reversed(range(len(self._poses))):
             poses = self._poses[generation]
             means[generation, :2] = weights @ poses[:, :2]
+            if robust:
+                means[generation, :2] = middle_of(poses[:, :2], weights)[0]
             means[generation, 2] = np.arctan2(
                 weights @ np.sin(poses[:, 2]), weights @ np.cos(poses[:, 2])
             )

@@ -88,6 +88,8 @@ class Recording:
             wanted = (
                 "laser scans, point clouds or accelerometer" if self._use_laser else "accelerometer"
             )
+            if flaw := next((each for each in self.notices.raised() if each.warning), None):
+                raise KnitterError(f"{self.path}: holds no usable {wanted}. {flaw.text}")
             raise KnitterError(
                 f"{self.path}: holds no {wanted}, only {_listed(self.source.topics)}; record "
                 "one of those (raw packets must first be played through their driver)"

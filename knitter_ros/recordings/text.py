@@ -24,7 +24,10 @@ def decode(data: bytes) -> str:
     try:
         return codecs.getincrementaldecoder("utf-8")().decode(data)
     except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+        lenient = data.decode("utf-8", "replace")
+    strays = lenient.count("\ufffd")
+    mostly_utf8 = len(lenient) - len(lenient.encode("ascii", "ignore")) > 3 * strays
+    return lenient if mostly_utf8 else data.decode("cp1252", "replace")
 
 
 def open_binary(path: Path) -> IO[bytes]:
@@ -43,7 +46,9 @@ def read_lines(path: Path, notices: Notices) -> Iterator[str]:
         with open_binary(path) as binary:
             wide = binary.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
             binary.seek(0)
-            text = io.TextIOWrapper(binary, "utf-16" if wide else "utf-8-sig", errors="replace")
+            text = io.TextIOWrapper(
+                binary, "utf-16" if wide else "utf-8-sig", errors="backslashreplace"
+            )
             while line := text.readline(LONGEST_LINE):
                 count += 1
                 if len(line) == LONGEST_LINE:

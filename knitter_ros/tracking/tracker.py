@@ -15,6 +15,7 @@ from knitter_ros.inertial.compass import (
     compass_readings,
     signatures,
 )
+from knitter_ros.particles.ancestry import middle_of
 from knitter_ros.particles.resampling import Bins, systematic
 from knitter_ros.particles.walkers import YAW, Walkers, heading_likelihoods
 from knitter_ros.records import Fix, Step, WifiScan
@@ -78,13 +79,9 @@ class Tracker:
         poses = walkers.states[
             systematic(weights / weights.sum(), 1000, np.random.default_rng(0)), :3
         ]
-        places = poses[:, 0] + 1j * poses[:, 1]
-        middle = places.mean()
-        for _ in range(8):  # towards the geometric median, which far-off particles do not drag
-            nearness = 1 / (abs(places - middle) + 1.0)
-            middle = nearness @ places / nearness.sum()
-        yaw = np.angle(nearness @ np.exp(1j * poses[:, YAW]))
-        pose = self._atlas.space.freed(np.array([[middle.real, middle.imag, yaw]]))[0]
+        middle, say = middle_of(poses[:, :2], np.ones(len(poses)))
+        yaw = np.angle(say @ np.exp(1j * poses[:, YAW]))
+        pose = self._atlas.space.freed(np.array([[*middle, yaw]]))[0]
         offsets = poses - pose
         offsets[:, YAW] = wrap(offsets[:, YAW])
         shared = LEAST_SIGMA
@@ -103,7 +100,7 @@ class Tracker:
     def smoothed(self) -> tuple[Array, Array]:
         """The pose before the first step and after each, and their spreads in metres."""
         walkers = self._walkers or self._begin(BINS.floor)
-        return walkers.ancestry.smoothed(walkers.weights)
+        return walkers.ancestry.smoothed(walkers.weights, robust=True)
 
     def _step(self, step: Step) -> None:
         elapsed = max(step.stamp - self._stamps[-1], 0.0) if self._stamps else step.duration

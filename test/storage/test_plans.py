@@ -259,3 +259,13 @@ def test_surveyors_marks_lie_on_the_malls_floor(data, floor):
         if b"\tTYPE_WAYPOINT" in line
     ]
     assert np.mean(np.array(states(plan, *marks)) == 0) >= 0.97
+
+
+@pytest.mark.parametrize(("encoding", "warned"), [("utf-8-sig", 0), ("utf-16", 0), ("cp1251", 1)])
+def test_names_in_a_code_page_are_warned_of(tmp_path, encoding, warned):
+    room = {"type": "Polygon", "coordinates": [[[0, 0], [9, 0], [9, 6], [0, 0]]]}
+    feature = {"properties": {"kind": "room", "name": "Кухня"}, "geometry": room}
+    (tmp_path / "plan").write_bytes(json.dumps(feature, ensure_ascii=False).encode(encoding))
+    notices = Notices()
+    assert ("Кухня" in read_plan(tmp_path / "plan", notices).rooms) != warned
+    assert sum("not UTF-8" in each.text for each in notices.summary()) == warned

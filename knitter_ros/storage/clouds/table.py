@@ -15,6 +15,7 @@ COLMAP = "POINT3D_ID"
 
 def is_table(head: str) -> bool:
     lines = [line for line in head.splitlines() if line.strip(' \t,;"')]
+    lines = [re.sub(r"^[,;]+|(?<=[,;])[,;]+", "", line) for line in lines]  # empty columns
     return COLMAP in head or sum(bool(ROW.match(line)) for line in lines[:20]) > len(lines[:20]) / 2
 
 
@@ -23,7 +24,7 @@ def read_table(path: Path, text: str) -> Array:
     is_colmap = COLMAP in text[:1000] or path.name.lower().startswith("points3d")
     columns = [1, 2, 3] if is_colmap else [0, 1, 2]
     rows: list[list[float]] = []
-    for number, line in enumerate(text.splitlines(), start=1):
+    for number, line in enumerate(text.replace("\N{MINUS SIGN}", "-").splitlines(), start=1):
         cells = _cells(line.replace('"', "").strip().removeprefix("//"))
         if not any(cells) or line.lstrip().startswith("#"):
             continue

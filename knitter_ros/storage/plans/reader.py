@@ -20,6 +20,7 @@ from knitter_ros.storage.plans.picture import read_picture
 
 HEAD = 8192  # bytes
 LARGEST_TEXT = 256 << 20  # bytes
+UNICODE = ("utf-8", "utf-16-le", "utf-16-be")
 IN_FOLDER = ("map.yaml", "floorplan.geojson", "geojson_map.json", "points3D.txt")
 DXF_START = re.compile(r"AutoCAD Binary DXF|\s*(999\s*\n.*\n\s*)*0\s*\nSECTION")
 NAV2_KEY = re.compile(r"^[\s{]*[\"']?(image|resolution)[\"']?\s*:", re.MULTILINE)
@@ -53,6 +54,8 @@ def _plan_in(folder: Path) -> Path:
 def _read(path: Path, notices: Notices, scale: float) -> Plan:
     with path.open("rb") as file:
         head = decode(file.read(HEAD))
+    if not head.strip():
+        raise KnitterError(f"{path}: is empty; export the plan again")
     if re.match(r"ply\s", head):
         return _from_cloud(path, read_ply(path), notices, scale)
     if re.search(r"^FIELDS .*\n(.*\n)*?DATA ", head, re.MULTILINE):
@@ -60,13 +63,13 @@ def _read(path: Path, notices: Notices, scale: float) -> Plan:
     if DXF_START.match(head):
         return read_dxf(path, notices, scale)
     if NAV2_KEY.search(head) and '"type"' not in head:
-        return read_nav2(path, _text(path), notices, scale)
+        return read_nav2(path, _text(path, notices), notices, scale)
     if head.lstrip().startswith("{"):
-        return read_geojson(path, _text(path), notices, scale)
+        return read_geojson(path, _text(path, notices), notices, scale)
     if head.startswith(("AC10", "%PDF")):
         raise KnitterError(f"{path}: DWG and PDF are not read; export the plan as DXF or PNG")
     if is_table(head) and not re.match(r"P[1-6]\s", head):
-        return _from_cloud(path, read_table(path, _text(path)), notices, scale)
+        return _from_cloud(path, read_table(path, _text(path, notices)), notices, scale)
     return read_picture(path, notices, scale)
 
 
@@ -77,7 +80,14 @@ def _from_cloud(path: Path, points: Array, notices: Notices, scale: float) -> Pl
         raise KnitterError(f"{path}: {error}") from None
 
 
-def _text(path: Path) -> str:
+def _text(path: Path, notices: Notices) -> str:
     if path.stat().st_size > LARGEST_TEXT:
         raise KnitterError(f"{path}: is over {LARGEST_TEXT >> 20} MB; export one floor only")
-    return decode(path.read_bytes())
+    data = path.read_bytes()
+    text = decode(data)
+    if not text.isascii() and all(text.encode(code, "replace") not in data for code in UNICODE):
+        notices.warn(
+            "plan encoding",
+            f"{path.name} is not UTF-8, so names in it may be garbled; save it as UTF-8.",
+        )
+    return text
