@@ -43,8 +43,7 @@ def knitter(capsys):
 @pytest.fixture
 def browser(tmp_path):
     """Headless Chromium with a phone's screen. Its pages must log no error."""
-    from selenium import webdriver
-
+    webdriver = pytest.importorskip("selenium.webdriver")
     if not (driver := shutil.which("chromedriver")):
         pytest.skip("chromedriver is not installed")
     options = webdriver.ChromeOptions()

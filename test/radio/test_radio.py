@@ -86,7 +86,7 @@ def test_names_stay_text_in_the_page_and_the_tables(tmp_path):
     radio = survey_radio(tabulate([(0, 50, scans)]), [EASTWARD])
     built = BuiltMap(plan_of((0, 2, 50, 8)).grid, {"@walk": EASTWARD}, np.empty((0, 2, 2)), {}, [])
     page = save_map(tmp_path, replace(built, radio=radio), Settings(), [], {}).read_text()
-    assert page.count("<script>") == page.count("</script>") == 1
+    assert page.count("<script>") == page.count("</script>") == 2
     assert "W1: " in page
 
     def rows(name):

@@ -36,7 +36,7 @@ def test_the_grid_reads_back_by_nav2s_rules(tmp_path):
 
 def test_users_text_stays_text_in_the_report(tmp_path):
     page = save(tmp_path / "<b>", "<script>", [Notice("<img src=x>")]).read_text()
-    assert not any(tag in page for tag in ("<script>", "<img", "<b>"))
+    assert [page.count(tag) for tag in ("<script>", "<img", "<b>")] == [1, 0, 0]  # its own script
     assert "&lt;img src=x&gt;" in page
     assert "http" not in page
 
