@@ -35,13 +35,11 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# All of it takes about two hours; `make bench BENCH="peer startup"` runs a part.
+BENCH ?= peer laser laser_locate steps phone locate routes photo simulated_backpack phone_map \
+	locate_simulated filters startup realtime kills growth
+
 bench: setup
-	$(BIN)/python bench/laser.py --live
-	$(BIN)/python bench/simulated_backpack.py
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python bench/phone.py
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python bench/photo.py
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python bench/phone_map.py
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python bench/locate.py
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python bench/locate_simulated.py
-	$(BIN)/python bench/laser_locate.py
-	$(BIN)/python bench/routes.py
+	status=0; for name in $(BENCH); do \
+		OPENBLAS_NUM_THREADS=1 $(BIN)/python bench/$$name.py || status=1; \
+	done; exit $$status

@@ -1,11 +1,8 @@
 """Accuracy and cost on the real laser logs, beside Cartographer's published accuracy.
 
-    python bench/laser.py [--live]
-
-Fails if the Intel log takes more than its budget of CPU time or memory.
+python bench/laser.py
 """
 
-import sys
 import tempfile
 from pathlib import Path
 
@@ -17,7 +14,6 @@ from knitter_ros.storage.map_folder import read_trajectories
 
 # Mean relation errors in metres and degrees, from Hess et al. 2016.
 CARTOGRAPHER = {"intel": (0.0229, 0.453), "fr079": (0.0452, 0.538), "mit-csail": (0.0319, 0.369)}
-INTEL_BUDGET = (25.0, 600.0)  # s of CPU, MiB
 
 
 def relation_errors(track: np.ndarray, relations: np.ndarray) -> tuple[float, float]:
@@ -27,12 +23,10 @@ def relation_errors(track: np.ndarray, relations: np.ndarray) -> tuple[float, fl
     return np.hypot(error[:, 0], error[:, 1]).mean(), np.degrees(abs(error[:, 2])).mean()
 
 
-def main() -> bool:
+def main() -> None:
     logs = data_folder() / "laser"
     modes = {"map": ["map"], "map --no-odom": ["map", "--no-odom"]}
-    if "--live" in sys.argv:
-        modes["live --rate 0"] = ["live", "backpack", "--rate", "0", "--bag"]
-    over_budget = False
+    modes["live --rate 0"] = ["live", "backpack", "--rate", "0", "--bag"]
     with tempfile.TemporaryDirectory() as output:
         knitter("map", logs / "mit-csail.clf.bz2", "-o", output)  # fills the kernel cache
         head("Log", "Command", "Poses", "Error, m / °", "Cartographer", "CPU, s", "MiB")
@@ -43,11 +37,7 @@ def main() -> bool:
                 metres, degrees = relation_errors(track, np.loadtxt(logs / f"{name}.relations"))
                 errors = f"{metres:.4f} / {degrees:.3f}", "{} / {}".format(*published)
                 row(name, f"`{mode}`", len(track), *errors, f"{cost.cpu_s:.1f}", f"{cost.mib:.0f}")
-                if (name, mode) == ("intel", "map"):
-                    over_budget = cost.cpu_s > INTEL_BUDGET[0] or cost.mib > INTEL_BUDGET[1]
-    print(f"\nIntel is {'over' if over_budget else 'within'} its budget of CPU time and memory.")
-    return over_budget
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -25,6 +25,7 @@ from knitter_ros.messages.status import Status, status_message
 from knitter_ros.messages.types import make
 from knitter_ros.nodes.graph import CRASHED, REFUSED
 from knitter_ros.nodes.ports import DEEP, LATEST, Decoders, Input, Output
+from knitter_ros.nodes.supervisor import STOP_SIGNALS
 from knitter_ros.nodes.topics import DIAGNOSTICS_TYPE
 from knitter_ros.settings import JOB_PARAMETERS, Settings
 
@@ -225,11 +226,13 @@ def spin(node_class: Callable[[], StageNode]) -> int:
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
         node = node_class()
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        for number in STOP_SIGNALS:
             signal.signal(number, lambda *_: setattr(node, "stopping", True))
         os.nice(node.niceness)  # on Linux, of this thread alone: DDS still answers at once
         gc.freeze()  # sweeping all that was imported would stall the node for 0.1 s
         node.run()
+        for number in STOP_SIGNALS:  # launch passes on a Ctrl-C that has already come
+            signal.signal(number, signal.SIG_IGN)
         node.destroy_node()
     except (KnitterError, OSError) as error:
         print(f"knitter: {printable(str(error))}", file=sys.stderr)

@@ -66,6 +66,7 @@ class Input:
         self.queue: deque[Any] = deque()
         self.decoders = decoders
         self.name, self._node, self._notices = topic, node, notices
+        self._recalled: set[int] = set()
         self._seen: dict[int, None] = {}
         self._subscribe(next(iter(decoders)), qos)
 
@@ -86,13 +87,13 @@ class Input:
         return records
 
     def recall(self, messages: list[tuple[str, bytes]]) -> None:
-        """Queue earlier messages, as their types and bytes, ahead of those that have arrived."""
-        arrived = self.take()
+        """Add messages from a bag, as their types and bytes. DDS may yet deliver some of them."""
         for type_name, data in messages:
             if type_name in self.decoders:
                 self._queue(type_name, data)
-        stamps = {record.stamp for record in arrived}
-        self.queue = deque([each for each in self.queue if each.stamp not in stamps] + arrived)
+        self._recalled = {hash(data) for _, data in messages}
+        by_stamp = {record.stamp: record for record in self.queue}
+        self.queue = deque(by_stamp[stamp] for stamp in sorted(by_stamp))
 
     def follow_publishers(self) -> None:
         """Take the publishers' type, and be reliable unless one of them is not."""
@@ -120,6 +121,8 @@ class Input:
     def _receive(self, data: bytes) -> None:
         self.received += 1
         self.heard_at = time.monotonic()
+        if self._recalled and hash(data) in self._recalled:
+            return
         if self._qos is not REPLAYED or self._is_first_sight(data):
             self._queue(self._type, data)
 

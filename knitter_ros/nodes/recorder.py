@@ -87,7 +87,9 @@ class RecorderNode(StageNode):
         self._bag.close()
 
     def _write(self, entries: list[Entry]) -> None:
-        now = round(1e9 * self.now()) or time.time_ns()
+        now = round(
+            1e9 * (self.now() or self._stamp)
+        )  # a simulated clock reads zero until it is heard
         for entry in entries:
             self._bag.write(entry.topic, entry.type, now, entry.data)
         self._written += len(entries)
