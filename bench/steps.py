@@ -47,9 +47,8 @@ def shapes():
         track = mapper.finish().trajectories["walk"]
         found = [np.interp(marks[:, 0], track[:, 0], track[:, axis]) for axis in (1, 2)]
         errors.append(position_errors(np.column_stack([marks[:, 0], *found]), marks))
-    print(
-        f"\n{len(errors)} museum walks: {np.concatenate(errors).mean():.2f} m mean error at the marks"
-    )
+    mean = np.concatenate(errors).mean()
+    print(f"\n{len(errors)} museum walks: {mean:.2f} m mean error at the marks")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The command line's arguments. Each command's module is imported only when it runs."""
 
 import argparse
+import gc
 import importlib
 import math
 import os
@@ -174,6 +175,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(words)
     for name, value in ENVIRONMENT.items():
         os.environ.setdefault(name, value)
+    gc.set_threshold(50_000)  # the stages make millions of small tuples, and no cycles
     try:
         module = importlib.import_module(f"knitter_ros.cli.{options.command}")
         return int(module.run(options) or 0)

@@ -96,6 +96,7 @@ class PoseGraph:
         parameters.setMaxIterations(iterations)
         parameters.setRelativeErrorTol(1e-3)
         parameters.setlambdaInitial(1e-8)
+        parameters.setLinearSolverType("SEQUENTIAL_CHOLESKY")
         optimizer = gtsam.LevenbergMarquardtOptimizer(factors, self._start(), parameters)
         self._values = optimizer.optimize()
         self._handed = gtsam.utilities.extractPose2(self._values)

@@ -1,7 +1,7 @@
 """A fix from one photo, on a backpack's map or on a phone's."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -38,8 +38,9 @@ class PhotoFinder:
     ) -> Fix | None:
         """The poses are the camera's. `near` is the tracker's pose and covariance, which only
         decides what is compared: the fix is not to repeat what the tracker knows."""
+        by_wifi = self._by_wifi(sighting.stamp, scans)
         if self._retrieval and sighting.features:
-            return self._retrieval.find(sighting.stamp, sighting.features, near)
+            return self._retrieval.find(sighting.stamp, sighting.features, near, by_wifi)
         if not (self._landmarks and sighting.hypotheses):
             return None
         poses = np.array(
@@ -48,7 +49,7 @@ class PhotoFinder:
                 for each in self._landmarks
             ]
         )
-        odds = self._by_wifi(sighting.stamp, scans, poses[:, 0])
+        odds = by_wifi(poses[:, 0]) if by_wifi else np.ones(len(poses))
         interest = odds.copy()
         if near:
             variance = np.trace(near[1][:2, :2]) + NEAR_SIGMA**2
@@ -73,16 +74,20 @@ class PhotoFinder:
             sighting.stamp, places, tuple(weights[kept].tolist()), SIGMA, YAW_SIGMA, confidence
         )
 
-    def _by_wifi(self, stamp: float, scans: Sequence[WifiScan], places: Array) -> Array:
-        logs = np.zeros(len(places))
-        for scan in scans:
-            if (
-                self._wifi
-                and abs(scan.stamp - stamp) < 2 * WIFI_SPAN
-                and (fit := self._wifi.fit(scan))
-            ):
-                logs += self._wifi.at(fit[1], places)
-        return np.exp(logs - logs.max())
+    def _by_wifi(self, stamp: float, scans: Sequence[WifiScan]) -> Callable[[Array], Array] | None:
+        """The odds of places by the scans of about that time, if the map knows any."""
+        wifi, recent = (
+            self._wifi,
+            [each for each in scans if abs(each.stamp - stamp) < 2 * WIFI_SPAN],
+        )
+        if not (wifi and (fits := list(filter(None, map(wifi.fit, recent))))):
+            return None
+
+        def odds(places: Array) -> Array:
+            logs = np.sum([wifi.at(fit[1], places) for fit in fits], axis=0)
+            return np.exp(logs - logs.max())
+
+        return odds
 
     def _matches(self, query: Array, landmark: int) -> int:
         known = [

@@ -1,6 +1,7 @@
 """Finds where a photo was taken among a backpack's images: retrieval, then geometry."""
 
 import math
+from collections.abc import Callable
 
 import cv2
 import numpy as np
@@ -13,7 +14,8 @@ from knitter_ros.vision.features import match, unit_descriptors
 
 FEWEST_FEATURES = 150  # as in the paper; a blank wall is not worth a search
 WORDS, TRAINED_ON, ROUNDS = 48, 20_000, 6
-BY_LOOKS, BY_PLACE = 14, 10  # images that are matched
+BY_LOOKS, BY_PLACE, BY_WIFI = 14, 10, 16  # images that are matched
+LIKELY, WIFI_POWER = 0.05, 1.0
 REPROJECTION, FEWEST_INLIERS, TRIALS = 0.012, 10, 200  # rad; matches; of RANSAC
 FURTHEST, HIGHEST, MOST_ROLL = 8.0, 1.0, math.radians(25)  # m from the image, and above or below it
 SAME_PLACE, HALF_SURE = 1.5, 15.0  # m; inliers
@@ -35,8 +37,17 @@ class Retrieval:
             [self._vector(unit_descriptors(each)) for each in images.descriptors]
         )
 
-    def find(self, stamp: float, features: Features, near: tuple[Pose, Array] | None) -> Fix | None:
-        """The poses are the camera's. Places that look alike share the confidence."""
+    def find(
+        self,
+        stamp: float,
+        features: Features,
+        near: tuple[Pose, Array] | None,
+        odds: Callable[[Array], Array] | None = None,
+    ) -> Fix | None:
+        """The poses are the camera's. Places that look alike share the confidence.
+
+        `odds` says how likely WiFi makes each of some places, against the likeliest of them.
+        """
         if len(features.rays) < FEWEST_FEATURES:
             return None
         query = unit_descriptors(features.descriptors)
@@ -46,6 +57,9 @@ class Retrieval:
             reach = FURTHEST + 2 * math.sqrt(np.trace(near[1][:2, :2]))
             close = np.hypot(*(self._images.poses[:, :2] - near[0][:2]).T) < reach
             chosen |= set(np.argsort(-(likeness + 2 * close))[:BY_PLACE].tolist())
+        if odds:
+            likely = odds(self._images.poses) > LIKELY
+            chosen |= set(np.argsort(-(likeness + 2 * likely))[:BY_WIFI].tolist())
         found = sorted(
             filter(None, (self._place(image, features, query) for image in sorted(chosen))),
             reverse=True,
@@ -57,6 +71,9 @@ class Retrieval:
         if not places:
             return None
         weights = np.array([inliers for inliers, _ in places], float) ** 2
+        if odds:
+            weights *= odds(np.array([pose for _, pose in places])) ** WIFI_POWER
+            places, weights = [places[n] for n in np.argsort(-weights)], -np.sort(-weights)
         confidence = float(weights[0] / (weights.sum() + HALF_SURE**2))
         sigma = SIGMAS[0] + (SIGMAS[1] - SIGMAS[0]) * (1 - confidence) ** 2
         return Fix(

@@ -103,9 +103,8 @@ def _linearise(
 def _disregard(system: Array, bearing: float) -> None:
     """Marginalise the direction `bearing` out of the normal equations."""
     x, y = math.cos(bearing), math.sin(bearing)
-    first, second, third, gradient = [x * system[0, j] + y * system[1, j] for j in range(4)]
-    along = (first, second, third, gradient)
-    stiffness = x * first + y * second + 1e-9
+    along = x * system[0] + y * system[1]
+    stiffness = x * along[0] + y * along[1] + 1e-9
     for i in range(3):
         for j in range(4):
             system[i, j] -= along[i] * along[j] / stiffness
@@ -157,6 +156,11 @@ def _descend(
         _solve(system)
         for i in range(3):
             pose[i] -= system[i, 3]
+        if (
+            math.hypot(system[0, 3], system[1, 3]) < SETTLED[0] / 4
+            and abs(system[2, 3]) < SETTLED[1] / 4
+        ):
+            break
     moved = math.hypot(pose[0] - start_x, pose[1] - start_y)
     at_rest = moved < SETTLED[0] and abs(pose[2] - start_yaw) < SETTLED[1]
     return score, weakest, support, at_rest

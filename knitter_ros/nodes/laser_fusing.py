@@ -98,4 +98,5 @@ class LaserFusing:
         built = finish_map(self._stage, self._settings, {self._name: self._scans}, [self._side])
         if built:
             built.notices.extend(self._side.notices.summary())
+            built.counts.update(self._side.counts)
         return built

@@ -3,13 +3,11 @@
 import itertools
 import math
 from array import array
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
-import numpy as np
-
 from knitter_ros.errors import Notices
-from knitter_ros.geometry import Pose
+from knitter_ros.geometry import Array, Pose
 from knitter_ros.recordings.source import Kind, Topic
 from knitter_ros.recordings.text import read_lines
 from knitter_ros.records import LATEST_STAMP, LaserScan, Mounting, SensorRecord, WheelOdometry
@@ -19,6 +17,8 @@ OTHER_TAGS = ("PARAM", "ODOM", "SYNC", "RAWLASER1", "RLASER", "TRUEPOS")
 ODOMETRY = "ODOM"
 HEAD_LINES = 3000  # enough to get past the parameters
 NO_RETURN = 50.0  # m; logs write 50, 51.1 or about 81.9 for it
+
+Numbers = Callable[[str, int], tuple[Array, list[str]]]
 
 
 def is_carmen(head: list[str]) -> bool:
@@ -45,12 +45,14 @@ class CarmenLog:
         )
 
     def read(self, topics: Collection[str]) -> Iterator[tuple[str, float, SensorRecord]]:
+        from knitter_ros.recordings.decimals import leading_numbers  # slow to load
+
         parse = self._flaser if self._tag == "FLASER" else self._robotlaser
         for number, line in enumerate(read_lines(self._path, self._notices), 1):
             if not line.lstrip().startswith(self._tag):
                 continue
             try:
-                scan, pose = parse(line.split())
+                scan, pose = parse(line, leading_numbers)
                 if not 0 <= scan.stamp < LATEST_STAMP:
                     raise ValueError("no usable stamp")
             except (ValueError, IndexError):
@@ -64,30 +66,30 @@ class CarmenLog:
             if self._tag in topics:
                 yield self._tag, scan.stamp, scan
 
-    def _flaser(self, words: list[str]) -> tuple[LaserScan, Pose]:
-        count = int(words[1])
-        if count < 2 or len(words) < count + 9:
+    def _flaser(self, line: str, numbers: Numbers) -> tuple[LaserScan, Pose]:
+        _, count, rest = line.split(maxsplit=2)
+        ranges, after = numbers(rest, int(count))
+        if len(ranges) < 2 or len(after) < 7:
             raise ValueError("too few fields")
-        after = words[2 + count :]
-        step = math.pi / (count - count % 2)
-        scan = self._scan(after[6], -math.pi / 2, step, NO_RETURN, words[2 : 2 + count])
+        step = math.pi / (len(ranges) - len(ranges) % 2)
+        scan = self._scan(after[6], -math.pi / 2, step, NO_RETURN, ranges)
         return scan, Pose(*map(float, after[:3]))
 
-    def _robotlaser(self, words: list[str]) -> tuple[LaserScan, Pose]:
+    def _robotlaser(self, line: str, numbers: Numbers) -> tuple[LaserScan, Pose]:
+        words = line.split(maxsplit=9)
         start, _, step, longest = map(float, words[2:6])
-        count = int(words[8])
-        after = words[10 + count + int(words[9 + count]) :]
-        if count < 2 or len(after) < 13:
+        ranges, after = numbers(words[9], int(words[8]))
+        after = after[1 + int(after[0]) :]
+        if len(ranges) < 2 or len(after) < 13:
             raise ValueError("too few fields")
         # The stated maximum is often a little above what the scanner writes for no return.
-        scan = self._scan(after[-3], start, step, 0.99 * longest, words[9 : 9 + count])
+        scan = self._scan(after[-3], start, step, 0.99 * longest, ranges)
         return scan, Pose(*map(float, after[:3]))
 
     def _scan(
-        self, stamp: str, start: float, step: float, longest: float, ranges: list[str]
+        self, stamp: str, start: float, step: float, longest: float, ranges: Array
     ) -> LaserScan:
         # Angles are rounded as a message rounds them, so that a converted log maps the same.
         angles = array("f", (start, start + step * (len(ranges) - 1), step))
         first, last, step = angles
-        values = np.fromiter(map(float, ranges), np.float32, len(ranges))
-        return LaserScan(float(stamp), self._frame, first, last, step, 0.0, 0.0, longest, values)
+        return LaserScan(float(stamp), self._frame, first, last, step, 0.0, 0.0, longest, ranges)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scenes import said
 
+from knitter_ros.recordings.decimals import leading_numbers
 from knitter_ros.recordings.recording import Recording
 from knitter_ros.settings import Settings
 
@@ -60,3 +61,13 @@ def test_a_cut_off_archive_gives_its_start(tmp_path):
     recording, records = read(tmp_path, packed[: len(packed) // 2])
     assert 2000 < len(records) < 10000
     assert "cut off" in said(recording)
+
+
+def test_the_fast_reader_of_numbers_agrees_with_float(random):
+    odd = ["7", ".5", "3.", "1e-2", "-1.5", "nan", "0.12345678901234567", "2.5\t"]
+    for words in ([f"{x:.{n % 7}f}" for n, x in enumerate(random.uniform(0, 90, 200))], odd):
+        values, rest = leading_numbers(" ".join([*words, "host", "1"]), len(words))
+        assert np.array_equal(values, np.float32(list(map(float, words))), equal_nan=True)
+        assert rest == ["host", "1"]
+    with pytest.raises(ValueError, match="short"):
+        leading_numbers("1.5 2.5", 3)
