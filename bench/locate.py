@@ -32,12 +32,8 @@ from knitter_ros.tracking.tracker import Tracker
 SETTLING, REGION = 10.0, 5.991  # s before a live pose counts; chi-square of 95 %
 SEEDS, SECONDS = range(81, 87), 240
 # A sparse cloud shows walls where they have texture: in pieces, and with stray points between.
-PIECE, SHOWN, GRAIN, STRAYS = (
-    0.5,
-    0.6,
-    0.7,
-    0.002,
-)  # m; shares of the wall, of its cells, of the floor
+# m; shares of the wall, of its cells, of the floor
+PIECE, SHOWN, GRAIN, STRAYS = 0.5, 0.6, 0.7, 0.002
 FILTERS = ("conventional", "enhanced")
 
 

@@ -76,23 +76,16 @@ def real() -> bool:
     return False
 
 
+def simulate(seed, folder):
+    knitter("simulate", "office", "--rig", "phone", "--minutes", 10, "--seed", seed, "-o", folder)
+
+
 def simulated() -> bool:
     head("Simulated office survey", *(f"Seed {seed}: p90, m / rooms" for seed in SEEDS))
     with tempfile.TemporaryDirectory() as scratch:
         folders = [f"{scratch}/{seed}" for seed in SEEDS]
         for seed, folder in zip(SEEDS, folders, strict=True):
-            knitter(
-                "simulate",
-                "office",
-                "--rig",
-                "phone",
-                "--minutes",
-                10,
-                "--seed",
-                seed,
-                "-o",
-                folder,
-            )
+            simulate(seed, folder)
         for name, changes in PARTS.items():
             cells = []
             for folder in folders:
@@ -118,18 +111,7 @@ def speed() -> bool:
     head("Run", "Wall, s", "MiB", "Budget")
     with tempfile.TemporaryDirectory() as scratch:
         folder, settings = Path(scratch), Settings()
-        knitter(
-            "simulate",
-            "office",
-            "--rig",
-            "phone",
-            "--minutes",
-            10,
-            "--seed",
-            SEEDS[0],
-            "-o",
-            folder,
-        )
+        simulate(SEEDS[0], folder)
         mapper = PhoneMapper(settings, open_survey(folder / "plan.geojson", settings))
         mapper.add_walk("bag", Recording(folder / "bag", settings).records())
         started = time.monotonic()

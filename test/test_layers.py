@@ -28,7 +28,7 @@ ESTIMATORS = {
 }
 CORE = ESTIMATORS | {"errors", "geometry", "records", "settings", "compiled"}
 EDGES = {"recordings", "messages", "storage", "bridge"}
-DRIVERS = {"nodes", "cli", "__main__"}
+DRIVERS = {"nodes", "cli", "api", "__main__"}
 ROS = r"rclpy|launch\w*|\w*_(msgs|srvs|interfaces)"
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from knitter_ros.errors import KnitterError
 from knitter_ros.geometry import Array
 from knitter_ros.records import OccupancyGrid
 
@@ -21,3 +22,13 @@ def coarsened(mask: Array, factor: int) -> Array:
     """Whether any cell of each square of `factor` cells a side is set."""
     padded = np.pad(mask, [(0, -side % factor) for side in mask.shape], mode="edge")
     return np.asarray(padded.reshape(len(padded) // factor, factor, -1, factor).any(axis=(1, 3)))
+
+
+def check_start(grid: OccupancyGrid, x: float, y: float) -> None:
+    west, south = grid.origin
+    east, north = grid.origin + np.multiply(grid.percent.shape[::-1], grid.resolution)
+    if not (west <= x <= east and south <= y <= north):
+        raise KnitterError(
+            f"start {x:g},{y:g} is outside the plan; give x from {west:.0f} to {east:.0f} and y "
+            f"from {south:.0f} to {north:.0f}"
+        )

@@ -15,10 +15,8 @@ from knitter_ros.vision.features import match, unit_descriptors
 COMPARED, RIVALS = 3, 12  # photos of each landmark; landmarks
 UNMAPPED = 0.1  # chance that a photo is of no landmark on the map
 SIGMA, YAW_SIGMA = 0.8, math.radians(6)
-NEAR_SIGMA, LEAST_SHARE = (
-    3.0,
-    0.01,
-)  # m that is added to the tracker's doubt; of the best place's weight
+# m that is added to the tracker's doubt; of the best place's weight
+NEAR_SIGMA, LEAST_SHARE = 3.0, 0.01
 
 
 class PhotoFinder:

@@ -15,10 +15,8 @@ from knitter_ros.survey.walk_graph import STEP_SIGMA, Term, WalkGraph
 HELD = (30.0, 30.0, 0.3)  # m and rad; enough to keep a map that nothing else places where it is
 STRIDE_DOUBT = 0.1  # of a walker's stride scale
 ROUGH = 3.0
-STRAINED, FEWEST_STEPS = (
-    3.0,
-    15,
-)  # standard deviations; a shorter stretch errs as much, by its stops
+# Standard deviations; a shorter stretch errs as much, by its stops
+STRAINED, FEWEST_STEPS = 3.0, 15
 DROPPED, LOOSEST = 8.0, 20.0  # a dropped loop is still drawn, but follows the others
 BLUNDER = 6.0  # squared standard deviations at which a photo's weight is halved
 SQUARE_SIGMA, SQUARE_WITHIN = math.radians(0.4), math.radians(4)

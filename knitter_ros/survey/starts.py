@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from knitter_ros.errors import KnitterError, Notices
+from knitter_ros.floorplan.occupancy import check_start
 from knitter_ros.floorplan.plan import Georeference, Plan
 from knitter_ros.geometry import Array
 from knitter_ros.records import WGS84
@@ -44,13 +45,7 @@ def parse_start(text: str, plan: Plan) -> Start:
         raise KnitterError(
             f"start {text!r} is not on the plan; give x,y in metres, {hint}"
         ) from None
-    low = np.array(plan.grid.origin)
-    high = low + np.array(plan.grid.percent.shape[::-1]) * plan.grid.resolution
-    if not (low[0] <= x <= high[0] and low[1] <= y <= high[1]):
-        raise KnitterError(
-            f"start {text} is outside the plan; give x from {low[0]:.0f} to {high[0]:.0f} and y "
-            f"from {low[1]:.0f} to {high[1]:.0f}"
-        )
+    check_start(plan.grid, x, y)
     return Start(point=np.array([x, y]))
 
 

@@ -17,10 +17,8 @@ CELL, REACH = 0.15, 0.3  # m; the latter around a step, within which cells count
 SPARSE = 1  # occupied cells that are no obstacle
 ONE_SIDED = 0.8
 REMEMBERED = 3  # steps
-LONG_LIVED, CANDIDATES = (
-    0.15,
-    6,
-)  # share of the particles; of those, the nearest of so many is copied
+# Share of the particles; of those, the nearest of so many is copied
+LONG_LIVED, CANDIDATES = 0.15, 6
 TURNING = math.radians(15)  # in one step
 JITTER = (0.12, math.radians(1.5), 0.02, math.radians(0.02))  # m, rad, of the stride, rad/s
 BRIDGE = 3  # cells by which pieces of wall are grown, to see them as whole

@@ -2,9 +2,8 @@
 
 import math
 
-import numpy as np
-
 from knitter_ros.errors import KnitterError
+from knitter_ros.floorplan.occupancy import check_start
 from knitter_ros.geometry import Pose
 from knitter_ros.records import BuiltMap, Fix
 
@@ -27,11 +26,5 @@ def parse_start(text: str, built: BuiltMap) -> Fix | None:
             raise ValueError
     except ValueError:
         raise KnitterError(f"start {text!r} is not a place; give x,y or x,y,degrees") from None
-    low = np.array(built.grid.origin)
-    high = low + np.array(built.grid.percent.shape[::-1]) * built.grid.resolution
-    if not (low[0] <= x <= high[0] and low[1] <= y <= high[1]):
-        raise KnitterError(
-            f"start {text} is outside the map; give x from {low[0]:.0f} to {high[0]:.0f} and y "
-            f"from {low[1]:.0f} to {high[1]:.0f}"
-        )
+    check_start(built.grid, x, y)
     return said(0.0, x, y, math.radians(turn[0]) if turn else None)

@@ -12,12 +12,8 @@ from knitter_ros.records import OccupancyGrid
 
 WIDTHS = (0.5, 0.3, 0.2, 0.1, 0.1, 0.07)  # m; of the robust kernel, round by round
 HIT_SIGMA, ON_WALL, OFF_WALL = 0.15, 0.15, 0.3  # m; the first is wide, as hits err together
-SEARCH_STEP, SEARCH_TURNS, SEARCH_BLUR, SEARCH_HITS = (
-    0.3,
-    90,
-    0.35,
-    48,
-)  # m; in a circle; m; of a scan
+# m; in a circle; m; of a scan
+SEARCH_STEP, SEARCH_TURNS, SEARCH_BLUR, SEARCH_HITS = 0.3, 90, 0.35, 48
 DISTINCT = (1.0, math.radians(15))
 
 

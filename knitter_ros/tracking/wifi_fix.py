@@ -13,10 +13,8 @@ from knitter_ros.tracking.redpin import Redpin
 LARGEST_OFFSET, OFFSET_READINGS = 12.0, 6.0  # dB between two phones; readings that halve its doubt
 TAILS = 4.0  # degrees of freedom of a reading's error
 FAINT, FAINT_SIGMA = -97.0, 5.0  # dBm and dB of an access point that the survey did not hear there
-STRONG, RARE = (
-    20.0,
-    0.05,
-)  # dB for a tenfold weight; share of a usual weight that is never ruled out
+# dB for a tenfold weight; share of a usual weight that is never ruled out
+STRONG, RARE = 20.0, 0.05
 NEARBY, REACH = 4.0, 24.0  # m over which readings are pooled; m beyond the survey that is covered
 # Readings err together, so a scan of n counts as this many times n to this power.
 INDEPENDENT, INDEPENDENT_POWER = 0.3, 0.4

@@ -34,7 +34,7 @@ def test_a_real_laser_is_located_on_a_map_that_it_then_extends(knitter, data, tm
     ("flags", "message"),
     [
         (["--start", "kitchen"], "give x,y"),
-        (["--start", "9999,0"], "outside the map"),
+        (["--start", "9999,0"], "outside the plan"),
         (["--set", "tracker=best"], "one of auto"),
     ],
 )

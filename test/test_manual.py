@@ -1,0 +1,43 @@
+"""The manual's links, commands and example are those of the product."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from scenes import room_bag
+
+from knitter_ros.cli.main import build_parser
+from knitter_ros.settings import Settings
+from knitter_ros.storage.config import read_config
+
+PROJECT = Path(__file__).parent.parent
+PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+
+
+def anchors(page):
+    titles = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_commands_parse(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target)
+    for line in re.findall(r"^    knitter (.*)", page.read_text(), re.MULTILINE):
+        assert build_parser().parse_args(shlex.split(line, comments=True)).command
+    assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text()
+
+
+def test_the_apis_example_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    room_bag(tmp_path / "walk")
+    exec(re.search("```python(.*?)```", (PROJECT / "docs/api.md").read_text(), re.DOTALL)[1])
+    assert "Walk 4 m" in capsys.readouterr().out
+
+
+def test_the_sample_configurations_are_valid():
+    samples = [Settings().updated(read_config(each)) for each in PROJECT.glob("config/samples/*")]
+    assert sorted(each.max_range for each in samples) == [12, 30]
