@@ -38,12 +38,14 @@ setup(
     ],
     install_requires=[
         "ezdxf",
-        "gtsam>=4.2.1",
+        "gtsam>=4.2.1; python_version >= '3.11'",
+        "gtsam==4.2; python_version < '3.11'",
         "lz4",
         "matplotlib>=3.6",
         "mcap>=1.6",
         "numba>=0.59",
         "numpy>=1.26",
+        "numpy<2; python_version < '3.11'",  # GTSAM's only wheel for 3.10 is built for NumPy 1
         "opencv-python-headless>=4.6,<5",
         "openpyxl",
         "pillow",

@@ -16,6 +16,7 @@ from knitter_ros.errors import KnitterError, printable
 from knitter_ros.nodes.graph import ENVIRONMENT, JOBS, PARTS
 
 INTERRUPTED = 130
+READER_GONE = 141
 
 
 class _Parser(argparse.ArgumentParser):
@@ -181,6 +182,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return int(module.run(options) or 0)
     except KnitterError as error:
         problem = str(error)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return READER_GONE
     except OSError as error:
         where = error.filename or getattr(options, "output", "output")
         problem = (

@@ -29,7 +29,6 @@ class SamplePhoto:
     height: float
     up: Vector
     landmark: Pose
-    corridor_width: float
     spoilt: str
     name: str
     camera: Pose
@@ -58,7 +57,6 @@ def sample_photos(
             shot.height,
             (x, y, z),
             pose.between(landmark.pose),
-            landmark.width,
             "blur" if shot.blurred else "light" if shot.exposure != 1 else "",
             landmark.name,
             pose,
