@@ -35,9 +35,18 @@ class Driver:
         self.publisher = peer.node.create_publisher(LaserScan, "scan", qos_profile_sensor_data)
         self.odometry = peer.collect(Odometry, odom, REPLAYED)
         self.offset = time.time() - 100
-        peer.until(self.publisher.get_subscription_count)
+        peer.until(self._is_heard)
         settled = time.monotonic() + 1
         peer.until(lambda: time.monotonic() > settled)
+
+    def _is_heard(self):
+        ends = self.peer.node.get_subscriptions_info_by_topic(self.publisher.topic_name)
+        lossy = {
+            end.node_name
+            for end in ends
+            if end.qos_profile.reliability == qos_profile_sensor_data.reliability
+        }
+        return "lidar_odometry" in lossy and self.publisher.get_subscription_count() >= len(lossy)
 
     def send(self, scans):
         for scan in scans:

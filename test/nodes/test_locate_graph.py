@@ -116,7 +116,7 @@ def test_the_page_finds_a_destination_and_guides_to_it(peer, browser, mapped):
     peer.start("locate", "--map", mapped[0] / "map")
     browser.get(peer.url())
     peer.post("push", *pushes(records)[:60])
-    peer.until(lambda: (state := peer.state()).get("pose") and state.get("names"))
+    peer.until(lambda: all(map(peer.state().get, ("pose", "names", "path"))))
     peer.until(lambda: browser.find_elements("css selector", "#places option"))
     goal, instruction = (browser.find_element("id", each) for each in ("goal", "instruction"))
     goal.send_keys("<i>Nowhere\n")

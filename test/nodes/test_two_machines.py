@@ -115,4 +115,7 @@ def test_the_laptop_gets_every_scan_through_loss_and_a_cut(machines, knitter, tm
     )
     assert len(live) > 1000
     assert np.allclose(live[-1000:, 0], again[-1000:, 0], atol=1e-3, rtol=0)
-    assert np.allclose(live[-1000:, 1:3], again[-1000:, 1:3], atol=0.3)
+    # Each node discovers the drivers in its own time, so the two frames may start at other scans.
+    live, again = (each[-1000:, 1:3] @ (1, 1j) for each in (live, again))
+    live, again = live - live.mean(), again - again.mean()
+    assert abs(live * np.exp(1j * np.angle(np.vdot(live, again))) - again).max() < 0.15
