@@ -2,15 +2,14 @@
 
 import math
 
-import cv2
 import numpy as np
-from scipy import ndimage
 
 from knitter_ros.compiled import kernel
 from knitter_ros.floorplan.occupancy import OCCUPIED, trinary
 from knitter_ros.geometry import Array
 from knitter_ros.particles.walkers import BIAS, SCALE, YAW, Walkers
 from knitter_ros.records import OccupancyGrid
+from knitter_ros.tracking.wall_pieces import WallPieces
 
 NONE, TOO_CLOSE, GLANCING, HEAD_ON = range(4)
 CELL, REACH = 0.15, 0.3  # m; the latter around a step, within which cells count
@@ -21,8 +20,6 @@ REMEMBERED = 3  # steps
 LONG_LIVED, CANDIDATES = 0.15, 6
 TURNING = math.radians(15)  # in one step
 JITTER = (0.12, math.radians(1.5), 0.02, math.radians(0.02))  # m, rad, of the stride, rad/s
-BRIDGE = 3  # cells by which pieces of wall are grown, to see them as whole
-SPAN, OPEN_GROUND = 6.0, 0.7  # m to a wall on either side; likelihood of a step that has none
 
 
 @kernel("i8[::1](b1[:, ::1], f8[:, ::1], f8[:, ::1])")
@@ -75,29 +72,6 @@ def _crossings(occupied: Array, before: Array, after: Array) -> Array:
     return kinds
 
 
-def _between_walls(occupied: Array) -> Array:
-    """The cells that have obstacles to both sides, along a row, a column or a diagonal.
-
-    A particle that slips through a gap meets nothing further, and would outlive those that keep
-    to the corridor; but a cloud shows what people saw, and they walk between its walls.
-    """
-    pieces = ndimage.label(ndimage.binary_dilation(occupied), np.ones((3, 3)))[0]
-    solid = (
-        occupied & (np.bincount(pieces[occupied], minlength=pieces.max() + 1) > SPARSE + 1)[pieces]
-    )
-    walls, reach = (
-        ndimage.binary_dilation(solid, iterations=BRIDGE).astype(np.uint8),
-        round(SPAN / CELL),
-    )
-    between = np.zeros(occupied.shape, bool)
-    for up, right in ((0, 1), (1, 0), (1, 1), (1, -1)):
-        steps = np.arange(BRIDGE + 1, round(reach / math.hypot(up, right)))
-        ray = np.zeros((2 * reach + 1,) * 2, np.uint8)
-        ray[reach + up * steps, reach + right * steps] = 1
-        between |= (cv2.dilate(walls, ray) & cv2.dilate(walls, ray[::-1, ::-1].copy())) > 0
-    return between
-
-
 class Collisions:
     """The paper's two filters. The conventional one sees only steps that touch an obstacle, and
     copies any live particle nearby."""
@@ -113,8 +87,7 @@ class Collisions:
             self._occupied[tuple((each * grid.resolution / CELL).astype(int) for each in cells)] = (
                 True
             )
-
-        self._between = _between_walls(self._occupied).astype(np.uint8)
+        self._pieces = WallPieces(self._occupied, CELL)
 
     def kinds(self, before: Array, after: Array) -> Array:
         ends = ((each[:, :2] - self._origin) / CELL for each in (before, after))
@@ -127,9 +100,8 @@ class Collisions:
         """
         kinds = self.kinds(walkers.before, walkers.states)
         if self._enhanced:
-            cells = ((walkers.states[:, :2] - self._origin) / CELL).T[::-1]
-            between = ndimage.map_coordinates(self._between, cells, order=0)
-            walkers.weigh(np.where(between, 1.0, OPEN_GROUND))
+            cells = (walkers.states[:, :2] - self._origin) / CELL
+            walkers.weigh(self._pieces.likelihoods(cells, walkers.states[:, YAW], turn))
         notes, live = walkers.notes, kinds == NONE
         notes[:, 0] = (notes[:, 0] + 1) * live
         notes[:, 1:] = np.column_stack([notes[:, 2:], kinds])
@@ -159,7 +131,7 @@ class Collisions:
         states[dead, YAW] += random.normal(0, JITTER[1], len(dead))
         states[dead, SCALE] += random.normal(0, JITTER[2], len(dead))
         states[dead[strode_badly], YAW] = own[strode_badly, YAW]
-        if not (self._enhanced):
+        if not self._enhanced:
             states[dead[~strode_badly], SCALE] = own[~strode_badly, SCALE]
         states[dead, BIAS] += random.normal(0, JITTER[3], len(dead))
         return share

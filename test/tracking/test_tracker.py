@@ -14,6 +14,7 @@ from knitter_ros.tracking.atlas import Atlas
 from knitter_ros.tracking.magnetic_fix import MagneticFix
 from knitter_ros.tracking.start import said
 from knitter_ros.tracking.tracker import Tracker
+from knitter_ros.tracking.wall_pieces import WallPieces
 from knitter_ros.tracking.wifi_fix import TAILS, _misfits
 
 RING = [(4, 4, 56, 6), (4, 34, 56, 36), (4, 4, 6, 36), (54, 4, 56, 36)]
@@ -129,6 +130,20 @@ def test_collisions_have_three_types_and_see_through_gaps(start, end, kind):
     assert collisions.Collisions(grid, enhanced=True).kinds(*step) == [kind]
     crosses = kind >= collisions.GLANCING and start[0] < 4
     assert bool(collisions.Collisions(grid, enhanced=False).kinds(*step)[0]) == crosses
+
+
+@pytest.mark.parametrize("bearing", [0.0, 0.4, 2.0])
+def test_dashed_walls_favour_straight_steps_between_and_along_them(bearing):
+    rows, columns = np.indices((200, 200)) - 100
+    places = (columns + 1j * rows) * np.exp(-1j * bearing)
+    dashes = (abs(abs(places.imag) - 8) < 0.6) & (places.real % 12 < 6)
+    pieces, headings = WallPieces(dashes, 0.15), bearing + np.array([0, np.pi / 2, 0.3])
+    along, across, askew = pieces.likelihoods(np.full((3, 2), 100.0), headings, 0.0)
+    assert along == pytest.approx(across) and along > 1.3 * askew
+    assert np.ptp(pieces.likelihoods(np.full((3, 2), 100.0), headings, 0.5)) == 0
+    outside = 100 + 100j + np.array([60j, 900j]) * np.exp(1j * bearing)
+    cells = np.column_stack([outside.real, outside.imag])
+    assert (pieces.likelihoods(cells, headings[:2], 0.5) < 1).all()
 
 
 @pytest.mark.parametrize("tracker", ["enhanced", "conventional"])
