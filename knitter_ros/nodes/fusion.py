@@ -147,26 +147,29 @@ class FusionNode(StageNode):
         self._fusing.begin(self._name)
         self._path_changed, self._track = True, np.empty((0, 4))
         self._began = time.monotonic()
+        self._latest: Odometry | None = None
 
     def _take_inputs(self) -> bool:
         """Returns whether anything has been measured."""
         odometry, scans = self._odom.take(), self._wifi.take()
-        self._path_changed |= self._fusing.update(
-            odometry, [] if self._paused else scans, self._paused
-        )
+        changed = self._fusing.update(odometry, [] if self._paused else scans, self._paused)
+        self._path_changed |= changed
         if odometry:
-            self._stamp = odometry[-1].stamp
+            self._latest, self._stamp = odometry[-1], odometry[-1].stamp
             self._clock_agrees = abs(self.now() - self._stamp) < SAME_CLOCK
-            if located := self._fusing.locate(odometry[-1]):
-                self._map_from_odom = located[0].compose(odometry[-1].pose.inverse())
-                self._pose.send(
-                    mapping.pose_message(self._stamp, self.settings.map_frame, *located)
-                )
+        # A click or a late photo moves the pose too, even if no more odometry comes.
+        if self._latest and (odometry or changed):
+            self._publish_pose(self._latest)
         if self.has_tf:
             self._odom_link.update(odometry)
         for statuses in self._reports.take():
             self._others |= self.siblings(statuses)
         return bool(odometry or scans)
+
+    def _publish_pose(self, odometry: Odometry) -> None:
+        if located := self._fusing.locate(odometry):
+            self._map_from_odom = located[0].compose(odometry.pose.inverse())
+            self._pose.send(mapping.pose_message(self._stamp, self.settings.map_frame, *located))
 
     def _publish_tf(self, map_from_odom: Pose) -> None:
         stamp = max(self._stamp, self.now() if self._clock_agrees else 0.0) + TF_LEAD

@@ -2,6 +2,7 @@
 
 import heapq
 import json
+import math
 
 import numpy as np
 import pytest
@@ -121,7 +122,9 @@ def test_the_page_finds_a_destination_and_guides_to_it(peer, browser, mapped):
     goal, instruction = (browser.find_element("id", each) for each in ("goal", "instruction"))
     goal.send_keys("<i>Nowhere\n")
     peer.until(lambda: "nothing called '<i>Nowhere'" in instruction.text)
-    x, y, _ = peer.state()["path"][0]
+    peer.until(lambda: "odom fell silent" in peer.log.read_text())
+    pose = peer.state()["pose"][:2]
+    _, x, y = max(peer.state()["names"], key=lambda each: math.dist(each[1:3], pose))[:3]
     peer.post("here", json.dumps([x, y]).encode())
     peer.until(lambda: np.allclose(peer.state()["pose"][:2], (x, y), atol=1))
     name = max(peer.state()["names"], key=lambda each: np.hypot(each[1] - x, each[2] - y))[0]
