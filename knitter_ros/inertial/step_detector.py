@@ -26,6 +26,7 @@ REGRIP = 0.45  # rad by which the phone's tilt differs from two steps before
 CALM = 0.45  # share of those, below which the phone is held steady
 CALM_RUN, LIVELY_RUN = 3, 8  # bounces in a row that make a walk, with a steady phone and without
 AFTER_WAVING, WAVING_MEMORY = (6, 24), 10.0  # the same, within so many seconds of waving
+ONE_GESTURE = 2.0  # s; a wild bounce with no other this near is the phone being raised or lowered
 RUN_SWING = 4.5  # m/s^2 that the swings of the last three must add up to
 FIDGET = 0.15  # share of the last steps' swing below which a bounce is no step
 STEP_COVARIANCE = np.diag([0.1, 0.1, HEADING_DRIFT]) ** 2
@@ -62,7 +63,7 @@ class StepDetector:
         self._fields: deque[tuple[float, ...]] = deque(maxlen=KEPT_FIELDS)
         self._has_gyro = True
         self._run: deque[Bounce] = deque(maxlen=AFTER_WAVING[1])
-        self._walking, self._waved_at = False, -math.inf
+        self._walking, self._wild_at, self._waved_at = False, -math.inf, -math.inf
         self._last: Bounce | None = None
         self._pose = self._odometry = Pose()
         self._velocity = Pose()
@@ -142,7 +143,9 @@ class StepDetector:
             self._walking = False
             run.clear()
         if bounce is None:
-            self._waved_at = stamp
+            if stamp - self._wild_at < ONE_GESTURE:
+                self._waved_at = stamp
+            self._wild_at = stamp
             return []
         if self._walking:
             if bounce.footfall.swing < FIDGET * min(run[-1].footfall.swing, run[-2].footfall.swing):
@@ -150,7 +153,10 @@ class StepDetector:
             run.append(bounce)
             return [bounce]
         if len(run) > 1 and np.linalg.norm(bounce.up - run[-2].up) > REGRIP:
+            last = run[-1]
             run.clear()
+            if last.calm and np.linalg.norm(bounce.up - last.up) < REGRIP:
+                run.append(last)
         run.append(bounce)
         waved = run[0].footfall.stamp - self._waved_at < WAVING_MEMORY
         calm_run, lively_run = AFTER_WAVING if waved else (CALM_RUN, LIVELY_RUN)

@@ -74,6 +74,15 @@ def test_standing_waving_and_raising_the_phone_make_no_path(random):
         assert (steps, odometry[-1].pose) == ([], (0, 0, 0))
 
 
+@pytest.mark.parametrize("lowering", [0.35, 0.9])
+def test_a_few_steps_count_straight_after_the_phone_is_lowered(lowering):
+    """A quick lowering is as wild as waving; a slow one only changes the tilt."""
+    bounce = 2 * np.sin(math.tau * 1.8 * (TIMES - 5)) * (TIMES > 5.2) * (TIMES < 8.3)
+    roll = np.interp(TIMES, (5.75 - lowering, 5.75), (1.5, 0))
+    stamps = [step.stamp for step in detect(sensed(bounce, roll=roll))[1]]
+    assert stamps == pytest.approx(5 + (np.arange(2, 6) + 0.25) / 1.8, abs=0.1)
+
+
 def test_a_deeper_bounce_is_a_longer_step_and_a_turn_a_shorter_one():
     assert stride(3, 0.55, 1.0) < stride(3, 0.55, 0) < stride(6, 0.55, 0) < stride(6, 0.65, 0)
 
