@@ -13,6 +13,7 @@ USUAL_DISTANCE, USUAL_RANGE = 1.8, 3.2  # to a wall; to a landmark, along the li
 MIDDLE = 0.15  # radians from the optical axis
 GLANCING, FLATTEST = 0.3, 0.01  # sines of the angle between the line of sight and a wall
 SKIRTING = 0.025, 0.17  # its least and greatest height
+RAIL = 0.45, 0.8  # the height of a dado rail, a handrail or a table's edge
 STRIP = 0.25  # the width of the ground looked at just below and just above a line
 TOUCHING = 4.0  # pixels between a segment's end and a line that it meets
 NEIGHBOURING = 4  # columns by which a line is extended to meet segments
@@ -37,7 +38,6 @@ def foot_cues(scene: Scene, feet: Feet) -> dict[str, Array]:
 
 def aim_cues(scene: Scene, feet: Feet) -> dict[str, Array]:
     """What tells the wall in the middle of the picture from the other walls."""
-    aside = abs(scene.azimuths)
     sides = [(feet.seen & side).sum(1) for side in (scene.azimuths > 0, scene.azimuths < 0)]
     ahead = feet.distance / np.cos(feet.bearing).clip(FLATTEST)
     level = (scene.labels == 0) | (scene.labels == 1)
@@ -45,7 +45,6 @@ def aim_cues(scene: Scene, feet: Feet) -> dict[str, Array]:
     central = scene.lengths * level * _centrality(azimuth_of(middles)) * (middles[:, 2] > -MIDDLE)
     along = (scene.labels == feet.axis[:, None]) @ central
     return {
-        "off_centre": np.where(feet.seen, aside, 1).min(1),
         "both_sides": np.log1p(np.minimum(*sides) / NEIGHBOURING),
         "glancing": (1 - np.cos(feet.bearing) / GLANCING).clip(0, 1),
         "unusual_range": np.log(ahead / USUAL_RANGE).clip(-1.5, 1.5) ** 2,
@@ -67,7 +66,7 @@ def _surfaces(scene: Scene, feet: Feet) -> dict[str, Array]:
     foot = -feet.slopes
     below, above = mean(foot - 10, foot), mean(foot, 0 * foot)
     just_below, just_above = mean(foot * (1 + STRIP), foot), mean(foot, foot * (1 - STRIP))
-    knee, eye = mean(foot * (1 - SKIRTING[1]), foot / 2), mean(foot / 4, -foot / 4)
+    knee = mean(foot * (1 - SKIRTING[1]), foot / 2)
     rows = np.arange(len(foot))
     in_view = scene.between(foot * (1 + STRIP), foot * (1 - STRIP))[..., SEEN] > 0
 
@@ -88,8 +87,6 @@ def _surfaces(scene: Scene, feet: Feet) -> dict[str, Array]:
         "rough_above": above[:, ROUGH],
         "contrast": contrast(just_below, just_above),
         "contrast_wide": contrast(just_below, knee),
-        "wall_changes": contrast(knee, eye),
-        "floor_changes": contrast(just_below, below),
         "brighter": np.tanh((just_above[:, COLOUR] - just_below[:, COLOUR]) / 30),
     }
 
@@ -111,16 +108,13 @@ def _intersections(scene: Scene, feet: Feet) -> dict[str, Array]:
     near, touching = _near_seen(scene, feet, azimuths), TOUCHING * scene.pixel
     size = np.minimum((tops - bottoms) / slopes / TALL, 1)
     standing = abs(bottoms + slopes) < touching
-    beneath = np.minimum(np.minimum(tops, -slopes - touching) - bottoms, TALL * slopes).clip(0)
+    crossing = (bottoms < -slopes - touching) & (tops > touching - slopes)
     on_skirting = (bottoms + slopes > touching) & (bottoms + slopes < SKIRTING[1] * slopes)
     return {
         "uprights_end": np.log1p(2 * (size * standing * near).sum(1)),
         "uprights_end_any": np.log1p(2 * (size * standing).sum(1)),
         "uprights_skirt": np.log1p(2 * (size * on_skirting * near).sum(1)),
-        "uprights_below": np.log1p(2 * (beneath / slopes / TALL * near).sum(1)),
-        "uprights_cross": np.log1p(
-            2 * (size * near * (beneath > 0) * (tops > touching - slopes)).sum(1)
-        ),
+        "uprights_cross": np.log1p(2 * (size * crossing * near).sum(1)),
     }
 
 
@@ -144,7 +138,10 @@ def _corners(scene: Scene, feet: Feet) -> dict[str, Array]:
 
 
 def _parallels(feet: Feet) -> dict[str, Array]:
-    """Lines in the same columns: a foot has a skirting board's top above it, and little below."""
+    """Lines in the same columns: a foot has a skirting board's top above it, and little below.
+
+    A rail has the true foot below it. Taken for the foot, it puts the wall over twice as far off.
+    """
     heights = 1 - feet.distance[:, None] / feet.distance
     parallel = feet.bearing[:, None] == feet.bearing
     seen = feet.seen.astype(np.float32)
@@ -154,8 +151,12 @@ def _parallels(feet: Feet) -> dict[str, Array]:
         return (covered & feet.seen).sum(1) / np.maximum(feet.seen.sum(1), 1)
 
     skirting = (heights > SKIRTING[0]) & (heights < SKIRTING[1])
+    skirted, rail = share(skirting), (heights.T > RAIL[0]) & (heights.T < RAIL[1])
     return {
-        "skirting_above": share(skirting),
+        "skirting_above": skirted,
+        "rail": share(rail),
+        "rail_over_skirting": share(rail & (skirted > 0.5)),
+        "rail_above": share(rail.T),
         "skirting_below": share(skirting.T),
         "line_above": share(heights > SKIRTING[1]),
         "line_below": share(SKIRTING[1] < heights.T),
