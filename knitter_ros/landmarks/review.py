@@ -3,7 +3,7 @@
 import numpy as np
 
 from knitter_ros.geometry import Array, between_rows, compose_rows
-from knitter_ros.landmarks.likelihood import LOST, NEW_DENSITY, option_densities
+from knitter_ros.landmarks.likelihood import AIMED, LOST, NEW_DENSITY, option_densities
 from knitter_ros.landmarks.polish import LandmarkGraph
 from knitter_ros.landmarks.recognition import Likeness
 from knitter_ros.landmarks.shots import SIGMAS
@@ -13,6 +13,7 @@ FITTING = 20.0  # squared standard deviations
 SETTLED_APART = 15.0  # m of walking that a placed photo is as unsure as
 SQUARE = 3.0  # density of a wall's direction where the building's are known
 SAME_WALL, SHARED_WALL = np.array([0.6, 25.0, np.radians(4)]), 6.0
+NEXT_DOOR = 2.0  # m between two photos in a row, from which the second is seldom a retake
 COMPARED = 3  # of a landmark's photos
 
 
@@ -67,7 +68,14 @@ def _densities(state: LandmarkGraph) -> Array:
         option_densities(state.graph.poses[node, None], *known, shot, np.array([SQUARE]))[0]
         for node, shot in zip(state.nodes, state.shots, strict=True)
     ]
-    return np.array(rows)[..., :LOST].sum(axis=2) / (NEW_DENSITY * SQUARE) + 1e-9
+    options = np.array(rows)
+    # A photo that is only aimed at a landmark, and next to one that shows it, is of its neighbour.
+    walks, gaps = state.graph.walk_of[state.nodes], np.diff(state.graph.poses[state.nodes], axis=0)
+    pairs = np.flatnonzero((np.diff(walks) == 0) & (np.hypot(*gaps.T[:2]) > NEXT_DOOR))
+    for shown, beside in ((pairs, pairs + 1), (pairs + 1, pairs)):
+        fitted = state.choices[shown] >= 0
+        options[beside[fitted], state.labels[shown[fitted]], AIMED] = 0.0
+    return options[..., :LOST].sum(axis=2) / (NEW_DENSITY * SQUARE) + 1e-9
 
 
 def _by_wifi(state: LandmarkGraph, likeness: Likeness, shot: int, label: int) -> float:
