@@ -26,7 +26,7 @@ from knitter_ros.simulation.truth import evaluate
 from knitter_ros.storage.map_folder import save_map
 from knitter_ros.survey.walk import Walk
 
-BUILDINGS, SEEDS = ("office", "lab", "mall"), (51, 52)
+BUILDINGS, SEEDS = ("office", "lab", "mall"), (51, 52, 53, 54)
 SETTINGS, NO_PLACES = Settings(), Places(np.empty(0, int), np.empty(0), np.empty((0, 0)))
 FIGURES = (
     "landmark_p90_m",

@@ -31,14 +31,17 @@ def hypothesis(weight, seen):
     return WallHypothesis(weight, distance, bearing, seen.x, seen.y, 3.0, 3.0, 2.0)
 
 
-def photo_walk(loops=3, first=0, fooled=0.0, distinct=False, closed=True, **options):
-    """The walk, and each sighting's door. A share `fooled` of photos rank a stripe first."""
+def photo_walk(loops=3, first=0, fooled=0.0, distinct=False, closed=True, more=(), **options):
+    """The walk, and each sighting's door. A share `fooled` of photos rank a stripe first.
+
+    `more` are doors besides `DOORS`.
+    """
     corners = (CORNERS[first:] + CORNERS[:first]) * (loops + 1)
     points = route(*corners[: 4 * loops + 1 + closed])
     walk, doors, random = walk_along(points, **options), [], np.random.default_rng(first)
     for node in range(1, len(points)):
         heading = float(np.angle(points[node] - points[node - 1]))
-        for index, door in enumerate(DOORS):
+        for index, door in enumerate([*DOORS, *more]):
             ahead = Pose(points[node].real, points[node].imag, heading).between(door)
             if 3.3 < ahead.x < 4.1 and abs(ahead.y) < 1.5 and doors[-1:] != [index]:
                 turn = math.atan2(ahead.y, ahead.x)

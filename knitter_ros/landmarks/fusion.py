@@ -1,5 +1,6 @@
 """From walks with photos to landmarks: filter, clean, polish."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,7 +16,7 @@ from knitter_ros.landmarks.loops import Round, clean, compass_bias, find_rounds
 from knitter_ros.landmarks.names import name_landmarks
 from knitter_ros.landmarks.polish import STRIDE_DOUBT, LandmarkGraph
 from knitter_ros.landmarks.recognition import Method
-from knitter_ros.landmarks.review import review
+from knitter_ros.landmarks.review import reclaim, review
 from knitter_ros.landmarks.shots import SIGMAS, shots_of
 from knitter_ros.landmarks.straightening import find_lines
 from knitter_ros.radio.places import Places
@@ -82,6 +83,10 @@ def settle(
     if method.polish:
         state.solve(terms, 3, rough=True)
         review(state, landmark_filter.likeness, method.pose)
+        if method.pose and reclaim(state, landmark_filter.likeness):
+            state.bend_paths()
+            state.solve(terms, 3, rough=True)
+            review(state, landmark_filter.likeness, method.pose)
         rounds = _rounds(state)
         if method.cleaning:
             clean(rounds)
@@ -91,6 +96,8 @@ def settle(
         for _ in range(2):
             state.solve(terms, 3)
             review(state, landmark_filter.likeness, method.pose)
+        # Every pass meets the same steel, so the compass's errors do not average out.
+        graph.compass_doubt = math.sqrt(len(state.shots) / len(state.landmarks))
         state.solve(terms, 2)
         state.solve(terms, 3, lines=find_lines(graph, state.landmarks))
     _place_the_rest(state, knitted, notices)

@@ -130,7 +130,7 @@ class LandmarkLocalizer:
                 "camera_info, or keep their EXIF data.",
             )
         if reading.refusal and not self._locating:
-            self.notices.drop(f"photos: {reading.refusal.rstrip('.')}")
+            self.notices.drop(f"photos that were refused ({reading.refusal})")
         elif attitude is None:
             self.notices.drop("photos with no IMU readings at their time; check the clocks")
         elif abs(attitude[2, 2]) > math.sin(STEEPEST):

@@ -34,7 +34,7 @@ class LandmarkGraph:
         self.dropped = np.zeros(len(graph.poses), bool)
         graph.scale_sigma = STRIDE_DOUBT
         origin = graph.poses[0, :2].copy()
-        self._bend_paths()
+        self.bend_paths()
         self.landmarks[:, :2] += origin - graph.poses[0, :2]
         graph.poses[:, :2] += origin - graph.poses[0, :2]
         self._starts = graph.poses[graph.firsts[:-1]].copy()
@@ -80,7 +80,7 @@ class LandmarkGraph:
         self.landmarks = compose_rows(np.array([0.0, 0.0, turn]), self.landmarks)
         self.graph.north = (self.graph.north or 0.0) + turn
 
-    def _bend_paths(self) -> None:
+    def bend_paths(self) -> None:
         """Lead each walk through the places from which its landmarks were seen."""
         graph, (fitted, poses) = self.graph, self.measured()
         walkers = compose_rows(self.landmarks[self.labels[fitted]], between_rows(poses, 0 * poses))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from knitter_ros.geometry import Array, between_rows, compose_rows
+from knitter_ros.landmarks.fastslam import RIVALS
 from knitter_ros.landmarks.likelihood import AIMED, LOST, NEW_DENSITY, option_densities
 from knitter_ros.landmarks.polish import LandmarkGraph
 from knitter_ros.landmarks.recognition import Likeness
@@ -14,6 +15,7 @@ SETTLED_APART = 15.0  # m of walking that a placed photo is as unsure as
 SQUARE = 3.0  # density of a wall's direction where the building's are known
 SAME_WALL, SHARED_WALL = np.array([0.6, 25.0, np.radians(4)]), 6.0
 NEXT_DOOR = 2.0  # m between two photos in a row, from which the second is seldom a retake
+WELL_KNOWN, RECLAIMING = 3, 0.3  # photos; odds that WiFi cannot reach where all doors look alike
 COMPARED = 3  # of a landmark's photos
 
 
@@ -24,9 +26,37 @@ def review(state: LandmarkGraph, likeness: Likeness, recognising: bool) -> None:
         densities = _densities(state)
         _merge(state, likeness, densities)
         _reassign(state, likeness, densities)
+    _drop_unseen(state)
+    _agree(state)
+
+
+def reclaim(state: LandmarkGraph, likeness: Likeness) -> bool:
+    """Give a walk's first, lone photos to known landmarks metres off, if WiFi and looks agree.
+
+    A first loop that fails to close leaves its start astray. Returns whether any photo moved.
+    """
+    sizes, moved = np.bincount(state.labels), False
+    walks, tied = state.graph.walk_of[state.nodes], np.cumsum(sizes[state.labels] > 1)
+    lone = np.flatnonzero(tied == np.append(0, tied)[np.searchsorted(walks, walks)])
+    known = np.flatnonzero(sizes >= WELL_KNOWN)
+    if not (len(lone) and len(known) > 1):
+        return False
+    latest = np.array([np.flatnonzero(state.labels == label)[-1] for label in known])
+    for shot, options in zip(lone.tolist(), _options(state, lone)[:, known, LOST:], strict=True):
+        odds = options.sum(axis=1) * likeness.by_wifi(shot, latest)
+        rivals = np.argsort(-odds, kind="stable")[:RIVALS]
+        odds[rivals] *= likeness.by_image(shot, latest[rivals])
+        best = odds.argmax()
+        if odds[best] > RECLAIMING:
+            state.labels[shot], state.choices[shot] = known[best], options[best].argmax()
+            moved = True
+    _drop_unseen(state)
+    return moved
+
+
+def _drop_unseen(state: LandmarkGraph) -> None:
     kept, state.labels = np.unique(state.labels, return_inverse=True)
     state.landmarks = state.landmarks[kept]
-    _agree(state)
 
 
 def _agree(state: LandmarkGraph) -> None:
@@ -59,23 +89,28 @@ def _in_known_wall(candidates: Array, others: Array) -> Array:
     return 1 + SHARED_WALL * np.exp(-(offsets**2).sum(axis=2) / 2).max(axis=1, initial=0.0)
 
 
-def _densities(state: LandmarkGraph) -> Array:
-    """Of each shot under each landmark, against its being of a new one."""
-    means = state.landmarks[None]
+def _options(state: LandmarkGraph, shots: Array) -> Array:
+    """`option_densities` of each shot under each landmark, against its being of a new one."""
+    means, square = state.landmarks[None], np.array([SQUARE])
     apart = np.full(means.shape[:2], SETTLED_APART)
     known = means, np.broadcast_to(SIGMAS**2, means.shape) / 2, apart, apart > 0
     rows = [
-        option_densities(state.graph.poses[node, None], *known, shot, np.array([SQUARE]))[0]
-        for node, shot in zip(state.nodes, state.shots, strict=True)
+        option_densities(state.graph.poses[node, None], *known, state.shots[shot], square)[0]
+        for node, shot in zip(state.nodes[shots], shots, strict=True)
     ]
-    options = np.array(rows)
+    return np.array(rows) / (NEW_DENSITY * SQUARE)
+
+
+def _densities(state: LandmarkGraph) -> Array:
+    """The sums of the options, for a walker who is not lost."""
+    options = _options(state, np.arange(len(state.shots)))
     # A photo that is only aimed at a landmark, and next to one that shows it, is of its neighbour.
     walks, gaps = state.graph.walk_of[state.nodes], np.diff(state.graph.poses[state.nodes], axis=0)
     pairs = np.flatnonzero((np.diff(walks) == 0) & (np.hypot(*gaps.T[:2]) > NEXT_DOOR))
     for shown, beside in ((pairs, pairs + 1), (pairs + 1, pairs)):
         fitted = state.choices[shown] >= 0
         options[beside[fitted], state.labels[shown[fitted]], AIMED] = 0.0
-    return options[..., :LOST].sum(axis=2) / (NEW_DENSITY * SQUARE) + 1e-9
+    return options[..., :LOST].sum(axis=2) + 1e-9
 
 
 def _by_wifi(state: LandmarkGraph, likeness: Likeness, shot: int, label: int) -> float:

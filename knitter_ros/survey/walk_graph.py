@@ -33,7 +33,8 @@ class WalkGraph:
     """Nodes of all walks are numbered in one run. Each walk has a stride scale and a gyro bias.
 
     It starts as dead reckoning, with every walk from the origin and turned to its compass.
-    `others` are further unknowns for terms to use. `looseness` widens the error of each step.
+    `others` are further unknowns for terms to use. `looseness` widens the error of each step,
+    and `compass_doubt` that of the compass.
     """
 
     def __init__(self, walks: Sequence[Walk]) -> None:
@@ -44,6 +45,7 @@ class WalkGraph:
         self.scales, self.biases = np.ones(len(walks)), np.zeros(len(walks))
         self.usual_scale, self.scale_sigma = 1.0, SCALE_SIGMA
         self.others, self.looseness = np.empty(0), np.ones(sum(sizes))
+        self.compass_doubt = 1.0
         self.north: float | None = 0.0  # what to add to a compass heading; None if unknown
         self.poses = np.concatenate([_dead_reckoning(walk) for walk in walks])
         self.lengths = np.concatenate([walk.lengths for walk in walks])
@@ -114,7 +116,8 @@ class WalkGraph:
         if self.north is not None:
             node = np.flatnonzero(np.isfinite(self._compass_sigmas))
             errors = wrap(self.poses[node, 2] - self._compass[node] - self.north)
-            problem.add(errors, cauchy(errors, self._compass_sigmas[node]), [(3 * node + 2, 1.0)])
+            sigmas = self.compass_doubt * cauchy(errors, self._compass_sigmas[node])
+            problem.add(errors, sigmas, [(3 * node + 2, 1.0)])
 
 
 def _dead_reckoning(walk: Walk) -> Array:

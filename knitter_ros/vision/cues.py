@@ -151,12 +151,12 @@ def _parallels(feet: Feet) -> dict[str, Array]:
         return (covered & feet.seen).sum(1) / np.maximum(feet.seen.sum(1), 1)
 
     skirting = (heights > SKIRTING[0]) & (heights < SKIRTING[1])
-    skirted, rail = share(skirting), (heights.T > RAIL[0]) & (heights.T < RAIL[1])
+    skirted, rail = share(skirting), (heights > RAIL[0]) & (heights < RAIL[1])
     return {
         "skirting_above": skirted,
-        "rail": share(rail),
-        "rail_over_skirting": share(rail & (skirted > 0.5)),
-        "rail_above": share(rail.T),
+        "rail": share(rail.T),
+        "rail_over_skirting": share(rail.T & (skirted > 0.5)),
+        "rail_above": share(rail),
         "skirting_below": share(skirting.T),
         "line_above": share(heights > SKIRTING[1]),
         "line_below": share(SKIRTING[1] < heights.T),
