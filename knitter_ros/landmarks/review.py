@@ -3,7 +3,7 @@
 import numpy as np
 
 from knitter_ros.geometry import Array, between_rows, compose_rows
-from knitter_ros.landmarks.fastslam import RIVALS
+from knitter_ros.landmarks.fastslam import MOVED_ON, RIVALS
 from knitter_ros.landmarks.likelihood import AIMED, LOST, NEW_DENSITY, option_densities
 from knitter_ros.landmarks.polish import LandmarkGraph
 from knitter_ros.landmarks.recognition import Likeness
@@ -104,12 +104,14 @@ def _options(state: LandmarkGraph, shots: Array) -> Array:
 def _densities(state: LandmarkGraph) -> Array:
     """The sums of the options, for a walker who is not lost."""
     options = _options(state, np.arange(len(state.shots)))
-    # A photo that is only aimed at a landmark, and next to one that shows it, is of its neighbour.
+    # Beside a photo that shows a landmark, one that fits it only at a pinch is of its neighbour.
     walks, gaps = state.graph.walk_of[state.nodes], np.diff(state.graph.poses[state.nodes], axis=0)
     pairs = np.flatnonzero((np.diff(walks) == 0) & (np.hypot(*gaps.T[:2]) > NEXT_DOOR))
     for shown, beside in ((pairs, pairs + 1), (pairs + 1, pairs)):
-        fitted = state.choices[shown] >= 0
-        options[beside[fitted], state.labels[shown[fitted]], AIMED] = 0.0
+        worse = (state.choices[shown] >= 0) & (state.choices[beside] != 0)
+        rows, labels = beside[worse], state.labels[shown[worse]]
+        options[rows, labels] *= MOVED_ON
+        options[rows, labels, AIMED] = 0.0
     return options[..., :LOST].sum(axis=2) + 1e-9
 
 

@@ -22,11 +22,12 @@ def told(walk, labels, choices, landmarks):
     return LandmarkGraph(WalkGraph([walk]), shots, story), likeness
 
 
-def test_a_door_that_was_taken_for_its_neighbour_becomes_a_landmark():
-    walk, doors = photo_walk(more=[Pose(17.5, 4, math.pi / 2)])
+@pytest.mark.parametrize("x", [10.5, 17.5])
+def test_a_door_that_was_taken_for_its_neighbour_becomes_a_landmark(x):
+    walk, doors = photo_walk(more=[Pose(x, 4, math.pi / 2)])
     extra = np.array(doors) == len(DOORS)
     state, likeness = told(walk, np.where(extra, 0, doors), np.where(extra, -1, 0), DOORS)
-    for _ in range(2):
+    for _ in range(3):
         review(state, likeness, True)
     assert len(state.landmarks) == len(set(zip(doors, state.labels, strict=True))) == len(DOORS) + 1
 
