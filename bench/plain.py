@@ -28,7 +28,7 @@ def wall_likelihoods(clearance, left, bottom, cell, before, after):
     cells = (np.linspace(before[:, :2], after[:, :2], count) - (left, bottom)) / cell
     columns, rows = np.moveaxis(cells.astype(int), -1, 0)
     room = clearance[rows.clip(0, len(clearance) - 1), columns.clip(0, clearance.shape[1] - 1)]
-    entered = ((room[:-1] > 0) & (room[1:] == 0)).sum(axis=0)
+    entered = ((room[:-1] > 0) & (room[1:] <= 0)).sum(axis=0)
     brushing = np.interp(room[-1], (0, walls.ELBOW_ROOM), (walls.BRUSHING, 1))
     return walls.ENTERING**entered * np.where(room[-1] > 0, brushing, walls.INSIDE)
 

@@ -13,6 +13,7 @@ from knitter_ros.records import OccupancyGrid
 # Plans are a little wrong, so no step is impossible. These are likelihoods against a free step.
 ENTERING, INSIDE, BRUSHING = 0.003, 0.3, 0.5
 ELBOW_ROOM = 0.4  # m from a wall, within which a step brushes it
+CREEP = 0.7  # cells that a step is followed at a time, near a wall's face
 DIRECTION_CELL, DIRECTION_BLUR = 1.0, 3.0  # m
 
 
@@ -20,22 +21,27 @@ DIRECTION_CELL, DIRECTION_BLUR = 1.0, 3.0  # m
 def _likelihoods(
     clearance: Array, left: float, bottom: float, cell: float, before: Array, after: Array
 ) -> Array:
-    result = np.empty(len(before))
+    """Inside a wall, `clearance` is zero, or less by the distance to free space."""
+    result, cells = np.empty(len(before)), 1 / cell
     for index in range(len(before)):
-        x, y = (before[index, 0] - left) / cell, (before[index, 1] - bottom) / cell
-        dx, dy = (after[index, 0] - left) / cell - x, (after[index, 1] - bottom) / cell - y
+        x, y = (before[index, 0] - left) * cells, (before[index, 1] - bottom) * cells
+        dx, dy = (after[index, 0] - left) * cells - x, (after[index, 1] - bottom) * cells - y
         length = math.sqrt(dx * dx + dy * dy) + 1e-9
+        dx, dy = dx / length, dy / length
         travelled, was_free, likelihood = 0.0, False, 1.0
         while True:
-            column, row = x + dx * travelled / length, y + dy * travelled / length
+            column, row = x + dx * travelled, y + dy * travelled
             inside = 0 <= row < clearance.shape[0] and 0 <= column < clearance.shape[1]
             room = clearance[int(row), int(column)] if inside else 0.0
-            if was_free and room == 0:
+            if was_free and room <= 0:
                 likelihood *= ENTERING
             was_free = room > 0
             if travelled >= length:
                 break
-            travelled = min(travelled + max(room / cell - 1.5, 0.7), length)
+            safe = abs(room) * cells - 1.5
+            if not was_free:
+                safe = CREEP * math.floor(safe / CREEP)
+            travelled = min(travelled + max(safe, CREEP), length)
         if not was_free:
             likelihood *= INSIDE
         elif room < ELBOW_ROOM:
@@ -53,6 +59,8 @@ class Walls:
         self._clearance = np.ascontiguousarray(clearance * grid.resolution, np.float32)
         self._stride = max(round(DIRECTION_CELL / grid.resolution), 1)
         self._directions = self._square_directions()
+        depths = ndimage.distance_transform_cdt(~self.free)  # cells; never above the true distance
+        self._clearance -= depths.clip(0).astype(np.float32) * np.float32(grid.resolution)
 
     def likelihoods(self, before: Array, after: Array) -> Array:
         """For steps between rows that start with (x, y)."""

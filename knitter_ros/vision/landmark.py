@@ -80,15 +80,13 @@ def _edges(places: Array, heights: Array, distance: float, pixel: float) -> tupl
     """Join segments into edges: the place of each, and the `LEVELS` at which it shows."""
     shown = (heights[:, :1] < LEVELS) & (heights[:, 1:] > LEVELS)
     sizes, angles = shown.sum(1), np.arctan2(places, distance)
-    free, edges = sizes > 0, []
-    while free.any():
-        members = free & (abs(angles - angles[(sizes * free).argmax()]) < SAME_EDGE * pixel)
-        free &= ~members
-        levels = shown[members].any(0)
-        if levels.mean() * LEVELS[-1] > SHORTEST:
-            edges.append((np.average(places[members], weights=sizes[members]), levels))
-    edges = sorted(edges, key=lambda edge: -edge[1].sum())[:MOST_EDGES]
-    return (
-        np.array([place for place, _ in edges]),
-        np.array([levels for _, levels in edges], bool).reshape(-1, len(LEVELS)),
-    )
+    close, free, groups = abs(angles - angles[:, None]) < SAME_EDGE * pixel, sizes > 0, []
+    for longest in np.argsort(-sizes, kind="stable").tolist():
+        if free[longest]:
+            groups.append(free & close[longest])
+            free &= ~close[longest]
+    members = np.array(groups, float).reshape(len(groups), len(places))
+    levels = members @ shown > 0
+    kept = np.argsort(-levels.sum(1), kind="stable")[:MOST_EDGES]
+    kept = kept[levels[kept].mean(1) * LEVELS[-1] > SHORTEST]
+    return (members @ (places * sizes) / (members @ sizes))[kept], levels[kept]
