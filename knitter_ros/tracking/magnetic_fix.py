@@ -13,6 +13,7 @@ NOISE = 2e-6  # T between two passes
 UNKNOWN_STEPS = 0.7  # pooled steps at which the map counts as much as no map
 POWER = 0.2  # of a step's likelihood ratio, as neighbouring steps err together
 MOST_TRUST = 0.95
+REMEMBERED = 8192  # cells whose likelihood is kept during a step, as particles crowd together
 
 
 @kernel("f8(f8, f8, f8, f8)")
@@ -33,18 +34,21 @@ def _likelihoods(
     anywhere: float,
 ) -> Array:
     """`table` has each cell's trust, two means and two variances."""
-    result, last = np.ones(len(places)), (-1, -1)
+    result = np.empty(len(places))
+    cells, values = np.full(REMEMBERED, -1), np.empty(REMEMBERED)
     for index in range(len(places)):
         x = min(max(int((places[index, 0] - left) / CELL), 0), table.shape[0] - 1)
         y = min(max(int((places[index, 1] - bottom) / CELL), 0), table.shape[1] - 1)
-        trust = MOST_TRUST * table[x, y, 0]
-        if (x, y) == last:  # copies of one particle lie side by side
-            result[index] = result[index - 1]
-        elif trust > 0:
-            errors = level - table[x, y, 1], up - table[x, y, 2]
-            here = _density(errors[0], errors[1], table[x, y, 3], table[x, y, 4])
-            result[index] = (1 - trust + trust * here / anywhere) ** POWER
-        last = x, y
+        cell = x * table.shape[1] + y
+        slot = cell % REMEMBERED
+        if cells[slot] != cell:
+            trust = MOST_TRUST * table[x, y, 0]
+            cells[slot], values[slot] = cell, 1.0
+            if trust > 0:
+                errors = level - table[x, y, 1], up - table[x, y, 2]
+                here = _density(errors[0], errors[1], table[x, y, 3], table[x, y, 4])
+                values[slot] = (1 - trust + trust * here / anywhere) ** POWER
+        result[index] = values[slot]
     return result
 
 
