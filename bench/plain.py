@@ -24,7 +24,7 @@ def headings(states, heading, variance):
 
 
 def wall_likelihoods(clearance, left, bottom, cell, before, after):
-    count = int(np.hypot(*(after[:, :2] - before[:, :2]).T).max() / cell / 0.7) + 2
+    count = int(np.hypot(*(after[:, :2] - before[:, :2]).T).max() / cell / walls.CREEP) + 2
     cells = (np.linspace(before[:, :2], after[:, :2], count) - (left, bottom)) / cell
     columns, rows = np.moveaxis(cells.astype(int), -1, 0)
     room = clearance[rows.clip(0, len(clearance) - 1), columns.clip(0, clearance.shape[1] - 1)]

@@ -36,9 +36,7 @@ def reclaim(state: LandmarkGraph, likeness: Likeness) -> bool:
     A first loop that fails to close leaves its start astray. Returns whether any photo moved.
     """
     sizes, moved = np.bincount(state.labels), False
-    walks, tied = state.graph.walk_of[state.nodes], np.cumsum(sizes[state.labels] > 1)
-    lone = np.flatnonzero(tied == np.append(0, tied)[np.searchsorted(walks, walks)])
-    known = np.flatnonzero(sizes >= WELL_KNOWN)
+    lone, known = _lone_at_start(state, sizes), np.flatnonzero(sizes >= WELL_KNOWN)
     if not (len(lone) and len(known) > 1):
         return False
     latest = np.array([np.flatnonzero(state.labels == label)[-1] for label in known])
@@ -52,6 +50,17 @@ def reclaim(state: LandmarkGraph, likeness: Likeness) -> bool:
             moved = True
     _drop_unseen(state)
     return moved
+
+
+def _lone_at_start(state: LandmarkGraph, sizes: Array) -> Array:
+    """Each walk's shots before its first of a landmark that has other photos too."""
+    lone, tied_walks = [], set()
+    for index, shot in enumerate(state.shots):
+        if sizes[state.labels[index]] > 1:
+            tied_walks.add(shot.walk)
+        if shot.walk not in tied_walks:
+            lone.append(index)
+    return np.array(lone, int)
 
 
 def _drop_unseen(state: LandmarkGraph) -> None:

@@ -56,11 +56,13 @@ class Walls:
         self.free = trinary(grid) == FREE
         self.free_area = float(self.free.sum()) * grid.resolution**2
         clearance = ndimage.distance_transform_edt(np.pad(self.free, 1))[1:-1, 1:-1]
-        self._clearance = np.ascontiguousarray(clearance * grid.resolution, np.float32)
-        self._stride = max(round(DIRECTION_CELL / grid.resolution), 1)
-        self._directions = self._square_directions()
+        clearance = np.ascontiguousarray(clearance * grid.resolution, np.float32)
         depths = ndimage.distance_transform_cdt(~self.free)  # cells; never above the true distance
-        self._clearance -= depths.clip(0).astype(np.float32) * np.float32(grid.resolution)
+        self._clearance = clearance - depths.clip(0).astype(np.float32) * np.float32(
+            grid.resolution
+        )
+        self._stride = max(round(DIRECTION_CELL / grid.resolution), 1)
+        self._directions = self._square_directions(clearance)
 
     def likelihoods(self, before: Array, after: Array) -> Array:
         """For steps between rows that start with (x, y)."""
@@ -83,8 +85,8 @@ class Walls:
         places = np.column_stack([columns, rows]) + random.random((count, 2))
         return places * self._grid.resolution + self._grid.origin
 
-    def _square_directions(self) -> Array:
-        smooth = ndimage.gaussian_filter(self._clearance, 2.0)
+    def _square_directions(self, clearance: Array) -> Array:
+        smooth = ndimage.gaussian_filter(clearance, 2.0)
         up, right = np.gradient(smooth)
         normals = (right + 1j * up)[self.free]
         votes = np.zeros(self.free.shape, np.complex64)

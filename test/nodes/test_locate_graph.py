@@ -123,11 +123,14 @@ def test_the_page_finds_a_destination_and_guides_to_it(peer, browser, mapped):
     goal.send_keys("<i>Nowhere\n")
     peer.until(lambda: "nothing called '<i>Nowhere'" in instruction.text)
     peer.until(lambda: "odom fell silent" in peer.log.read_text())
-    pose = peer.state()["pose"][:2]
-    _, x, y = max(peer.state()["names"], key=lambda each: math.dist(each[1:3], pose))[:3]
+
+    def furthest_from(place):
+        return max(peer.state()["names"], key=lambda each: math.dist(each[1:3], place))
+
+    x, y = furthest_from(peer.state()["pose"][:2])[1:3]
     peer.post("here", json.dumps([x, y]).encode())
     peer.until(lambda: np.allclose(peer.state()["pose"][:2], (x, y), atol=1))
-    name = max(peer.state()["names"], key=lambda each: np.hypot(each[1] - x, each[2] - y))[0]
+    name = furthest_from((x, y))[0]
     goal.clear()
     goal.send_keys(f"{name}\n")
     peer.until(lambda: browser.find_element("id", "route").get_dom_attribute("d"))
