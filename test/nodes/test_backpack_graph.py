@@ -28,13 +28,16 @@ from knitter_ros.recordings.writer import write_bag
 
 
 class Driver:
-    """A best-effort scanner, as most are. Each scan is sent once the last has been answered."""
+    """A best-effort scanner, as most are. Each scan is sent once the last has been answered.
+
+    Its clock is behind until `set_clock`, so that it does not matter how fast the nodes start.
+    """
 
     def __init__(self, peer, odom="odom"):
         self.peer = peer
         self.publisher = peer.node.create_publisher(LaserScan, "scan", qos_profile_sensor_data)
         self.odometry = peer.collect(Odometry, odom, REPLAYED)
-        self.offset = time.time() - 100
+        self.offset = time.time() - 110
         peer.until(self._is_heard)
         settled = time.monotonic() + 1
         peer.until(lambda: time.monotonic() > settled)
@@ -47,6 +50,9 @@ class Driver:
             if end.qos_profile.reliability == qos_profile_sensor_data.reliability
         }
         return "lidar_odometry" in lossy and self.publisher.get_subscription_count() >= len(lossy)
+
+    def set_clock(self, scan):
+        self.offset = time.time() - scan.stamp
 
     def send(self, scans):
         for scan in scans:
@@ -81,8 +87,11 @@ def test_a_live_walk_from_first_scan_to_ctrl_c(peer):
     driver, scans = Driver(peer), room_scans()
     paths = peer.collect(PathMessage, "path", LATCHED)
     assert "has been mapped yet" in peer.call(Trigger, "save_map").message
-    driver.send(scans[:20])
+    driver.send(scans[:19])
     peer.until(lambda: paths and len(paths[-1].poses) >= 5)
+    peer.until(lambda: "s from this node's clock" in peer.log.read_text())
+    driver.set_clock(scans[19])
+    driver.send(scans[19:20])
 
     # Subscribers that come late, while the carrier stands still, get the map and TF.
     peer.until(lambda: peer.call(GetMap, "dynamic_map").map.info.width)
