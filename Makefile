@@ -1,10 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+# With no bytecode kept, each node that a test starts would compile the package again.
+PYTEST := env -u PYTHONDONTWRITEBYTECODE PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest
 # Keeps the demo's ROS traffic on this machine and away from any robot's.
 PRIVATE := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=87
 
-.PHONY: setup demo test lint bench
+.PHONY: setup demo test test-nodes test-rest lint bench
 
 setup: $(READY)
 
@@ -27,8 +29,19 @@ demo: setup
 	$(BIN)/knitter evaluate demo/phone --truth demo/phone-walk/truth
 	@echo "Open $(CURDIR)/demo/backpack/report.html and $(CURDIR)/demo/phone/report.html"
 
+# Collecting the tests compiles the kernels, once. The nodes' tests then spend much of their time
+# waiting, so the rest run in the gaps.
 test: setup
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest
+	-$(PYTEST) --collect-only >/dev/null
+	$(MAKE) --jobs 2 --keep-going --no-print-directory test-nodes test-rest
+
+test-nodes: setup
+	$(PYTEST) test/nodes
+
+# The output is held to the end, so that it does not mix with the other's.
+test-rest: setup
+	@output=$$(nice -n 19 $(PYTEST) --ignore test/nodes 2>&1); status=$$?; \
+		printf '\n%s\n' "$$output"; exit $$status
 
 lint: setup
 	$(BIN)/ruff check .
