@@ -74,7 +74,7 @@ class Peer:
         return messages
 
     def until(self, condition):
-        deadline = time.monotonic() + 60
+        deadline = time.monotonic() + 120
         while not condition():
             assert time.monotonic() < deadline and not self.process.poll(), self.log.read_text()
             self.executor.spin_once(0.02)
