@@ -23,6 +23,7 @@ from knitter_ros.errors import KnitterError, Notice, Notices, printable
 from knitter_ros.messages import encode
 from knitter_ros.messages.status import Status, status_message
 from knitter_ros.messages.types import make
+from knitter_ros.nodes.deadline import exit_if_stuck
 from knitter_ros.nodes.graph import CRASHED, REFUSED
 from knitter_ros.nodes.ports import DEEP, LATEST, Decoders, Input, Output
 from knitter_ros.nodes.supervisor import STOP_SIGNALS
@@ -32,6 +33,7 @@ from knitter_ros.settings import JOB_PARAMETERS, Settings
 STATUS_TYPE = "diagnostic_msgs/msg/DiagnosticStatus"
 IDLE_WAIT = 0.02  # s
 SILENCE = 3.0  # s
+LEAVE_PATIENCE = 5  # s that ROS gets to shut down, once the node's work is done
 
 
 class Every:
@@ -224,6 +226,7 @@ class StageNode(Node):
 def spin(node_class: Callable[[], StageNode]) -> int:
     """Run a node until Ctrl-C or SIGTERM. ROS stays up while it finishes, so it can still save."""
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    node, status = None, 0
     try:
         node = node_class()
         for number in STOP_SIGNALS:
@@ -233,15 +236,18 @@ def spin(node_class: Callable[[], StageNode]) -> int:
         node.run()
         for number in STOP_SIGNALS:  # launch passes on a Ctrl-C that has already come
             signal.signal(number, signal.SIG_IGN)
-        node.destroy_node()
     except (KnitterError, OSError) as error:
         print(f"knitter: {printable(str(error))}", file=sys.stderr)
-        return REFUSED
+        status = REFUSED
     except KeyboardInterrupt:
         pass
     except Exception:
         traceback.print_exc()
-        return CRASHED
+        status = CRASHED
     finally:
-        rclpy.try_shutdown()
-    return 0
+        # Fast DDS can hang for good here, if it hears of another node leaving at that moment.
+        with exit_if_stuck(LEAVE_PATIENCE, status):
+            if node:
+                node.destroy_node()
+            rclpy.try_shutdown()
+    return status

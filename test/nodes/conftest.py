@@ -109,7 +109,9 @@ def peer(tmp_path):
     rclpy.init()
     peer = Peer(tmp_path)
     yield peer
-    if peer.process:
-        peer.stop()
-    peer.node.destroy_node()
-    rclpy.shutdown()
+    try:
+        if peer.process:
+            peer.stop()
+    finally:
+        peer.node.destroy_node()
+        rclpy.shutdown()

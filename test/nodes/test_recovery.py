@@ -1,4 +1,4 @@
-"""Live jobs whose processes are killed."""
+"""Live jobs whose processes are killed, or get stuck."""
 
 import contextlib
 import os
@@ -15,10 +15,28 @@ from scenes import ring_walk
 from walks import simulated_phone
 
 from knitter_ros.messages import decode
-from knitter_ros.nodes.graph import MOST_RESTARTS, REFUSED, NodeSpec
+from knitter_ros.nodes.graph import CRASHED, MOST_RESTARTS, REFUSED, NodeSpec
 from knitter_ros.nodes.ports import REPLAYED
 from knitter_ros.recordings.writer import write_bag
 from knitter_ros.storage.saved_map import load_map
+
+STUCK_NODE = """
+import ctypes, sys
+from knitter_ros.nodes import base
+
+class Stuck(base.StageNode):
+    def work(self):
+        self.stopping = True
+
+    def finish(self):
+        {finish}
+
+    def destroy_node(self):
+        ctypes.PyDLL(None).sleep(600)  # keeps the interpreter's lock, as rclpy does
+
+base.LEAVE_PATIENCE = 1
+sys.exit(base.spin(lambda: Stuck("stuck")))
+"""
 
 
 @contextlib.contextmanager
@@ -95,6 +113,14 @@ def test_a_phone_walk_goes_on_through_the_death_of_each_sensor_node(peer, knitte
         for each in built.trajectories.values()
     ]
     assert ends[0] == pytest.approx(ends[1], abs=2.5)
+
+
+@pytest.mark.parametrize(
+    ("finish", "status"), [("pass", 0), ("raise OSError('full')", REFUSED), ("1 / 0", CRASHED)]
+)
+def test_a_node_that_hangs_on_leaving_ends_with_the_status_of_its_work(finish, status):
+    command = [sys.executable, "-c", STUCK_NODE.format(finish=finish)]
+    assert subprocess.run(command, timeout=60).returncode == status
 
 
 def test_what_cannot_go_on_is_not_restarted():
