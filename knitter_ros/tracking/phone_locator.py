@@ -13,7 +13,8 @@ from knitter_ros.survey.walk import Walk, WalkLog, WalkRecord
 from knitter_ros.tracking.atlas import Atlas
 from knitter_ros.tracking.tracker import Tracker
 
-THOROUGH = 4  # times the particles
+# Times the particles. A short walk may never narrow to one place, and can afford more.
+THOROUGH, MOST_THOROUGH, AFFORDED_STEPS = 4, 10, 2000
 RECENT_SCANS = 10
 ROUNDING = 0.01  # s
 
@@ -73,7 +74,8 @@ class PhoneLocator:
             return np.empty((0, 4))
         tracker = self.tracker
         if thorough:
-            tracker = Tracker(self._atlas, np.random.default_rng(0), THOROUGH)
+            effort = min(AFFORDED_STEPS // max(len(self.log.steps), 1), MOST_THOROUGH)
+            tracker = Tracker(self._atlas, np.random.default_rng(0), max(effort, THOROUGH))
             for record in self._evidence:
                 tracker.update(record)
         return Walk(self.log).track(self._atlas.space.freed(tracker.smoothed()[0]))
