@@ -9,6 +9,7 @@ import sys
 import numpy as np
 import psutil
 import pytest
+from drivers import drivers_arguments
 from nav_msgs.msg import Odometry
 from pushes import pushes
 from scenes import ring_walk
@@ -41,10 +42,8 @@ sys.exit(base.spin(lambda: Stuck("stuck")))
 
 @contextlib.contextmanager
 def playing(peer, bag):
-    """A player that knows nothing of the job stands in for drivers, or for `ros2 bag play`."""
-    peer.until(lambda: peer.node.count_subscribers(f"{peer.namespace}/imu/data") == 3)
-    command = [sys.executable, "-m", "knitter_ros.nodes.player", "--ros-args", "-p", f"bag:={bag}"]
-    with subprocess.Popen([*command, "-r", f"__ns:={peer.namespace}"]) as player:
+    command = [sys.executable, *drivers_arguments(bag), "-r", f"__ns:={peer.namespace}"]
+    with subprocess.Popen(command) as player:
         try:
             yield player
         finally:

@@ -10,10 +10,12 @@ import time
 
 import numpy as np
 import pytest
+from drivers import drivers_arguments
 from scenes import ring_walk
 
 from knitter_ros.recordings.writer import write_bag
-from knitter_ros.storage.saved_map import load_map
+from knitter_ros.records import LaserScan
+from knitter_ros.storage.map_folder import read_trajectories
 
 LOSS, CUT = 5, 10  # per cent of the packets in each direction; s
 
@@ -45,13 +47,13 @@ class Machine:
         with (self.folder / "log").open("a") as log:
             self.processes.append(
                 subprocess.Popen(
-                    [*command, "-m", *map(str, arguments)], stdout=log, stderr=log, env=environment
+                    [*command, *map(str, arguments)], stdout=log, stderr=log, env=environment
                 )
             )
         return self.processes[-1]
 
     def wait_for(self, condition):
-        deadline = time.monotonic() + 90
+        deadline = time.monotonic() + 120
         while not condition():
             assert time.monotonic() < deadline, (self.folder / "log").read_text()
             time.sleep(0.2)
@@ -85,25 +87,30 @@ def machines(tmp_path):
             subprocess.run(["ip", "netns", "delete", machine.name], capture_output=True)
 
 
+def saved_poses(machine):
+    try:
+        return (machine.folder / "map/trajectories/live.tum").read_text().count("\n")
+    except FileNotFoundError:  # a save is replacing the folder
+        return 0
+
+
 def test_the_laptop_gets_every_scan_through_loss_and_a_cut(machines, knitter, tmp_path):
     backpack, laptop = machines
     simulated = ring_walk()[0]
     write_bag(tmp_path / "bag", simulated[:2], [(r.stamp, r) for r in simulated[2:7200]])
-    job = "knitter_ros", "live", "backpack", "--set", "autosave=1", "--part"
+    scans = sum(isinstance(each, LaserScan) for each in simulated[2:7200])
+    job = "-m", "knitter_ros", "live", "backpack", "--set", "autosave=1", "--part"
     fusion = laptop.start(*job, "fusion", "-o", laptop.folder / "map")
     sensors = backpack.start(*job, "sensors", "-o", backpack.folder / "map")
-    backpack.wait_for(lambda: "Nothing has come on /scan" in (backpack.folder / "log").read_text())
-    drivers = backpack.start(
-        "knitter_ros.nodes.player", "--ros-args", "-p", f"bag:={tmp_path / 'bag'}"
-    )
+    backpack.start(*drivers_arguments(tmp_path / "bag"))
     laptop.wait_for((laptop.folder / "map").exists)
     for machine in machines:
         machine.lose(100)
     time.sleep(CUT)
+    assert saved_poses(laptop) < scans
     for machine in machines:
         machine.lose(LOSS)
-    assert drivers.wait(60) == 0
-    time.sleep(5)
+    laptop.wait_for(lambda: saved_poses(laptop) >= scans)
     for process in (fusion, sensors):
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 0
@@ -111,11 +118,10 @@ def test_the_laptop_gets_every_scan_through_loss_and_a_cut(machines, knitter, tm
     (bag,) = (backpack.folder / "map_bags").iterdir()
     knitter("map", bag, "-o", tmp_path / "again")
     (live,), (again,) = (
-        load_map(each).trajectories.values() for each in (laptop.folder / "map", tmp_path / "again")
+        read_trajectories(each).values() for each in (laptop.folder / "map", tmp_path / "again")
     )
-    assert len(live) > 1000
-    assert np.allclose(live[-1000:, 0], again[-1000:, 0], atol=1e-3, rtol=0)
-    # Each node discovers the drivers in its own time, so the two frames may start at other scans.
-    live, again = (each[-1000:, 1:3] @ (1, 1j) for each in (live, again))
+    assert len(live) == len(again) == scans
+    assert abs(live[:, 0] - again[:, 0]).max() < 1e-3
+    live, again = (each[:, 1:3] @ (1, 1j) for each in (live, again))
     live, again = live - live.mean(), again - again.mean()
     assert abs(live * np.exp(1j * np.angle(np.vdot(live, again))) - again).max() < 0.15
