@@ -153,6 +153,16 @@ class Attitude:
     def has_gravity(self) -> bool:
         return self._units.has_gravity
 
+    @property
+    def gyro_bias(self) -> list[float]:
+        """In rad/s along the base's axes, and then its standard deviation."""
+        bias, sigma = self._filter.getBiasEstimate()
+        return [*bias.tolist(), sigma]
+
+    @gyro_bias.setter
+    def gyro_bias(self, known: list[float]) -> None:
+        self._filter.setBiasEstimate(np.array(known[:3]), known[3])
+
     def _judge(self, rows: Array) -> None:
         if self._units.judge(rows[:, 1:4], rows[:, 4:], JUDGING_TIME):
             self._filter.resetState()

@@ -55,7 +55,7 @@ class StepDetector:
         self.listeners: list[Callable[[Ticks], None]] = []
         self.notices = Notices()
         self.counts: Counter[str] = Counter(steps=0)
-        self._attitude = Attitude(np.eye(4), self.notices, hand_held=True)
+        self.attitude = Attitude(np.eye(4), self.notices, hand_held=True)
         self._footfalls = Footfalls()
         self._floors = FloorWatch(self.notices)
         self._compass = CompassFilter()
@@ -80,14 +80,14 @@ class StepDetector:
             self._floors.add(record)
         elif isinstance(record, ImuSample):
             self._has_gyro = record.has_gyro
-            self._attitude.add(record)
-            if self._attitude.backlog >= BATCH:
+            self.attitude.add(record)
+            if self.attitude.backlog >= BATCH:
                 return self.flush()
         return []
 
     def flush(self) -> list[Step | Odometry]:
         """Work on the readings that wait for their batch to fill."""
-        ticks = self._attitude.advance()
+        ticks = self.attitude.advance()
         if ticks is None:
             return []
         for listener in self.listeners:

@@ -11,7 +11,7 @@ from knitter_ros.messages.images import raw_message
 from knitter_ros.nodes.base import Every, StageNode, spin
 from knitter_ros.nodes.camera_inputs import camera_inputs
 from knitter_ros.nodes.ports import LATCHED, REPLAYED
-from knitter_ros.nodes.resumption import Resumption
+from knitter_ros.nodes.resumption import KeptBias, Resumption
 from knitter_ros.nodes.topics import CLOUD_TYPE, IMU_TYPE, ODOMETRY_TYPE, PHOTO_TYPE, imu_topic
 from knitter_ros.records import Leg, Photo, Sighting
 
@@ -37,6 +37,7 @@ class LandmarkLocalizerNode(StageNode):
         self._annotated = self.offer("image_annotated/compressed", PHOTO_TYPE, LATCHED)
         self._annotated_raw = self.offer("image_annotated", "sensor_msgs/msg/Image", LATCHED)
         self._resumption = Resumption(self, [self._imu, self._info, *self._cameras])
+        self._bias = KeptBias(self._resumption.checkpoint, self._detector.attitude)
         self._graph_due = Every(0.2)
         self._first_photo_at: float | None = None
 
@@ -58,6 +59,7 @@ class LandmarkLocalizerNode(StageNode):
         for record in [*self._info.take(), *self._ready_photos(), *self._imu.take()]:
             self._detector.update(record)
             self._publish(self._stage.update(record))
+        self._bias.note()
         silent = time.monotonic() - (self._imu.heard_at or 0.0) > IMU_PATIENCE
         if self._stage.waiting and (silent or self.stopping):
             self._detector.flush()

@@ -6,12 +6,15 @@ import math
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from knitter_ros.messages.types import stamp_of
 from knitter_ros.nodes.base import StageNode
 from knitter_ros.nodes.ports import Input
 from knitter_ros.nodes.topics import bag_topic
+
+if TYPE_CHECKING:
+    from knitter_ros.inertial.attitude import Attitude
 
 WARM_UP = 10.0  # s of readings before its last result that a stage is given again
 BAG_LAG = 1.0  # s by which the bag may be behind the topics
@@ -37,6 +40,21 @@ class Checkpoint:
             with contextlib.suppress(OSError):  # a full disk must not stop the walk
                 self._path.with_suffix(".new").write_text(json.dumps(self._notes))
                 self._path.with_suffix(".new").replace(self._path)
+
+
+class KeptBias:
+    """Hands on a phone gyro's bias. It is measured only at rest, and the walker may not stop."""
+
+    def __init__(self, checkpoint: Checkpoint, attitude: "Attitude") -> None:
+        self._checkpoint, self._attitude = checkpoint, attitude
+        if "gyro_bias" in checkpoint.earlier:
+            attitude.gyro_bias = checkpoint.earlier["gyro_bias"]
+        self._noted = attitude.gyro_bias
+
+    def note(self) -> None:
+        if (bias := self._attitude.gyro_bias) != self._noted:
+            self._noted = bias
+            self._checkpoint.note(gyro_bias=bias)
 
 
 class Resumption:

@@ -11,7 +11,7 @@ from knitter_ros.messages import decode, walking
 from knitter_ros.nodes.base import Every, StageNode, spin
 from knitter_ros.nodes.odometry_output import OdometryOutput
 from knitter_ros.nodes.ports import REPLAYED
-from knitter_ros.nodes.resumption import Resumption
+from knitter_ros.nodes.resumption import KeptBias, Resumption
 from knitter_ros.nodes.topics import FIELD_TYPE, IMU_TYPE, ODOMETRY_TYPE, imu_topic
 from knitter_ros.records import ImuSample, Odometry, Step
 
@@ -33,6 +33,7 @@ class StepDetectorNode(StageNode):
         self._steps = self.offer("steps", ODOMETRY_TYPE, REPLAYED)
         self._fields = self.offer("steps/field", FIELD_TYPE, REPLAYED)
         self._resumption = Resumption(self, [self._imu, self._magnetometer])
+        self._bias = KeptBias(self._resumption.checkpoint, self._stage.attitude)
         self._odometry = OdometryOutput(self, Rig(self.settings, Notices()), self._resumption)
         self._unflushed, self._field_stamp = False, 0.0
         self._first_sample_at: float | None = None
@@ -84,6 +85,8 @@ class StepDetectorNode(StageNode):
         return not self._magnetometer.received or 0 < sample.stamp - self._field_stamp < SAME_CLOCK
 
     def _publish(self, results: list[Step | Odometry]) -> None:
+        if results:
+            self._bias.note()
         for result in results:
             if isinstance(result, Odometry):
                 self._odometry.send(result)

@@ -29,8 +29,8 @@ def sensed(bounce, roll=STILL, pitch=STILL, yaw=STILL, gyro=True, compass=True):
         yield ImuSample(time, "phone", tuple(rate), tuple(force), gyro)
 
 
-def detect(records):
-    detector = StepDetector()
+def detect(records, detector=None):
+    detector = detector or StepDetector()
     results = [
         result for record in records for result in detector.update(record)
     ] + detector.flush()
@@ -110,3 +110,16 @@ def test_stairs_are_reported_with_their_time_and_weather_is_not():
     text = said(detect(Pressure(t, "", p) for t, p in zip(times, stairs, strict=True))[0])
     assert text.startswith("31")
     assert text.count("change of floor (+") == 1
+
+
+def test_a_detector_that_starts_mid_walk_keeps_its_heading_with_a_known_bias():
+    records = simulated_phone()[1]
+    later = [each for each in records if each.stamp > records[0].stamp + 14]
+    whole, steps, _ = detect(records)
+    informed = StepDetector()
+    informed.attitude.gyro_bias = whole.attitude.gyro_bias
+    turned, unaided, aided = (
+        sum(step.turn for step in each[-90:])
+        for each in (steps, detect(later)[1], detect(later, informed)[1])
+    )
+    assert abs(aided - turned) < 0.02 < 0.5 < abs(unaided - turned)

@@ -106,12 +106,13 @@ def test_a_phone_walk_goes_on_through_the_death_of_each_sensor_node(peer, knitte
     assert peer.stop() == 0
     live = load_map(peer.output)
     assert len(live.radio.readings) == pytest.approx(len(offline.radio.readings), rel=0.05)
-    ends = [
-        abs(np.diff(each[[0, -1], 1:3] @ (1, 1j)))
-        for built in (live, offline)
-        for each in built.trajectories.values()
-    ]
-    assert ends[0] == pytest.approx(ends[1], abs=2.5)
+    # The last steps may not have come, and the bridge stamps by its own clock.
+    (live,), (offline,) = live.trajectories.values(), offline.trajectories.values()
+    places = live[:, 1:3] @ (1, 1j)
+    expected = np.interp(
+        live[:, 0] - live[0, 0], offline[:, 0] - offline[0, 0], offline[:, 1:3] @ (1, 1j)
+    )
+    assert abs(places - places[0] - (expected - expected[0])).max() < 1.5
 
 
 @pytest.mark.parametrize(
