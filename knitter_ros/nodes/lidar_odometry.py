@@ -22,6 +22,7 @@ from knitter_ros.nodes.topics import (
 from knitter_ros.records import KeyframeScan, Odometry
 
 TF_WAIT = 1.5  # s for which the first records wait for their mountings
+KNOWN_TF_WAIT = 30.0  # the same after a restart, for a mounting that had come before it
 FLUSH_AFTER = 0.5  # s without a scan, after which waiting scans go on unaided
 CLOCK_MISMATCH = 5.0  # s
 
@@ -42,6 +43,7 @@ class LidarOdometryNode(StageNode):
         self._resumption = Resumption(self, [*self._lasers, *self._aids.values()])
         self._odometry = OdometryOutput(self, self._stage.rig, self._resumption)
         self._keyframes = self.offer("keyframe_scans", CLOUD_TYPE, REPLAYED)
+        self._mounted = set(self._resumption.checkpoint.earlier.get("mounted", ()))
         self._first_record_at: float | None = None
         self._graph_due = Every(0.2)
 
@@ -92,8 +94,13 @@ class LidarOdometryNode(StageNode):
         if not frames or not self.has_tf or self.stopping:
             return False
         self._first_record_at = self._first_record_at or time.monotonic()
-        known = all(self._stage.rig.knows(name, frame) for name, frame in frames.items())
-        return not known and time.monotonic() - self._first_record_at < TF_WAIT
+        known = {name for name, frame in frames.items() if self._stage.rig.knows(name, frame)}
+        if known - self._mounted:
+            self._mounted |= known
+            self._resumption.checkpoint.note(mounted=sorted(self._mounted))
+        missing = frames.keys() - known
+        patience = KNOWN_TF_WAIT if missing & self._mounted else TF_WAIT
+        return bool(missing) and time.monotonic() - self._first_record_at < patience
 
     def _check_clock(self, laser: Input, stamp: float) -> None:
         offset = stamp - self.now()
