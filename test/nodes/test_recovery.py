@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import psutil
@@ -86,7 +87,8 @@ def test_a_killed_laser_node_resumes_and_a_killed_job_leaves_map_and_bag(peer, k
 
 def test_a_phone_walk_goes_on_through_the_death_of_each_sensor_node(peer, knitter, tmp_path):
     records = simulated_phone()[1]
-    bodies, steps = pushes(records), peer.collect(Odometry, "steps", REPLAYED)
+    bodies = pushes(records)
+    steps, odometry = (peer.collect(Odometry, topic, REPLAYED) for topic in ("steps", "odom"))
     write_bag(tmp_path / "bag", [], [(each.stamp, each) for each in records])
     knitter("map", tmp_path / "bag", "-o", tmp_path / "offline")
     offline = load_map(tmp_path / "offline")
@@ -95,24 +97,35 @@ def test_a_phone_walk_goes_on_through_the_death_of_each_sensor_node(peer, knitte
     peer.until(lambda: len(steps) > 30)
     for pid in list(map(peer.pid_of, ("step_detector", "wifi_capture", "landmark_localizer"))):
         os.kill(pid, signal.SIGKILL)
-    peer.post("push", *bodies[30:60])
+    peer.post("push", *bodies[30:40])
     peer.until(
         lambda: sum("was restarted" in each for each in peer.state().get("warnings", ())) == 3
     )
+
+    def has_caught_up(seconds):
+        """The phone keeps pushing, as a restarted node may take long to hear the bridge."""
+        peer.post("push", bodies[seconds - 1])
+        due = time.monotonic() + 1.5
+        peer.until(lambda: time.monotonic() > due)
+        return decode.stamp(odometry[-1]) - decode.stamp(odometry[0]) > seconds - 0.2
+
+    sent = next(filter(has_caught_up, range(41, 90)), 0)
+    assert sent, peer.log.read_text()
+    # The bridge holds nothing now; what it held would die with it.
     os.kill(peer.pid_of("phone_bridge"), signal.SIGKILL)
     peer.until(lambda: "phone_bridge died" in peer.log.read_text() or peer.executor.spin_once(0.1))
-    peer.post("push", *bodies[60:])  # at the same address, with the same token
+    peer.post("push", *bodies[sent:])  # at the same address, with the same token
     peer.until(lambda: len(steps) >= offline.counts["steps"] - 3)
     assert peer.stop() == 0
     live = load_map(peer.output)
     assert len(live.radio.readings) == pytest.approx(len(offline.radio.readings), rel=0.05)
-    # The last steps may not have come, and the bridge stamps by its own clock.
+    # The bridge stamps by its own clock, and the last pose may lack a step that was on its way.
     (live,), (offline,) = live.trajectories.values(), offline.trajectories.values()
     places = live[:, 1:3] @ (1, 1j)
     expected = np.interp(
         live[:, 0] - live[0, 0], offline[:, 0] - offline[0, 0], offline[:, 1:3] @ (1, 1j)
     )
-    assert abs(places - places[0] - (expected - expected[0])).max() < 1.5
+    assert abs(places - places[0] - (expected - expected[0]))[:-1].max() < 0.75
 
 
 @pytest.mark.parametrize(
