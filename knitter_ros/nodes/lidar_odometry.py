@@ -95,9 +95,8 @@ class LidarOdometryNode(StageNode):
             return False
         self._first_record_at = self._first_record_at or time.monotonic()
         known = {name for name, frame in frames.items() if self._stage.rig.knows(name, frame)}
-        if known - self._mounted:
-            self._mounted |= known
-            self._resumption.checkpoint.note(mounted=sorted(self._mounted))
+        self._mounted |= known
+        self._resumption.checkpoint.note(mounted=sorted(self._mounted))
         missing = frames.keys() - known
         patience = KNOWN_TF_WAIT if missing & self._mounted else TF_WAIT
         return bool(missing) and time.monotonic() - self._first_record_at < patience

@@ -31,15 +31,17 @@ class Checkpoint:
         if self._path and self.restarted:
             self.earlier = json.loads(self._path.read_bytes())
             node.notices.warn("restarted", f"{node.get_name()} died, and was restarted.")
-        self._notes = dict(self.earlier)
+        self._notes, self._written = dict(self.earlier), ""
         self.note()
 
     def note(self, **values: Any) -> None:
+        """The file is written only when the notes differ from it."""
         self._notes |= values
-        if self._path:
+        if self._path and (text := json.dumps(self._notes)) != self._written:
             with contextlib.suppress(OSError):  # a full disk must not stop the walk
-                self._path.with_suffix(".new").write_text(json.dumps(self._notes))
+                self._path.with_suffix(".new").write_text(text)
                 self._path.with_suffix(".new").replace(self._path)
+                self._written = text
 
 
 class KeptBias:
@@ -49,12 +51,9 @@ class KeptBias:
         self._checkpoint, self._attitude = checkpoint, attitude
         if "gyro_bias" in checkpoint.earlier:
             attitude.gyro_bias = checkpoint.earlier["gyro_bias"]
-        self._noted = attitude.gyro_bias
 
     def note(self) -> None:
-        if (bias := self._attitude.gyro_bias) != self._noted:
-            self._noted = bias
-            self._checkpoint.note(gyro_bias=bias)
+        self._checkpoint.note(gyro_bias=self._attitude.gyro_bias)
 
 
 class Resumption:
