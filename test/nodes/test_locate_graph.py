@@ -21,6 +21,7 @@ from knitter_ros.recordings.writer import write_bag
 from knitter_ros.settings import Settings
 from knitter_ros.simulation.backpack import BackpackWalk
 from knitter_ros.simulation.extras import MOUNTINGS, extra_records
+from knitter_ros.simulation.trajectory_scores import trajectory_fit
 from knitter_ros.storage.saved_map import load_map
 from knitter_ros.storage.tum import read_tum
 
@@ -44,9 +45,8 @@ def mapped(tmp_path_factory):
     )
     assert main(["map", str(folder / "bag"), "-o", str(folder / "map")]) == 0
     track = load_map(folder / "map").trajectories["bag"]
-    own, true = track[:, 1:3] @ (1, 1j), places(walk.base.track(), track[:, 0])
-    turn = np.exp(1j * np.angle(np.vdot(own - own.mean(), true)))
-    return folder, lambda points: (points - own.mean()) * turn + true.mean()
+    turn, shift = trajectory_fit(track, walk.base.track())
+    return folder, lambda points: turn * points + shift
 
 
 def test_one_walk_gives_rooms_wifi_images_and_a_cloud(mapped):

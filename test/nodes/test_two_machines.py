@@ -8,14 +8,14 @@ import subprocess
 import sys
 import time
 
-import numpy as np
 import pytest
 from drivers import drivers_arguments
 from scenes import ring_walk
 
 from knitter_ros.recordings.writer import write_bag
 from knitter_ros.records import LaserScan
-from knitter_ros.storage.map_folder import read_trajectories
+from knitter_ros.simulation.trajectory_scores import position_errors
+from knitter_ros.storage.saved_map import load_map
 
 LOSS, CUT = 5, 10  # per cent of the packets in each direction; s
 
@@ -118,10 +118,8 @@ def test_the_laptop_gets_every_scan_through_loss_and_a_cut(machines, knitter, tm
     (bag,) = (backpack.folder / "map_bags").iterdir()
     knitter("map", bag, "-o", tmp_path / "again")
     (live,), (again,) = (
-        read_trajectories(each).values() for each in (laptop.folder / "map", tmp_path / "again")
+        load_map(each).trajectories.values() for each in (laptop.folder / "map", tmp_path / "again")
     )
     assert len(live) == len(again) == scans
     assert abs(live[:, 0] - again[:, 0]).max() < 1e-3
-    live, again = (each[:, 1:3] @ (1, 1j) for each in (live, again))
-    live, again = live - live.mean(), again - again.mean()
-    assert abs(live * np.exp(1j * np.angle(np.vdot(live, again))) - again).max() < 0.15
+    assert position_errors(live, again).max() < 0.15
