@@ -1,9 +1,12 @@
 """Small worlds, and exact scans of them."""
 
+import itertools
 import math
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from photo_walks import small_building
 
 from knitter_ros.geometry import Pose, between_rows
 from knitter_ros.lidar.odometry import LidarOdometry
@@ -100,3 +103,12 @@ def ring_walk(seconds=75):
     building = furnish(Layout((32, 26), 2.8, corridors, (3.2, 5), (4, 5), 0.9, 0.4), random)
     walk = BackpackWalk(building, seconds, random)
     return walk.mountings + [record for _, record in walk.timed_records()], walk.base.track()
+
+
+def backpack_records(seconds, later=0.0):
+    """The mountings and the first records of a walk round the small building, on a later clock."""
+    walk = BackpackWalk(small_building(), 85, np.random.default_rng(1))
+    records = (record for _, record in walk.timed_records())
+    first = next(records)
+    kept = itertools.takewhile(lambda each: each.stamp < first.stamp + seconds, records)
+    return walk.mountings, [replace(each, stamp=each.stamp + later) for each in (first, *kept)]
