@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import rclpy
 
-from knitter_ros.messages import encode
-from knitter_ros.messages.types import TF_TYPE, deserialize, serialize
-from knitter_ros.nodes.ports import DEEP, STATIC_TF, message_class
-from knitter_ros.records import CameraInfo, Photo, WifiScan
+from knitter_ros.io.messages import encode
+from knitter_ros.io.messages.types import TF_TYPE, deserialize, serialize
+from knitter_ros.model.sensors import CameraInfo, Photo, WifiScan
+from knitter_ros.nodes.common.ports import DEEP, STATIC_TF, message_class
 from knitter_ros.simulation.backpack import BackpackWalk
 from knitter_ros.simulation.building import make_building
 from knitter_ros.simulation.extras import MOUNTINGS, PHOTO_PERIOD, extra_records

@@ -12,17 +12,17 @@ from locate import follow, mall_floors
 from measure import head, row
 from plain import REPLACEMENTS
 
-from knitter_ros.landmarks.fastslam import LandmarkFilter
-from knitter_ros.landmarks.recognition import Method
-from knitter_ros.landmarks.shots import shots_of
-from knitter_ros.phone_mapping import finish_walks, log_walk
+from knitter_ros.io.plans.survey_plan import open_survey
+from knitter_ros.jobs.phone import finish_walks, log_walk
+from knitter_ros.localization.atlas import Atlas
+from knitter_ros.odometry.walk import Walk
 from knitter_ros.settings import Settings
 from knitter_ros.simulation.building import make_building
 from knitter_ros.simulation.photo_walk import PhotoWalk
-from knitter_ros.storage.plans.survey_plan import open_survey
-from knitter_ros.survey.plan_survey import COARSE
-from knitter_ros.survey.walk import Walk
-from knitter_ros.tracking.atlas import Atlas
+from knitter_ros.slam.landmarks.fastslam import LandmarkFilter
+from knitter_ros.slam.landmarks.observations import observations_of
+from knitter_ros.slam.walks.plan_survey import COARSE
+from knitter_ros.vision.recognition import Method
 
 SETTINGS, SEED, LOOPS = Settings(), 1, 2
 
@@ -45,7 +45,7 @@ def landmark_filter(walk):
     """With no image matching, which is OpenCV's work in both."""
     own = LandmarkFilter(SETTINGS.landmark_particles, Method(image=False), np.random.default_rng(0))
     own.begin_walk(np.zeros(3))
-    for shot in shots_of(walk, 0):
+    for shot in observations_of(walk, 0):
         own.update(walk, shot, 0.0)
     return own.best().landmarks[:3, :2]
 

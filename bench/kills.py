@@ -17,8 +17,8 @@ import rclpy
 from drivers import Drivers, backpack_messages
 from measure import head, knitter, row, start_job
 
-from knitter_ros.storage.map_folder import read_manifest, read_trajectories
-from knitter_ros.storage.saved_map import load_map
+from knitter_ros.io.folder.map_folder import read_manifest, read_trajectories
+from knitter_ros.io.folder.saved_map import load_map
 
 
 def kill_once(folder, messages, seconds, in_save):

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from measure import data_folder, head, knitter, row
 
-from knitter_ros.geometry import between_rows
-from knitter_ros.storage.map_folder import read_trajectories
+from knitter_ros.io.folder.map_folder import read_trajectories
+from knitter_ros.model.geometry import between_rows
 
 # Mean relation errors in metres and degrees, from Hess et al. 2016.
 CARTOGRAPHER = {"intel": (0.0229, 0.453), "fr079": (0.0452, 0.538), "mit-csail": (0.0319, 0.369)}

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from measure import data_folder, head, knitter, row
 
-from knitter_ros.geometry import between_rows
-from knitter_ros.storage.tum import read_tum
+from knitter_ros.io.folder.tum import read_tum
+from knitter_ros.model.geometry import between_rows
 
 
 def at(track, stamps):

@@ -13,21 +13,22 @@ from measure import data_folder, head, row
 from scipy import ndimage
 
 from knitter_ros.errors import Notices
-from knitter_ros.floorplan.occupancy import FREE, OCCUPIED
-from knitter_ros.phone_mapping import finish_walks, log_walk
-from knitter_ros.recordings.recording import Recording
-from knitter_ros.records import BuiltMap, Mark, OccupancyGrid
+from knitter_ros.io.plans.reader import read_plan
+from knitter_ros.io.plans.survey_plan import open_survey
+from knitter_ros.io.recordings.recording import Recording
+from knitter_ros.jobs.phone import finish_walks, log_walk
+from knitter_ros.localization.atlas import Atlas
+from knitter_ros.localization.models.collisions import CELL
+from knitter_ros.localization.start import said
+from knitter_ros.localization.tracker import PhoneTracker
+from knitter_ros.maps.occupancy import FREE, OCCUPIED
+from knitter_ros.model.building import Floor, OccupancyGrid
+from knitter_ros.model.sensors import Mark
+from knitter_ros.odometry.walk import Walk
 from knitter_ros.settings import Settings
 from knitter_ros.simulation.building import make_building
 from knitter_ros.simulation.phone import PhoneWalk
-from knitter_ros.storage.plans.reader import read_plan
-from knitter_ros.storage.plans.survey_plan import open_survey
-from knitter_ros.survey.walk import Walk
-from knitter_ros.survey.walk_graph import WalkGraph
-from knitter_ros.tracking.atlas import Atlas
-from knitter_ros.tracking.collisions import CELL
-from knitter_ros.tracking.start import said
-from knitter_ros.tracking.tracker import Tracker
+from knitter_ros.slam.walks.walk_graph import WalkGraph
 
 SETTLING, REGION = 10.0, 5.991  # s before a live pose counts; chi-square of 95 %
 SEEDS, SECONDS = range(81, 87), 240
@@ -51,7 +52,7 @@ def mall_floors():
 
 def follow(atlas, log, marks, start=None):
     """Live errors at `marks` and whether the region held each; the tracker; each update's time."""
-    tracker, errors, held, times = Tracker(atlas, np.random.default_rng(0)), [], [], []
+    tracker, errors, held, times = PhoneTracker(atlas, np.random.default_rng(0)), [], [], []
     if start:
         tracker.update(start)
     for record in sorted([*log.steps, *log.scans, *marks], key=lambda each: each.stamp):
@@ -114,7 +115,7 @@ def fragmented(grid, random):
     shown = faces & (texture < np.quantile(texture, SHOWN)) & (random.random(free.shape) < GRAIN)
     shown |= random.random(free.shape) < STRAYS
     cells = np.where(shown, OCCUPIED, FREE).astype(np.int8)
-    return BuiltMap(OccupancyGrid(CELL, grid.origin, cells), {}, np.empty(0), {}, [], has_gaps=True)
+    return Floor(OccupancyGrid(CELL, grid.origin, cells), {}, np.empty(0), {}, [], has_gaps=True)
 
 
 def simulated_walks():

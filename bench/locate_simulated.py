@@ -14,16 +14,17 @@ from pathlib import Path
 import numpy as np
 from measure import head, knitter, row
 
-from knitter_ros.imagery.database import ImageDatabase
-from knitter_ros.imagery.retrieval import Retrieval
-from knitter_ros.phone_mapping import PhoneMapper, PhoneStages
-from knitter_ros.recordings.recording import Recording
-from knitter_ros.records import Sighting, WifiScan
+from knitter_ros.io.folder.saved_map import load_map
+from knitter_ros.io.folder.tum import read_tum
+from knitter_ros.io.recordings.recording import Recording
+from knitter_ros.jobs.phone import PhoneMapper, PhoneStages
+from knitter_ros.localization.atlas import Atlas
+from knitter_ros.localization.phone_locator import PhoneLocator
+from knitter_ros.localization.retrieval import Retrieval
+from knitter_ros.model.building import ImageDatabase
+from knitter_ros.model.estimates import Sighting
+from knitter_ros.model.sensors import WifiScan
 from knitter_ros.settings import Settings
-from knitter_ros.storage.saved_map import load_map
-from knitter_ros.storage.tum import read_tum
-from knitter_ros.tracking.atlas import Atlas
-from knitter_ros.tracking.phone_locator import PhoneLocator
 
 BUILDING, SEED, SETTLING, IMAGES = "office", 51, 10.0, 2000
 SENSES = {"WiFi and images": {}, "WiFi": {"use_photos": False}, "Images": {"wifi_method": "none"}}

@@ -16,7 +16,7 @@ import numpy as np
 from laser import CARTOGRAPHER, relation_errors
 from measure import data_folder, head, knitter, row, run
 
-from knitter_ros.storage.map_folder import read_trajectories
+from knitter_ros.io.folder.map_folder import read_trajectories
 
 ENVIRONMENT = Path(sys.prefix) / "yag"
 PACKAGES = "yag-slam==0.3.0", "opencv-python-headless<5"

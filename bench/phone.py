@@ -16,12 +16,12 @@ from pathlib import Path
 import numpy as np
 from measure import data_folder, head, knitter, row
 
-from knitter_ros.phone_mapping import PhoneMapper
-from knitter_ros.recordings.recording import Recording
-from knitter_ros.records import Mark, SensorRecord
+from knitter_ros.io.plans.survey_plan import open_survey
+from knitter_ros.io.recordings.recording import Recording
+from knitter_ros.jobs.phone import PhoneMapper
+from knitter_ros.model.sensors import Mark, SensorRecord
 from knitter_ros.settings import Settings
-from knitter_ros.simulation.truth import position_errors
-from knitter_ros.storage.plans.survey_plan import open_survey
+from knitter_ros.simulation.trajectory_scores import position_errors
 
 PARTS = {
     "Walls only": {"straight_lines": False, "close_loops": False},

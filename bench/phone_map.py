@@ -14,17 +14,17 @@ import numpy as np
 from measure import head, knitter, row
 
 from knitter_ros.errors import Notices
-from knitter_ros.floorplan.vector_plan import draw_plan
-from knitter_ros.landmarks.fusion import fuse
-from knitter_ros.landmarks.recognition import Method
-from knitter_ros.phone_mapping import log_walk
-from knitter_ros.radio.places import Places
-from knitter_ros.recordings.recording import Recording
-from knitter_ros.records import BuiltMap
+from knitter_ros.io.folder.map_folder import save_map
+from knitter_ros.io.recordings.recording import Recording
+from knitter_ros.jobs.phone import log_walk
+from knitter_ros.maps.floorplan.vector_plan import draw_plan
+from knitter_ros.maps.radio.places import Places
+from knitter_ros.model.building import Floor
+from knitter_ros.odometry.walk import Walk
 from knitter_ros.settings import Settings
 from knitter_ros.simulation.truth import evaluate
-from knitter_ros.storage.map_folder import save_map
-from knitter_ros.survey.walk import Walk
+from knitter_ros.slam.landmarks.mapping import fuse
+from knitter_ros.vision.recognition import Method
 
 BUILDINGS, SEEDS = ("office", "lab", "mall"), (51, 52, 53, 54)
 SETTINGS, NO_PLACES = Settings(), Places(np.empty(0, int), np.empty(0), np.empty((0, 0)))
@@ -62,7 +62,7 @@ def scored(folder: Path, walk: Walk, method: Method) -> list[float]:
     poses = fused.graph.poses
     plan, grid = draw_plan([poses[:, :2]], [fused.trusted], fused.landmarks, SETTINGS.resolution)
     plan = dataclasses.replace(plan, unrecognised=fused.unrecognised)
-    built = BuiltMap(grid, {"bag": walk.track(poses)}, np.empty((0, 2, 2)), {}, [], plan=plan)
+    built = Floor(grid, {"bag": walk.track(poses)}, np.empty((0, 2, 2)), {}, [], plan=plan)
     save_map(folder / "map", dataclasses.replace(built, loops=fused.loops), SETTINGS, [], {})
     figures = evaluate(folder / "map", folder)
     return [figures[name] for name in FIGURES]

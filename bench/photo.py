@@ -14,12 +14,12 @@ from measure import data_folder, head, row
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from knitter_ros.geometry import wrap
-from knitter_ros.records import CameraInfo
+from knitter_ros.model.geometry import wrap
+from knitter_ros.model.sensors import CameraInfo
 from knitter_ros.simulation.photos import sample_photos
+from knitter_ros.vision.boundaries import find_boundaries
 from knitter_ros.vision.cues import aim_cues, foot_cues
 from knitter_ros.vision.features import find_features
-from knitter_ros.vision.feet import find_feet
 from knitter_ros.vision.landmark import find_openings
 from knitter_ros.vision.localize import read_photo
 from knitter_ros.vision.picture import open_picture
@@ -120,7 +120,9 @@ def fit():
     for picture, true, place in examples():
         segments = find_segments(picture.grey)
         frame = find_frame(segments, picture.intrinsics)
-        if not (frame and (feet := find_feet(scene := build_scene(picture, segments, frame)))):
+        if not (
+            frame and (feet := find_boundaries(scene := build_scene(picture, segments, frame)))
+        ):
             continue
         errors = np.min(
             [

@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from knitter_ros.geometry import between_rows, compose_rows, wrap
-from knitter_ros.landmarks import likelihood
-from knitter_ros.particles import walkers
-from knitter_ros.survey import wall_filter, walls
-from knitter_ros.tracking import magnetic_fix, tracker, wifi_fix
+from knitter_ros.localization import particle_filter as walkers
+from knitter_ros.localization import tracker
+from knitter_ros.localization.models import magnetic as magnetic_fix
+from knitter_ros.localization.models import walls
+from knitter_ros.localization.models import wifi as wifi_fix
+from knitter_ros.model.geometry import between_rows, compose_rows, wrap
+from knitter_ros.slam.landmarks import likelihood
+from knitter_ros.slam.walks import wall_filter
 
 
 def advance(states, length, turn, turn_sigma, elapsed, noise, row, stride):

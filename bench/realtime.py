@@ -19,11 +19,10 @@ import rclpy
 from drivers import Drivers, backpack_messages
 from measure import head, row, start_job, stop_job
 
-from knitter_ros.messages.status import our_statuses
-from knitter_ros.messages.types import stamp_of
-from knitter_ros.nodes.ports import DEEP, LATCHED
-from knitter_ros.nodes.topics import DIAGNOSTICS_TYPE, ODOMETRY_TYPE
-from knitter_ros.recordings.recording import Recording
+from knitter_ros.io.messages.status import our_statuses
+from knitter_ros.io.messages.types import DIAGNOSTICS_TYPE, ODOMETRY_TYPE, stamp_of
+from knitter_ros.io.recordings.recording import Recording
+from knitter_ros.nodes.common.ports import DEEP, LATCHED
 from knitter_ros.settings import Settings
 
 SWEEP = 0.025  # s

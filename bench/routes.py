@@ -9,13 +9,13 @@ import shapely
 from measure import data_folder, head, knitter, row
 
 from knitter_ros.errors import Notices
-from knitter_ros.floorplan.occupancy import FREE, OCCUPIED, trinary
-from knitter_ros.navigation.ground import Ground
-from knitter_ros.navigation.router import Router
-from knitter_ros.navigation.skeleton import Skeleton
-from knitter_ros.records import OccupancyGrid
+from knitter_ros.io.folder.saved_map import open_map
+from knitter_ros.maps.occupancy import FREE, OCCUPIED, trinary
+from knitter_ros.maps.routes.ground import Ground
+from knitter_ros.maps.routes.router import Router
+from knitter_ros.maps.routes.skeleton import Skeleton
+from knitter_ros.model.building import OccupancyGrid
 from knitter_ros.simulation.building import make_building
-from knitter_ros.storage.saved_map import open_map
 
 ROUTES, CELL = 40, 0.1
 

@@ -11,8 +11,8 @@ import tempfile
 from measure import head, knitter, row, run
 
 IMPORTS = {
-    "A laser map": "knitter_ros.mapping",
-    "A phone map": "knitter_ros.phone_mapping, knitter_ros.landmarks.fusion, "
+    "A laser map": "knitter_ros.jobs.backpack",
+    "A phone map": "knitter_ros.jobs.phone, knitter_ros.slam.landmarks.mapping, "
     "knitter_ros.vision.localize",
 }
 

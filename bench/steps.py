@@ -6,12 +6,12 @@ python bench/steps.py
 import numpy as np
 from measure import data_folder, head, row
 
-from knitter_ros.floorplan.plan import metres_in_degree
-from knitter_ros.phone_mapping import PhoneMapper, log_walk
-from knitter_ros.recordings.recording import Recording
-from knitter_ros.records import ImuSample, Mark
+from knitter_ros.io.recordings.recording import Recording
+from knitter_ros.jobs.phone import PhoneMapper, log_walk
+from knitter_ros.maps.floorplan.plan import metres_in_degree
+from knitter_ros.model.sensors import ImuSample, Mark
 from knitter_ros.settings import Settings
-from knitter_ros.simulation.truth import position_errors
+from knitter_ros.simulation.trajectory_scores import position_errors
 
 TRUE_COUNT = 5  # the column; before it are nanoseconds, the acceleration and another count
 

@@ -1,20 +1,26 @@
 """The public Python API. Every other module is internal, and may change in any release."""
 
 from knitter_ros.errors import KnitterError, Notice, Notices
-from knitter_ros.geometry import Pose
-from knitter_ros.mapping import BackpackMapper
-from knitter_ros.navigation.router import Route, Router
-from knitter_ros.phone_mapping import PhoneMapper, PhoneStages
-from knitter_ros.recordings.recording import Recording
-from knitter_ros.records import (
-    BuiltMap,
+from knitter_ros.io.exports.export import export_plan
+from knitter_ros.io.folder.map_folder import save_map
+from knitter_ros.io.folder.saved_map import load_map, open_map
+from knitter_ros.io.plans.survey_plan import open_survey
+from knitter_ros.io.recordings.recording import Recording
+from knitter_ros.jobs.backpack import BackpackMapper
+from knitter_ros.jobs.phone import PhoneMapper, PhoneStages
+from knitter_ros.localization.atlas import Atlas
+from knitter_ros.localization.phone_locator import PhoneLocator
+from knitter_ros.maps.routes.router import Route, Router
+from knitter_ros.model.building import Floor as BuiltMap
+from knitter_ros.model.building import OccupancyGrid
+from knitter_ros.model.geometry import Pose
+from knitter_ros.model.sensors import (
     CameraInfo,
     ImuSample,
     LaserScan,
     MagneticField,
     Mark,
     Mounting,
-    OccupancyGrid,
     Photo,
     PointCloud,
     Pressure,
@@ -23,12 +29,6 @@ from knitter_ros.records import (
     WifiScan,
 )
 from knitter_ros.settings import Settings
-from knitter_ros.storage.exports.export import export_plan
-from knitter_ros.storage.map_folder import save_map
-from knitter_ros.storage.plans.survey_plan import open_survey
-from knitter_ros.storage.saved_map import load_map, open_map
-from knitter_ros.tracking.atlas import Atlas
-from knitter_ros.tracking.phone_locator import PhoneLocator
 
 __all__ = [
     "Atlas",

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from knitter_ros.nodes.launching import job_launch
+from knitter_ros.nodes.common.launching import job_launch
 from launch import LaunchDescription
 
 

@@ -6,8 +6,8 @@ standing still, and its first poses would differ from the other nodes' by decime
 
 import sys
 
-from knitter_ros.nodes.base import spin
-from knitter_ros.nodes.graph import RECORDER
+from knitter_ros.nodes.common.base import spin
+from knitter_ros.nodes.common.graph import RECORDER
 from knitter_ros.nodes.player import PlayerNode
 
 

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 from walks import route, walk_along
 
-from knitter_ros.geometry import Pose, wrap
-from knitter_ros.records import Features, Sighting, WallHypothesis
+from knitter_ros.model.estimates import Features, Sighting, WallHypothesis
+from knitter_ros.model.geometry import Pose, wrap
 from knitter_ros.simulation.building import furnish
 from knitter_ros.simulation.layouts import Corridor, Layout
 from knitter_ros.simulation.photo_walk import PhotoWalk

@@ -4,7 +4,7 @@ import json
 import urllib.error
 import urllib.request
 
-from knitter_ros.records import ImuSample, MagneticField, WifiScan
+from knitter_ros.model.sensors import ImuSample, MagneticField, WifiScan
 
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 

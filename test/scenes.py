@@ -8,11 +8,12 @@ from functools import cache
 import numpy as np
 from photo_walks import small_building
 
-from knitter_ros.geometry import Pose, between_rows
-from knitter_ros.lidar.odometry import LidarOdometry
-from knitter_ros.lidar.surfels import surfels_from_hits
-from knitter_ros.recordings.writer import write_bag
-from knitter_ros.records import LaserScan, Odometry
+from knitter_ros.io.recordings.writer import write_bag
+from knitter_ros.model.estimates import Odometry
+from knitter_ros.model.geometry import Pose, between_rows
+from knitter_ros.model.sensors import LaserScan
+from knitter_ros.odometry.lidar.odometry import LidarOdometry
+from knitter_ros.odometry.lidar.surfels import surfels_from_hits
 from knitter_ros.settings import Settings
 from knitter_ros.simulation.backpack import BackpackWalk
 from knitter_ros.simulation.building import furnish

@@ -14,10 +14,10 @@ import zstandard
 from scenes import room_scans
 from walks import simulated_phone
 
-from knitter_ros.geometry import Pose
-from knitter_ros.recordings.writer import write_bag
-from knitter_ros.records import ImuSample, Mark, WheelOdometry
-from knitter_ros.storage.saved_map import load_map
+from knitter_ros.io.folder.saved_map import load_map
+from knitter_ros.io.recordings.writer import write_bag
+from knitter_ros.model.geometry import Pose
+from knitter_ros.model.sensors import ImuSample, Mark, WheelOdometry
 
 MEMORY = 2500 << 20  # bytes of data; the libraries alone reserve about half
 CAPPED = f"""

@@ -8,8 +8,8 @@ import pytest
 from scenes import room_bag
 
 from knitter_ros.cli.main import build_parser
+from knitter_ros.io.config import read_config
 from knitter_ros.settings import Settings
-from knitter_ros.storage.config import read_config
 
 PROJECT = Path(__file__).parent.parent
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]

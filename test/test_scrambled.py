@@ -17,24 +17,24 @@ from pushes import pushes
 from scenes import room_scans
 from walks import simulated_phone
 
-from knitter_ros.bridge.batches import read_batch
-from knitter_ros.bridge.phone import Phone
 from knitter_ros.errors import KnitterError, Notices
-from knitter_ros.mapping import BackpackMapper
-from knitter_ros.phone_mapping import PhoneMapper
-from knitter_ros.recordings.check import Checkup
-from knitter_ros.recordings.recording import Recording
-from knitter_ros.recordings.wifi.iw import parse_iw
-from knitter_ros.recordings.wifi.nmcli import parse_nmcli
-from knitter_ros.recordings.writer import write_bag
-from knitter_ros.records import ImuSample
+from knitter_ros.io.config import read_config
+from knitter_ros.io.folder.map_folder import save_map
+from knitter_ros.io.folder.saved_map import load_map
+from knitter_ros.io.plans.reader import read_plan
+from knitter_ros.io.recordings.check import Checkup
+from knitter_ros.io.recordings.recording import Recording
+from knitter_ros.io.recordings.wifi.iw import parse_iw
+from knitter_ros.io.recordings.wifi.nmcli import parse_nmcli
+from knitter_ros.io.recordings.writer import write_bag
+from knitter_ros.io.report.report import render_report
+from knitter_ros.jobs.backpack import BackpackMapper
+from knitter_ros.jobs.phone import PhoneMapper
+from knitter_ros.model.sensors import ImuSample
 from knitter_ros.settings import Settings
-from knitter_ros.storage.config import read_config
-from knitter_ros.storage.map_folder import save_map
-from knitter_ros.storage.plans.reader import read_plan
-from knitter_ros.storage.report import render_report
-from knitter_ros.storage.saved_map import load_map
 from knitter_ros.vision.picture import open_picture
+from knitter_ros.web.batches import read_batch
+from knitter_ros.web.phone import Phone
 
 ROUNDS = int(os.environ.get("KNITTER_SCRAMBLES", 40))
 WORDS = b"", b"-1", b"0", b"nan", b"inf", b"1e308", b"9" * 30, b"[]", b"null", b'"', b"\n", b"\xff"

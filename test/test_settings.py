@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from knitter_ros.errors import KnitterError
+from knitter_ros.io.config import read_config
 from knitter_ros.settings import Settings
-from knitter_ros.storage.config import read_config
 
 PROJECT = Path(__file__).parent.parent
 

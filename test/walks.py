@@ -6,15 +6,17 @@ from functools import cache
 
 import numpy as np
 
-from knitter_ros.floorplan.plan import Plan
-from knitter_ros.geometry import Pose
-from knitter_ros.radio.places import find_places
-from knitter_ros.radio.readings import tabulate
-from knitter_ros.records import Mark, OccupancyGrid, Odometry, Step, WifiReading, WifiScan
+from knitter_ros.maps.floorplan.plan import Plan
+from knitter_ros.maps.radio.places import find_places
+from knitter_ros.maps.radio.readings import tabulate
+from knitter_ros.model.building import OccupancyGrid
+from knitter_ros.model.estimates import Odometry, Step
+from knitter_ros.model.geometry import Pose
+from knitter_ros.model.sensors import Mark, WifiReading, WifiScan
+from knitter_ros.odometry.walk import Walk, WalkLog
 from knitter_ros.simulation.building import furnish
 from knitter_ros.simulation.layouts import Corridor, Layout
 from knitter_ros.simulation.phone import PhoneWalk
-from knitter_ros.survey.walk import Walk, WalkLog
 
 ACCESS_POINTS = np.random.default_rng(1).uniform(-10, 70, (150, 2)) @ (1, 1j)
 WAVES = np.random.default_rng(2).normal(0, 0.6, (2, 12))

@@ -2,11 +2,11 @@
 
 import argparse
 
-from knitter_ros.cli.console import worded
-from knitter_ros.cli.options import settings_from
+from knitter_ros.cli.common.console import worded
+from knitter_ros.cli.common.options import settings_from
 from knitter_ros.errors import printable
-from knitter_ros.recordings.check import Checkup
-from knitter_ros.recordings.recording import Recording
+from knitter_ros.io.recordings.check import Checkup
+from knitter_ros.io.recordings.recording import Recording
 
 
 def run(options: argparse.Namespace) -> None:

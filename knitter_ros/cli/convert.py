@@ -2,12 +2,12 @@
 
 import argparse
 
-from knitter_ros.cli.console import progress, tell
-from knitter_ros.cli.options import settings_from
+from knitter_ros.cli.common.console import progress, tell
+from knitter_ros.cli.common.options import settings_from
 from knitter_ros.errors import Notice, printable
-from knitter_ros.recordings.recording import Recording
-from knitter_ros.recordings.source import Kind
-from knitter_ros.recordings.writer import write_bag
+from knitter_ros.io.recordings.recording import Recording
+from knitter_ros.io.recordings.source import Kind
+from knitter_ros.io.recordings.writer import write_bag
 
 
 def run(options: argparse.Namespace) -> None:

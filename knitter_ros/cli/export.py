@@ -2,11 +2,11 @@
 
 import argparse
 
-from knitter_ros.cli.console import tell
+from knitter_ros.cli.common.console import tell
 from knitter_ros.errors import KnitterError, Notices, printable
-from knitter_ros.storage.exports.export import export_plan
-from knitter_ros.storage.map_folder import read_manifest
-from knitter_ros.storage.saved_map import load_map
+from knitter_ros.io.exports.export import export_plan
+from knitter_ros.io.folder.map_folder import read_manifest
+from knitter_ros.io.folder.saved_map import load_map
 
 
 def run(options: argparse.Namespace) -> None:

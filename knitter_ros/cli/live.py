@@ -4,10 +4,10 @@ import argparse
 import importlib.util
 import re
 
-from knitter_ros.cli.options import settings_from
+from knitter_ros.cli.common.options import settings_from
 from knitter_ros.errors import KnitterError
-from knitter_ros.nodes.graph import job_nodes
-from knitter_ros.nodes.supervisor import supervise
+from knitter_ros.nodes.common.graph import job_nodes
+from knitter_ros.nodes.common.supervisor import supervise
 
 
 def run(options: argparse.Namespace) -> None:

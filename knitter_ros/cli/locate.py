@@ -7,20 +7,22 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from knitter_ros.cli.console import progress, tell
-from knitter_ros.cli.offline import distinct_names, open_recordings
-from knitter_ros.cli.options import settings_from
+from knitter_ros.cli.common.console import progress, tell
+from knitter_ros.cli.common.offline import distinct_names, open_recordings
+from knitter_ros.cli.common.options import settings_from
 from knitter_ros.errors import KnitterError, Notice, Notices, printable
-from knitter_ros.geometry import Array
-from knitter_ros.phone_mapping import PhoneStages
-from knitter_ros.recordings.recording import Carrier
-from knitter_ros.records import BuiltMap, Fix, Mark, SensorRecord
+from knitter_ros.io.folder.found_tracks import check_tracks_destination, save_tracks
+from knitter_ros.io.folder.saved_map import open_map
+from knitter_ros.io.recordings.recording import Carrier
+from knitter_ros.jobs.phone import PhoneStages
+from knitter_ros.localization.atlas import Atlas
+from knitter_ros.localization.phone_locator import PhoneLocator
+from knitter_ros.localization.start import parse_start
+from knitter_ros.model.building import Floor
+from knitter_ros.model.estimates import Fix
+from knitter_ros.model.geometry import Array
+from knitter_ros.model.sensors import Mark, SensorRecord
 from knitter_ros.settings import Settings
-from knitter_ros.storage.found_tracks import check_tracks_destination, save_tracks
-from knitter_ros.storage.saved_map import open_map
-from knitter_ros.tracking.atlas import Atlas
-from knitter_ros.tracking.phone_locator import PhoneLocator
-from knitter_ros.tracking.start import parse_start
 
 UNSURE = 8.0  # m of standard deviation at the end of a walk
 Found = tuple[Array, Array, list[Notice]]  # smoothed, live
@@ -78,11 +80,11 @@ def _by_phone(
 
 
 def _by_laser(
-    built: BuiltMap, settings: Settings, start: Fix | None, records: Iterable[SensorRecord]
+    built: Floor, settings: Settings, start: Fix | None, records: Iterable[SensorRecord]
 ) -> Found:
     # Both are slow to load.
-    from knitter_ros.lidar.odometry import LidarOdometry
-    from knitter_ros.tracking.laser_locator import LaserLocator
+    from knitter_ros.localization.laser_locator import LaserLocator
+    from knitter_ros.odometry.lidar.odometry import LidarOdometry
 
     odometry, locator = LidarOdometry(settings), LaserLocator(built)
     if start:

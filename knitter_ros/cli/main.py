@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 
 from knitter_ros import __version__
 from knitter_ros.errors import KnitterError, printable
-from knitter_ros.nodes.graph import ENVIRONMENT, JOBS, PARTS
+from knitter_ros.nodes.common.graph import ENVIRONMENT, JOBS, PARTS
 
 INTERRUPTED = 130
 READER_GONE = 141

@@ -3,12 +3,12 @@
 import argparse
 from pathlib import Path
 
-from knitter_ros.cli.offline import map_and_save, open_recordings
-from knitter_ros.cli.options import settings_from
+from knitter_ros.cli.common.offline import map_and_save, open_recordings
+from knitter_ros.cli.common.options import settings_from
 from knitter_ros.errors import KnitterError
-from knitter_ros.recordings.recording import Carrier
-from knitter_ros.records import BuiltMap
-from knitter_ros.storage.map_folder import check_destination
+from knitter_ros.io.folder.map_folder import check_destination
+from knitter_ros.io.recordings.recording import Carrier
+from knitter_ros.model.building import Floor
 
 
 def run(options: argparse.Namespace) -> int:
@@ -19,18 +19,18 @@ def run(options: argparse.Namespace) -> int:
     earlier = _earlier(options.earlier, has_laser) if options.earlier else None
     # The mappers are slow to load, so mistakes are found first and only one is loaded.
     if has_laser:
-        from knitter_ros.mapping import BackpackMapper
+        from knitter_ros.jobs.backpack import BackpackMapper
 
         return map_and_save(
             BackpackMapper(settings, earlier=earlier), recordings, settings, options.output
         )
-    from knitter_ros.phone_mapping import PhoneMapper
+    from knitter_ros.jobs.phone import PhoneMapper
 
     return map_and_save(PhoneMapper(settings), recordings, settings, options.output)
 
 
-def _earlier(folder: Path, has_laser: bool) -> BuiltMap:
-    from knitter_ros.storage.saved_map import load_map  # slow to load
+def _earlier(folder: Path, has_laser: bool) -> Floor:
+    from knitter_ros.io.folder.saved_map import load_map  # slow to load
 
     built = load_map(folder)
     if not (built.laser and has_laser):

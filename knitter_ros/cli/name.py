@@ -5,10 +5,10 @@ import dataclasses
 import difflib
 
 from knitter_ros.errors import KnitterError, printable
+from knitter_ros.io.folder.floorplan_file import renamed
+from knitter_ros.io.folder.map_folder import read_manifest, save_map
+from knitter_ros.io.folder.saved_map import load_map
 from knitter_ros.settings import Settings
-from knitter_ros.storage.floorplan_file import renamed
-from knitter_ros.storage.map_folder import read_manifest, save_map
-from knitter_ros.storage.saved_map import load_map
 
 
 def run(options: argparse.Namespace) -> None:

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from knitter_ros.errors import KnitterError, printable
-from knitter_ros.records import CameraInfo, WallHypothesis
+from knitter_ros.model.estimates import WallHypothesis
+from knitter_ros.model.sensors import CameraInfo
 from knitter_ros.vision.annotate import annotate
 from knitter_ros.vision.localize import Reading, read_photo
 from knitter_ros.vision.picture import Picture, open_picture

@@ -3,10 +3,10 @@
 import argparse
 import json
 
-from knitter_ros.cli.console import tell
+from knitter_ros.cli.common.console import tell
 from knitter_ros.errors import KnitterError, Notices, printable
-from knitter_ros.navigation.router import Router
-from knitter_ros.storage.saved_map import open_map
+from knitter_ros.io.folder.saved_map import open_map
+from knitter_ros.maps.routes.router import Router
 
 
 def run(options: argparse.Namespace) -> None:

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from knitter_ros.cli.console import progress
+from knitter_ros.cli.common.console import progress
 from knitter_ros.errors import KnitterError, printable
-from knitter_ros.recordings.writer import write_bag
-from knitter_ros.records import SensorRecord
+from knitter_ros.io.recordings.writer import write_bag
+from knitter_ros.model.sensors import SensorRecord
 from knitter_ros.simulation.backpack import BackpackWalk
 from knitter_ros.simulation.building import Building, make_building
 from knitter_ros.simulation.phone import PhoneWalk

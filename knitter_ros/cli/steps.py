@@ -3,12 +3,12 @@
 import argparse
 import json
 
-from knitter_ros.cli.console import tell
-from knitter_ros.cli.options import settings_from
+from knitter_ros.cli.common.console import tell
+from knitter_ros.cli.common.options import settings_from
 from knitter_ros.errors import KnitterError
-from knitter_ros.inertial.step_detector import StepDetector
-from knitter_ros.recordings.recording import Carrier, Recording
-from knitter_ros.records import Step
+from knitter_ros.io.recordings.recording import Carrier, Recording
+from knitter_ros.model.estimates import Step
+from knitter_ros.odometry.inertial.step_detector import StepDetector
 
 
 def run(options: argparse.Namespace) -> None:

@@ -2,11 +2,11 @@
 
 import argparse
 
-from knitter_ros.cli.offline import map_and_save, open_recordings
-from knitter_ros.cli.options import settings_from
-from knitter_ros.phone_mapping import PhoneMapper
-from knitter_ros.storage.map_folder import check_destination
-from knitter_ros.storage.plans.survey_plan import open_survey
+from knitter_ros.cli.common.offline import map_and_save, open_recordings
+from knitter_ros.cli.common.options import settings_from
+from knitter_ros.io.folder.map_folder import check_destination
+from knitter_ros.io.plans.survey_plan import open_survey
+from knitter_ros.jobs.phone import PhoneMapper
 
 
 def run(options: argparse.Namespace) -> int:

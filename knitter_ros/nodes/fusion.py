@@ -10,20 +10,22 @@ import numpy as np
 from std_srvs.srv import SetBool, Trigger
 
 from knitter_ros.errors import KnitterError, Notices, printable
-from knitter_ros.geometry import Array, Pose
-from knitter_ros.messages import decode, mapping
-from knitter_ros.messages.status import Status, our_statuses
-from knitter_ros.messages.types import TF_TYPE
-from knitter_ros.nodes.autosave import Autosave
-from knitter_ros.nodes.base import Every, StageNode, spin
-from knitter_ros.nodes.graph import default_output
-from knitter_ros.nodes.odom_link import OdomLink
-from knitter_ros.nodes.ports import DEEP, LATCHED, LATEST, REPLAYED
-from knitter_ros.nodes.topics import DIAGNOSTICS_TYPE, ODOMETRY_TYPE, PATH_TYPE, odometry_topic
-from knitter_ros.recordings.recording import recording_name
-from knitter_ros.records import BuiltMap, Odometry, WifiScan
-from knitter_ros.storage.found_tracks import check_tracks_destination, save_tracks
-from knitter_ros.storage.map_folder import check_destination, save_map
+from knitter_ros.io.folder.found_tracks import check_tracks_destination, save_tracks
+from knitter_ros.io.folder.map_folder import check_destination, save_map
+from knitter_ros.io.messages import decode, mapping
+from knitter_ros.io.messages.status import Status, our_statuses
+from knitter_ros.io.messages.types import DIAGNOSTICS_TYPE, ODOMETRY_TYPE, PATH_TYPE, TF_TYPE
+from knitter_ros.io.recordings.recording import recording_name
+from knitter_ros.model.building import Floor
+from knitter_ros.model.estimates import Odometry
+from knitter_ros.model.geometry import Array, Pose
+from knitter_ros.model.sensors import WifiScan
+from knitter_ros.nodes.common.autosave import Autosave
+from knitter_ros.nodes.common.base import Every, StageNode, spin
+from knitter_ros.nodes.common.graph import default_output
+from knitter_ros.nodes.common.odom_link import OdomLink
+from knitter_ros.nodes.common.ports import DEEP, LATCHED, LATEST, REPLAYED
+from knitter_ros.nodes.common.topics import odometry_topic
 
 TF_LEAD = 0.2  # s by which map->odom is dated ahead
 SAME_CLOCK = 5.0  # s between the data's stamps and the node's clock
@@ -49,7 +51,7 @@ class Fusing(Protocol):
     def show(self, stamp: float) -> Array:
         """Publish its own topics, and return the path as rows of (stamp, x, y, yaw)."""
 
-    def finish(self) -> BuiltMap | None: ...
+    def finish(self) -> Floor | None: ...
 
 
 @runtime_checkable
@@ -62,22 +64,22 @@ class Locating(Fusing, Protocol):
 
 def _fusing(node: StageNode) -> Fusing:
     if node.job["job"] == "laser_locate":
-        from knitter_ros.nodes.laser_locating import LaserLocating
+        from knitter_ros.nodes.common.laser_locating import LaserLocating
 
         return LaserLocating(node)
     if node.job["map"]:
-        from knitter_ros.nodes.phone_locating import PhoneLocating
+        from knitter_ros.nodes.common.phone_locating import PhoneLocating
 
         return PhoneLocating(node)
     if node.job["plan"]:
-        from knitter_ros.nodes.survey_fusing import SurveyFusing
+        from knitter_ros.nodes.common.survey_fusing import SurveyFusing
 
         return SurveyFusing(node)
     if node.job["job"] == "phone":
-        from knitter_ros.nodes.phone_fusing import PhoneFusing
+        from knitter_ros.nodes.common.phone_fusing import PhoneFusing
 
         return PhoneFusing(node)
-    from knitter_ros.nodes.laser_fusing import LaserFusing
+    from knitter_ros.nodes.common.laser_fusing import LaserFusing
 
     return LaserFusing(node)
 

@@ -6,23 +6,23 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from nav_msgs.msg import OccupancyGrid
+from nav_msgs.msg import OccupancyGrid as GridMessage
 from nav_msgs.srv import GetMap
 from rclpy.serialization import deserialize_message
 
-from knitter_ros import records
 from knitter_ros.errors import Notices
-from knitter_ros.floorplan.grid import GridMapper
-from knitter_ros.floorplan.occupancy import trinary
-from knitter_ros.geometry import Pose
-from knitter_ros.messages import mapping, photos
-from knitter_ros.messages.types import serialize
-from knitter_ros.nodes.base import Every, StageNode, spin
-from knitter_ros.nodes.coverage_output import CoverageOutput
-from knitter_ros.nodes.ports import LATCHED, REPLAYED
-from knitter_ros.nodes.topics import CLOUD_TYPE, GRID_TYPE, PATH_TYPE
-from knitter_ros.passes import KeyframePasses
-from knitter_ros.storage.plans.reader import read_plan
+from knitter_ros.io.messages import mapping, photos
+from knitter_ros.io.messages.types import CLOUD_TYPE, GRID_TYPE, PATH_TYPE, serialize
+from knitter_ros.io.plans.reader import read_plan
+from knitter_ros.maps.grid import GridMapper
+from knitter_ros.maps.occupancy import trinary
+from knitter_ros.maps.passes import KeyframePasses
+from knitter_ros.model.building import Landmark, OccupancyGrid
+from knitter_ros.model.estimates import KeyframeScan
+from knitter_ros.model.geometry import Pose
+from knitter_ros.nodes.common.base import Every, StageNode, spin
+from knitter_ros.nodes.common.coverage_output import CoverageOutput
+from knitter_ros.nodes.common.ports import LATCHED, REPLAYED
 
 PERIOD, LOAD = 0.5, 0.2  # s between grids at least, and the share of the time that they may take
 
@@ -38,12 +38,12 @@ class GridPublisherNode(StageNode):
             "keyframe_scans", {CLOUD_TYPE: mapping.keyframe_record}, REPLAYED
         )
         self._views = self.listen("landmark_views", {CLOUD_TYPE: photos.viewed_landmarks}, LATCHED)
-        self._landmarks: list[records.Landmark] = []
+        self._landmarks: list[Landmark] = []
         self._map = self.offer("map", GRID_TYPE, LATCHED)
         self._probability = self.offer("map_probability", GRID_TYPE, LATCHED)
         self._metadata = self.offer("map_metadata", "nav_msgs/msg/MapMetaData", LATCHED)
         self.create_service(GetMap, "dynamic_map", self._on_dynamic_map)
-        self._scans: dict[float, records.KeyframeScan] = {}
+        self._scans: dict[float, KeyframeScan] = {}
         self._track = np.empty((0, 4))
         self._drawn = self._judged = 0
         self._passes = KeyframePasses()
@@ -80,7 +80,7 @@ class GridPublisherNode(StageNode):
             self._due.period = max(PERIOD, (time.monotonic() - started) / LOAD)
 
     def _draw_floor(self) -> None:
-        from knitter_ros.floorplan.vector_plan import draw_plan  # slow to load
+        from knitter_ros.maps.floorplan.vector_plan import draw_plan  # slow to load
 
         if len(self._track):
             paths, trusted = [self._track[:, 1:3]], [np.ones(len(self._track), bool)]
@@ -105,7 +105,7 @@ class GridPublisherNode(StageNode):
                 self._scans.pop(stamp, None)
         self._judged = len(self._track)
 
-    def _publish(self, grid: records.OccupancyGrid, stamp: float) -> None:
+    def _publish(self, grid: OccupancyGrid, stamp: float) -> None:
         frame = self.settings.map_frame
         self._latest = mapping.grid_message(stamp, frame, grid, trinary(grid))
         self._map.send(self._latest)
@@ -114,7 +114,7 @@ class GridPublisherNode(StageNode):
 
     def _on_dynamic_map(self, _: Any, response: Any) -> Any:
         if self._latest is not None:
-            response.map = deserialize_message(serialize(self._latest), OccupancyGrid)
+            response.map = deserialize_message(serialize(self._latest), GridMessage)
         return response
 
 

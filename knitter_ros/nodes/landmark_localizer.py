@@ -4,16 +4,18 @@ import sys
 import time
 
 from knitter_ros.errors import Notices
-from knitter_ros.inertial.step_detector import StepDetector
-from knitter_ros.landmarks.localizer import LandmarkLocalizer
-from knitter_ros.messages import decode, encode, photos
-from knitter_ros.messages.images import raw_message
-from knitter_ros.nodes.base import Every, StageNode, spin
-from knitter_ros.nodes.camera_inputs import camera_inputs
-from knitter_ros.nodes.ports import LATCHED, REPLAYED
-from knitter_ros.nodes.resumption import KeptBias, Resumption
-from knitter_ros.nodes.topics import CLOUD_TYPE, IMU_TYPE, ODOMETRY_TYPE, PHOTO_TYPE, imu_topic
-from knitter_ros.records import Leg, Photo, Sighting
+from knitter_ros.io.messages import decode, encode, photos
+from knitter_ros.io.messages.images import raw_message
+from knitter_ros.io.messages.types import CLOUD_TYPE, IMU_TYPE, ODOMETRY_TYPE, PHOTO_TYPE
+from knitter_ros.model.estimates import InertialSegment, Sighting
+from knitter_ros.model.sensors import Photo
+from knitter_ros.nodes.common.base import Every, StageNode, spin
+from knitter_ros.nodes.common.camera_inputs import camera_inputs
+from knitter_ros.nodes.common.ports import LATCHED, REPLAYED
+from knitter_ros.nodes.common.resumption import KeptBias, Resumption
+from knitter_ros.nodes.common.topics import imu_topic
+from knitter_ros.odometry.inertial.step_detector import StepDetector
+from knitter_ros.slam.landmarks.localizer import LandmarkLocalizer
 
 IMU_PATIENCE = 1.5  # s without a reading, after which photos are read without gravity
 SAME_LEG = 1.0  # s
@@ -79,14 +81,14 @@ class LandmarkLocalizerNode(StageNode):
         fresh = [photo for photo in taken if self._resumption.is_new("photo", photo.stamp)]
         return fresh if self.settings.use_photos else []
 
-    def _publish(self, results: list[Sighting | Leg | Photo]) -> None:
+    def _publish(self, results: list[Sighting | InertialSegment | Photo]) -> None:
         for result in results:
             if isinstance(result, Photo):
                 self._annotated.send(encode.photo(result))
                 self._annotated_raw.send(raw_message(result))
-            elif isinstance(result, Leg):
+            elif isinstance(result, InertialSegment):
                 if self._resumption.is_new("leg", result.stamp, SAME_LEG):
-                    self._legs.send(photos.leg_message(result, self.settings.base_frame))
+                    self._legs.send(photos.segment_message(result, self.settings.base_frame))
             else:
                 if result.features:
                     self._features.send(

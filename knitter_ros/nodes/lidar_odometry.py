@@ -5,21 +5,15 @@ import sys
 import time
 
 from knitter_ros.errors import Notices
-from knitter_ros.lidar.odometry import LidarOdometry
-from knitter_ros.messages import decode, mapping
-from knitter_ros.nodes.base import Every, StageNode, spin
-from knitter_ros.nodes.odometry_output import OdometryOutput
-from knitter_ros.nodes.ports import REPLAYED, Input
-from knitter_ros.nodes.resumption import Resumption
-from knitter_ros.nodes.topics import (
-    CLOUD_TYPE,
-    IMU_TYPE,
-    ODOMETRY_TYPE,
-    chosen_topic,
-    imu_topic,
-    laser_topics,
-)
-from knitter_ros.records import KeyframeScan, Odometry
+from knitter_ros.io.messages import decode, mapping
+from knitter_ros.io.messages.types import CLOUD_TYPE, IMU_TYPE, ODOMETRY_TYPE
+from knitter_ros.model.estimates import KeyframeScan, Odometry
+from knitter_ros.nodes.common.base import Every, StageNode, spin
+from knitter_ros.nodes.common.odometry_output import OdometryOutput
+from knitter_ros.nodes.common.ports import REPLAYED, Input
+from knitter_ros.nodes.common.resumption import Resumption
+from knitter_ros.nodes.common.topics import chosen_topic, imu_topic, laser_topics
+from knitter_ros.odometry.lidar.odometry import LidarOdometry
 
 TF_WAIT = 1.5  # s for which the first records wait for their mountings
 KNOWN_TF_WAIT = 30.0  # the same after a restart, for a mounting that had come before it

@@ -12,15 +12,14 @@ from nav_msgs.srv import GetPlan
 from rclpy.serialization import deserialize_message
 
 from knitter_ros.errors import KnitterError
-from knitter_ros.messages import decode, mapping
-from knitter_ros.messages.types import make, serialize
-from knitter_ros.navigation.guide import Guide
-from knitter_ros.navigation.router import Route, Router
-from knitter_ros.nodes.base import StageNode, spin
-from knitter_ros.nodes.markers import MARKERS_TYPE, line_markers, place_markers
-from knitter_ros.nodes.ports import LATCHED, LATEST
-from knitter_ros.nodes.topics import PATH_TYPE, POSE_TYPE, TEXT_TYPE
-from knitter_ros.storage.saved_map import open_map
+from knitter_ros.io.folder.saved_map import open_map
+from knitter_ros.io.messages import decode, mapping
+from knitter_ros.io.messages.types import PATH_TYPE, POSE_TYPE, TEXT_TYPE, make, serialize
+from knitter_ros.maps.routes.guide import Guide
+from knitter_ros.maps.routes.router import Route, Router
+from knitter_ros.nodes.common.base import StageNode, spin
+from knitter_ros.nodes.common.markers import MARKERS_TYPE, line_markers, place_markers
+from knitter_ros.nodes.common.ports import LATCHED, LATEST
 
 GRAPH_COLOUR = (0.1, 0.6, 0.25, 0.6)
 

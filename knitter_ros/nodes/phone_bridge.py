@@ -15,23 +15,12 @@ import psutil
 import segno
 from std_srvs.srv import SetBool, Trigger
 
-from knitter_ros.bridge.batches import Batch
-from knitter_ros.bridge.phone import Phone
-from knitter_ros.bridge.routes import Command, Routes, Shot
-from knitter_ros.bridge.server import Server
-from knitter_ros.bridge.view import View
 from knitter_ros.errors import Notices
-from knitter_ros.geometry import Pose
-from knitter_ros.messages import decode, encode, mapping
-from knitter_ros.messages.types import make
-from knitter_ros.nodes.base import Every, StageNode, spin
-from knitter_ros.nodes.graph import JOBS, LASER_JOBS
-from knitter_ros.nodes.page_inputs import PageInputs
-from knitter_ros.nodes.ports import DEEP, LATEST, REPLAYED
-from knitter_ros.nodes.resumption import Checkpoint
-from knitter_ros.nodes.topics import CLOUD_TYPE, POSE_TYPE, TEXT_TYPE, imu_topic
-from knitter_ros.recordings.phone.log import FRAME
-from knitter_ros.records import (
+from knitter_ros.io.messages import decode, encode, mapping
+from knitter_ros.io.messages.types import CLOUD_TYPE, POSE_TYPE, TEXT_TYPE, make
+from knitter_ros.io.recordings.phone.log import FRAME
+from knitter_ros.model.geometry import Pose
+from knitter_ros.model.sensors import (
     ImuSample,
     Label,
     MagneticField,
@@ -41,6 +30,17 @@ from knitter_ros.records import (
     SensorRecord,
     WifiScan,
 )
+from knitter_ros.nodes.common.base import Every, StageNode, spin
+from knitter_ros.nodes.common.graph import JOBS, LASER_JOBS
+from knitter_ros.nodes.common.page_inputs import PageInputs
+from knitter_ros.nodes.common.ports import DEEP, LATEST, REPLAYED
+from knitter_ros.nodes.common.resumption import Checkpoint
+from knitter_ros.nodes.common.topics import imu_topic
+from knitter_ros.web.batches import Batch
+from knitter_ros.web.phone import Phone
+from knitter_ros.web.routes import Command, Routes, Upload
+from knitter_ros.web.server import Server
+from knitter_ros.web.view import PageView
 
 FASTEST = 2000  # records a second; a backlog sent at once would overrun the other nodes' queues
 PHOTO_LEAD, PHOTO_PATIENCE = 0.5, 120.0  # s of motion after a photo that go before it; s for them
@@ -54,7 +54,7 @@ class PhoneBridgeNode(StageNode):
         super().__init__("phone_bridge")
         self._checkpoint = Checkpoint(self)
         earlier = self._checkpoint.earlier
-        self._phone, self._view = Phone(earlier.get("phone", ("", None))), View()
+        self._phone, self._view = Phone(earlier.get("phone", ("", None))), PageView()
         self._routes = Routes(self.job["job"], self._view)
         self._view.facts["commands"] = self._routes.commands
         self._page = PageInputs(self, self._view, self._phone)
@@ -98,7 +98,7 @@ class PhoneBridgeNode(StageNode):
             if isinstance(request, Batch):
                 self._records += self._phone.update(request, self.now())
                 self._checkpoint.note(phone=self._phone.state)
-            elif isinstance(request, Shot):
+            elif isinstance(request, Upload):
                 self._photo_stamp = self._phone.stamp_of(request.taken, request.sent, self.now())
                 self._photos.append(Photo(self._photo_stamp, FRAME, request.data))
                 self._checkpoint.note(photo=self._photo_stamp)

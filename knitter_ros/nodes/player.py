@@ -7,13 +7,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 from knitter_ros.errors import KnitterError, Notices
-from knitter_ros.messages import encode
-from knitter_ros.messages.status import Status, status_record
-from knitter_ros.messages.types import TF_TYPE, make
-from knitter_ros.nodes.base import STATUS_TYPE, Every, StageNode, spin
-from knitter_ros.nodes.graph import JOBS, LASER_JOBS
-from knitter_ros.nodes.ports import DEEP, LATEST, STATIC_TF
-from knitter_ros.recordings.recording import Carrier, Recording
+from knitter_ros.io.messages import encode
+from knitter_ros.io.messages.status import Status, status_record
+from knitter_ros.io.messages.types import TF_TYPE, make
+from knitter_ros.io.recordings.recording import Carrier, Recording
+from knitter_ros.nodes.common.base import STATUS_TYPE, Every, StageNode, spin
+from knitter_ros.nodes.common.graph import JOBS, LASER_JOBS
+from knitter_ros.nodes.common.ports import DEEP, LATEST, STATIC_TF
 
 # Messages that may be under way on a topic: far fewer than its queue holds.
 WINDOWS = {topic: 300 for topic, _, _ in encode.SENSOR_TOPICS.values()}

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from knitter_ros.errors import KnitterError
-from knitter_ros.messages import decode, encode, mapping
-from knitter_ros.messages.types import TF_TYPE, serialize, stamp_of
-from knitter_ros.nodes.base import Every, StageNode, spin
-from knitter_ros.nodes.graph import LASER_JOBS
-from knitter_ros.nodes.ports import LATEST, REPLAYED, STATIC_TF, Input
-from knitter_ros.nodes.topics import DIAGNOSTICS_TYPE, POSE_TYPE, bag_topic, sensor_topics
-from knitter_ros.recordings.live_bag import LiveBag
-from knitter_ros.records import Mark
+from knitter_ros.io.messages import decode, encode, mapping
+from knitter_ros.io.messages.types import DIAGNOSTICS_TYPE, POSE_TYPE, TF_TYPE, serialize, stamp_of
+from knitter_ros.io.recordings.live_bag import LiveBag
+from knitter_ros.model.sensors import Mark
+from knitter_ros.nodes.common.base import Every, StageNode, spin
+from knitter_ros.nodes.common.graph import LASER_JOBS
+from knitter_ros.nodes.common.ports import LATEST, REPLAYED, STATIC_TF, Input
+from knitter_ros.nodes.common.topics import bag_topic, sensor_topics
 
 REST, FLUSH_PERIOD, SYNC_PERIOD = 0.05, 0.25, 1.0  # s
 

@@ -5,15 +5,17 @@ import sys
 import time
 
 from knitter_ros.errors import Notices
-from knitter_ros.frames import Rig
-from knitter_ros.inertial.step_detector import StepDetector
-from knitter_ros.messages import decode, walking
-from knitter_ros.nodes.base import Every, StageNode, spin
-from knitter_ros.nodes.odometry_output import OdometryOutput
-from knitter_ros.nodes.ports import REPLAYED
-from knitter_ros.nodes.resumption import KeptBias, Resumption
-from knitter_ros.nodes.topics import FIELD_TYPE, IMU_TYPE, ODOMETRY_TYPE, imu_topic
-from knitter_ros.records import ImuSample, Odometry, Step
+from knitter_ros.io.messages import decode, walking
+from knitter_ros.io.messages.types import FIELD_TYPE, IMU_TYPE, ODOMETRY_TYPE
+from knitter_ros.model.estimates import Odometry, Step
+from knitter_ros.model.frames import Rig
+from knitter_ros.model.sensors import ImuSample
+from knitter_ros.nodes.common.base import Every, StageNode, spin
+from knitter_ros.nodes.common.odometry_output import OdometryOutput
+from knitter_ros.nodes.common.ports import REPLAYED
+from knitter_ros.nodes.common.resumption import KeptBias, Resumption
+from knitter_ros.nodes.common.topics import imu_topic
+from knitter_ros.odometry.inertial.step_detector import StepDetector
 
 FIELD_WAIT = 1.5  # s without a magnetometer reading, after which the IMU goes on alone
 SAME_CLOCK = 30.0  # s

@@ -8,16 +8,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from knitter_ros.errors import KnitterError, Notices
-from knitter_ros.messages import decode, encode
-from knitter_ros.nodes.base import Every, StageNode, spin
-from knitter_ros.nodes.ports import REPLAYED
-from knitter_ros.nodes.resumption import Resumption
-from knitter_ros.nodes.topics import DIAGNOSTICS_TYPE
-from knitter_ros.radio.fingerprints import Fingerprinter
-from knitter_ros.recordings.wifi.adapters import BACKENDS, Adapter
-from knitter_ros.recordings.wifi.beacons import read_capture
-from knitter_ros.recordings.wifi.readings import FRAME
-from knitter_ros.records import WifiScan
+from knitter_ros.io.messages import decode, encode
+from knitter_ros.io.messages.types import DIAGNOSTICS_TYPE
+from knitter_ros.io.recordings.wifi.adapters import BACKENDS, Adapter
+from knitter_ros.io.recordings.wifi.beacons import read_capture
+from knitter_ros.io.recordings.wifi.readings import FRAME
+from knitter_ros.maps.radio.fingerprints import Fingerprinter
+from knitter_ros.model.sensors import WifiScan
+from knitter_ros.nodes.common.base import Every, StageNode, spin
+from knitter_ros.nodes.common.ports import REPLAYED
+from knitter_ros.nodes.common.resumption import Resumption
 
 SCAN_PERIOD, RETRY_PERIOD = 1.0, 5.0  # s at least between scans, and after one that failed
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from knitter_ros.geometry import Array
-from knitter_ros.records import Mounting, SensorRecord
+from knitter_ros.model.geometry import Array
+from knitter_ros.model.sensors import Mounting, SensorRecord
 from knitter_ros.simulation.body import START, Carriage, Motion, carried
 from knitter_ros.simulation.building import Building
 from knitter_ros.simulation.imu import imu_samples

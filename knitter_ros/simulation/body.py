@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from knitter_ros.geometry import Array
+from knitter_ros.model.geometry import Array
 from knitter_ros.simulation.walker import TICK, Walk, smooth_noise
 
 START = 1_700_000_000.0  # s; the clock at the start of every simulated walk

@@ -7,7 +7,7 @@ import shapely
 from shapely import LineString, Polygon, box
 from shapely.geometry.polygon import orient
 
-from knitter_ros.geometry import Array
+from knitter_ros.model.geometry import Array
 from knitter_ros.simulation.layouts import LAYOUTS, Corridor, Layout
 
 WALL = 0.15  # m thick

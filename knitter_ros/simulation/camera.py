@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from knitter_ros.geometry import Array
-from knitter_ros.records import CameraInfo
+from knitter_ros.model.geometry import Array
+from knitter_ros.model.sensors import CameraInfo
 from knitter_ros.simulation.renderer import render
 from knitter_ros.simulation.scenery import Scenery
 

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from shapely import Polygon
 
-from knitter_ros.geometry import Array
+from knitter_ros.model.geometry import Array
 from knitter_ros.simulation import pictures
 from knitter_ros.simulation.building import DOOR_RECESS, WALL, Building, Room, rectangle, wall_faces
 from knitter_ros.simulation.landmarks import TrueLandmark, choose_landmarks

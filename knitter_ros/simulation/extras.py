@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from knitter_ros.records import Mounting, Photo, SensorRecord, TiltedScan
+from knitter_ros.model.sensors import Mounting, Photo, SensorRecord, TiltedScan
 from knitter_ros.simulation import camera
 from knitter_ros.simulation.body import START, Motion
 from knitter_ros.simulation.building import Building

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
-from knitter_ros.geometry import Array
+from knitter_ros.model.geometry import Array
 from knitter_ros.simulation.body import Motion
 from knitter_ros.simulation.itinerary import Stop
 from knitter_ros.simulation.walker import TICK, smooth_noise

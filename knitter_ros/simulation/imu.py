@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from knitter_ros.records import ImuSample
+from knitter_ros.model.sensors import ImuSample
 from knitter_ros.simulation.body import Motion
 from knitter_ros.simulation.walker import TICK, smooth_noise
 

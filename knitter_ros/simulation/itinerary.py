@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from knitter_ros.geometry import Array, wrap
+from knitter_ros.model.geometry import Array, wrap
 from knitter_ros.simulation.building import Room
 from knitter_ros.simulation.landmarks import TrueLandmark
 from knitter_ros.simulation.photographer import Photographer, Shot

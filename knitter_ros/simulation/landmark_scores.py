@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from knitter_ros.geometry import Pose, wrap
+from knitter_ros.model.geometry import Pose, wrap
 from knitter_ros.simulation.trajectory_scores import rigid_fit
 
 SAME_STAMP = 0.05  # s within which two stamps name one photo

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from knitter_ros.geometry import Array, Pose
+from knitter_ros.model.geometry import Array, Pose
 from knitter_ros.simulation.building import Building, Room
 from knitter_ros.simulation.layouts import Corridor
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from shapely import Polygon, box
 
-from knitter_ros.geometry import Array
+from knitter_ros.model.geometry import Array
 
 Point = tuple[float, float]
 

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import shapely
 
-from knitter_ros.geometry import Array
+from knitter_ros.model.geometry import Array
 from knitter_ros.simulation.building import Building, wall_faces
 
 CELL = 0.1  # m between the nodes of `floor_fields`

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from knitter_ros.geometry import Array
-from knitter_ros.records import MagneticField
+from knitter_ros.model.geometry import Array
+from knitter_ros.model.sensors import MagneticField
 from knitter_ros.simulation.body import Motion
 
 LEVEL, DOWN = 20e-6, 44e-6  # T

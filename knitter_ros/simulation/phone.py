@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from knitter_ros.records import Mark, Mounting, SensorRecord
+from knitter_ros.model.sensors import Mark, Mounting, SensorRecord
 from knitter_ros.simulation.body import START, Carriage, Motion, carried
 from knitter_ros.simulation.building import Building
 from knitter_ros.simulation.imu import imu_samples

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from knitter_ros.geometry import Array, Pose, wrap
-from knitter_ros.records import Mounting, Photo, SensorRecord
+from knitter_ros.model.geometry import Array, Pose, wrap
+from knitter_ros.model.sensors import Mounting, Photo, SensorRecord
 from knitter_ros.simulation import camera
 from knitter_ros.simulation.body import START, carried
 from knitter_ros.simulation.building import Building

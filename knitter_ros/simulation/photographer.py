@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from scipy.spatial.transform import Rotation
 
-from knitter_ros.geometry import Array
+from knitter_ros.model.geometry import Array
 from knitter_ros.simulation.building import Building
 from knitter_ros.simulation.landmarks import TrueLandmark
 

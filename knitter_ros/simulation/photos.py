@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from knitter_ros.geometry import Array, Pose
-from knitter_ros.records import CameraInfo, Vector
+from knitter_ros.model.geometry import Array, Pose
+from knitter_ros.model.sensors import CameraInfo, Vector
 from knitter_ros.simulation.body import START
 from knitter_ros.simulation.building import make_building
 from knitter_ros.simulation.camera import Camera

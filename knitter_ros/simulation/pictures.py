@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from knitter_ros.geometry import Array
+from knitter_ros.model.geometry import Array
 
 Colour = tuple[float, float, float]
 Box = tuple[float, float, float, float]  # left, top, right, bottom, as shares of the picture

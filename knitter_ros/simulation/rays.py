@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from knitter_ros.compiled import kernel
-from knitter_ros.geometry import Array
+from knitter_ros.model.geometry import Array
 from knitter_ros.simulation.building import Building
 
 CELL = 1.5  # m; side of the squares by which faces are looked up

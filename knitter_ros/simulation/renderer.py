@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from knitter_ros.compiled import kernel
-from knitter_ros.geometry import Array
+from knitter_ros.model.geometry import Array
 from knitter_ros.simulation.lighting import CELL, CLEANNESS, FROM_WALL, LAMP, LIGHT, STRIPED
 from knitter_ros.simulation.pictures import TILE
 from knitter_ros.simulation.scenery import COVERINGS, LEVELS, Scenery

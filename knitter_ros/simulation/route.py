@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from knitter_ros.geometry import Array
+from knitter_ros.model.geometry import Array
 from knitter_ros.simulation.layouts import Corridor, Point
 
 TRIES = 30  # circuits, of which the one that turns back least is kept

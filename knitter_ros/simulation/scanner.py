@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from knitter_ros.geometry import Array
-from knitter_ros.records import LaserScan
+from knitter_ros.model.geometry import Array
+from knitter_ros.model.sensors import LaserScan
 from knitter_ros.simulation.body import Motion
 from knitter_ros.simulation.rays import Scene, block_by_people
 from knitter_ros.simulation.walker import TICK

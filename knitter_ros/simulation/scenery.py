@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from knitter_ros.geometry import Array
+from knitter_ros.model.geometry import Array
 from knitter_ros.simulation.building import Building, wall_faces
 from knitter_ros.simulation.decor import Decor, Hanging
 from knitter_ros.simulation.lighting import floor_fields, place_lamps

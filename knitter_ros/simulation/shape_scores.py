@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from scipy.optimize import minimize
 
-from knitter_ros.geometry import Array
+from knitter_ros.model.geometry import Array
 
 FIRST_MOVE, LAST_MOVE = 0.5, 0.01  # m by which the search for the greatest overlap moves the map
 

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from knitter_ros.geometry import Array
+from knitter_ros.model.geometry import Array
 
 SHORTEST_VISIT = 2.0  # s in a room
 

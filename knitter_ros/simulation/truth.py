@@ -12,7 +12,9 @@ from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
 from knitter_ros.errors import KnitterError
-from knitter_ros.geometry import Pose
+from knitter_ros.io.folder.map_folder import read_trajectories
+from knitter_ros.io.folder.tum import read_tum
+from knitter_ros.model.geometry import Pose
 from knitter_ros.simulation.landmark_scores import MapLandmark, landmark_scores
 from knitter_ros.simulation.shape_scores import shape_scores
 from knitter_ros.simulation.trajectory_scores import (
@@ -21,8 +23,6 @@ from knitter_ros.simulation.trajectory_scores import (
     trajectory_scores,
 )
 from knitter_ros.simulation.truth_files import PHOTO_WALK, PLAN, TRAJECTORY, write_plan, write_truth
-from knitter_ros.storage.map_folder import read_trajectories
-from knitter_ros.storage.tum import read_tum
 
 __all__ = ["PLAN", "TRAJECTORY", "evaluate", "position_errors", "write_plan", "write_truth"]
 

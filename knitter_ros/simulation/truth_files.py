@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from shapely.geometry import mapping
 
-from knitter_ros.geometry import Array
+from knitter_ros.io.folder.tum import write_tum
+from knitter_ros.model.geometry import Array
 from knitter_ros.simulation.building import Building
-from knitter_ros.storage.tum import write_tum
 
 if TYPE_CHECKING:
     from knitter_ros.simulation.photo_walk import PhotoWalk

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from knitter_ros.geometry import Array
+from knitter_ros.model.geometry import Array
 from knitter_ros.simulation.building import Building
 from knitter_ros.simulation.layouts import Corridor
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from knitter_ros.records import WifiReading, WifiScan
+from knitter_ros.model.sensors import WifiReading, WifiScan
 from knitter_ros.simulation.body import Motion
 from knitter_ros.simulation.building import Building
 from knitter_ros.simulation.walker import TICK

@@ -6,8 +6,8 @@ import textwrap
 import cv2
 import numpy as np
 
-from knitter_ros.geometry import Array
-from knitter_ros.records import WallHypothesis
+from knitter_ros.model.estimates import WallHypothesis
+from knitter_ros.model.geometry import Array
 from knitter_ros.vision.level import LevelCamera, wall_axes
 from knitter_ros.vision.localize import Reading
 from knitter_ros.vision.picture import WORKING_SIDE, Picture

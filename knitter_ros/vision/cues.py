@@ -5,8 +5,8 @@ Lengths are in camera heights. Each cue is about 0 to 1, or a logarithm.
 
 import numpy as np
 
-from knitter_ros.geometry import Array
-from knitter_ros.vision.feet import Feet
+from knitter_ros.model.geometry import Array
+from knitter_ros.vision.boundaries import FloorBoundaries
 from knitter_ros.vision.scene import LAYERS, Scene, azimuth_of
 
 USUAL_DISTANCE, USUAL_RANGE = 1.8, 3.2  # to a wall; to a landmark, along the line of sight
@@ -24,7 +24,7 @@ SEEN, FLOOR, FACING, FACING_UP, ROUGH, COLOUR = (
 )
 
 
-def foot_cues(scene: Scene, feet: Feet) -> dict[str, Array]:
+def foot_cues(scene: Scene, feet: FloorBoundaries) -> dict[str, Array]:
     return {
         "length": np.log(feet.length * scene.pixel),
         "far": np.log(feet.distance / USUAL_DISTANCE),
@@ -36,7 +36,7 @@ def foot_cues(scene: Scene, feet: Feet) -> dict[str, Array]:
     }
 
 
-def aim_cues(scene: Scene, feet: Feet) -> dict[str, Array]:
+def aim_cues(scene: Scene, feet: FloorBoundaries) -> dict[str, Array]:
     """What tells the wall in the middle of the picture from the other walls."""
     sides = [(feet.seen & side).sum(1) for side in (scene.azimuths > 0, scene.azimuths < 0)]
     ahead = feet.distance / np.cos(feet.bearing).clip(FLATTEST)
@@ -56,7 +56,7 @@ def _centrality(azimuths: Array) -> Array:
     return np.exp(-((azimuths / MIDDLE) ** 2) / 2)
 
 
-def _surfaces(scene: Scene, feet: Feet) -> dict[str, Array]:
+def _surfaces(scene: Scene, feet: FloorBoundaries) -> dict[str, Array]:
     """The orientation map and the colours, below and above the columns where the line is seen."""
 
     def mean(low: Array, high: Array) -> Array:
@@ -91,7 +91,7 @@ def _surfaces(scene: Scene, feet: Feet) -> dict[str, Array]:
     }
 
 
-def _near_seen(scene: Scene, feet: Feet, azimuths: Array) -> Array:
+def _near_seen(scene: Scene, feet: FloorBoundaries, azimuths: Array) -> Array:
     """For each line and azimuth, whether the line is an edge thereabouts."""
     counts = np.pad(feet.seen.cumsum(1), ((0, 0), (1, 0)))
     columns = np.searchsorted(scene.azimuths, azimuths)
@@ -101,7 +101,7 @@ def _near_seen(scene: Scene, feet: Feet, azimuths: Array) -> Array:
     return counts[:, last] > counts[:, first]
 
 
-def _intersections(scene: Scene, feet: Feet) -> dict[str, Array]:
+def _intersections(scene: Scene, feet: FloorBoundaries) -> dict[str, Array]:
     """Upright edges end on a foot. They neither cross it nor stand in front of it."""
     azimuths, bottoms, tops = scene.uprights.T
     slopes = np.cos(azimuths - feet.bearing[:, None]).clip(1e-3) / feet.distance[:, None]
@@ -118,7 +118,7 @@ def _intersections(scene: Scene, feet: Feet) -> dict[str, Array]:
     }
 
 
-def _corners(scene: Scene, feet: Feet) -> dict[str, Array]:
+def _corners(scene: Scene, feet: FloorBoundaries) -> dict[str, Array]:
     """Level lines at right angles: those on the floor stop at a foot, and none runs on behind."""
     level = (scene.labels == 0) | (scene.labels == 1)
     ends, lengths = scene.ends[level], scene.lengths[level] * scene.pixel
@@ -137,7 +137,7 @@ def _corners(scene: Scene, feet: Feet) -> dict[str, Array]:
     }
 
 
-def _parallels(feet: Feet) -> dict[str, Array]:
+def _parallels(feet: FloorBoundaries) -> dict[str, Array]:
     """Lines in the same columns: a foot has a skirting board's top above it, and little below.
 
     A rail has the true foot below it. Taken for the foot, it puts the wall over twice as far off.

@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-from knitter_ros.geometry import Array
-from knitter_ros.records import Features
+from knitter_ros.model.estimates import Features
+from knitter_ros.model.geometry import Array
 from knitter_ros.vision.picture import Picture
 
 LONGEST_SIDE = 640  # pixels at which features are sought

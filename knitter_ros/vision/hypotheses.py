@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from knitter_ros.geometry import Array, wrap
-from knitter_ros.records import WallHypothesis
+from knitter_ros.model.estimates import WallHypothesis
+from knitter_ros.model.geometry import Array, wrap
+from knitter_ros.vision.boundaries import FloorBoundaries, find_boundaries
 from knitter_ros.vision.cues import aim_cues, foot_cues
-from knitter_ros.vision.feet import Feet, find_feet
 from knitter_ros.vision.landmark import find_openings
 from knitter_ros.vision.scene import Scene
 from knitter_ros.vision.weights import FOOT, OPENING, scores
@@ -24,7 +24,7 @@ OPPOSITE_MARGIN = 3.0  # of score by which the wall across the corridor may trai
 
 
 def wall_hypotheses(scene: Scene, height: float) -> tuple[WallHypothesis, ...]:
-    feet = find_feet(scene)
+    feet = find_boundaries(scene)
     if feet is None:
         return ()
     as_foot = scores(foot_cues(scene, feet), FOOT)
@@ -60,7 +60,7 @@ def wall_hypotheses(scene: Scene, height: float) -> tuple[WallHypothesis, ...]:
     return tuple(hypotheses)
 
 
-def _landmark(scene: Scene, feet: Feet, foot: int) -> tuple[float, float]:
+def _landmark(scene: Scene, feet: FloorBoundaries, foot: int) -> tuple[float, float]:
     """Its place along the wall, on the line of sight if no edges show it, and how clear it is."""
     openings = find_openings(scene, feet, foot)
     odds = scores(openings.cues, OPENING)
@@ -73,12 +73,12 @@ def _landmark(scene: Scene, feet: Feet, foot: int) -> tuple[float, float]:
     return float(np.median(_seen_places(scene, feet, foot, 0.0))), 0.0
 
 
-def _seen_places(scene: Scene, feet: Feet, foot: int, instead: float) -> Array:
+def _seen_places(scene: Scene, feet: FloorBoundaries, foot: int, instead: float) -> Array:
     places = feet.distance[foot] * np.tan(scene.azimuths[feet.seen[foot]] - feet.bearing[foot])
     return places.clip(-FARTHEST, FARTHEST) if len(places) else np.array([instead])
 
 
-def _sides(scene: Scene, feet: Feet, foot: int, place: float) -> list[float]:
+def _sides(scene: Scene, feet: FloorBoundaries, foot: int, place: float) -> list[float]:
     """How far the foot is seen to run to the left of `place` and to its right."""
     sides = []
     for sign in (1, -1):
@@ -89,7 +89,7 @@ def _sides(scene: Scene, feet: Feet, foot: int, place: float) -> list[float]:
     return sides
 
 
-def _across(feet: Feet, foot: int, as_foot: Array) -> float:
+def _across(feet: FloorBoundaries, foot: int, as_foot: Array) -> float:
     opposite = np.flatnonzero(abs(wrap(feet.bearing - feet.bearing[foot])) > 3.0)
     if as_foot[opposite].max(initial=-math.inf) < as_foot.max() - OPPOSITE_MARGIN:
         return 0.0

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from knitter_ros.geometry import Array
-from knitter_ros.vision.feet import Feet
+from knitter_ros.model.geometry import Array
+from knitter_ros.vision.boundaries import FloorBoundaries
 from knitter_ros.vision.level import wall_axes
 from knitter_ros.vision.scene import Scene
 from knitter_ros.vision.vanishing import UPRIGHT
@@ -33,7 +33,7 @@ class Openings:
     cues: dict[str, Array]
 
 
-def find_openings(scene: Scene, feet: Feet, foot: int) -> Openings:
+def find_openings(scene: Scene, feet: FloorBoundaries, foot: int) -> Openings:
     bearing, distance = feet.bearing[foot], feet.distance[foot]
     toward, along, rise = np.moveaxis(scene.ends @ wall_axes(bearing).T, -1, 0)
     ahead = toward.min(1) > FLATTEST

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from knitter_ros.geometry import Array
+from knitter_ros.model.geometry import Array
 from knitter_ros.vision.picture import Intrinsics
 from knitter_ros.vision.vanishing import rays_through
 

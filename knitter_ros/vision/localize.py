@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from knitter_ros.geometry import Array
-from knitter_ros.records import WallHypothesis
+from knitter_ros.model.estimates import WallHypothesis
+from knitter_ros.model.geometry import Array
 from knitter_ros.vision.hypotheses import wall_hypotheses
 from knitter_ros.vision.picture import Intrinsics, Picture
 from knitter_ros.vision.quality import edge_widths

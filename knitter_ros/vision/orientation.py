@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from knitter_ros.compiled import kernel
-from knitter_ros.geometry import Array
+from knitter_ros.model.geometry import Array
 from knitter_ros.vision.segments import lengths
 from knitter_ros.vision.vanishing import Frame
 

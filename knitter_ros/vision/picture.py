@@ -10,8 +10,8 @@ import cv2
 import numpy as np
 from PIL import ExifTags, Image, JpegImagePlugin, PngImagePlugin, UnidentifiedImageError
 
-from knitter_ros.geometry import Array
-from knitter_ros.records import CameraInfo
+from knitter_ros.model.geometry import Array
+from knitter_ros.model.sensors import CameraInfo
 
 Intrinsics = tuple[float, float, float, float]
 

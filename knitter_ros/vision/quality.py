@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from knitter_ros.geometry import Array
+from knitter_ros.model.geometry import Array
 
 FINE, COARSE = 1.0, 3.0  # pixels, the smoothings under which an edge's steepness is compared
 FAINTEST = 0.5  # grey levels a pixel, after the coarse smoothing

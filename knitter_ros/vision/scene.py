@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from knitter_ros.geometry import Array
+from knitter_ros.model.geometry import Array
 from knitter_ros.vision.level import LevelCamera
 from knitter_ros.vision.orientation import CELL, UNKNOWN, orientation_map
 from knitter_ros.vision.picture import Picture

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from knitter_ros.geometry import Array
+from knitter_ros.model.geometry import Array
 
 SHORTEST = 0.012  # of the picture's diagonal
 MARGIN = 0.015  # of the diagonal; an edge that stays this near one side is a frame

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from knitter_ros.geometry import Array
+from knitter_ros.model.geometry import Array
 
 FOOT = {
     "length": 1.2,

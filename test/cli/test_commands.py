@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from scenes import room_bag, room_scans
 
-from knitter_ros.recordings.recording import Recording
-from knitter_ros.recordings.writer import write_bag
-from knitter_ros.records import ImuSample
+from knitter_ros.io.recordings.recording import Recording
+from knitter_ros.io.recordings.writer import write_bag
+from knitter_ros.model.sensors import ImuSample
 
 
 def manifest(folder):

@@ -3,8 +3,8 @@ import bz2
 import numpy as np
 import pytest
 
-from knitter_ros.storage.saved_map import load_map
-from knitter_ros.storage.tum import read_tum
+from knitter_ros.io.folder.saved_map import load_map
+from knitter_ros.io.folder.tum import read_tum
 
 
 def test_a_real_laser_is_located_on_a_map_that_it_then_extends(knitter, data, tmp_path):

@@ -6,9 +6,9 @@ import pytest
 from scenes import room_bag, room_scans
 from walks import simulated_phone
 
-from knitter_ros.recordings.writer import write_bag
-from knitter_ros.records import ImuSample, Mark, WifiReading, WifiScan
-from knitter_ros.simulation.truth import write_plan, write_truth
+from knitter_ros.io.recordings.writer import write_bag
+from knitter_ros.model.sensors import ImuSample, Mark, WifiReading, WifiScan
+from knitter_ros.simulation.truth_files import write_plan, write_truth
 
 
 def write(path, records):

@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from knitter_ros.geometry import between_rows
-from knitter_ros.storage.map_folder import read_trajectories
+from knitter_ros.io.folder.map_folder import read_trajectories
+from knitter_ros.model.geometry import between_rows
 
 
 @pytest.mark.parametrize("flags", [[], ["--no-odom"]])

@@ -19,12 +19,12 @@ from sensor_msgs.msg import LaserScan
 from std_srvs.srv import SetBool, Trigger
 from tf2_msgs.msg import TFMessage
 
-from knitter_ros import records
-from knitter_ros.geometry import Pose
-from knitter_ros.messages import decode, encode, mapping
-from knitter_ros.messages.types import serialize
-from knitter_ros.nodes.ports import LATCHED, REPLAYED
-from knitter_ros.recordings.writer import write_bag
+from knitter_ros.io.messages import decode, encode, mapping
+from knitter_ros.io.messages.types import serialize
+from knitter_ros.io.recordings.writer import write_bag
+from knitter_ros.model import sensors
+from knitter_ros.model.geometry import Pose
+from knitter_ros.nodes.common.ports import LATCHED, REPLAYED
 
 
 class Driver:
@@ -57,7 +57,7 @@ class Driver:
     def send(self, scans):
         for scan in scans:
             answers = len(self.odometry)
-            message = encode.SENSOR_TOPICS[records.LaserScan][2](
+            message = encode.SENSOR_TOPICS[sensors.LaserScan][2](
                 replace(scan, stamp=scan.stamp + self.offset)
             )
             self.publisher.publish(serialize(message))
@@ -77,7 +77,7 @@ def test_replay_consumes_every_scan_and_agrees_with_the_command(peer, knitter, t
     live, offline = (
         np.loadtxt(f / "trajectories" / "1e3 é.tum") for f in (peer.output, tmp_path / "offline")
     )
-    assert len(live) == sum(isinstance(r, records.LaserScan) for r in simulated[2:5000])
+    assert len(live) == sum(isinstance(r, sensors.LaserScan) for r in simulated[2:5000])
     assert np.allclose(live, offline, atol=0.03, rtol=0)
     assert "Mounting of the laser" in (peer.output / "report.html").read_text()
 

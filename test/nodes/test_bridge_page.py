@@ -10,11 +10,11 @@ from photo_walks import simulated_photo_walk
 from pushes import message, pushes, request
 from selenium.webdriver import ActionChains
 
-from knitter_ros.bridge.routes import LARGEST_PHOTO, LARGEST_PUSH
-from knitter_ros.recordings.recording import Recording
-from knitter_ros.records import Mark, Photo
+from knitter_ros.io.folder.saved_map import load_map
+from knitter_ros.io.recordings.recording import Recording
+from knitter_ros.model.sensors import Mark, Photo
 from knitter_ros.settings import Settings
-from knitter_ros.storage.saved_map import load_map
+from knitter_ros.web.routes import LARGEST_PHOTO, LARGEST_PUSH
 
 NAME = "<img src=x> Café"
 ON_SCREEN = """

@@ -14,16 +14,16 @@ from pushes import pushes
 from std_msgs.msg import String
 
 from knitter_ros.cli.main import main
-from knitter_ros.imagery.finder import PhotoFinder
-from knitter_ros.nodes.ports import LATCHED
-from knitter_ros.phone_mapping import log_walk
-from knitter_ros.recordings.writer import write_bag
+from knitter_ros.io.folder.saved_map import load_map
+from knitter_ros.io.folder.tum import read_tum
+from knitter_ros.io.recordings.writer import write_bag
+from knitter_ros.jobs.phone import log_walk
+from knitter_ros.localization.photo_finder import PhotoFinder
+from knitter_ros.nodes.common.ports import LATCHED
 from knitter_ros.settings import Settings
 from knitter_ros.simulation.backpack import BackpackWalk
 from knitter_ros.simulation.extras import MOUNTINGS, extra_records
 from knitter_ros.simulation.trajectory_scores import trajectory_fit
-from knitter_ros.storage.saved_map import load_map
-from knitter_ros.storage.tum import read_tum
 
 
 def places(track, stamps):

@@ -6,10 +6,10 @@ from photo_walks import simulated_photo_walk
 from sensor_msgs.msg import CompressedImage
 from visualization_msgs.msg import MarkerArray
 
-from knitter_ros.nodes.ports import LATCHED
-from knitter_ros.recordings.writer import write_bag
-from knitter_ros.records import Label
-from knitter_ros.storage.saved_map import load_map
+from knitter_ros.io.folder.saved_map import load_map
+from knitter_ros.io.recordings.writer import write_bag
+from knitter_ros.model.sensors import Label
+from knitter_ros.nodes.common.ports import LATCHED
 
 NAME = "<b>Room</b> =1+1"
 

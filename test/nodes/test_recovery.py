@@ -16,15 +16,15 @@ from pushes import pushes
 from scenes import ring_walk
 from walks import simulated_phone
 
-from knitter_ros.messages import decode
-from knitter_ros.nodes.graph import CRASHED, MOST_RESTARTS, REFUSED, NodeSpec
-from knitter_ros.nodes.ports import REPLAYED
-from knitter_ros.recordings.writer import write_bag
-from knitter_ros.storage.saved_map import load_map
+from knitter_ros.io.folder.saved_map import load_map
+from knitter_ros.io.messages import decode
+from knitter_ros.io.recordings.writer import write_bag
+from knitter_ros.nodes.common.graph import CRASHED, MOST_RESTARTS, REFUSED, NodeSpec
+from knitter_ros.nodes.common.ports import REPLAYED
 
 STUCK_NODE = """
 import ctypes, sys
-from knitter_ros.nodes import base
+from knitter_ros.nodes.common import base
 
 class Stuck(base.StageNode):
     def work(self):

@@ -11,11 +11,11 @@ from nav_msgs.msg import OccupancyGrid
 from tf2_msgs.msg import TFMessage
 from walks import simulated_phone
 
-from knitter_ros.messages import decode
-from knitter_ros.nodes.ports import LATCHED, REPLAYED
-from knitter_ros.recordings.writer import write_bag
-from knitter_ros.simulation.truth import write_plan
-from knitter_ros.storage.map_folder import read_trajectories
+from knitter_ros.io.folder.map_folder import read_trajectories
+from knitter_ros.io.messages import decode
+from knitter_ros.io.recordings.writer import write_bag
+from knitter_ros.nodes.common.ports import LATCHED, REPLAYED
+from knitter_ros.simulation.truth_files import write_plan
 
 SCAN = "BSS 02:00:00:00:00:01(on wlan0)\n\tfreq: 2412\n\tsignal: -48.00 dBm\n"
 SCAN += "\tlast seen: 300 ms ago\n\tSSID: <b>\n"

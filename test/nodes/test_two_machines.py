@@ -12,10 +12,10 @@ import pytest
 from drivers import drivers_arguments
 from scenes import ring_walk
 
-from knitter_ros.recordings.writer import write_bag
-from knitter_ros.records import LaserScan
+from knitter_ros.io.folder.saved_map import load_map
+from knitter_ros.io.recordings.writer import write_bag
+from knitter_ros.model.sensors import LaserScan
 from knitter_ros.simulation.trajectory_scores import position_errors
-from knitter_ros.storage.saved_map import load_map
 
 LOSS, CUT = 5, 10  # per cent of the packets in each direction; s
 

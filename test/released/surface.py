@@ -9,11 +9,11 @@ from pathlib import Path
 
 import knitter_ros
 from knitter_ros import api
-from knitter_ros.bridge.routes import Routes
-from knitter_ros.bridge.view import View
 from knitter_ros.cli.main import build_parser
-from knitter_ros.nodes.graph import JOBS
+from knitter_ros.nodes.common.graph import JOBS
 from knitter_ros.settings import CHOICES, JOB_PARAMETERS
+from knitter_ros.web.routes import Routes
+from knitter_ros.web.view import PageView
 
 
 def parameters(function):
@@ -63,7 +63,9 @@ def settings():
 
 
 def routes():
-    return [f"{job} {method} {path}" for job in JOBS for method, path in Routes(job, View()).table]
+    return [
+        f"{job} {method} {path}" for job in JOBS for method, path in Routes(job, PageView()).table
+    ]
 
 
 def executables():

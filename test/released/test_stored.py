@@ -9,9 +9,9 @@ from photo_walks import simulated_photo_walk
 from scenes import backpack_records
 
 from knitter_ros import api
-from knitter_ros.recordings.writer import write_bag
+from knitter_ros.io.folder.tum import read_tum
+from knitter_ros.io.recordings.writer import write_bag
 from knitter_ros.simulation.trajectory_scores import trajectory_fit
-from knitter_ros.storage.tum import read_tum
 
 MAPS = ("laser", "photos", "survey")
 

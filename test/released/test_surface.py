@@ -39,3 +39,34 @@ def test_each_executable_has_its_entry_point():
 def test_the_nodes_have_their_topics_and_services(job, released, tmp_path):
     pytest.importorskip("tf2_msgs")
     assert not set(RELEASED["ports"][job]) - set(surface.ports(job, released, tmp_path))
+
+
+# Internal modules and names whose work was merged into others.
+MERGED = {
+    "nodes.laser_fusing",
+    "nodes.laser_locating",
+    "nodes.phone_fusing",
+    "nodes.phone_locating",
+    "nodes.survey_fusing",
+    "nodes.walk_inputs",
+    "particles.walkers:Walkers",
+}
+
+
+def test_modules_that_moved_are_at_their_old_paths():
+    pytest.importorskip("rclpy")
+    missing = set()
+    for path, names in RELEASED["modules"].items():
+        if not importlib.util.find_spec(f"knitter_ros.{path}"):
+            missing.add(path)
+        elif path != "nodes.launching":  # it needs `launch`
+            module = importlib.import_module(f"knitter_ros.{path}")
+            missing |= {f"{path}:{name}" for name in names.split() if not hasattr(module, name)}
+    assert missing == MERGED
+
+
+def test_an_old_path_gives_the_same_module():
+    old, new = map(importlib.import_module, ["knitter_ros.geometry", "knitter_ros.model.geometry"])
+    assert old is new
+    with pytest.raises(ModuleNotFoundError, match="nothing"):
+        importlib.import_module("knitter_ros.storage.nothing")

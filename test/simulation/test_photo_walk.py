@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import shapely
 
-from knitter_ros.geometry import wrap
-from knitter_ros.records import CameraInfo, ImuSample, MagneticField, Photo, WifiScan
+from knitter_ros.model.geometry import wrap
+from knitter_ros.model.sensors import CameraInfo, ImuSample, MagneticField, Photo, WifiScan
 from knitter_ros.simulation import photo_walk
 from knitter_ros.simulation.body import START
 from knitter_ros.simulation.building import furnish, make_building

@@ -6,11 +6,11 @@ import shapely
 from shapely.geometry import mapping
 
 from knitter_ros.errors import KnitterError
-from knitter_ros.geometry import Pose
+from knitter_ros.io.folder.tum import write_tum
+from knitter_ros.model.geometry import Pose
 from knitter_ros.simulation import truth
 from knitter_ros.simulation.landmark_scores import MapLandmark, landmark_scores
 from knitter_ros.simulation.shape_scores import shape_scores
-from knitter_ros.storage.tum import write_tum
 
 TRUE = {"A": Pose(0, 0, 1), "B": Pose(20, 0, 2), "C": Pose(20, 9, 3), "D": Pose(0, 2, -2)}
 PHOTOS = dict(enumerate("AAABBBCCCD"))

@@ -3,11 +3,11 @@ import pytest
 import shapely
 from scenes import cast, ring_walk
 
-from knitter_ros.geometry import Pose
-from knitter_ros.records import ImuSample, LaserScan
+from knitter_ros.model.geometry import Pose
+from knitter_ros.model.sensors import ImuSample, LaserScan
 from knitter_ros.simulation.building import make_building
 from knitter_ros.simulation.rays import Scene, block_by_people
-from knitter_ros.simulation.truth import position_errors
+from knitter_ros.simulation.trajectory_scores import position_errors
 from knitter_ros.simulation.walker import tour, walk
 
 

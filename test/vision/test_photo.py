@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from PIL import ExifTags, Image
 
-from knitter_ros.geometry import wrap
-from knitter_ros.records import CameraInfo
+from knitter_ros.model.geometry import wrap
+from knitter_ros.model.sensors import CameraInfo
 from knitter_ros.simulation.photos import sample_photos
 from knitter_ros.vision.features import find_features, match, unit_descriptors
 from knitter_ros.vision.localize import read_photo

@@ -1,0 +1,35 @@
+"""Turns the settings options of a command into `Settings`."""
+
+import argparse
+from typing import Any
+
+import yaml
+
+from knitter_ros.errors import KnitterError
+from knitter_ros.io.config import read_config
+from knitter_ros.settings import Settings
+
+
+def settings_from(options: argparse.Namespace) -> Settings:
+    values = read_config(options.config) if options.config else {}
+    for assignment in options.set:
+        key, equals, text = assignment.partition("=")
+        if not equals:
+            raise KnitterError(f"--set {assignment}: has no value; write --set KEY=VALUE")
+        values[key.strip()] = _value(key.strip(), text)
+    for key in ("scan_topic", "imu_topic", "odom_topic", "start", "plan_scale", "bridge_host"):
+        if getattr(options, key, None) is not None:
+            values[key] = getattr(options, key)
+    if options.no_odom:
+        values["use_odometry"] = False
+    return Settings().updated(values)
+
+
+def _value(key: str, text: str) -> Any:
+    default = getattr(Settings, key, "")
+    if isinstance(default, str):
+        return text
+    try:
+        return float(text) if isinstance(default, float) else yaml.safe_load(text)
+    except (ValueError, yaml.YAMLError):
+        return text  # `Settings` says what is wrong with it

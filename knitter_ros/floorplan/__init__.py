@@ -1,1 +1,0 @@
-"""Floor plans drawn from placed keyframes."""

@@ -1,1 +1,0 @@
-"""Loop closure and the pose graph."""

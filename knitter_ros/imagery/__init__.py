@@ -1,1 +1,0 @@
-"""Photos with poses and depth, and finding where a new photo was taken."""

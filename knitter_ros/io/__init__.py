@@ -1,0 +1,1 @@
+"""Files and messages. None of it needs ROS."""

@@ -1,0 +1,55 @@
+"""Writes a map's plan in the format that a file's name asks for."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import shapely
+
+from knitter_ros.errors import KnitterError, Notices
+from knitter_ros.maps.floorplan.grid_plan import plan_from_grid
+from knitter_ros.model.building import Floor, Space, VectorPlan
+
+SHEETS = (".svg", ".png", ".pdf")
+
+
+def export_plan(
+    path: Path, built: Floor, title: str, controls: Sequence[str], notices: Notices
+) -> None:
+    """The file appears whole or not at all. `controls` are GeoJSON's two `X,Y=LON,LAT`."""
+    kind, plan = path.suffix.lower(), plan_of(built)
+    if kind not in (*SHEETS, ".dxf", ".geojson"):
+        raise KnitterError(f"{path}: end its name in .svg, .png, .pdf, .dxf or .geojson")
+    if controls and kind != ".geojson":
+        raise KnitterError(f"{path}: only GeoJSON is placed on the earth; leave out --control")
+    if not plan.spaces and not len(plan.walls):
+        raise KnitterError(f"{path}: not written, as the map has no floor and no walls")
+    # Each writer's library is slow to load.
+    if kind in SHEETS:
+        from knitter_ros.io.exports.sheet import sheet
+
+        content = sheet(plan, title, kind[1:], notices)
+    elif kind == ".dxf":
+        from knitter_ros.io.exports.cad import drawing
+
+        content = drawing(plan)
+    else:
+        from knitter_ros.io.exports.earth import on_earth
+
+        content = on_earth(plan, controls, notices)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    staged = path.with_name(f".{path.name}.saving")
+    try:
+        staged.write_bytes(content)
+        staged.replace(path)
+    finally:
+        staged.unlink(missing_ok=True)
+
+
+def plan_of(built: Floor) -> VectorPlan:
+    """A map with no wall lines of its own has them, and its floor, traced from its grid."""
+    if built.plan and len(built.plan.walls):
+        return built.plan
+    traced = plan_from_grid(built.grid)
+    floor = [Space("hallway", shapely.union_all([each.outline for each in traced.spaces]))]
+    rooms = built.plan.spaces if built.plan else []
+    return VectorPlan(floor * bool(traced.spaces) + rooms, traced.walls)

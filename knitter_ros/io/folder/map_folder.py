@@ -1,0 +1,179 @@
+"""The map folder: what it holds, and when it may be replaced."""
+
+import contextlib
+import dataclasses
+import json
+import math
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from knitter_ros import __version__
+from knitter_ros.errors import KnitterError
+from knitter_ros.io.folder import atomic
+from knitter_ros.io.folder.nav2_map import write_nav2_map
+from knitter_ros.io.folder.radio_files import write_radio_files
+from knitter_ros.io.folder.tum import read_tum, write_tum
+from knitter_ros.io.report.report import render_report
+from knitter_ros.model.building import Floor, VectorPlan
+from knitter_ros.model.geometry import Array
+from knitter_ros.settings import Settings
+
+FORMAT = "knitter_ros map"
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+REPORT = "report.html"
+IMAGES, CLOUD, LASER = "images.npz", "cloud.ply", "laser.npz"
+MAGNETIC, MICROTESLAS = "magnetic.csv", (1.0, 1.0, 1e6, 1e6)
+CLOSURES = "closures.csv"
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    atomic.recover(folder)
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        manifest = None
+    if not (isinstance(manifest, dict) and manifest.get("format") == FORMAT):
+        raise KnitterError(
+            f"{folder}: is not a map folder (it has no {MANIFEST} of ours); choose another folder"
+        )
+    version = manifest.get("format_version")
+    if not isinstance(version, int) or version > FORMAT_VERSION:
+        raise KnitterError(
+            f"{folder}: has map format version {version}, and this release knows up to "
+            f"{FORMAT_VERSION}; upgrade knitter_ros"
+        )
+    return manifest
+
+
+def read_trajectories(folder: Path) -> dict[str, Array]:
+    read_manifest(folder)
+    return {path.stem: read_tum(path) for path in sorted((folder / "trajectories").glob("*.tum"))}
+
+
+def check_destination(folder: Path) -> None:
+    """Raise unless a map may be saved at `folder`: a new path, an empty folder or a map."""
+    folder = folder.resolve()
+    atomic.recover(folder)
+    if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
+        read_manifest(folder)
+    if folder.is_mount():
+        raise KnitterError(f"{folder}: is a mount point; choose a folder inside it")
+    parent = next(parent for parent in folder.parents if parent.exists())
+    if not (parent.is_dir() and os.access(parent, os.W_OK | os.X_OK)):
+        raise KnitterError(f"{folder}: cannot be made, as {parent} is not a writable folder")
+
+
+def save_map(
+    folder: Path, built: Floor, settings: Settings, inputs: list[str], timings: dict[str, float]
+) -> Path:
+    """Save atomically and return the report's path. Files that the user added are kept."""
+    folder = folder.resolve()
+    check_destination(folder)
+    try:
+        with atomic.replacing(folder) as staged:
+            if built.plan:
+                built = _save_plan(staged, folder, built, built.plan)
+            write_nav2_map(staged, built.grid)
+            (staged / "trajectories").mkdir()
+            for name, track in built.trajectories.items():
+                write_tum(staged / "trajectories" / f"{name}.tum", track)
+            np.savetxt(
+                staged / CLOSURES,
+                built.closures.reshape(-1, 4),
+                "%.3f",
+                ",",
+                header="x1,y1,x2,y2",
+                comments="",
+            )
+            if built.radio:
+                write_radio_files(staged / "radio", built.radio, list(built.trajectories))
+            _save_extras(staged, built)
+            page = render_report(folder.name, built, inputs)
+            (staged / REPORT).write_text(page, encoding="utf-8", errors="replace")
+            manifest = {
+                "format": FORMAT,
+                "format_version": FORMAT_VERSION,
+                "written_by": f"knitter_ros {__version__}",
+                "inputs": inputs,
+                "settings": dataclasses.asdict(settings),
+                "timings": {name: round(seconds, 3) for name, seconds in timings.items()},
+                "walks": list(built.trajectories),
+                "north": built.north,
+                "has_gaps": built.has_gaps,
+                "counts": built.counts,
+                "loops": [
+                    loop._asdict() | {"gap": loop.gap if math.isfinite(loop.gap) else None}
+                    for loop in built.loops
+                ],
+                "warnings": [notice.text for notice in built.notices if notice.warning],
+                "notes": [notice.text for notice in built.notices if not notice.warning],
+                "files": [*_files(staged), MANIFEST],
+            }
+            (staged / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n")
+            _carry_over(folder, staged)
+    except OSError as error:
+        raise KnitterError(
+            f"{folder}: the map was not saved ({error.strerror}), and any earlier one is "
+            "unchanged; free some space or choose another folder"
+        ) from error
+    return folder / REPORT
+
+
+def _save_plan(staged: Path, folder: Path, built: Floor, plan: VectorPlan) -> Floor:
+    """Landmarks keep the names that they have in the map being replaced."""
+    from knitter_ros.io.folder import floorplan_file  # slow to load
+
+    name = floorplan_file.FLOORPLAN
+    with contextlib.suppress(FileNotFoundError, KnitterError):
+        plan = floorplan_file.with_names_of(plan, floorplan_file.read_floorplan(folder / name))
+    floorplan_file.write_floorplan(staged / name, plan)
+    return dataclasses.replace(built, plan=plan)
+
+
+def _save_extras(staged: Path, built: Floor) -> None:
+    """Each writer is loaded only for a map that needs it."""
+    from knitter_ros.io.folder.routes_file import write_routes
+
+    write_routes(staged / "routes.geojson", built)
+    if built.plan:
+        from knitter_ros.io.folder.wall_model import write_wall_model
+
+        write_wall_model(staged / "walls.obj", built.plan)
+    if built.magnetic is not None:
+        table, head = built.magnetic * MICROTESLAS, "x,y,level_ut,up_ut"
+        np.savetxt(staged / MAGNETIC, table, "%.2f", ",", header=head, comments="")
+    if built.images:
+        from knitter_ros.io.folder.image_files import write_images
+
+        write_images(staged / IMAGES, built.images)
+    if built.cloud is not None:
+        from knitter_ros.io.clouds.ply import write_ply
+
+        write_ply(staged / CLOUD, built.cloud)
+    if built.laser:
+        from knitter_ros.io.folder.laser_state import write_laser_state
+
+        write_laser_state(staged / LASER, built.laser)
+
+
+def _files(folder: Path) -> list[str]:
+    paths = (path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir())
+    return sorted(path.relative_to(folder).as_posix() for path in paths)
+
+
+def _carry_over(folder: Path, staged: Path) -> None:
+    if not (folder / MANIFEST).exists():
+        return
+    ours = read_manifest(folder).get("files", [])
+    for name in _files(folder):
+        if name not in ours and not (staged / name).exists():
+            (staged / name).parent.mkdir(parents=True, exist_ok=True)
+            try:
+                os.link(folder / name, staged / name, follow_symlinks=False)
+            except OSError:
+                shutil.copy2(folder / name, staged / name, follow_symlinks=False)

@@ -1,0 +1,32 @@
+"""Trajectories as TUM text: `t x y z qx qy qz qw`."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from knitter_ros.errors import KnitterError
+from knitter_ros.model.geometry import Array
+
+
+def write_tum(path: Path, track: Array) -> None:
+    """Write rows of (stamp, x, y, yaw), in the order of their stamps."""
+    stamps, x, y, yaw = track[np.argsort(track[:, 0], kind="stable")].T
+    zero = np.zeros(len(track))
+    rows = np.column_stack([stamps, x, y, zero, zero, zero, np.sin(yaw / 2), np.cos(yaw / 2)])
+    np.savetxt(path, rows, "%.6f %.4f %.4f %g %g %g %.7f %.7f")
+
+
+def read_tum(path: Path) -> Array:
+    """Rows of (stamp, x, y, yaw), in the order of their stamps."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # an empty file is reported below
+            rows = np.loadtxt(path, ndmin=2)
+    except ValueError:
+        rows = np.empty((0, 0))
+    if rows.shape[1] != 8 or not np.isfinite(rows).all():
+        raise KnitterError(f"{path}: is not a trajectory; each line needs `t x y z qx qy qz qw`")
+    stamps, x, y, _, qx, qy, qz, qw = rows[np.argsort(rows[:, 0], kind="stable")].T
+    yaw = np.arctan2(2 * (qw * qz + qx * qy), 1 - 2 * (qy**2 + qz**2))
+    return np.column_stack([stamps, x, y, yaw])

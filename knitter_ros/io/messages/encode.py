@@ -1,0 +1,195 @@
+"""Records to messages, ready for `types.serialize`: for bags and for publishers alike."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from knitter_ros.io.messages.types import make
+from knitter_ros.model.geometry import Array, Pose
+from knitter_ros.model.sensors import (
+    CameraInfo,
+    ImuSample,
+    Label,
+    LaserScan,
+    MagneticField,
+    Mark,
+    Mounting,
+    Photo,
+    PointCloud,
+    Pressure,
+    TiltedScan,
+    WheelOdometry,
+    WifiScan,
+)
+
+FLOAT32 = 7  # sensor_msgs/PointField
+NOT_GIVEN = np.array([-1.0] + [0.0] * 8)  # REP 145: this covariance marks an absent reading
+
+
+def time(stamp: float) -> Any:
+    seconds = math.floor(stamp)
+    carry, nanoseconds = divmod(round((stamp - seconds) * 1e9), 10**9)
+    return make("builtin_interfaces/Time", seconds + carry, nanoseconds)
+
+
+def header(stamp: float, frame: str) -> Any:
+    return make("std_msgs/Header", time(stamp), frame)
+
+
+def vector(values: Sequence[float]) -> Any:
+    return make("geometry_msgs/Vector3", *values)
+
+
+def pose(planar: Pose) -> Any:
+    position = make("geometry_msgs/Point", planar.x, planar.y, 0.0)
+    half = planar.yaw / 2
+    orientation = make("geometry_msgs/Quaternion", 0.0, 0.0, math.sin(half), math.cos(half))
+    return make("geometry_msgs/Pose", position, orientation)
+
+
+def odometry(head: Any, child: str, planar: Pose, velocity: Pose, covariance: Array) -> Any:
+    """`covariance` has the 36 values of the pose's."""
+    twist = make("geometry_msgs/Twist", vector((*velocity[:2], 0.0)), vector((0, 0, velocity.yaw)))
+    return make(
+        "nav_msgs/Odometry",
+        head,
+        child,
+        make("geometry_msgs/PoseWithCovariance", pose(planar), covariance),
+        make("geometry_msgs/TwistWithCovariance", twist, np.zeros(36)),
+    )
+
+
+def float_cloud(head: Any, names: Sequence[str], rows: Array) -> Any:
+    """A PointCloud2 with one 32-bit field for each column of `rows`."""
+    fields = [
+        make("sensor_msgs/PointField", name, 4 * column, FLOAT32, 1)
+        for column, name in enumerate(names)
+    ]
+    data = np.ascontiguousarray(rows, "<f4").reshape(-1).view(np.uint8)
+    shape = 1, len(rows), fields, False, 4 * len(names), len(data)
+    return make("sensor_msgs/PointCloud2", head, *shape, data, True)
+
+
+def transforms(links: Sequence[Mounting]) -> Any:
+    stamped = []
+    for link in links:
+        rotation = make("geometry_msgs/Quaternion", *link.quaternion)
+        transform = make("geometry_msgs/Transform", vector(link.translation), rotation)
+        head = header(link.stamp, link.parent)
+        stamped.append(make("geometry_msgs/TransformStamped", head, link.frame, transform))
+    return make("tf2_msgs/TFMessage", stamped)
+
+
+def _laser_scan(scan: LaserScan) -> Any:
+    return make(
+        "sensor_msgs/LaserScan",
+        header(scan.stamp, scan.frame),
+        scan.angle_min,
+        scan.angle_max,
+        scan.angle_increment,
+        scan.time_increment,
+        abs(scan.time_increment) * len(scan.ranges),
+        scan.range_min,
+        scan.range_max,
+        np.ascontiguousarray(scan.ranges, np.float32),
+        np.empty(0, np.float32),
+    )
+
+
+def _point_cloud(cloud: PointCloud) -> Any:
+    rows = np.column_stack([cloud.points, cloud.delays])
+    return float_cloud(header(cloud.stamp, cloud.frame), ("x", "y", "z", "time"), rows)
+
+
+def _imu(sample: ImuSample) -> Any:
+    return make(
+        "sensor_msgs/Imu",
+        header(sample.stamp, sample.frame),
+        make("geometry_msgs/Quaternion", 0.0, 0.0, 0.0, 1.0),
+        NOT_GIVEN,
+        vector(sample.angular_velocity),
+        np.zeros(9) if sample.has_gyro else NOT_GIVEN,
+        vector(sample.acceleration),
+        np.zeros(9),
+    )
+
+
+def _wheels(wheels: WheelOdometry) -> Any:
+    head = header(wheels.stamp, "wheel_odom")
+    return odometry(head, wheels.frame, wheels.pose, Pose(), np.zeros(36))
+
+
+def magnetic_field(reading: MagneticField) -> Any:
+    head = header(reading.stamp, reading.frame)
+    return make("sensor_msgs/MagneticField", head, vector(reading.field), np.zeros(9))
+
+
+def _pressure(reading: Pressure) -> Any:
+    return make(
+        "sensor_msgs/FluidPressure", header(reading.stamp, reading.frame), reading.pascals, 0.0
+    )
+
+
+def _mark(mark: Mark) -> Any:
+    point = make("geometry_msgs/Point", mark.x, mark.y, float(mark.floor))
+    return make("geometry_msgs/PointStamped", header(mark.stamp, mark.frame), point)
+
+
+def photo(photo: Photo) -> Any:
+    kind = "png" if photo.data.startswith(b"\x89PNG") else "jpeg"
+    data = np.frombuffer(photo.data, np.uint8)
+    return make("sensor_msgs/CompressedImage", header(photo.stamp, photo.frame), kind, data)
+
+
+def _camera_info(info: CameraInfo) -> Any:
+    fx, fy, cx, cy = info.intrinsics
+    matrix = np.array([[fx, 0.0, cx], [0.0, fy, cy], [0.0, 0.0, 1.0]])
+    return make(
+        "sensor_msgs/CameraInfo",
+        header(info.stamp, info.frame),
+        info.height,
+        info.width,
+        info.model,
+        np.array(info.distortion, float),
+        matrix.ravel(),
+        np.eye(3).ravel(),
+        np.column_stack([matrix, np.zeros(3)]).ravel(),
+        0,
+        0,
+        make("sensor_msgs/RegionOfInterest", 0, 0, 0, 0, False),
+    )
+
+
+def _label(label: Label) -> Any:
+    """A header is the one standard message that is a stamp and a text, and nothing else."""
+    return header(label.stamp, label.text.replace("\0", ""))
+
+
+def wifi_scan(scan: WifiScan) -> Any:
+    statuses = []
+    for bssid, ssid, *numbers in scan.readings:
+        pairs = zip(("dbm", "mhz", "age"), map(repr, map(float, numbers)), strict=True)
+        values = [make("diagnostic_msgs/KeyValue", *pair) for pair in pairs]
+        statuses.append(
+            make("diagnostic_msgs/DiagnosticStatus", 0, bssid, ssid.replace("\0", ""), "", values)
+        )
+    return make("diagnostic_msgs/DiagnosticArray", header(scan.stamp, scan.frame), statuses)
+
+
+# For each sensor record: the topic on which the nodes expect it, and its message.
+SENSOR_TOPICS: dict[type, tuple[str, str, Callable[[Any], Any]]] = {
+    LaserScan: ("scan", "sensor_msgs/msg/LaserScan", _laser_scan),
+    TiltedScan: ("scan_tilted", "sensor_msgs/msg/LaserScan", lambda each: _laser_scan(each.scan)),
+    PointCloud: ("points", "sensor_msgs/msg/PointCloud2", _point_cloud),
+    ImuSample: ("imu/data", "sensor_msgs/msg/Imu", _imu),
+    WheelOdometry: ("wheel/odom", "nav_msgs/msg/Odometry", _wheels),
+    MagneticField: ("imu/mag", "sensor_msgs/msg/MagneticField", magnetic_field),
+    Pressure: ("pressure", "sensor_msgs/msg/FluidPressure", _pressure),
+    WifiScan: ("wifi/scans", "diagnostic_msgs/msg/DiagnosticArray", wifi_scan),
+    Mark: ("marks", "geometry_msgs/msg/PointStamped", _mark),
+    Photo: ("image/compressed", "sensor_msgs/msg/CompressedImage", photo),
+    CameraInfo: ("camera_info", "sensor_msgs/msg/CameraInfo", _camera_info),
+    Label: ("landmark_name", "std_msgs/msg/Header", _label),
+}

@@ -1,0 +1,137 @@
+"""A rosbag2 that is written as the walk goes, and can be read wherever it is cut off."""
+
+import os
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import yaml
+from mcap.writer import Writer
+
+from knitter_ros.errors import Notices
+from knitter_ros.io.messages.types import typestore
+from knitter_ros.io.recordings.bags.container import Raw
+from knitter_ros.io.recordings.bags.files import bag_files
+from knitter_ros.io.recordings.bags.mcap_file import McapFile
+from knitter_ros.io.recordings.writer import BAG_VERSION
+
+METADATA, INFORMATION = "metadata.yaml", "rosbag2_bagfile_information"
+FILE_SPAN = 60 * 10**9  # ns of a file; only the last can be left with no index
+RECENT_FILES = 3
+# As rosbag2 writes a profile: reliable, and transient local, which a player needs for mountings.
+STATIC_QOS = (
+    "- {history: 1, depth: 100, reliability: 1, durability: 1, liveliness: 1, "
+    "deadline: {sec: 0, nsec: 0}, lifespan: {sec: 0, nsec: 0}, "
+    "liveliness_lease_duration: {sec: 0, nsec: 0}, avoid_ros_namespace_conventions: false}"
+)
+
+
+class LiveBag:
+    """The folder appears with the first message. One that is there already is carried on."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._open: tuple[IO[bytes], Writer] | None = None
+        self._channels: dict[tuple[str, str], int] = {}
+        self._files: list[dict[str, Any]] = []
+        self._topics: dict[str, dict[str, Any]] = {}
+        self._start = self._last = 0
+        if (folder / METADATA).is_file():
+            earlier = yaml.safe_load((folder / METADATA).read_bytes())[INFORMATION]
+            self._files = earlier["files"]
+            for topic in earlier["topics_with_message_count"]:
+                self._topics[topic["topic_metadata"]["name"]] = topic
+
+    def write(self, topic: str, type_name: str, time: int, data: bytes) -> None:
+        """`time` is in nanoseconds. The order of writing is kept, whatever the times."""
+        time = self._last = max(time, self._last + 1)
+        if time - self._start > FILE_SPAN:
+            self.close()
+        writer = self._open[1] if self._open else self._begin_file(time)
+        if (topic, type_name) not in self._channels:
+            self._add_channel(writer, topic, type_name)
+        writer.add_message(self._channels[topic, type_name], time, data, time)
+        self._topics[topic]["message_count"] += 1
+        self._files[-1]["message_count"] += 1
+        self._files[-1]["duration"]["nanoseconds"] = time - self._start
+
+    def flush(self) -> None:
+        """Hand all to the system, where it outlives this process."""
+        if self._open:
+            self._open[1].flush()  # type: ignore[no-untyped-call]
+
+    def sync(self) -> None:
+        """Put all on the disk, where it outlives a power cut."""
+        if self._open:
+            self.flush()
+            os.fsync(self._open[0].fileno())
+            self._write_metadata()
+
+    def close(self) -> None:
+        if self._open:
+            (file, writer), self._open = self._open, None
+            with file:
+                writer.finish()  # type: ignore[no-untyped-call]
+                file.flush()
+                os.fsync(file.fileno())
+            self._write_metadata()
+
+    def _begin_file(self, time: int) -> Writer:
+        self._folder.mkdir(parents=True, exist_ok=True)
+        name = f"{self._folder.name}_{len(list(self._folder.glob('*.mcap')))}.mcap"
+        file = (self._folder / name).open("xb")
+        writer = Writer(file)
+        writer.start(profile="ros2")
+        self._open, self._channels, self._start = (file, writer), {}, time
+        self._files.append({"path": name, **_span(time, time), "message_count": 0})
+        self._write_metadata()
+        return writer
+
+    def _add_channel(self, writer: Writer, topic: str, type_name: str) -> None:
+        qos = STATIC_QOS if topic == "/tf_static" else ""
+        definition = typestore().generate_msgdef(type_name, ros_version=2)[0]
+        schema = writer.register_schema(type_name, "ros2msg", definition.encode())
+        self._channels[topic, type_name] = writer.register_channel(
+            topic, "cdr", schema, {"offered_qos_profiles": qos}
+        )
+        described = {
+            "name": topic,
+            "type": type_name,
+            "serialization_format": "cdr",
+            "offered_qos_profiles": qos,
+            "type_description_hash": typestore().hash_rihs01(type_name),
+        }
+        self._topics.setdefault(topic, {"topic_metadata": described, "message_count": 0})
+
+    def _write_metadata(self) -> None:
+        first = self._files[0]["starting_time"]["nanoseconds_since_epoch"]
+        information = {
+            "version": BAG_VERSION,
+            "storage_identifier": "mcap",
+            **_span(first, self._last),
+            "message_count": sum(file["message_count"] for file in self._files),
+            "topics_with_message_count": list(self._topics.values()),
+            "compression_format": "",
+            "compression_mode": "",
+            "relative_file_paths": [file["path"] for file in self._files],
+            "files": self._files,
+            "custom_data": None,
+            "ros_distro": os.environ.get("ROS_DISTRO", "jazzy"),
+        }
+        dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+        staged = self._folder / f".{METADATA}.saving"
+        staged.write_text(yaml.dump({INFORMATION: information}, Dumper=dumper, sort_keys=False))
+        staged.replace(self._folder / METADATA)
+
+
+def _span(start: int, end: int) -> dict[str, Any]:
+    return {
+        "starting_time": {"nanoseconds_since_epoch": start},
+        "duration": {"nanoseconds": end - start},
+    }
+
+
+def recent_messages(folder: Path, topics: Collection[str]) -> Iterator[Raw]:
+    """The last two minutes or so of a bag that is still being written."""
+    for path in bag_files(folder)[-RECENT_FILES:]:
+        yield from McapFile(path, Notices()).messages(topics)

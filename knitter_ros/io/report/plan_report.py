@@ -1,0 +1,65 @@
+"""The report's part on a vector plan: its layers of the drawing, its loops and its landmarks."""
+
+import math
+
+from knitter_ros.io.report.drawing import Drawing
+from knitter_ros.io.report.html import table
+from knitter_ros.io.report.plan_shapes import (
+    FILLS,
+    INFERRED,
+    LANDMARK,
+    SEEN,
+    doors_of,
+    names_of,
+    rings_of,
+    walls_of,
+)
+from knitter_ros.model.building import Floor, VectorPlan
+
+KEYS = [("━", SEEN, "wall seen"), ("━", INFERRED, "wall inferred"), ("▬", LANDMARK, "landmark")]
+KEYS += [("■", FILLS["room"], "room"), ("■", FILLS["open"], "open area")]
+
+
+def draw_vector_plan(drawing: Drawing, plan: VectorPlan, shown: bool = True) -> None:
+    drawing.layer("Rooms and walls", shown)
+    for space in plan.spaces:
+        drawing.area(rings_of(space.outline), FILLS[space.kind])
+    for seen, colour, width in ((False, INFERRED, 1.5), (True, SEEN, 2.4)):
+        drawing.lines(walls_of(plan, seen), colour, width)
+
+
+def draw_names(drawing: Drawing, plan: VectorPlan, shown: bool = True) -> None:
+    drawing.layer("Names", shown)
+    drawing.lines(doors_of(plan), LANDMARK, 5.0)
+    for name, place, towards in names_of(plan):
+        drawing.label(place, name, towards)
+
+
+def loops_section(built: Floor) -> str:
+    rows = []
+    for number, loop in enumerate(built.loops, start=1):
+        began = built.trajectories[loop.walk][0, 0]
+        span = " to ".join(
+            "{}:{:02}".format(*divmod(round(stamp - began), 60)) for stamp in (loop.start, loop.end)
+        )
+        gap = f"{loop.gap:.1f} m" if math.isfinite(loop.gap) else "not closed"
+        verdict = f"Dropped: {loop.dropped}" if loop.dropped else "Kept"
+        rows.append(
+            (str(number), loop.walk, span, f"{loop.length:.0f} m", str(loop.photos), gap, verdict)
+        )
+    heads = "Loop", "Walk", "Minutes", "Length", "Photos", "Gap", "Verdict"
+    return f"<h2>Loops</h2>{table(heads, rows)}" if rows else ""
+
+
+def landmarks_section(built: Floor) -> str:
+    rows = [
+        (
+            each.name,
+            f"{each.pose.x:.1f}, {each.pose.y:.1f}",
+            f"{round(math.degrees(each.pose.yaw))}°",
+            str(len(each.stamps)),
+        )
+        for each in (built.plan.landmarks if built.plan else ())
+    ]
+    heads = "Name", "Place (m)", "Faces", "Photos"
+    return f"<details><summary>Landmarks</summary>{table(heads, rows)}</details>" if rows else ""

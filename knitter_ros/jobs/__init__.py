@@ -1,0 +1,1 @@
+"""The four jobs, which the commands and the `fusion` node both drive."""

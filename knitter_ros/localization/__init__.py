@@ -1,0 +1,1 @@
+"""Finds a phone or a laser on a map: the particle filter, and the laser localizer."""

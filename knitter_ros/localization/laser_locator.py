@@ -1,0 +1,195 @@
+"""The fusion stage of the locate job with a laser."""
+
+import math
+from collections import Counter, OrderedDict, deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from knitter_ros.errors import KnitterError, Notices
+from knitter_ros.localization.free_space import FreeSpace
+from knitter_ros.localization.models.likelihood_field import DISTINCT, LikelihoodField
+from knitter_ros.model.building import Floor
+from knitter_ros.model.estimates import Fix, KeyframeScan, Odometry
+from knitter_ros.model.geometry import Array, Pose, compose_rows
+
+MOST_HITS, MERGED, SEARCH_RANGE = 180, 6, 12.0  # of a keyframe; keyframes in a search; m
+SEARCH_EVERY, CANDIDATES = 15, 25  # keyframes; poses
+PAIRING_MEMORY = 4000  # odometry records that a late keyframe can still find
+VAGUE = np.diag([0.4, 0.4, 0.1]) ** 2
+DRIFT = np.diag([0.05, 0.05, math.radians(0.7)]) ** 2  # in a metre or a radian
+MAP_ERROR = np.diag([0.06, 0.06, math.radians(0.7)]) ** 2
+# A keyframe's merit is the share of its hits on walls, less this many times that against the map.
+AGAINST = 1.5
+MERIT_MEMORY, GOOD, LOST = 0.8, 0.5, -0.1  # of the running mean, which is near zero off the map
+OFF_THE_MAP, EXCELLENT = 0.1, 0.8  # a scanner in an unmapped part is only moved for so good a fit
+FEWEST_KEYFRAMES, LEAD = 6, 1.5  # before a candidate wins, by so much summed merit
+ON_THE_MAP = 0.3  # share of the hits on walls, below which a match is not believed
+
+
+@dataclass
+class _Candidate:
+    map_from_odom: Pose
+    covariance: Array
+    merit: float = GOOD
+    total: float = 0.0
+    age: int = 0
+
+
+class LaserLocator:
+    """Follows one pose by matching keyframes to the grid. While that has none, or fits badly,
+    candidates from a search of the whole floor compete, until one is clearly the best."""
+
+    def __init__(self, built: Floor) -> None:
+        self.notices, self.counts = Notices(), Counter[str]()
+        self._field, self._space = (
+            LikelihoodField(built.grid),
+            FreeSpace(built.grid, or_unknown=True),
+        )
+        if not self._field.has_walls:
+            raise KnitterError("the map has no walls for a laser to match; give another map")
+        self._track: list[tuple[float, ...]] = []
+        self._live: list[tuple[float, ...]] = []
+        self._recent: OrderedDict[float, Pose] = OrderedDict()
+        self._unpaired: deque[KeyframeScan] = deque(maxlen=100)
+        self._keyframes: list[tuple[float, Pose, Array]] = []
+        self._corrections: dict[int, Pose] = {}
+        self._followed: _Candidate | None = None
+        self._rivals: list[_Candidate] = []
+        self._said: Fix | None = None
+        self._sound = -1  # the last keyframe that fitted well
+
+    def update(self, record: Odometry | KeyframeScan | Fix) -> None:
+        """A keyframe and its odometry may come in either order."""
+        if isinstance(record, Fix):
+            self._said = record
+        elif isinstance(record, KeyframeScan):
+            self._unpaired.append(record)
+        else:
+            self._track.append((record.stamp, *record.pose))
+            self._recent[record.stamp] = record.pose
+            if len(self._recent) > PAIRING_MEMORY:
+                self._recent.popitem(last=False)
+        if self._said and self._track:
+            self._start_at(self._said, Pose(*self._track[-1][1:]))
+        for scan in [each for each in self._unpaired if each.stamp in self._recent]:
+            self._unpaired = deque((each for each in self._unpaired if each is not scan), 100)
+            hits = scan.surfels[:: math.ceil(len(scan.surfels) / MOST_HITS) or 1, :2].astype(float)
+            if len(hits):
+                self._keyframes.append((scan.stamp, self._recent[scan.stamp], hits))
+                self._take(len(self._keyframes) - 1)
+        if isinstance(record, Odometry) and (located := self.locate(record)):
+            self._live.append((record.stamp, *located[0]))
+
+    def locate(self, odometry: Odometry) -> tuple[Pose, Array] | None:
+        if self._followed is None:
+            return None
+        pose = self._space.freed(np.array([self._followed.map_from_odom.compose(odometry.pose)]))
+        doubt = VAGUE * (self._followed.merit < LOST)
+        return Pose(*pose[0].tolist()), self._followed.covariance + MAP_ERROR + doubt
+
+    def live(self) -> Array:
+        """Rows of (stamp, x, y, yaw) from the first fix on, each from the past only."""
+        return np.reshape(self._live, (-1, 4))
+
+    def smoothed(self) -> Array:
+        """A row of (stamp, x, y, yaw) for every scan; none if the scanner was never found."""
+        if not self._corrections:
+            return np.empty((0, 4))
+        track, known = np.array(self._track), sorted(self._corrections)
+        stamps = np.maximum.accumulate([self._keyframes[index][0] for index in known])
+        nearest = np.interp(track[:, 0], stamps, np.arange(len(known))).round().astype(int)
+        corrections = np.array([self._corrections[index] for index in known])[nearest]
+        return np.column_stack(
+            [track[:, 0], self._space.freed(compose_rows(corrections, track[:, 1:]))]
+        )
+
+    def _start_at(self, said: Fix, odometry: Pose) -> None:
+        """With no heading given, each of many competes."""
+        x, y, yaw = said.poses[0]
+        yaws = (
+            [yaw]
+            if math.isfinite(said.yaw_sigma)
+            else np.linspace(0, math.tau, CANDIDATES, False).tolist()
+        )
+        self._rivals = [
+            _Candidate(Pose(x, y, each).compose(odometry.inverse()), VAGUE) for each in yaws
+        ]
+        self._followed = self._rivals.pop() if len(yaws) == 1 else None
+        self._said = None
+
+    def _take(self, index: int) -> None:
+        if followed := self._followed:
+            self._match(followed, index, index - 1)
+            self._corrections[index] = followed.map_from_odom
+            self._sound = index if followed.merit > GOOD else self._sound
+            if followed.merit > OFF_THE_MAP:
+                self._rivals = []
+                return
+        if not self._rivals or self._rivals[0].age >= SEARCH_EVERY:
+            self._rivals = self._search(index)
+        for rival in self._rivals:
+            self._match(rival, index, index - 1)
+        self._rivals.sort(key=lambda each: -each.total)
+        if winner := self._winner(self._keyframes[index][1]):
+            self._adopt(winner, index)
+
+    def _search(self, index: int) -> list[_Candidate]:
+        self.counts["searches"] += 1
+        odometry = self._keyframes[index][1]
+        merged = np.concatenate(
+            [
+                odometry.between(pose).apply(hits)
+                for _, pose, hits in self._keyframes[max(index + 1 - MERGED, 0) : index + 1]
+            ]
+        )
+        near = merged[np.hypot(*merged.T) < SEARCH_RANGE]
+        poses = self._field.search(near if len(near) else merged, CANDIDATES)
+        return [_Candidate(pose.compose(odometry.inverse()), VAGUE) for pose in poses]
+
+    def _match(self, candidate: _Candidate, index: int, previous: int) -> None:
+        _, odometry, hits = self._keyframes[index]
+        step = self._keyframes[max(previous, 0)][1].between(odometry)
+        guess = candidate.map_from_odom.compose(odometry)
+        candidate.covariance = candidate.covariance + DRIFT * (step.length + abs(step.yaw))
+        pose, covariance = self._field.refine(hits, guess, candidate.covariance)
+        on_walls, against = self._field.verdict(hits, pose)
+        if on_walls > ON_THE_MAP:
+            candidate.map_from_odom, candidate.covariance = (
+                pose.compose(odometry.inverse()),
+                covariance,
+            )
+        merit = on_walls - AGAINST * against
+        candidate.merit += (1 - MERIT_MEMORY) * (merit - candidate.merit)
+        candidate.total += merit
+        candidate.age += 1
+
+    def _winner(self, odometry: Pose) -> _Candidate | None:
+        least = EXCELLENT if self._followed and self._followed.merit > LOST else GOOD
+        if (
+            not self._rivals
+            or (best := self._rivals[0]).age < FEWEST_KEYFRAMES
+            or best.merit < least
+        ):
+            return None
+        pose = best.map_from_odom.compose(odometry)
+        others = [
+            each.total
+            for each in self._rivals
+            if pose.between(each.map_from_odom.compose(odometry)).exceeds(*DISTINCT)
+        ]
+        return best if best.total - max(others, default=-math.inf) > LEAD else None
+
+    def _adopt(self, winner: _Candidate, index: int) -> None:
+        """Follow it from now on, and trace it back for as long as nothing better is known."""
+        if self._followed:
+            self.counts["restarts"] += 1
+            self.notices.inform("lost", "The scans stopped fitting the map, and were found again.")
+        self._followed, self._rivals = winner, []
+        self._corrections[index] = winner.map_from_odom
+        back = _Candidate(winner.map_from_odom, winner.covariance)
+        for earlier in range(index - 1, self._sound, -1):
+            self._match(back, earlier, earlier + 1)
+            if back.merit < LOST and earlier in self._corrections:
+                break
+            self._corrections[earlier] = back.map_from_odom

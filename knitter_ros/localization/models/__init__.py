@@ -1,0 +1,1 @@
+"""Sensor models: how likely a measurement is from each pose."""

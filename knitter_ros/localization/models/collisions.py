@@ -1,0 +1,141 @@
+"""Walls with gaps: density-based collisions and regeneration by history (Dong et al.)."""
+
+import math
+
+import numpy as np
+
+from knitter_ros.compiled import kernel
+from knitter_ros.localization.models.wall_pieces import WallPieces
+from knitter_ros.localization.particle_filter import BIAS, SCALE, YAW, ParticleFilter
+from knitter_ros.maps.occupancy import OCCUPIED, trinary
+from knitter_ros.model.building import OccupancyGrid
+from knitter_ros.model.geometry import Array
+
+NONE, TOO_CLOSE, GLANCING, HEAD_ON = range(4)
+CELL, REACH = 0.15, 0.3  # m; the latter around a step, within which cells count
+SPARSE = 1  # occupied cells that are no obstacle
+ONE_SIDED = 0.8
+REMEMBERED = 3  # steps
+# Share of the particles; of those, the nearest of so many is copied
+LONG_LIVED, CANDIDATES = 0.15, 6
+TURNING = math.radians(15)  # in one step
+JITTER = (0.12, math.radians(1.5), 0.02, math.radians(0.02))  # m, rad, of the stride, rad/s
+
+
+@kernel("i8[::1](b1[:, ::1], f8[:, ::1], f8[:, ::1])")
+def _classify(occupied: Array, before: Array, after: Array) -> Array:
+    """For steps in cells. The zones are left and right of a step, by its first and second half."""
+    kinds, reach, zones = np.zeros(len(before), np.int64), REACH / CELL, np.zeros((2, 2))
+    for index in range(len(before)):
+        x, y = before[index]
+        dx, dy = after[index, 0] - x, after[index, 1] - y
+        square = dx * dx + dy * dy + 1e-9
+        zones[:] = 0
+        for row in range(
+            max(int(min(y, y + dy) - reach), 0),
+            min(int(max(y, y + dy) + reach) + 1, occupied.shape[0]),
+        ):
+            for column in range(
+                max(int(min(x, x + dx) - reach), 0),
+                min(int(max(x, x + dx) + reach) + 1, occupied.shape[1]),
+            ):
+                if occupied[row, column]:
+                    px, py = column + 0.5 - x, row + 0.5 - y
+                    along = min(max((px * dx + py * dy) / square, 0.0), 1.0)
+                    if math.hypot(px - along * dx, py - along * dy) <= reach:
+                        zones[int(dx * py - dy * px > 0), int(along > 0.5)] += 1
+        total = zones.sum()
+        if total <= SPARSE:
+            continue
+        kinds[index] = GLANCING
+        if max(zones[0].sum(), zones[1].sum()) >= ONE_SIDED * total:
+            kinds[index] = TOO_CLOSE
+            continue
+        for half in range(2):
+            if max(zones[0, half], zones[1, half]) < ONE_SIDED * (zones[0, half] + zones[1, half]):
+                kinds[index] = HEAD_ON
+    return kinds
+
+
+@kernel("i8[::1](b1[:, ::1], f8[:, ::1], f8[:, ::1])")
+def _crossings(occupied: Array, before: Array, after: Array) -> Array:
+    kinds = np.zeros(len(before), np.int64)
+    for index in range(len(before)):
+        x, y = before[index]
+        dx, dy = after[index, 0] - x, after[index, 1] - y
+        samples = int(3 * math.hypot(dx, dy)) + 1
+        for sample in range(1, samples + 1):
+            column, row = x + dx * sample / samples, y + dy * sample / samples
+            inside = 0 <= row < occupied.shape[0] and 0 <= column < occupied.shape[1]
+            if inside and occupied[int(row), int(column)]:
+                kinds[index] = HEAD_ON
+    return kinds
+
+
+class Collisions:
+    """The paper's two filters. The conventional one sees only steps that touch an obstacle, and
+    copies any live particle nearby."""
+
+    def __init__(self, grid: OccupancyGrid, enhanced: bool) -> None:
+        self._enhanced, self._origin = enhanced, np.array(grid.origin)
+        rows, columns = np.nonzero(trinary(grid) == OCCUPIED)
+        shape = np.ceil(np.array(grid.percent.shape) * grid.resolution / CELL).astype(int)
+        self._occupied = np.zeros(shape, bool)
+        parts = math.ceil(grid.resolution / CELL - 1e-6)
+        for across, up in np.ndindex(parts, parts):
+            cells = rows + (up + 0.5) / parts, columns + (across + 0.5) / parts
+            self._occupied[tuple((each * grid.resolution / CELL).astype(int) for each in cells)] = (
+                True
+            )
+        self._pieces = WallPieces(self._occupied, CELL)
+
+    def kinds(self, before: Array, after: Array) -> Array:
+        ends = ((each[:, :2] - self._origin) / CELL for each in (before, after))
+        return (_classify if self._enhanced else _crossings)(self._occupied, *ends)
+
+    def apply(self, walkers: ParticleFilter, turn: float, random: np.random.Generator) -> float:
+        """Regenerate the particles whose last step collided, and return the share that did not.
+
+        `walkers.notes` holds each particle's steps since a collision, then its last kinds.
+        """
+        kinds = self.kinds(walkers.before, walkers.states)
+        if self._enhanced:
+            cells = (walkers.states[:, :2] - self._origin) / CELL
+            walkers.weigh(self._pieces.likelihoods(cells, walkers.states[:, YAW], turn))
+        notes, live = walkers.notes, kinds == NONE
+        notes[:, 0] = (notes[:, 0] + 1) * live
+        notes[:, 1:] = np.column_stack([notes[:, 2:], kinds])
+        share, dead, donors = (
+            float(walkers.weights @ live),
+            np.flatnonzero(~live),
+            np.flatnonzero(live),
+        )
+        if not (len(dead) and len(donors)):
+            return share
+        if self._enhanced:
+            count = min(math.ceil(LONG_LIVED * len(kinds)), len(donors))
+            ages = notes[donors, 0] + random.random(len(donors))
+            donors = donors[np.argpartition(-ages, count - 1)[:count]]
+        tried = random.choice(donors, (len(dead), CANDIDATES))
+        places = walkers.states[:, 0] + 1j * walkers.states[:, 1]
+        parents = np.arange(len(kinds))
+        parents[dead] = tried[
+            np.arange(len(dead)), abs(places[tried] - places[dead, None]).argmin(axis=1)
+        ]
+
+        own = walkers.states[dead]
+        walkers.regenerate(parents)
+        walkers.notes, states = notes, walkers.states
+        strode_badly = (kinds[dead] == HEAD_ON) & (abs(turn) > TURNING)
+        states[dead, :2] += random.normal(0, JITTER[0], (len(dead), 2))
+        states[dead, YAW] += random.normal(0, JITTER[1], len(dead))
+        states[dead, SCALE] += random.normal(0, JITTER[2], len(dead))
+        states[dead[strode_badly], YAW] = own[strode_badly, YAW]
+        if not self._enhanced:
+            states[dead[~strode_badly], SCALE] = own[~strode_badly, SCALE]
+        states[dead, BIAS] += random.normal(0, JITTER[3], len(dead))
+        return share
+
+    def trust(self, walkers: ParticleFilter) -> Array:
+        """Each particle's say in the reported position, which recent collisions halve."""
+        return 0.5 ** (walkers.notes[:, 1:].sum(axis=1) * self._enhanced)

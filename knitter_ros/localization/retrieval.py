@@ -1,0 +1,133 @@
+"""Finds where a photo was taken among a backpack's images: retrieval, then geometry."""
+
+import math
+from collections.abc import Callable
+
+import cv2
+import numpy as np
+from scipy import sparse
+
+from knitter_ros.model.building import ImageDatabase
+from knitter_ros.model.estimates import Features, Fix
+from knitter_ros.model.geometry import Array, Pose
+from knitter_ros.vision.features import match, unit_descriptors
+
+FEWEST_FEATURES = 150  # as in the paper; a blank wall is not worth a search
+WORDS, TRAINED_ON, ROUNDS = 48, 20_000, 6
+BY_LOOKS, BY_PLACE, BY_WIFI = 14, 10, 16  # images that are matched
+LIKELY, WIFI_POWER = 0.05, 1.0
+REPROJECTION, FEWEST_INLIERS, TRIALS = 0.012, 10, 200  # rad; matches; of RANSAC
+FURTHEST, HIGHEST, MOST_ROLL = 8.0, 1.0, math.radians(25)  # m from the image, and above or below it
+SAME_PLACE, HALF_SURE = 1.5, 15.0  # m; inliers
+SIGMAS, YAW_SIGMA = (0.3, 2.0), math.radians(6)  # m at a confidence of one and of none
+
+
+class Retrieval:
+    """Images are ranked by VLAD (Jégou et al. 2010), with words learnt from the map itself."""
+
+    def __init__(self, images: ImageDatabase) -> None:
+        self._images, random = images, np.random.default_rng(0)
+        every = np.concatenate(images.descriptors)
+        sample = unit_descriptors(every[random.integers(len(every), size=TRAINED_ON)])
+        self._words = sample[:WORDS]
+        for _ in range(ROUNDS):
+            sums = self._members(sample) @ sample + 1e-3 * self._words
+            self._words = sums / (np.linalg.norm(sums, axis=1, keepdims=True) + 1e-9)
+        self._vectors = np.array(
+            [self._vector(unit_descriptors(each)) for each in images.descriptors]
+        )
+
+    def find(
+        self,
+        stamp: float,
+        features: Features,
+        near: tuple[Pose, Array] | None,
+        odds: Callable[[Array], Array] | None = None,
+    ) -> Fix | None:
+        """The poses are the camera's. Places that look alike share the confidence.
+
+        `odds` says how likely WiFi makes each of some places, against the likeliest of them.
+        """
+        if len(features.rays) < FEWEST_FEATURES:
+            return None
+        query = unit_descriptors(features.descriptors)
+        likeness = self._vectors @ self._vector(query)
+        chosen = set(np.argsort(-likeness)[:BY_LOOKS].tolist())
+        if near:
+            reach = FURTHEST + 2 * math.sqrt(np.trace(near[1][:2, :2]))
+            close = np.hypot(*(self._images.poses[:, :2] - near[0][:2]).T) < reach
+            chosen |= set(np.argsort(-(likeness + 2 * close))[:BY_PLACE].tolist())
+        if odds:
+            likely = odds(self._images.poses) > LIKELY
+            chosen |= set(np.argsort(-(likeness + 2 * likely))[:BY_WIFI].tolist())
+        found = sorted(
+            filter(None, (self._place(image, features, query) for image in sorted(chosen))),
+            reverse=True,
+        )
+        places: list[tuple[int, Pose]] = []
+        for inliers, pose in found:
+            if all(pose.between(other).length > SAME_PLACE for _, other in places):
+                places.append((inliers, pose))
+        if not places:
+            return None
+        weights = np.array([inliers for inliers, _ in places], float) ** 2
+        if odds:
+            weights *= odds(np.array([pose for _, pose in places])) ** WIFI_POWER
+            places, weights = [places[n] for n in np.argsort(-weights)], -np.sort(-weights)
+        confidence = float(weights[0] / (weights.sum() + HALF_SURE**2))
+        sigma = SIGMAS[0] + (SIGMAS[1] - SIGMAS[0]) * (1 - confidence) ** 2
+        return Fix(
+            stamp,
+            tuple(pose for _, pose in places),
+            tuple(weights.tolist()),
+            sigma,
+            YAW_SIGMA,
+            confidence,
+        )
+
+    def _members(self, descriptors: Array) -> sparse.csr_matrix:
+        cells = (descriptors @ self._words.T).argmax(axis=1), np.arange(len(descriptors))
+        return sparse.csr_matrix(
+            (np.ones(len(descriptors), np.float32), cells), (WORDS, len(descriptors))
+        )
+
+    def _vector(self, descriptors: Array) -> Array:
+        members = self._members(descriptors)
+        residuals = members @ descriptors - np.asarray(members.sum(axis=1)) * self._words
+        residuals /= np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-9
+        return np.asarray(residuals.ravel() / math.sqrt(WORDS), np.float32)
+
+    def _place(self, image: int, features: Features, query: Array) -> tuple[int, Pose] | None:
+        """The camera's pose from its matches with one image, and how many of them agree on it."""
+        pairs = match(query, unit_descriptors(self._images.descriptors[image]))
+        if len(pairs) < FEWEST_INLIERS:
+            return None
+        points, rays = (
+            self._images.points[image][pairs[:, 1]].astype(float),
+            features.rays[pairs[:, 0]].astype(float),
+        )
+        try:
+            solved, turn, shift, inliers = cv2.solvePnPRansac(
+                points,
+                rays,
+                np.eye(3),
+                None,
+                iterationsCount=TRIALS,
+                reprojectionError=REPROJECTION,
+                flags=cv2.SOLVEPNP_AP3P,
+            )
+            if not solved or len(inliers) < FEWEST_INLIERS:
+                return None
+            agreeing = points[inliers[:, 0]], rays[inliers[:, 0]]
+            _, turn, shift = cv2.solvePnP(*agreeing, np.eye(3), None, flags=cv2.SOLVEPNP_SQPNP)
+        except cv2.error:  # the points lie on one line
+            return None
+        camera_from_carrier = cv2.Rodrigues(turn)[0]
+        x, y, z = (-camera_from_carrier.T @ shift.ravel()).tolist()
+        right, down, forward = camera_from_carrier
+        level = down[2] < 0 and abs(right[2]) < math.sin(MOST_ROLL)
+        if not (level and math.hypot(x, y) < FURTHEST and abs(z) < HIGHEST):
+            return None
+        return len(inliers), Pose(*self._images.poses[image].tolist()).compose(
+            Pose(x, y, math.atan2(forward[1], forward[0]))
+        )

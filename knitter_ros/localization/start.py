@@ -1,0 +1,31 @@
+"""Where the user says that a walk on a map begins."""
+
+import math
+
+from knitter_ros.errors import KnitterError
+from knitter_ros.maps.occupancy import check_start
+from knitter_ros.model.building import Floor
+from knitter_ros.model.estimates import Fix
+from knitter_ros.model.geometry import Pose
+
+SAID_SIGMA, SAID_YAW_SIGMA = 0.5, math.radians(15)
+
+
+def said(stamp: float, x: float, y: float, yaw: float | None) -> Fix:
+    """The user's word on where they are, and perhaps on which way they face."""
+    yaw_sigma = math.inf if yaw is None else SAID_YAW_SIGMA
+    return Fix(stamp, (Pose(x, y, yaw or 0.0),), (1.0,), SAID_SIGMA, yaw_sigma, 1.0)
+
+
+def parse_start(text: str, built: Floor) -> Fix | None:
+    """`x,y`, `x,y,degrees` or nothing."""
+    if text.strip().lower() in ("", "unknown"):
+        return None
+    try:
+        x, y, *turn = map(float, text.split(","))
+        if len(turn) > 1 or not math.isfinite(sum(turn)):
+            raise ValueError
+    except ValueError:
+        raise KnitterError(f"start {text!r} is not a place; give x,y or x,y,degrees") from None
+    check_start(built.grid, x, y)
+    return said(0.0, x, y, math.radians(turn[0]) if turn else None)

@@ -1,0 +1,1 @@
+"""What is drawn from poses: grids, floor plans, radio maps, images, clouds and routes."""

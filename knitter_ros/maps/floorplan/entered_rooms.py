@@ -1,0 +1,69 @@
+"""Rooms from the rounds that a walker made behind a landmark's door."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+
+from knitter_ros.model.building import Landmark
+from knitter_ros.model.geometry import Array
+
+AT_THE_DOOR = 3.0  # m along the wall from the landmark
+SHALLOWEST, LONGEST_ROUND = 1.6, 90.0  # m
+FROM_THE_WALLS = 0.6  # m at which people walk round a room
+OUTLYING = 8  # per cent of a round that drift takes beyond the line walked along a wall
+PAST_THE_DOOR = 0.5  # m by which an outline reaches out, for the hallway to trim
+RECTANGULAR = 0.7  # share of its bounding box that the round of a rectangular room fills
+
+
+def find_rooms(
+    paths: Sequence[Array], landmarks: Sequence[Landmark]
+) -> tuple[dict[int, shapely.Polygon], list[Array]]:
+    """Outlines by the index of their door, and for each path which of its points are in none."""
+    outlines: dict[int, shapely.Polygon] = {}
+    outside = [np.ones(len(path), bool) for path in paths]
+    for index, door in enumerate(landmarks):
+        rounds = []
+        for path, free in zip(paths, outside, strict=True):
+            local = door.pose.inverse().apply(path)
+            for span in _rounds(local):
+                if free[span].all():
+                    free[span] = False
+                    # It went in and came out by the door; what it seems to miss that by is drift.
+                    points = local[span].copy()
+                    points[:, 1] -= np.linspace(points[0, 1], points[-1, 1], len(points)) / 2
+                    rounds.append(points)
+        if rounds:
+            outlines[index] = shapely.transform(_outline(rounds), door.pose.apply)
+    return outlines, outside
+
+
+def _rounds(local: Array) -> list[slice]:
+    """`local` is a path in the door's frame, where the room is at negative x."""
+    behind = local[:, 0] < 0
+    crossings = np.flatnonzero(np.diff(behind)) + 1
+    spans = []
+    for first, end in itertools.pairwise(crossings):
+        points = local[first:end]
+        if (
+            behind[first]
+            and abs(points[[0, -1], 1]).max() < AT_THE_DOOR
+            and points[:, 0].min() < -SHALLOWEST
+            and np.hypot(*np.diff(points, axis=0).T).sum() < LONGEST_ROUND
+        ):
+            spans.append(slice(first, end))
+    return spans
+
+
+def _outline(rounds: list[Array]) -> shapely.Polygon:
+    walked = shapely.union_all([shapely.LineString([(0, 0), *each, (0, 0)]) for each in rounds])
+    room = shapely.Polygon(
+        walked.buffer(FROM_THE_WALLS, join_style="mitre", mitre_limit=1.5).exterior
+    )
+    points = np.concatenate(rounds)
+    (back, right), (_, left) = np.percentile(points, (OUTLYING, 100 - OUTLYING), axis=0)
+    box = shapely.box(
+        back - FROM_THE_WALLS, right - FROM_THE_WALLS, PAST_THE_DOOR, left + FROM_THE_WALLS
+    )
+    return box if room.area > RECTANGULAR * box.area else room.intersection(box).simplify(0.4)

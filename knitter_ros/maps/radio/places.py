@@ -1,0 +1,84 @@
+"""How alike the WiFi is at places along walks."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from knitter_ros.model.building import Readings
+from knitter_ros.model.geometry import Array
+
+SPAN = 5.0  # s of readings that make a place; one scan misses too many access points
+LEVEL_SCALE = 16.0  # dB for a tenfold weight
+RELATIVE = 0.25  # share of an access point's strongest level that is taken off its readings
+RARITY = 0.6  # power of an access point's inverse frequency
+NEIGHBOUR_SHARE = 0.2  # with which the spans before and after count
+FEWEST_PLACES = 3  # that must hear an access point
+LEAST_SIMILARITY = 0.01
+MANY_PLACES = 1500  # beyond which only some walks serve as references
+ALIKE, ENOUGH_WALKS = 0.5, 3
+
+
+@dataclass(frozen=True)
+class Places:
+    """They are in the order of their walks. Each has a unit vector with a part for each source."""
+
+    walks: Array
+    stamps: Array
+    vectors: Array
+
+    def similarity(self, rows: Array, columns: Array) -> Array:
+        """A cosine, so it does not change when a phone reads all levels lower."""
+        return (self.vectors[rows] @ self.vectors[columns].T).clip(LEAST_SIMILARITY, 0.999)
+
+    def by_walk(self) -> list[Array]:
+        """The numbers of each walk's places, for walks that have any."""
+        every = np.arange(len(self.walks))
+        return np.split(every, np.flatnonzero(np.diff(self.walks)) + 1) if len(every) else []
+
+    @cached_property
+    def references(self) -> Array:
+        """The places that all are compared with, so that the work grows with the area.
+
+        Among very many, a walk is left out if enough earlier ones were alike for most of its way.
+        """
+        if len(self.walks) <= MANY_PLACES:
+            return np.arange(len(self.walks))
+        kept, alike_walks = [], np.zeros(len(self.walks), int)
+        for own in self.by_walk():
+            if np.median(alike_walks[own]) < ENOUGH_WALKS:
+                kept.append(own)
+                alike_walks += (self.vectors @ self.vectors[own].T).max(axis=1) > ALIKE
+        return np.concatenate(kept)
+
+
+def find_places(readings: Readings, starts: Array) -> Places:
+    """`starts` has each walk's starting time."""
+    if not len(readings):
+        return Places(np.empty(0, int), np.empty(0), np.empty((0, 0)))
+    spans = ((readings.stamps - starts[readings.walks]).clip(0) // SPAN).astype(int)
+    per_walk = spans.max() + 2
+    keys, place = np.unique(readings.walks * per_walk + spans, return_inverse=True)
+    sources = len(readings.access_points)
+    cells, cell = np.unique(place * sources + readings.sources, return_inverse=True)
+    levels = np.bincount(cell, readings.dbm) / np.bincount(cell)
+    rows, columns = np.divmod(cells, sources)
+    strongest = np.full(sources, -np.inf)
+    np.maximum.at(strongest, columns, levels)
+    heard_at = np.bincount(columns, minlength=sources)[columns]
+    weights = 10 ** ((levels - RELATIVE * strongest[columns]) / LEVEL_SCALE)
+    weights *= np.log1p(len(keys) / heard_at) ** RARITY * (
+        heard_at >= min(FEWEST_PLACES, len(keys))
+    )
+    vectors = _unit_rows(sparse.csr_matrix((weights, (rows, columns)), (len(keys), sources)))
+    beside = NEIGHBOUR_SHARE * (np.diff(keys) == 1)
+    blend = sparse.diags([beside, np.ones(len(keys)), beside], [-1, 0, 1], (len(keys),) * 2)
+    vectors = _unit_rows(blend @ vectors).astype(np.float32).toarray()
+    stamps = np.bincount(place, readings.stamps) / np.bincount(place)
+    return Places(keys // per_walk, stamps, vectors)
+
+
+def _unit_rows(matrix: sparse.csr_matrix) -> sparse.csr_matrix:
+    lengths = np.sqrt(np.asarray(matrix.multiply(matrix).sum(axis=1)).ravel())
+    return sparse.diags(1 / np.maximum(lengths, 1e-300)) @ matrix

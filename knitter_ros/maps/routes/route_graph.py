@@ -1,0 +1,56 @@
+"""The graph of a map's entrances, landmarks and turns."""
+
+import itertools
+from typing import NamedTuple
+
+import shapely
+
+from knitter_ros.maps.routes.ground import Ground
+from knitter_ros.maps.routes.skeleton import Skeleton
+from knitter_ros.model.building import Floor
+
+FURTHEST = 15.0  # m from an edge to what it serves
+
+
+class Node(NamedTuple):
+    """`kind` is "turn", "junction", "end", "landmark" or "entrance", which is a named room's."""
+
+    x: float
+    y: float
+    kind: str
+    name: str = ""
+
+
+def route_graph(built: Floor) -> tuple[list[Node], list[tuple[int, int]]]:
+    """Nodes, and the pairs of them that a straight walk joins."""
+    topology = Skeleton(Ground(built.grid, built.has_gaps)).topology()
+    kinds = [{1: "end", 2: "turn"}.get(degree, "junction") for degree in topology.degrees.tolist()]
+    nodes = [Node(x, y, kind) for (x, y), kind in zip(topology.places.tolist(), kinds, strict=True)]
+    lines = shapely.linestrings(topology.places[topology.edges].reshape(-1, 2, 2))
+    stops: list[list[tuple[float, int]]] = [[] for _ in lines]
+    for kind, name, shape in _named(built) if len(lines) else ():
+        # Where a middle line leads into a room, its entrance is where the line crosses its edge.
+        target = shape.boundary if kind == "entrance" else shape
+        edge = int(shapely.distance(lines, target).argmin())
+        if lines[edge].distance(target) < FURTHEST:
+            x, y = shapely.get_coordinates(shapely.shortest_line(lines[edge], target))[0].tolist()
+            stops[edge].append((lines[edge].project(shapely.Point(x, y)), len(nodes)))
+            nodes.append(Node(x, y, kind, name))
+    edges: list[tuple[int, int]] = []
+    for (first, last), between in zip(topology.edges.tolist(), stops, strict=True):
+        chain = [first, *(node for _, node in sorted(between)), last]
+        edges += itertools.pairwise(chain)
+    return nodes, edges
+
+
+def _named(built: Floor) -> list[tuple[str, str, shapely.Geometry]]:
+    if built.plan is None:
+        return []
+    rooms = [
+        ("entrance", each.name, each.outline)
+        for each in built.plan.spaces
+        if each.name and not each.door
+    ]
+    return rooms + [
+        ("landmark", each.name, shapely.Point(each.pose[:2])) for each in built.plan.landmarks
+    ]

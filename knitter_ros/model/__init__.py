@@ -1,0 +1,1 @@
+"""Data only: sensor records, estimates, buildings, geometry and frames."""

@@ -1,0 +1,167 @@
+"""A building, its floors, and what is known of each. Units are SI."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+from knitter_ros.errors import Notice
+from knitter_ros.model.geometry import Array, Pose
+from knitter_ros.model.laser_state import LaserState
+
+if TYPE_CHECKING:
+    from shapely import Geometry
+
+
+@dataclass(frozen=True, slots=True)
+class OccupancyGrid:
+    """Percent chance that each cell is occupied, or -1. Row 0 is the lowest y."""
+
+    resolution: float
+    origin: tuple[float, float]
+    percent: Array
+
+
+class View(NamedTuple):
+    """One photo of a landmark: where it was taken on the map, and the wall lengths it showed."""
+
+    stamp: float
+    x: float
+    y: float
+    left: float
+    right: float
+    across: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Landmark:
+    """`pose` is on the foot of its wall and faces out of it. `named` says that a user named it.
+
+    `views` are the photos that placed it; `stamps`, all photos that were recognised as it.
+    """
+
+    name: str
+    pose: Pose
+    covariance: Array
+    views: tuple[View, ...]
+    stamps: tuple[float, ...]
+    named: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Space:
+    """A part of the floor. `kind` is "hallway", "open" or "room"; `door` names a landmark."""
+
+    kind: str
+    outline: "Geometry"
+    name: str = ""
+    door: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class VectorPlan:
+    """The floor as shapes. `walls` has rows of (x, y, x, y, seen): `seen` is 0 for an inferred one.
+
+    `unrecognised` has the stamps of usable photos that belong to no landmark.
+    """
+
+    spaces: list[Space]
+    walls: Array
+    landmarks: list[Landmark] = field(default_factory=list)
+    unrecognised: tuple[float, ...] = ()
+
+
+class Loop(NamedTuple):
+    """One round of a phone walk. `gap` is in metres. `dropped` says why it was left out, if so."""
+
+    walk: str
+    start: float
+    end: float
+    length: float
+    photos: int
+    gap: float
+    dropped: str = ""
+
+
+class AccessPoint(NamedTuple):
+    bssid: str
+    ssid: str
+    megahertz: float
+
+
+@dataclass(frozen=True, slots=True)
+class Readings:
+    """The WiFi readings of many walks: one row for each, in the order of the walks.
+
+    `stamps` say when each was heard, `scans` count across all walks, and `sources` index
+    `access_points`.
+    """
+
+    access_points: list[AccessPoint]
+    walks: Array
+    scans: Array
+    sources: Array
+    stamps: Array
+    dbm: Array
+
+    def __len__(self) -> int:
+        return len(self.dbm)
+
+
+@dataclass(frozen=True, slots=True)
+class RadioMap:
+    """Levels in dBm and their standard deviations: a row for each access point, a column for each
+    of `points`, the middles of square cells."""
+
+    cell: float
+    points: Array
+    means: Array
+    sigmas: Array
+
+
+@dataclass(frozen=True, slots=True)
+class RadioSurvey:
+    """Readings, the (x, y) at which each was heard, and the map made of them."""
+
+    readings: Readings
+    places: Array
+    map: RadioMap
+
+
+@dataclass(frozen=True)
+class ImageDatabase:
+    """For each photo: its stamp, its carrier's pose, its descriptors, and their points in that
+    pose's frame. A phone's photos have no points; landmarks claim them by their stamps."""
+
+    stamps: Array
+    poses: Array
+    points: list[Array]
+    descriptors: list[Array]
+
+    def __len__(self) -> int:
+        return len(self.stamps)
+
+
+@dataclass(frozen=True, slots=True)
+class Floor:
+    """A finished map.
+
+    Each trajectory has rows of (stamp, x, y, yaw). `closures` has the two ends, as (x, y), of
+    each loop closure. `north` is what to add to a compass heading, if that is known. `has_gaps`
+    says that parts of the walls are missing from the grid. `cloud` has rows of (x, y, z).
+    `magnetic` has a row for each step: (x, y), and the field's level size and upward part.
+    `laser` is what it takes to locate a scanner on the map, or to extend it.
+    """
+
+    grid: OccupancyGrid
+    trajectories: dict[str, Array]
+    closures: Array
+    counts: dict[str, int]
+    notices: list[Notice]
+    radio: RadioSurvey | None = None
+    plan: VectorPlan | None = None
+    loops: tuple[Loop, ...] = ()
+    north: float | None = None
+    has_gaps: bool = False
+    images: ImageDatabase | None = None
+    cloud: Array | None = None
+    magnetic: Array | None = None
+    laser: LaserState | None = None

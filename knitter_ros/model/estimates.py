@@ -1,0 +1,120 @@
+"""What the sensor stages make of the records. Units are SI; stamps are seconds."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from knitter_ros.model.geometry import Array, Pose, wrap
+
+
+@dataclass(frozen=True, slots=True)
+class Odometry:
+    """Where laser odometry puts the base at the middle of one sweep.
+
+    `velocity` is per second, in the base's frame. `covariance` is the sum of the steps'
+    covariances along the odometry frame's axes, so the difference between a keyframe's and a
+    later one is the uncertainty of the motion between them.
+    """
+
+    stamp: float
+    pose: Pose
+    velocity: Pose
+    covariance: Array
+
+
+@dataclass(frozen=True, slots=True)
+class KeyframeScan:
+    """A levelled, deskewed sweep in the base's frame, stamped like its `Odometry`.
+
+    `surfels` has rows of (x, y, normal x, normal y, flat, loose): a hit, the unit normal on the
+    scanner's side, 1 on a straight surface, and 1 on what may be a person. `hits` has a row of
+    (x, y) for each beam that hit something upright, and `clear` one for each beam that ended
+    without doing so. All beams start at `origin`.
+    """
+
+    stamp: float
+    origin: tuple[float, float]
+    surfels: Array
+    hits: Array
+    clear: Array
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """One step, which ends at `stamp`.
+
+    `turn` is the gyro's since the step before. `pose` is dead reckoning with the compass: x east
+    and y north where there is one. `field` is the mean magnetic field forward, left and up.
+    """
+
+    stamp: float
+    duration: float
+    length: float
+    turn: float
+    pose: Pose
+    field: tuple[float, ...] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class InertialSegment:
+    """The straight distance between two standstills, by inertial navigation."""
+
+    stamp: float
+    duration: float
+    distance: float
+    sigma: float
+
+
+class WallHypothesis(NamedTuple):
+    """One reading of a photo, in the camera's level frame: x forward, y left.
+
+    `distance` and `bearing` lead to the wall's nearest point. (`x`, `y`) is the landmark, on the
+    wall's foot. `left` and `right` are the lengths of wall seen beside it by someone who faces it.
+    `across` is the distance from that wall to a parallel one behind the camera's side, or 0.
+    """
+
+    weight: float
+    distance: float
+    bearing: float
+    x: float
+    y: float
+    left: float
+    right: float
+    across: float = 0.0
+
+    @property
+    def pose(self) -> Pose:
+        """The landmark, facing out of its wall."""
+        return Pose(self.x, self.y, wrap(self.bearing + math.pi))
+
+
+@dataclass(frozen=True, slots=True)
+class Features:
+    """SIFT features. `rays` has rows of (x / z, y / z) in the upright camera's optical frame, and
+    `descriptors` 128 bytes for each."""
+
+    rays: Array
+    descriptors: Array
+
+
+@dataclass(frozen=True, slots=True)
+class Sighting:
+    """A usable photo. The camera faced `turn` further left than the step that ended at `anchor`."""
+
+    stamp: float
+    anchor: float
+    turn: float
+    hypotheses: tuple[WallHypothesis, ...]
+    features: Features | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Fix:
+    """The walker was at one of `poses`. A `confidence` of 1 is the user's own word."""
+
+    stamp: float
+    poses: tuple[Pose, ...]
+    weights: tuple[float, ...]
+    sigma: float
+    yaw_sigma: float
+    confidence: float

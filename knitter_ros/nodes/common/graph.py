@@ -1,0 +1,133 @@
+"""Which nodes a job has, and how they are started. It serves launch files and `knitter live`."""
+
+import dataclasses
+import math
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from knitter_ros.errors import KnitterError, Notices
+from knitter_ros.settings import Settings
+
+JOBS = {
+    "backpack": ("lidar_odometry", "wifi_capture", "fusion", "grid_publisher"),
+    "phone": ("step_detector", "landmark_localizer", "wifi_capture", "fusion", "grid_publisher"),
+    "locate": (
+        "step_detector",
+        "landmark_localizer",
+        "wifi_capture",
+        "fusion",
+        "grid_publisher",
+        "navigator",
+    ),
+    "laser_locate": ("lidar_odometry", "fusion", "grid_publisher", "navigator"),
+    "survey": ("step_detector", "wifi_capture", "fusion", "grid_publisher"),
+}
+LASER_JOBS = ("backpack", "laser_locate")
+# Every matrix here is tiny; spare BLAS threads would only spin.
+ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1"}
+PLAYER, RECORDER, BRIDGE = "player", "recorder", "phone_bridge"
+PARTS = ("all", "sensors", "fusion")
+FUSION_PART = ("fusion", "grid_publisher", "navigator")
+REFUSED, CRASHED = 1, 70  # a node's exit status after a user's mistake, and after a bug
+MOST_RESTARTS, RESTART_MEMORY = 5, 60.0  # of one node, within so many seconds
+SAVE_PATIENCE = 120  # s that a node gets to save after Ctrl-C
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    """One process. When one ends and is not restarted, the job's others are told to stop."""
+
+    executable: str
+    parameters: dict[str, Any]
+    deaths: list[float] = field(default_factory=list)
+
+    def restarts_after(self, status: int) -> bool:
+        """Not fusion, whose map would start empty; nor a player's nodes, whose counts it needs."""
+        if status == REFUSED or self.executable == "fusion" or self.parameters["bag"]:
+            return False
+        self.deaths.append(time.monotonic())
+        return sum(self.deaths[-1] - at < RESTART_MEMORY for at in self.deaths) <= MOST_RESTARTS
+
+
+def default_output() -> str:
+    return time.strftime("knitter_map_%Y%m%d_%H%M%S")
+
+
+def job_nodes(
+    job: str,
+    settings: Settings,
+    output: Path,
+    bag: Path | None,
+    rate: float,
+    use_sim_time: bool,
+    plan: Path | None = None,
+    saved_map: Path | None = None,
+    part: str = "all",
+) -> list[NodeSpec]:
+    """The job's nodes, after a check of what would otherwise fail once they had started.
+
+    `locate` becomes `laser_locate` for a recording with a laser, or when `scan_topic` is set.
+    """
+    from knitter_ros.io.folder.map_folder import check_destination
+    from knitter_ros.io.recordings.recording import Carrier, Recording
+
+    if not 0 <= rate < math.inf:
+        raise KnitterError(f"rate is {rate}; it must be zero or more")
+    if part not in PARTS:
+        raise KnitterError(f"part is {part!r}; it must be one of {', '.join(PARTS)}")
+    if job.endswith("locate") != (saved_map is not None):
+        raise KnitterError("locating needs a map, and no other job takes one; check --map or map:=")
+    if saved_map:
+        if part != "sensors":  # that machine need not have the map
+            _check_locating(saved_map, settings, output)
+        if settings.scan_topic or (bag and Recording(bag, settings).carrier() is Carrier.LASER):
+            job = "laser_locate"
+    else:
+        check_destination(output)
+    if (job == "survey") != (plan is not None):
+        raise KnitterError(
+            "a survey needs a plan, and no other job takes one; check --plan or plan:="
+        )
+    if plan and part != "sensors":
+        from knitter_ros.io.plans.survey_plan import open_survey
+
+        open_survey(plan, settings, output)
+    needed = Carrier.LASER if job in LASER_JOBS else Carrier.PHONE
+    if bag and Recording(bag, settings, use_laser=needed is Carrier.LASER).carrier() is not needed:
+        raise KnitterError(
+            f"{bag}: is not a {needed.value} walk, as {job} needs; run `knitter check` on it"
+        )
+    extras = (
+        [PLAYER] if bag else [RECORDER] * settings.record + [BRIDGE] * bool(settings.bridge_host)
+    )
+    shared = dataclasses.asdict(settings) | {
+        "output": str(output.absolute()),
+        "bag": str(bag.absolute()) if bag else "",
+        "plan": str(plan.absolute()) if plan else "",
+        "map": str(saved_map.absolute()) if saved_map else "",
+        "recording": str(_new_bag(output)) if RECORDER in extras else "",
+        "job": job,
+        "rate": float(rate),
+        "use_sim_time": use_sim_time or bag is not None,
+    }
+    return [
+        NodeSpec(name, shared | {"use_sim_time": False} if name == PLAYER else shared)
+        for name in (*JOBS[job], *extras)
+        if part in ("all", "fusion" if name in FUSION_PART else "sensors")
+    ]
+
+
+def _new_bag(output: Path) -> Path:
+    """Beside the map folder, which each save replaces."""
+    return Path(f"{output.resolve()}_bags") / time.strftime("walk_%Y%m%d_%H%M%S")
+
+
+def _check_locating(saved_map: Path, settings: Settings, output: Path) -> None:
+    from knitter_ros.io.folder.found_tracks import check_tracks_destination
+    from knitter_ros.io.folder.saved_map import open_map
+    from knitter_ros.localization.start import parse_start
+
+    check_tracks_destination(output)
+    parse_start(settings.start, open_map(saved_map, settings.plan_scale, Notices()))

@@ -1,0 +1,44 @@
+"""Relates the laser's odometry to the `odom` frame of TF, which another node may own."""
+
+from knitter_ros.errors import Notices
+from knitter_ros.io.messages import decode
+from knitter_ros.io.messages.types import TF_TYPE
+from knitter_ros.model.estimates import Odometry
+from knitter_ros.model.frames import Rig
+from knitter_ros.model.geometry import Pose
+from knitter_ros.model.pose_history import PoseHistory
+from knitter_ros.nodes.common.base import StageNode
+from knitter_ros.nodes.common.ports import STATIC_TF
+
+COMPARED = 20  # latest laser poses that are tried against TF
+
+
+class OdomLink:
+    """`ours_from_theirs` stays the identity while `lidar_odometry` publishes the link itself."""
+
+    def __init__(self, node: StageNode) -> None:
+        self.ours_from_theirs = Pose()
+        self._odom_frame = node.settings.odom_frame
+        self._rig = Rig(node.settings, Notices())
+        self._theirs = PoseHistory()
+        self._ours: list[Odometry] = []
+        self._static = node.listen("/tf_static", {TF_TYPE: decode.mountings}, STATIC_TF)
+        self._moving = node.listen("/tf", {TF_TYPE: decode.mountings})
+
+    def update(self, odometry: list[Odometry]) -> None:
+        links = [link for links in self._static.take() + self._moving.take() for link in links]
+        if not links and not odometry:
+            return
+        for link in links:
+            self._rig.add(link)
+        root, base_from_root = self._rig.root()
+        for link in links:
+            if (link.parent, link.frame) == (self._odom_frame, root):
+                self._theirs.add(
+                    link.stamp, decode.link_pose(link).compose(base_from_root.inverse())
+                )
+        self._ours = (self._ours + odometry)[-COMPARED:]
+        for ours in reversed(self._ours):
+            if theirs := self._theirs.at(ours.stamp, bridged=0.2):
+                self.ours_from_theirs = ours.pose.compose(theirs.inverse())
+                break

@@ -1,0 +1,83 @@
+"""Publishes a node's odometry, and `odom->base_link` unless another node does."""
+
+import math
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from knitter_ros.io.messages import decode, mapping
+from knitter_ros.io.messages.types import ODOMETRY_TYPE, TF_TYPE
+from knitter_ros.model.estimates import Odometry
+from knitter_ros.model.frames import Rig
+from knitter_ros.model.geometry import Array, Pose, turned_covariance
+from knitter_ros.nodes.common.base import StageNode
+from knitter_ros.nodes.common.ports import DEEP, REPLAYED, STATIC_TF
+from knitter_ros.nodes.common.resumption import Resumption
+from knitter_ros.nodes.common.topics import odometry_topic
+
+# The doubt that a restart adds, with what was missed fetched from the bag and without: m, m, rad.
+BRIDGED, UNBRIDGED = np.diag([0.03, 0.03, 0.01]) ** 2, np.diag([2.0, 2.0, 0.5]) ** 2
+
+
+class OdometryOutput:
+    """It also keeps `rig` up to date from TF."""
+
+    def __init__(self, node: StageNode, rig: Rig, resumption: Resumption) -> None:
+        self._node, self._rig, self._resumption = node, rig, resumption
+        self._earlier = resumption.checkpoint.earlier.get("odometry")
+        self._odom_from_own, self._added = Pose(), np.zeros((3, 3))
+        self._join(Odometry(0.0, Pose(), Pose(), np.zeros((3, 3))), UNBRIDGED)
+        self._odom = node.offer(odometry_topic(node), ODOMETRY_TYPE, REPLAYED)
+        self._links = []
+        if node.has_tf:
+            self._links.append(node.listen("/tf_static", {TF_TYPE: decode.mountings}, STATIC_TF))
+            self._links.append(node.listen("/tf", {TF_TYPE: decode.mountings}))
+            self._tf = node.offer("/tf", TF_TYPE, DEEP)
+        else:
+            node.notices.warn("tf", "tf2_msgs is not installed, so the nodes run without TF.")
+        self._owns_link = node.has_tf
+        self._sent_stamps: deque[float] = deque(maxlen=DEEP.depth)
+        self._stamp = -math.inf
+
+    def take_tf(self) -> None:
+        for link in (link for source in self._links for links in source.take() for link in links):
+            self._rig.add(link)
+            ours = self._node.settings.odom_frame, self._rig.root()[0]
+            if (
+                self._owns_link
+                and (link.parent, link.frame) == ours
+                and link.stamp not in self._sent_stamps
+            ):
+                self._owns_link = False
+                text = f"Another node publishes {link.parent}->{link.frame}; it is left to it."
+                self._node.notices.inform("odom link", text)
+
+    def send(self, own: Odometry) -> None:
+        """After a restart, the stage's own frame is hung on the last pose that was sent."""
+        covariance = turned_covariance(own.covariance, self._odom_from_own.yaw) + self._added
+        odometry = replace(own, pose=self._odom_from_own.compose(own.pose), covariance=covariance)
+        noted = [*odometry.pose, *covariance.ravel().tolist()]
+        if self._resumption.is_new("odometry", own.stamp, odometry=noted):
+            self._publish(odometry)
+        else:
+            self._join(own, BRIDGED)
+
+    def _join(self, own: Odometry, doubt: Array) -> None:
+        if self._earlier:
+            self._odom_from_own = Pose(*self._earlier[:3]).compose(own.pose.inverse())
+            turned = turned_covariance(own.covariance, self._odom_from_own.yaw)
+            self._added = np.reshape(self._earlier[3:], (3, 3)) + doubt - turned
+
+    def _publish(self, odometry: Odometry) -> None:
+        settings = self._node.settings
+        self._odom.send(
+            mapping.odometry_message(odometry, settings.odom_frame, settings.base_frame)
+        )
+        if self._owns_link and odometry.stamp > self._stamp:  # TF wants rising stamps
+            root, base_from_root = self._rig.root()
+            pose = odometry.pose.compose(base_from_root)
+            link = mapping.planar_link(odometry.stamp, settings.odom_frame, root, pose)
+            self._sent_stamps.appendleft(decode.stamp(link.transforms[0]))
+            self._stamp = odometry.stamp
+            self._tf.send(link)

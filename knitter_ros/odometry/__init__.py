@@ -1,0 +1,1 @@
+"""Sensors to increments of motion: lidar odometry, steps and attitude."""

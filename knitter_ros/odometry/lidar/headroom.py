@@ -1,0 +1,40 @@
+"""How far above and below the scanner a hit can be trusted to be on a wall."""
+
+from collections import deque
+
+import numpy as np
+
+from knitter_ros.model.geometry import Array
+from knitter_ros.settings import Settings
+
+SHARE = 0.78  # of the way to the floor or ceiling; the rest allows for an error in the tilt
+WITNESSES = 6  # beams of one sweep that must reach a height; fewer may be noise
+MEMORY = 200  # sweeps
+USUAL = 0.8  # quantile of the sweeps' extreme heights
+
+
+class Headroom:
+    """Starts from the settings, and widens while swaying beams show that there is more room.
+
+    No beam passes the floor or the ceiling, so the heights that beams reach are safe bounds on
+    both. A wider slice lets a tilted scanner see the far end of a corridor.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._least = settings.slice_below, settings.slice_above
+        self.below, self.above = self._least
+        self._reached: tuple[deque[float], ...] = deque(maxlen=MEMORY), deque(maxlen=MEMORY)
+
+    def observe(self, heights: Array) -> None:
+        """Take in the heights of one sweep's returns, over the scanner."""
+        if len(heights) < 2 * WITNESSES:
+            return
+        ranks = [WITNESSES - 1, len(heights) - WITNESSES]
+        lowest, highest = np.partition(heights, ranks)[ranks].tolist()
+        limits = []
+        for reached, extreme, least in zip(
+            self._reached, (-lowest, highest), self._least, strict=True
+        ):
+            reached.append(extreme)
+            limits.append(max(least, SHARE * sorted(reached)[int(USUAL * (len(reached) - 1))]))
+        self.below, self.above = limits

@@ -1,0 +1,88 @@
+"""Carries the position from sweep to sweep by the accelerometer."""
+
+import math
+
+import numpy as np
+
+from knitter_ros.model.geometry import Array, Pose
+
+ACCELERATION_NOISE = 0.04  # m/s in a second
+BIAS_DRIFT = 0.04  # m/s^2 in a second; mostly the attitude's changing error
+POSITION_NOISE = 0.01  # m in a second; the submap itself shifts as it grows
+START_SIGMAS = (0.01, 1.0, 0.2)  # m, m/s, m/s^2
+PACE_NOISE = 0.04  # m/s over a second, of the speed that steps give
+PACE_DOUBT = 0.4  # m/s; steps that differ by more may be lagging a start or a stop
+UNDER_WAY = 0.5  # m/s
+JUMP = 0.12  # m; a larger correction says where the base is, not how fast it moves
+POSITION, VELOCITY, BIAS = slice(0, 2), slice(2, 4), slice(4, 6)
+
+
+class InertialFilter:
+    """A Kalman filter on position, velocity and acceleration bias, along the odometry's axes.
+
+    The position itself is the tracker's: only its covariance is kept here. A tight prediction
+    is what keeps a passer-by in a bare corridor from dragging the pose along.
+    """
+
+    def __init__(self, velocity: complex) -> None:
+        self._state = np.array([0.0, 0.0, velocity.real, velocity.imag, 0.0, 0.0])
+        self._covariance = np.diag(np.repeat(START_SIGMAS, 2) ** 2)
+        self._way: Array | None = None  # the direction of the last brisk motion
+
+    def predict(self, velocity_change: complex, duration: float) -> None:
+        """Advance by what the accelerometer measured. The state's position becomes the step."""
+        transition = np.eye(6)
+        for axis in range(2):
+            transition[axis, axis + 2] = duration
+            transition[axis, axis + 4] = -(duration**2) / 2
+            transition[axis + 2, axis + 4] = -duration
+        change = np.array([velocity_change.real, velocity_change.imag])
+        self._state[POSITION] = 0.0
+        self._state = transition @ self._state
+        self._state[POSITION] += change * duration / 2
+        self._state[VELOCITY] += change
+        self._covariance = transition @ self._covariance @ transition.T
+        self._covariance += _NOISE * duration
+        if (speed := math.hypot(*self._state[VELOCITY])) > UNDER_WAY:
+            self._way = self._state[VELOCITY] / speed
+
+    def hold_pace(self, speed: float, duration: float) -> None:
+        """Pull the speed towards the one that the steps give."""
+        velocity = self._state[VELOCITY]
+        own = math.hypot(*velocity)
+        if own < 1e-6:
+            return
+        along = velocity / own
+        if speed and own < UNDER_WAY and self._way is not None:  # drift must not turn a walker back
+            along, own = self._way, float(self._way @ velocity)
+        cross = self._covariance[:, VELOCITY] @ along
+        doubt = 1 + ((speed - own) / PACE_DOUBT) ** 2
+        variance = along @ cross[VELOCITY] + doubt * PACE_NOISE**2 / duration
+        self._state += cross * (speed - own) / variance
+        self._covariance -= np.outer(cross, cross) / variance
+
+    def step(self, yaw: float) -> Pose:
+        """The predicted step, for a base that faces `yaw`."""
+        x, y = self._state[POSITION].tolist()
+        return Pose(0.0, 0.0, yaw).between(Pose(x, y, yaw))
+
+    @property
+    def information(self) -> Array:
+        """Of the predicted position."""
+        return np.linalg.inv(self._covariance[POSITION, POSITION])
+
+    def correct(self, moved: tuple[float, float], laser: Array) -> None:
+        """Take in the matched step, which weighed the prediction against `laser` information."""
+        correction = moved - self._state[POSITION]
+        if math.hypot(*correction) > JUMP:
+            self._covariance[VELOCITY, VELOCITY] += JUMP**2 * np.eye(2)
+            return
+        before = self.information
+        gain = self._covariance[:, POSITION] @ before
+        after = np.linalg.inv(before + laser)
+        self._state += gain @ correction
+        self._covariance += gain @ (after - self._covariance[POSITION, POSITION]) @ gain.T
+        self._covariance = (self._covariance + self._covariance.T) / 2
+
+
+_NOISE = np.diag(np.repeat([POSITION_NOISE, ACCELERATION_NOISE, BIAS_DRIFT], 2) ** 2)

@@ -1,0 +1,162 @@
+"""Predicts the step from one sweep to the next, from whichever aids have lately been right."""
+
+import bisect
+import cmath
+import math
+from collections import deque
+from enum import Enum
+from typing import NamedTuple
+
+from knitter_ros.model.geometry import Array, Pose
+from knitter_ros.odometry.lidar.inertial_filter import InertialFilter
+from knitter_ros.odometry.lidar.matching import prior_information
+
+QUICK_MEMORY = 0.12  # s over which the velocity is averaged for the next step
+SLOW_MEMORY = 1.0  # s over which it is averaged for a blind stretch
+LONGEST_COAST = 1.0  # s of a gap between sweeps over which the last velocity holds
+TRUST_MEMORY = 30  # sweeps over which a prediction's error is averaged
+FASTEST = 3.0  # m/s; a faster step is a correction, and says nothing of the next
+ARM = 2.0  # m; weighs an error in angle against one in distance
+LOOSE_PRIOR = prior_information(0.1, 0.1)  # m, rad
+
+
+class PredictionSource(Enum):
+    """What a step's length rests on, and the share by which it may be wrong when covered blind."""
+
+    WHEELS, STEPS, ACCELEROMETER, COASTING = 0.03, 0.05, 0.15, 0.3
+
+
+class Aids(NamedTuple):
+    """What other sensors say of a step; None where there is no such sensor."""
+
+    wheel_step: Pose | None = None
+    gyro_turn: float | None = None
+    velocity_change: complex | None = None  # along the axes of the base before the step
+    walking_speed: float | None = None
+
+
+class Prediction(NamedTuple):
+    """Likely steps, the most trusted first.
+
+    `information` is that of the first, along the odometry's axes.
+    """
+
+    steps: list[Pose]
+    information: Array
+    duration: float
+    source: PredictionSource
+
+    @property
+    def slip(self) -> float:
+        return self.source.value
+
+    @property
+    def coasting(self) -> bool:
+        """Whether no sensor stands behind the step's length."""
+        return self.source is PredictionSource.COASTING
+
+    @property
+    def velocity(self) -> Pose:
+        return self.steps[0].scaled(1 / self.duration) if self.duration else Pose()
+
+
+class Pace:
+    """The time between sweeps. Where stamps jitter, their mean spacing stands in for them."""
+
+    def __init__(self) -> None:
+        self._stamps: deque[float] = deque(maxlen=17)
+        self._gaps: deque[float] = deque(maxlen=16)
+
+    def elapsed(self, stamp: float) -> float:
+        if not self._stamps:
+            self._stamps.append(stamp)
+            return 0.0
+        gap = stamp - self._stamps[-1]
+        self._stamps.append(stamp)
+        self._gaps.append(gap)
+        gaps = sorted(self._gaps)
+        usual = (gaps[len(gaps) // 2] + gaps[(len(gaps) - 1) // 2]) / 2
+        odd = bisect.bisect_left(gaps, 0.7 * usual) + len(gaps) - bisect.bisect(gaps, 1.3 * usual)
+        if gap > 0.5 * usual > 0 and odd <= len(self._gaps) // 4:
+            return gap
+        return max(abs(stamp - self._stamps[0]) / len(self._gaps), 1e-3)
+
+
+class MotionModel:
+    """The wheels while they earn their trust, else the IMU, else constant velocity."""
+
+    def __init__(self) -> None:
+        self.velocity = Pose()
+        self._cruise = Pose()
+        self._inertial: InertialFilter | None = None
+        self._wheel_error = self._coast_error = 0.0
+
+    @property
+    def wheels_trusted(self) -> bool:
+        return self._wheel_error <= 2 * self._coast_error + 0.005
+
+    def predict(self, yaw: float, duration: float, aids: Aids, blind: bool) -> Prediction:
+        """The step of a base that faces `yaw` and was `blind` in some direction last time."""
+        velocity = self._cruise._replace(yaw=self.velocity.yaw) if blind else self.velocity
+        steps = [velocity.scaled(min(duration, LONGEST_COAST))]
+        information, source = LOOSE_PRIOR, PredictionSource.COASTING
+        if inertial := self._advance_inertial(yaw, duration, aids, blind):
+            steps.insert(0, inertial.step(yaw))
+            information = LOOSE_PRIOR.copy()
+            information[:2, :2] += inertial.information
+            source = (
+                PredictionSource.ACCELEROMETER
+                if aids.walking_speed is None
+                else PredictionSource.STEPS
+            )
+        if aids.wheel_step is not None and self.wheels_trusted:
+            steps.insert(0, aids.wheel_step)
+            information, source = LOOSE_PRIOR, PredictionSource.WHEELS
+        elif aids.wheel_step is not None:
+            steps.append(aids.wheel_step)
+        if aids.gyro_turn is not None:
+            steps.insert(0, steps[0]._replace(yaw=aids.gyro_turn))
+        return Prediction(steps, information, duration, source)
+
+    def _advance_inertial(
+        self, yaw: float, duration: float, aids: Aids, blind: bool
+    ) -> InertialFilter | None:
+        if aids.velocity_change is None or not 0 < duration < LONGEST_COAST:
+            self._inertial = None
+            return None
+        facing = cmath.exp(1j * yaw)
+        self._inertial = self._inertial or InertialFilter(complex(*self.velocity[:2]) * facing)
+        self._inertial.predict(aids.velocity_change * facing, duration)
+        if blind and aids.walking_speed is not None:
+            self._inertial.hold_pace(aids.walking_speed, duration)
+        return self._inertial
+
+    def correct(self, before: Pose, after: Pose, laser_information: Array) -> None:
+        if self._inertial:
+            moved = after.x - before.x, after.y - before.y
+            self._inertial.correct(moved, laser_information[:2, :2])
+
+    def learn(self, step: Pose, duration: float, aids: Aids, blind: bool) -> None:
+        """Take in the step that matching found."""
+        if duration <= 0:
+            return
+        if aids.wheel_step is not None and not blind:
+            coast = self.velocity.scaled(min(duration, LONGEST_COAST))
+            self._wheel_error += (_miss(aids.wheel_step, step) - self._wheel_error) / TRUST_MEMORY
+            self._coast_error += (_miss(coast, step) - self._coast_error) / TRUST_MEMORY
+        measured = step.scaled(1 / duration)
+        if measured.length > FASTEST:
+            return
+        self.velocity = _blend(self.velocity, measured, duration / QUICK_MEMORY)
+        self._cruise = _blend(self._cruise, measured, duration / SLOW_MEMORY)
+
+
+def _miss(predicted: Pose, step: Pose) -> float:
+    error = predicted.between(step)
+    return min(error.length + ARM * abs(error.yaw), 1.0)
+
+
+def _blend(old: Pose, new: Pose, time_constants: float) -> Pose:
+    kept = math.exp(-time_constants)
+    x, y, yaw = new
+    return Pose(x + kept * (old.x - x), y + kept * (old.y - y), yaw + kept * (old.yaw - yaw))

@@ -1,0 +1,183 @@
+"""The laser odometry stage: sensor records in, poses and keyframes out."""
+
+import math
+from collections import Counter, deque
+
+import numpy as np
+
+from knitter_ros.errors import Notices
+from knitter_ros.model.estimates import KeyframeScan, Odometry
+from knitter_ros.model.frames import Rig
+from knitter_ros.model.geometry import Array
+from knitter_ros.model.sensors import (
+    ImuSample,
+    LaserScan,
+    Mounting,
+    PointCloud,
+    SensorRecord,
+    Sweep,
+    WheelOdometry,
+)
+from knitter_ros.odometry.lidar.aiding import Aiding
+from knitter_ros.odometry.lidar.beams import read_beams, sweep_span
+from knitter_ros.odometry.lidar.headroom import Headroom
+from knitter_ros.odometry.lidar.levelling import LevelSweep, level_sweep, turning_level
+from knitter_ros.odometry.lidar.motion import Aids, MotionModel, Pace, Prediction
+from knitter_ros.odometry.lidar.surfels import surfels_from_hits
+from knitter_ros.odometry.lidar.sweep_order import SweepOrder
+from knitter_ros.odometry.lidar.tracker import ScanTracker, Tracked
+from knitter_ros.settings import Settings
+
+MOST_BEAMS, MOST_POINTS = 50_000, 4_000_000  # of a sweep; ten times what scanners give
+MOST_WAITING = 100  # sweeps, should their stamps stand still
+LONG_BLIND = 3.0  # m covered blind that are worth a warning
+LONG_LOST = 5  # sweeps in a row that could not be matched
+IMU_START = 50  # sweeps by which an IMU would have helped
+DISTRUSTED_SWEEPS = 100  # sweeps on which the wheels were overruled
+
+
+class LidarOdometry:
+    """Gives one `Odometry` for each sweep, after a `KeyframeScan` when the sweep is a keyframe.
+
+    Sweeps are taken in the order of arrival, which is right even where their stamps jitter. Each
+    waits until the IMU and the wheels have reached it, or have been silent for a second.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self.notices = Notices()
+        self.counts: Counter[str] = Counter()
+        self.rig = Rig(settings, self.notices)
+        self._settings = settings
+        self._aiding = Aiding(self.rig, self.notices)
+        self._headroom = Headroom(settings)
+        self._pace = Pace()
+        self._motion = MotionModel()
+        self._tracker = ScanTracker()
+        self._order = SweepOrder(self.notices)
+        self._waiting: deque[tuple[Sweep, tuple[float, float]]] = deque()
+        self._blind_distance = 0.0
+        self._lost_run = 0
+
+    @property
+    def waiting(self) -> int:
+        """Sweeps taken in that have no pose yet."""
+        return len(self._waiting)
+
+    def update(self, record: SensorRecord) -> list[Odometry | KeyframeScan]:
+        if isinstance(record, Mounting):
+            self.rig.add(record)
+        elif isinstance(record, ImuSample):
+            if self._settings.use_imu:
+                self._aiding.add_imu(record)
+        elif isinstance(record, WheelOdometry):
+            if self._settings.use_odometry:
+                self._aiding.add_wheels(record)
+        elif isinstance(record, LaserScan) and not math.isfinite(
+            record.angle_min + record.angle_max + record.angle_increment
+        ):
+            self.notices.drop("scans whose angles are not finite")
+        elif isinstance(record, LaserScan) and len(record.ranges) > MOST_BEAMS:
+            self.notices.drop(f"scans with over {MOST_BEAMS:,} beams")
+        elif isinstance(record, PointCloud) and len(record.points) > MOST_POINTS:
+            self.notices.drop(f"sweeps with over {MOST_POINTS:,} points")
+        elif isinstance(record, Sweep):
+            self._waiting.append((record, sweep_span(record)))
+        results = []
+        while self._waiting and not self._must_wait():
+            results += self._process(*self._waiting.popleft())
+        return results
+
+    def flush(self) -> list[Odometry | KeyframeScan]:
+        """Stop waiting for other sensors: the recording has ended, or the laser has stopped."""
+        results = []
+        while self._waiting:
+            results += self._process(*self._waiting.popleft())
+        return results
+
+    def _must_wait(self) -> bool:
+        sweep, (start, end) = self._waiting[0]
+        return len(self._waiting) < MOST_WAITING and self._aiding.awaited(
+            sweep.stamp + (start + end) / 2, sweep.stamp + end, self._waiting[-1][0].stamp
+        )
+
+    def _process(self, sweep: Sweep, span: tuple[float, float]) -> list[Odometry | KeyframeScan]:
+        stamp = sweep.stamp + sum(span) / 2
+        duration = self._pace.elapsed(stamp)
+        aids, quaternions, heading = self._aiding.measure(*(sweep.stamp + end for end in span))
+        before = self._tracker.pose
+        prediction = self._motion.predict(before.yaw, duration, aids, self._blind_distance > 0)
+
+        level = self._level(sweep, span, quaternions, heading, prediction)
+        surfels = surfels_from_hits(level.hits, *level.origin)
+        tracked = self._tracker.track(surfels, prediction)
+
+        step = before.between(tracked.pose)
+        self._motion.correct(before, tracked.pose, tracked.information)
+        regained = self._blind_distance > 0 and not tracked.blind  # the step holds a correction
+        if not (tracked.lost or regained):
+            self._motion.learn(step, duration, aids, tracked.blind)
+        if aids.gyro_turn is not None:
+            self._aiding.gait.learn(stamp, tracked.pose, not (tracked.blind or tracked.lost))
+        self._account(stamp, tracked, step.length, aids)
+        odometry = Odometry(stamp, tracked.pose, self._motion.velocity, tracked.covariance)
+        if not tracked.keyframe:
+            return [odometry]
+        # Keyframes are rounded as their message is, so that nodes and command agree.
+        arrays = (part.astype(np.float32) for part in (surfels, level.hits, level.clear))
+        return [KeyframeScan(stamp, level.origin, *arrays), odometry]
+
+    def _level(
+        self,
+        sweep: Sweep,
+        span: tuple[float, float],
+        quaternions: Array | None,
+        heading: float,
+        prediction: Prediction,
+    ) -> LevelSweep:
+        known = self.rig.base_from_sensor("laser", sweep.frame)
+        mounting = np.eye(4) if known is None else known
+        travel = prediction.velocity.scaled(span[1] - span[0])
+        turns = turning_level(travel.yaw) if quaternions is None else quaternions
+        beams = read_beams(sweep, self._settings)
+
+        def level(reverse: bool) -> LevelSweep:
+            timed = beams._replace(delays=sum(span) - beams.delays) if reverse else beams
+            return level_sweep(timed, span, mounting, turns, heading, travel, self._headroom)
+
+        def score(reverse: bool) -> float:
+            trial = level(reverse)
+            return self._tracker.score(surfels_from_hits(trial.hits, *trial.origin), prediction)
+
+        return level(isinstance(sweep, LaserScan) and self._order.is_reversed(travel.yaw, score))
+
+    def _account(self, stamp: float, tracked: Tracked, distance: float, aids: Aids) -> None:
+        counts, has_wheels = self.counts, aids.wheel_step is not None
+        counts["scans"] += 1
+        counts["blind_scans"] += tracked.blind
+        counts["unmatched_scans"] += tracked.lost
+        counts["scans_with_imu"] += aids.gyro_turn is not None
+        counts["scans_with_wheels"] += has_wheels
+        counts["wheels_overruled"] += has_wheels and not self._motion.wheels_trusted
+        if self.counts["scans_with_imu"]:
+            self.notices.withdraw("no imu")
+        elif self.counts["scans"] >= IMU_START:
+            self.notices.inform("no imu", "No IMU is in use, so scans are taken to be level.")
+        self._blind_distance = self._blind_distance + distance + 1e-9 if tracked.blind else 0.0
+        self._lost_run = self._lost_run + 1 if tracked.lost else 0
+        if self._blind_distance > LONG_BLIND:
+            self.notices.warn(
+                "blind",
+                f"At {stamp:.1f} s the laser saw nothing to measure progress by for over "
+                f"{LONG_BLIND:g} m, so that stretch may be too long or too short. Open a door or "
+                "set down a box in bare corridors.",
+            )
+        if self._lost_run >= LONG_LOST:
+            self.notices.warn(
+                "lost",
+                f"At {stamp:.1f} s several scans in a row matched nothing, so the path there is a "
+                "guess. Check that the scanner was level, uncovered and within range of walls.",
+            )
+        if self.counts["wheels_overruled"] > DISTRUSTED_SWEEPS:
+            self.notices.inform(
+                "wheels", "Wheel odometry disagreed with the laser at times, and was overruled."
+            )

@@ -1,0 +1,164 @@
+"""Follows the scanner by matching each sweep to a rolling submap."""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from knitter_ros.model.geometry import Array, Pose
+from knitter_ros.odometry.lidar.matching import (
+    Match,
+    covariance_of,
+    least_support,
+    match_scan,
+    prior_information,
+)
+from knitter_ros.odometry.lidar.motion import LOOSE_PRIOR, Prediction, PredictionSource
+from knitter_ros.odometry.lidar.search import Search, Window
+from knitter_ros.odometry.lidar.submap import Submap
+
+KEYFRAME_STEP = (0.3, math.radians(15))  # m, rad
+NEW_VIEW = 0.6  # a score below this makes a keyframe after a tenth of that step
+MEMORY = 40  # keyframes for which an unseen surface stays in the submap
+FEWEST_SURFELS = 8
+DISTINCT = (0.08, math.radians(2.5))  # a second prediction further off is worth a second match
+SECOND_GUESS_MARGIN, SEARCH_MARGIN = 0.03, 0.06  # by which another match must score higher
+JUMP_MARGIN = 0.2  # more for each metre from the prediction; twice that if a sensor measured it
+SURPRISE = 0.12  # m between a match and a measured prediction
+PREDICTED = prior_information(0.015, 0.1)
+STEPS_CAUTION = 1.5  # a few stray points are less to be trusted than steady steps
+SUSPECT = 0.85  # share of the usual score below which a wide search is made
+LOST = 0.2  # score
+SEARCH_SPEED, SEARCH_RATE = 2.0, math.radians(300)  # m/s and rad/s that a search allows for
+SLIDES = (0.15, 0.3, 0.5)  # m
+WALKING_SPEED = 1.2  # m/s
+SEARCH_LIMITS = (3.0, math.radians(80))
+
+
+class Tracked(NamedTuple):
+    """One sweep's pose; `covariance` is as in `records.Odometry`, `information` as in `Match`."""
+
+    pose: Pose
+    covariance: Array
+    information: Array
+    keyframe: bool
+    blind: bool
+    lost: bool
+
+
+def _jump(guesses: list[Pose], found: Pose) -> complex:
+    """From the nearest guess."""
+    return min([complex(found.x - guess.x, found.y - guess.y) for guess in guesses], key=abs)
+
+
+class ScanTracker:
+    """Scan-to-submap odometry. The first sweep defines the frame."""
+
+    def __init__(self) -> None:
+        self.pose = Pose()
+        self._submap = Submap()
+        self._keyframes = 0
+        self._keyframe_pose = Pose()
+        self._usual_score = 0.8
+        self._covariance = np.zeros((3, 3))
+        self._blind_sigma = 0.0
+
+    def track(self, surfels: Array, prediction: Prediction) -> Tracked:
+        guesses = [self.pose.compose(step) for step in prediction.steps]
+        usable = len(surfels) >= FEWEST_SURFELS
+        match = self._match(surfels, guesses, prediction) if usable and self._keyframes else None
+        if match is None or match.score < LOST:
+            return self._coast(surfels if usable else None, guesses[0], prediction)
+        self._usual_score += (match.score - self._usual_score) / 10
+        self._widen(match, self.pose.between(match.pose), prediction)
+        jump = _jump(guesses, match.pose)
+        if not prediction.coasting and abs(jump) > SURPRISE:  # either may be wrong
+            along = jump.real, jump.imag, 0.0
+            self._covariance = self._covariance + np.outer(along, along)
+        self.pose = match.pose
+        # What the laser leaves open is either predicted well, or has just been added by `_widen`.
+        floor = LOOSE_PRIOR if prediction.coasting else PREDICTED
+        covariance = self._covariance + covariance_of(match.information, floor)
+        share = 0.1 if match.score < NEW_VIEW else 1.0
+        moved = self._keyframe_pose.between(self.pose)
+        keyframe = moved.exceeds(share * KEYFRAME_STEP[0], share * KEYFRAME_STEP[1])
+        if keyframe:
+            self._covariance = covariance
+            self._add_keyframe(surfels)
+        return Tracked(self.pose, covariance, match.information, keyframe, match.blind, False)
+
+    def score(self, surfels: Array, prediction: Prediction) -> float:
+        """How well a sweep would fit, without taking it in."""
+        guess = self.pose.compose(prediction.steps[0])
+        return match_scan(self._submap, surfels, guess, LOOSE_PRIOR).score
+
+    def _match(self, surfels: Array, guesses: list[Pose], prediction: Prediction) -> Match:
+        caution = STEPS_CAUTION if prediction.source is PredictionSource.STEPS else 1.0
+        best = match_scan(self._submap, surfels, guesses[0], prediction.information, caution)
+        for guess in guesses[1:]:
+            if best.pose.between(guess).exceeds(*DISTINCT):
+                other = match_scan(self._submap, surfels, guess, LOOSE_PRIOR)
+                best = other if other.score > best.score + SECOND_GUESS_MARGIN else best
+        if best.score < SUSPECT * self._usual_score or best.score < LOST:
+            window = Window(
+                guesses[0],
+                min(0.2 + SEARCH_SPEED * prediction.duration, SEARCH_LIMITS[0]),
+                min(0.2 + SEARCH_RATE * prediction.duration, SEARCH_LIMITS[1]),
+            )
+            search = Search(self._submap.surfels[:, :2], surfels[:, :2], window)
+            found = search.best(max(0.8 * best.score, LOST))
+            if found and best.pose.between(found.pose).exceeds(*DISTINCT):
+                other = match_scan(self._submap, surfels, found.pose, LOOSE_PRIOR)
+                jump = abs(_jump(guesses, other.pose))
+                margin = SEARCH_MARGIN + jump * JUMP_MARGIN * (1 if prediction.coasting else 2)
+                best = other if other.score > best.score + margin else best
+        return (
+            self._slide(surfels, best, prediction) if best.blind and prediction.coasting else best
+        )
+
+    def _slide(self, surfels: Array, match: Match, prediction: Prediction) -> Match:
+        """Try along a blind direction: a few small features fit only from close to the truth."""
+        sigma = prediction.slip * WALKING_SPEED * prediction.duration + self._blind_sigma
+        for offset in (side * far for far in SLIDES if far <= 3 * sigma for side in (1, -1)):
+            x, y, yaw = match.pose
+            shift = cmath.rect(offset, match.weakest)
+            guess = Pose(x + shift.real, y + shift.imag, yaw)
+            other = match_scan(self._submap, surfels, guess, LOOSE_PRIOR)
+            needed = least_support(len(surfels)) + (offset / sigma) ** 2 / 2
+            if other.support > needed and other.score > match.score - SECOND_GUESS_MARGIN:
+                return other
+        return match
+
+    def _widen(self, match: Match, step: Pose, prediction: Prediction) -> None:
+        """Add the uncertainty of a step along a blind direction, where errors do not average."""
+        if not match.blind:
+            self._blind_sigma = 0.0
+            return
+        before = self._blind_sigma
+        self._blind_sigma += prediction.slip * (step.length + 0.1 * prediction.duration)
+        along = np.array([math.cos(match.weakest), math.sin(match.weakest), 0.0])
+        growth = self._blind_sigma**2 - before**2
+        self._covariance = self._covariance + growth * np.outer(along, along)
+
+    def _coast(self, surfels: Array | None, guess: Pose, prediction: Prediction) -> Tracked:
+        """Take the prediction for a sweep that cannot be matched, and map on from there."""
+        lost = self._keyframes > 0
+        if lost:
+            step = self.pose.between(guess)
+            sigma = 0.5 * step.length + 0.2 * min(prediction.duration, 10.0)
+            sigma_yaw = 0.3 * abs(step.yaw) + 0.1 * min(prediction.duration, 10.0)
+            self._covariance = self._covariance + np.diag([sigma, sigma, sigma_yaw]) ** 2
+            self.pose = guess
+        if surfels is not None:
+            self._add_keyframe(surfels)
+        return Tracked(
+            self.pose, self._covariance, np.zeros((3, 3)), surfels is not None, False, lost
+        )
+
+    def _add_keyframe(self, surfels: Array) -> None:
+        self._submap.insert(surfels, self.pose)
+        self._keyframe_pose = self.pose
+        self._keyframes += 1
+        if self._keyframes % 5 == 0:
+            self._submap.forget(MEMORY)

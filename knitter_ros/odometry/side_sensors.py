@@ -1,0 +1,156 @@
+"""A backpack's camera and its view of heights, levelled and hung on the odometry."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Mapping
+
+import numpy as np
+
+from knitter_ros.errors import Notices
+from knitter_ros.maps.images import PosedPhoto, pose_at
+from knitter_ros.model.estimates import Odometry
+from knitter_ros.model.frames import Rig
+from knitter_ros.model.geometry import Array, Pose, rotation_from_quaternion
+from knitter_ros.model.sensors import (
+    CameraInfo,
+    ImuSample,
+    Mounting,
+    Photo,
+    PointCloud,
+    SensorRecord,
+    TiltedScan,
+)
+from knitter_ros.odometry.inertial.attitude import Attitude
+from knitter_ros.odometry.lidar.beams import read_beams, sweep_span
+from knitter_ros.settings import Settings
+
+PHOTO_SPACING, SWEEP_SPACING = (0.7, math.radians(20)), (0.08, math.radians(3))  # m, rad
+LIDAR_SPACING = (0.5, math.radians(15))
+VOXEL, MOST_WAITING = 0.05, 200  # m; records
+FORWARD_CAMERA = np.array([[0.0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
+
+
+class SideSensors:
+    """Serves one walk. Photos and sweeps wait until the odometry has passed them."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.notices, self.counts = Notices(), Counter[str]()
+        self.resting = False  # while it is, nothing more is kept
+        self.photos: list[PosedPhoto] = []
+        self.sweeps: list[tuple[float, Array]] = []
+        self._settings, self._rig = settings, Rig(settings, Notices())
+        self._attitude: Attitude | None = None
+        self._samples: deque[ImuSample] = deque(maxlen=1000)
+        self._info: CameraInfo | None = None
+        self._waiting: deque[Photo | TiltedScan | PointCloud] = deque(maxlen=MOST_WAITING)
+        self._poses: deque[Odometry] = deque(maxlen=MOST_WAITING)
+        self._taken_at: dict[type, Pose] = {}
+
+    def update(self, record: SensorRecord | Odometry) -> None:
+        if isinstance(record, Mounting):
+            self._rig.add(record)
+        elif isinstance(record, CameraInfo):
+            self._info = record
+        elif isinstance(record, ImuSample) and self._settings.use_imu:
+            self._samples.append(record)
+        elif isinstance(record, Photo | TiltedScan | PointCloud):
+            self._waiting.append(record)
+        elif isinstance(record, Odometry):
+            self._poses.append(record)
+        while (
+            self._waiting and self._poses and self._waiting[0].stamp < self._poses[-1].stamp - 0.1
+        ):
+            self._take(self._waiting.popleft())
+
+    def _take(self, record: Photo | TiltedScan | PointCloud) -> None:
+        spacing = {Photo: PHOTO_SPACING, TiltedScan: SWEEP_SPACING}.get(type(record), LIDAR_SPACING)
+        pose = next(
+            (each for each in reversed(self._poses) if each.stamp <= record.stamp), self._poses[0]
+        ).pose
+        last = self._taken_at.get(type(record))
+        if self.resting or (last and not last.between(pose).exceeds(*spacing)):
+            return
+        self._taken_at[type(record)] = pose
+        if isinstance(record, Photo):
+            self._add_photo(record)
+            return
+        sweep = record.scan if isinstance(record, TiltedScan) else record
+        mounting = (
+            self._rig.lookup(sweep.frame)
+            if isinstance(record, TiltedScan)
+            else self._rig.base_from_sensor("laser", sweep.frame)
+        )
+        if mounting is None and isinstance(record, TiltedScan):
+            self.notices.drop(f"tilted scans, as no TF places {sweep.frame!r} on the base")
+            return
+        stamp, beams = sweep.stamp + sum(sweep_span(sweep)) / 2, read_beams(sweep, self._settings)
+        level = self._level(stamp, np.eye(4) if mounting is None else mounting)
+        self.sweeps.append(
+            (stamp, thinned(beams.ends[beams.returned] @ level[:, :3].T + level[:, 3]))
+        )
+
+    def _add_photo(self, photo: Photo) -> None:
+        # Both are slow to load, and most backpacks have no camera.
+        from knitter_ros.vision.features import find_features
+        from knitter_ros.vision.picture import open_picture
+
+        try:
+            features = find_features(open_picture(photo.data, self._info))
+        except ValueError as error:
+            self.notices.drop(f"photos that cannot be opened ({error})")
+            return
+        if (mounting := self._rig.lookup(photo.frame)) is None:
+            self.notices.warn(
+                "camera",
+                f"No TF places the camera {photo.frame!r}, so it is taken to face forward.",
+            )
+        if self._info is None:
+            self.notices.warn(
+                "calibration", "The camera has no camera_info, so its field of view is a guess."
+            )
+        level = self._level(photo.stamp, FORWARD_CAMERA if mounting is None else mounting)
+        rays = np.column_stack([features.rays, np.ones(len(features.rays))]) @ level[:, :3].T
+        self.photos.append(PosedPhoto(photo.stamp, level[:, 3], rays, features.descriptors))
+        self.counts["images"] += 1
+
+    def _level(self, stamp: float, base_from_sensor: Array) -> Array:
+        """The sensor in the base's level frame, as three rows of its matrix."""
+        while self._samples:
+            sample = self._samples.popleft()
+            self._attitude = self._attitude or Attitude(
+                self._rig.base_from_sensor("imu", sample.frame), Notices()
+            )
+            self._attitude.add(sample)
+        if self._attitude:
+            self._attitude.advance()
+        state = self._attitude.at(np.array([stamp])) if self._attitude else None
+        if state is None:
+            return base_from_sensor[:3]
+        turn = rotation_from_quaternion(state[0, :4])
+        yaw = math.atan2(turn[1, 0], turn[0, 0])
+        return (
+            rotation_from_quaternion((0, 0, -math.sin(yaw / 2), math.cos(yaw / 2)))
+            @ turn
+            @ base_from_sensor[:3]
+        )
+
+
+def thinned(points: Array) -> Array:
+    """One point of each voxel."""
+    keys = np.floor(points / VOXEL).astype(np.int64) @ (1 << 42, 1 << 21, 1)
+    return points[np.unique(keys, return_index=True)[1]].astype(np.float32)
+
+
+def placed_cloud(
+    sweeps: list[tuple[float, Array]], tracks: Mapping[str, Array], earlier: Array | None
+) -> Array | None:
+    """Rows of (x, y, z) on the map, with z from the base."""
+    parts = [] if earlier is None else [earlier]
+    for (_, points), pose in zip(
+        sweeps, pose_at(tracks, np.array([each[0] for each in sweeps])), strict=True
+    ):
+        if np.isfinite(pose[0]):
+            parts.append(
+                np.column_stack([Pose(*pose).apply(points[:, :2]), points[:, 2]]).astype(np.float32)
+            )
+    return thinned(np.concatenate(parts)) if parts else None

@@ -1,1 +1,0 @@
-"""What all particle filters share: resampling, ancestry and the walker's motion."""

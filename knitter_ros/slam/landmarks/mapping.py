@@ -1,0 +1,194 @@
+"""From walks with photos to landmarks: filter, clean, polish."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from knitter_ros.errors import Notices
+from knitter_ros.maps.radio.places import Places
+from knitter_ros.model.building import Landmark, Loop, View
+from knitter_ros.model.geometry import Array, Pose, turned_covariance, wrap
+from knitter_ros.odometry.walk import Walk
+from knitter_ros.slam.landmarks.fastslam import LandmarkFilter
+from knitter_ros.slam.landmarks.graph import STRIDE_DOUBT, LandmarkGraph
+from knitter_ros.slam.landmarks.loops import Round, clean, compass_bias, find_rounds
+from knitter_ros.slam.landmarks.names import name_landmarks
+from knitter_ros.slam.landmarks.observations import SIGMAS, observations_of
+from knitter_ros.slam.landmarks.review import reclaim, review
+from knitter_ros.slam.landmarks.segments import SegmentConstraints
+from knitter_ros.slam.landmarks.straightening import find_lines
+from knitter_ros.slam.walks.knitting import MARK_SIGMA, knit, marked_nodes
+from knitter_ros.slam.walks.walk_graph import Term, WalkGraph, anchored
+from knitter_ros.vision.recognition import Method
+
+PATH_SIGMAS = np.array([0.4, 0.4, np.radians(0.7)])  # of where one photo was taken
+WHOLE_METHOD = Method()
+DOUBTFUL_SIZE = 0.03
+
+
+@dataclass(frozen=True)
+class Fused:
+    """`trusted` is false for the nodes of dropped loops, and of stretches that went astray.
+
+    `unrecognised` has the stamps of photos that only a dropped loop took for a landmark.
+    """
+
+    graph: WalkGraph
+    landmarks: list[Landmark]
+    loops: tuple[Loop, ...]
+    trusted: Array
+    unrecognised: tuple[float, ...]
+
+
+def fuse(
+    walks: Sequence[Walk],
+    places: Places,
+    particles: int,
+    notices: Notices,
+    method: Method = WHOLE_METHOD,
+) -> Fused:
+    """At least one of `walks` has a sighting. With no marks, y is along walls, near north."""
+    if len(walks) > 1 or walks[0].marks:
+        graph = knit(walks, places, False, Notices())[0]
+    else:
+        graph = WalkGraph(walks)
+    landmark_filter = LandmarkFilter(particles, method, np.random.default_rng(0))
+    for index, walk in enumerate(walks):
+        bias = compass_bias(walk)
+        graph.biases[index] = bias or graph.biases[index]
+        landmark_filter.begin_walk(graph.poses[graph.firsts[index]], bias)
+        for shot in observations_of(walk, index, method.hypotheses):
+            landmark_filter.update(walk, shot, graph.north or 0.0)
+    return settle(graph, landmark_filter, notices, method)
+
+
+def settle(
+    graph: WalkGraph,
+    landmark_filter: LandmarkFilter,
+    notices: Notices,
+    method: Method = WHOLE_METHOD,
+) -> Fused:
+    """Clean and polish what the filter has made of the graph's walks."""
+    knitted = graph.poses.copy()
+    state = LandmarkGraph(graph, landmark_filter.shots, landmark_filter.best())
+    marks, marked = marked_nodes(graph, notices)
+    terms: list[Term] = [anchored(marked, marks, MARK_SIGMA)]
+    legs = SegmentConstraints(graph)
+    terms += [legs.term]
+    rounds: list[Round] = []
+    if method.polish:
+        state.solve(terms, 3, rough=True)
+        review(state, landmark_filter.likeness, method.pose)
+        if method.pose and reclaim(state, landmark_filter.likeness):
+            state.bend_paths()
+            state.solve(terms, 3, rough=True)
+            review(state, landmark_filter.likeness, method.pose)
+        rounds = _rounds(state)
+        if method.cleaning:
+            clean(rounds)
+        for each in rounds:
+            if each.dropped:
+                graph.split(state.dropped)[each.walk][each.first + 1 : each.last + 1] = True
+        for _ in range(2):
+            state.solve(terms, 3)
+            review(state, landmark_filter.likeness, method.pose)
+        # Every pass meets the same steel, so the compass's errors do not average out.
+        graph.compass_doubt = math.sqrt(len(state.shots) / len(state.landmarks))
+        state.solve(terms, 2)
+        state.solve(terms, 3, lines=find_lines(graph, state.landmarks))
+    _place_the_rest(state, knitted, notices)
+    factor, doubt = legs.resizing(STRIDE_DOUBT)
+    if not len(marked):
+        state.resize(factor)
+        state.square_up()
+    if not len(marked) and doubt > DOUBTFUL_SIZE:
+        notices.inform(
+            "scale",
+            f"The map's size may be {100 * doubt:.0f} % off. Take more photos, and stand still for "
+            "a second at each, so that the accelerometer can measure your stride.",
+        )
+    for number, each in enumerate(rounds, start=1):
+        if each.dropped:
+            notices.warn(f"loop {number}", f"Loop {number} was dropped: {each.dropped}.")
+    labels = [label for walk in graph.walks for label in walk.labels]
+    believed = {
+        shot.stamp
+        for shot, node in zip(state.shots, state.nodes, strict=True)
+        if not state.dropped[node]
+    }
+    found = name_landmarks(_landmarks(state), labels, notices)
+    kept = [each for each in found if each.named or believed.intersection(each.stamps)]
+    unrecognised = {shot.stamp for shot in state.shots}.difference(*(each.stamps for each in kept))
+    loops = tuple(_loop(graph, each) for each in rounds)
+    return Fused(
+        graph, name_landmarks(kept, [], notices), loops, state.trusted, tuple(sorted(unrecognised))
+    )
+
+
+def _rounds(state: LandmarkGraph) -> list[Round]:
+    rounds = []
+    for index, walk in enumerate(state.graph.walks):
+        own = np.flatnonzero(state.graph.walk_of[state.nodes] == index)
+        shots = [state.shots[each] for each in own]
+        rounds += find_rounds(
+            walk, shots, state.labels[own], state.choices[own], state.graph.biases[index]
+        )
+    return rounds
+
+
+def _loop(graph: WalkGraph, found: Round) -> Loop:
+    walk = graph.walks[found.walk]
+    start, end = walk.stamps[[found.first, found.last]].tolist()
+    length = found.length * float(graph.scales[found.walk])
+    return Loop(walk.name, start, end, length, found.photos, found.gap, found.dropped)
+
+
+def _place_the_rest(state: LandmarkGraph, knitted: Array, notices: Notices) -> None:
+    """Walks that share no landmark with the main map go where WiFi put them beside it."""
+    graph = state.graph
+    sees = sparse.csr_matrix(
+        (np.ones(len(state.nodes)), (graph.walk_of[state.nodes], state.labels)),
+        (len(graph.walks), len(state.landmarks)),
+    )
+    groups = connected_components(sees @ sees.T, directed=False)[1]
+    of_node, of_shot = groups[graph.walk_of], groups[graph.walk_of[state.nodes]]
+    main = np.bincount(of_shot).argmax()
+    for group in sorted(set(groups.tolist()) - {main}):
+        names = [walk.name for walk, own in zip(graph.walks, groups, strict=True) if own == group]
+        notices.warn(
+            f"apart {group}",
+            f"{', '.join(names)}: no landmark in common with the main map, so placed by WiFi and "
+            "compass alone, or drawn beside it. Photograph the same doors in every walk.",
+        )
+        shifts = [(graph.poses - knitted)[of_node == each].mean(axis=0) for each in (main, group)]
+        shift = np.append((shifts[0] - shifts[1])[:2], 0.0)
+        graph.poses[of_node == group] += shift
+        state.landmarks[np.unique(state.labels[of_shot == group])] += shift
+
+
+def _landmarks(state: LandmarkGraph) -> list[Landmark]:
+    """In the order in which they were first seen, and as yet with no names."""
+    landmarks = []
+    for label in dict.fromkeys(state.labels.tolist()):
+        own, pose = np.flatnonzero(state.labels == label), state.landmarks[label]
+        views = []
+        for index in own[state.choices[own] >= 0]:
+            shot, node = state.shots[index], state.graph.poses[state.nodes[index]]
+            seen = shot.sighting.hypotheses[state.choices[index]]
+            x, y = node[:2].tolist()
+            views.append(View(shot.stamp, x, y, seen.left, seen.right, seen.across))
+        variances = np.diag(SIGMAS**2 + PATH_SIGMAS**2) / max(len(views), 1)
+        landmarks.append(
+            Landmark(
+                "",
+                Pose(float(pose[0]), float(pose[1]), float(wrap(pose[2]))),
+                turned_covariance(variances, pose[2]),
+                tuple(views),
+                tuple(state.shots[index].stamp for index in own),
+            )
+        )
+    return landmarks

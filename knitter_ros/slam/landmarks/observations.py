@@ -1,0 +1,48 @@
+"""Sightings tied to the steps of their walk."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from knitter_ros.model.estimates import Sighting
+from knitter_ros.model.geometry import Array, compose_rows
+from knitter_ros.odometry.walk import Walk
+
+ALONG_SIGMA, ACROSS_SIGMA = 0.45, 0.25  # m of a landmark along its wall and out of it
+FACING_SIGMA = np.radians(1.5)
+SIGMAS = np.array([ACROSS_SIGMA, ALONG_SIGMA, FACING_SIGMA])  # in the landmark's own frame
+
+
+@dataclass(frozen=True)
+class Observation:
+    """`turn` is the camera's heading from the walker's at `node`. `poses` has each hypothesis's
+    landmark in the walker's frame there."""
+
+    sighting: Sighting
+    walk: int
+    node: int
+    turn: float
+    poses: Array
+    weights: Array
+
+    @property
+    def stamp(self) -> float:
+        return self.sighting.stamp
+
+
+def observations_of(walk: Walk, index: int, hypotheses: int = 3) -> list[Observation]:
+    """The walk's sightings whose steps are known, each with its best `hypotheses` only."""
+    shots = []
+    for sighting in walk.sightings:
+        anchor = int(abs(walk.stamps - sighting.anchor).argmin())
+        if not sighting.hypotheses or sighting.anchor > walk.stamps[-1] + 0.01:
+            continue
+        node = int(walk.nodes_at(np.array(sighting.stamp)).round())
+        turn = walk.gyro_headings[anchor] + sighting.turn - walk.gyro_headings[node]
+        kept = sighting.hypotheses[:hypotheses]
+        poses = compose_rows(np.array([0.0, 0.0, turn]), np.array([each.pose for each in kept]))
+        weights = np.array([each.weight for each in kept])
+        shots.append(
+            Observation(sighting, index, node, float(turn), poses, weights / weights.sum())
+        )
+    return shots

@@ -1,0 +1,61 @@
+"""What the distances between standstills say of a graph's shape and size."""
+
+import numpy as np
+
+from knitter_ros.model.geometry import Array
+from knitter_ros.slam.walks.least_squares import Linearised, cauchy
+from knitter_ros.slam.walks.walk_graph import WalkGraph
+
+STOP_SIGMA = 0.5  # m of the half steps at a leg's ends
+LOOSE = 2.5  # m of doubt at which a leg counts half
+ACCELEROMETER_SCALE = 0.006  # an error that all legs share
+
+
+class SegmentConstraints:
+    def __init__(self, graph: WalkGraph) -> None:
+        rows = [
+            (index, leg.stamp - leg.duration, leg.stamp, leg.distance, leg.sigma)
+            for index, walk in enumerate(graph.walks)
+            for leg in walk.legs
+        ]
+        walks, begins, ends, distances, sigmas = np.reshape(rows, (-1, 5)).T
+        self._graph = graph
+        self._ends = np.array([graph.nodes_at(walks.astype(int), each) for each in (begins, ends)])
+        kept = self._ends[0] != self._ends[1]
+        self._ends, self._distances = self._ends[:, kept], distances[kept]
+        self._sigmas = np.hypot(sigmas[kept], STOP_SIGMA)
+
+    def term(self, graph: WalkGraph, problem: Linearised) -> None:
+        moves = self._moves()
+        lengths = np.linalg.norm(moves, axis=1) + 1e-9
+        slopes = [
+            (3 * nodes + axis, sign * moves[:, axis] / lengths)
+            for nodes, sign in zip(self._ends, (-1, 1), strict=True)
+            for axis in (0, 1)
+        ]
+        problem.add(lengths - self._distances, self._widths(lengths), slopes)
+
+    def resizing(self, stride_sigma: float) -> tuple[float, float]:
+        """The factor that gives the graph its true size, and the standard deviation of that.
+
+        Least squares alone comes out too small, since every error shrinks with the map. Sums of
+        lengths do not, and in them an error at a stop cancels between the legs on either side.
+        """
+        lengths, as_stepped = (
+            np.linalg.norm(self._moves(), axis=1),
+            1 / np.median(self._graph.scales),
+        )
+        weights = (self._sigmas / self._widths(lengths)) ** 2 / (1 + (self._sigmas / LOOSE) ** 2)
+        if not len(lengths):
+            return float(as_stepped), stride_sigma
+        measured = weights @ self._distances / (weights @ lengths)
+        information = (weights @ lengths) ** 2 / (weights**2 @ self._sigmas**2), stride_sigma**-2
+        factor = np.average([measured, as_stepped], weights=information)
+        return float(factor), float(np.hypot(sum(information) ** -0.5, ACCELEROMETER_SCALE))
+
+    def _moves(self) -> Array:
+        first, last = self._graph.poses[self._ends, :2]
+        return np.asarray(last - first)
+
+    def _widths(self, lengths: Array) -> Array:
+        return cauchy((lengths - self._distances) / 2, self._sigmas)

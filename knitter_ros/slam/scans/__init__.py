@@ -1,0 +1,1 @@
+"""The pose graph of laser keyframes, and its loop closures."""

@@ -1,0 +1,81 @@
+"""The keyframes of a map, and the submaps that runs of them make."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from knitter_ros.model.geometry import Array
+from knitter_ros.model.laser_state import Keyframe
+from knitter_ros.odometry.lidar.submap import WEIGHT, Submap
+
+RUN = 12  # keyframes that share a submap
+OVERLAP = 8  # further keyframes that it takes in on each side
+CACHED_SUBMAPS = 64
+VIEW_BINS = 240
+SEEN_THROUGH = 0.4  # m by which a beam must pass a point to speak against it
+
+
+class Keyframes(list[Keyframe]):
+    """Keyframes in the order taken. Submaps are rigid, and lie in their walk's odometry frame."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._submap_of = functools.lru_cache(CACHED_SUBMAPS)(self._build)
+        self.cluster = functools.lru_cache(1)(self._cluster)
+
+    def run(self, node: int) -> range:
+        """The keyframes whose submap serves `node`."""
+        first = node // RUN * RUN
+        return self._within_walk(node, first - OVERLAP, first + RUN + OVERLAP)
+
+    def leading_to(self, node: int, count: int) -> range:
+        """Up to `count` keyframes that end with `node`."""
+        return self._within_walk(node, node + 1 - count, node + 1)
+
+    def submap(self, node: int) -> Submap:
+        return self._submap_of(self.run(node))
+
+    def _cluster(self, nodes: range) -> Array:
+        """The merged surfels of `nodes`, in the frame of the last."""
+        last = self[nodes[-1]].odometry.pose
+        merged = Submap()
+        for node in nodes:
+            merged.insert(self[node].surfels, last.between(self[node].odometry.pose))
+        return np.ascontiguousarray(merged.surfels[:, :WEIGHT])
+
+    def seen_through(self, nodes: Sequence[int], points: Array) -> Array:
+        """Which `points`, in the odometry frame, lie where most of `nodes` saw empty space."""
+        votes = np.zeros(len(points))
+        for node in nodes:
+            keyframe = self[node]
+            hit_bins, hit_ranges = _polar(keyframe.scan.hits - keyframe.scan.origin)
+            view = np.full(VIEW_BINS, math.inf)
+            np.minimum.at(view, hit_bins, hit_ranges)
+            view = np.minimum(view, np.minimum(np.roll(view, 1), np.roll(view, -1)))
+            local = keyframe.odometry.pose.inverse().apply(points)
+            bins, ranges = _polar(local - keyframe.scan.origin)
+            beyond = view[bins] - ranges
+            votes += np.isfinite(beyond) & (beyond > SEEN_THROUGH)
+            votes -= abs(beyond) <= SEEN_THROUGH
+        return votes > 0
+
+    def _within_walk(self, node: int, first: int, end: int) -> range:
+        first, end, walk = max(first, 0), min(end, len(self)), self[node].walk
+        while self[first].walk != walk:
+            first += 1
+        while self[end - 1].walk != walk:
+            end -= 1
+        return range(first, end)
+
+    def _build(self, nodes: range) -> Submap:
+        submap = Submap()
+        for node in nodes:
+            submap.insert(self[node].surfels, self[node].odometry.pose)
+        return submap
+
+
+def _polar(points: Array) -> tuple[Array, Array]:
+    bearings = np.arctan2(points[:, 1], points[:, 0]) / math.tau % 1
+    return (bearings * VIEW_BINS).astype(int) % VIEW_BINS, np.hypot(*points.T)

@@ -1,0 +1,164 @@
+"""Decides where to look for loops, and which matches to believe."""
+
+import math
+from array import array
+from collections import Counter
+
+import numpy as np
+
+from knitter_ros.model.geometry import Pose, between_rows, compose_rows
+from knitter_ros.model.laser_state import Closure, Edge
+from knitter_ros.odometry.lidar.search import Window
+from knitter_ros.slam.scans.closures import match_nearby, match_widely
+from knitter_ros.slam.scans.keyframes import OVERLAP, RUN, Keyframes
+from knitter_ros.slam.scans.pose_graph import PoseGraph
+from knitter_ros.slam.scans.uncertainty import RelativeUncertainty
+
+RECENT = RUN + 2 * OVERLAP + 8  # keyframes; a submap must end well before the one it closes with
+NEAR = 4.0  # m between two keyframes that see the same place
+TIGHT = 0.5  # m of slack up to which matching needs no search
+WIDEST = 20.0  # m; half the side of a search window
+WINDOW_TURN = (math.radians(4), math.radians(2), math.radians(45))  # base, per m of slack, most
+NEARBY_EVERY, WIDE_EVERY = 2, 4  # keyframes
+NEARBY_TRIES, WIDE_TRIES = 2, 3  # submaps for one keyframe
+CLOSURE_SLACK = 0.03  # m
+# Retracing a path without a firm match hints at a slip that the odometry did not notice.
+RETRACING, DOUBT_STEP, MOST_DOUBT = 2.0, 0.2, 10.0  # m
+WITNESS_MEMORY = 40  # keyframes for which a wide match waits for others that agree
+AGREEMENT = (0.3, math.radians(3))  # m, rad
+FAR_JUMP = 2.0  # m; a correction beyond it needs three witnesses, not two
+STRAIN_PER_WITNESS = 6.0  # chi-square that the graph may gain, times the witnesses squared
+
+
+class LoopCloser:
+    """Adds closures to a graph as its keyframes come.
+
+    Where the graph is already tight, a keyframe is simply matched to the submaps around it.
+    Elsewhere it takes a wide search with one clear winner, agreement from other keyframes, and a
+    graph that can bend to it. A walk not yet joined to the others is searched for everywhere.
+    """
+
+    def __init__(self, keyframes: Keyframes, graph: PoseGraph) -> None:
+        self.slack = RelativeUncertainty()
+        self.edges: list[Edge] = []
+        self.closures: list[Closure] = []
+        self.refused = 0
+        self.retired = array("q")  # keyframes that no longer hold a scan
+        self._keyframes = keyframes
+        self._graph = graph
+        self._doubt, self._doubted = 0.0, 0  # extra slack, and the nodes before which it holds
+        self._witnesses: list[Closure] = []
+        self._searches: Counter[int] = Counter()
+
+    def close(self, node: int) -> None:
+        if node % NEARBY_EVERY:
+            return
+        slack = self.slack.around(node, len(self._graph))
+        self._doubted = self._doubted if self._doubt else node
+        slack[: self._doubted] += self._doubt
+        steps = between_rows(self._graph.poses, self._graph.poses[node])
+        distances = np.hypot(steps[:, 0], steps[:, 1])
+        eligible = distances < NEAR + np.where(np.isinf(slack), slack, np.minimum(slack, WIDEST))
+        eligible[self._keyframes.leading_to(node, RECENT).start :] = False
+        eligible[self.retired] = False
+        nodes = np.flatnonzero(eligible)
+        nodes = nodes[np.argsort(distances[nodes] + abs(steps[nodes, 2]))]
+        nodes = nodes[np.sort(np.unique(nodes // RUN, return_index=True)[1])]
+
+        if (distances[nodes[nodes < self._doubted]] < RETRACING + self._doubt).any():
+            self._doubt = min(self._doubt + DOUBT_STEP, MOST_DOUBT)
+        tight = nodes[slack[nodes] <= TIGHT + self._doubt].tolist()
+        for earlier in _from_different_passes(tight)[:NEARBY_TRIES]:
+            expected = self._graph.pose(earlier).between(self._graph.pose(node))
+            if closure := match_nearby(self._keyframes, earlier, node, expected):
+                self._graph.add_edge(closure.edge, robust=True)
+                self._record(closure)
+                if closure.firm:
+                    self._graph.poses[node] = self._implied(closure, node)
+        if node % WIDE_EVERY == 0:
+            for earlier in self._worth_searching(nodes[slack[nodes] > TIGHT].tolist(), node):
+                window = _window(Pose(*steps[earlier].tolist()), float(slack[earlier]))
+                closure = match_widely(self._keyframes, earlier, node, window)
+                if closure and self._confirm(closure, joins=math.isinf(slack[earlier])):
+                    break
+
+    def restore(self, closure: Closure) -> None:
+        """Add a closure that an earlier run found."""
+        self._graph.add_edge(closure.edge, robust=True)
+        self._record(closure)
+
+    def _worth_searching(self, loose: list[int], node: int) -> list[int]:
+        """Submaps that a waiting match points to come first; the others take turns."""
+        self._witnesses = [w for w in self._witnesses if node - w.edge.to < WITNESS_MEMORY]
+        chosen = []
+        if self._witnesses and loose:
+            place = self._implied(self._witnesses[-1], node)
+            offsets = np.hypot(*(self._graph.poses[loose, :2] - place[:2]).T)
+            chosen = [loose[int(offsets.argmin())]] if offsets.min() < 2 * NEAR else []
+        others = [earlier for earlier in loose if earlier not in chosen]
+        chosen += others[:1]
+        chosen += sorted(others[1:], key=lambda earlier: self._searches[earlier // RUN])
+        self._searches.update(earlier // RUN for earlier in chosen[:WIDE_TRIES])
+        return chosen[:WIDE_TRIES]
+
+    def _confirm(self, closure: Closure, joins: bool) -> bool:
+        node = closure.edge.to
+        place = self._implied(closure, node)
+        self._witnesses.append(closure)
+        agreeing = {
+            witness.edge.to: witness
+            for witness in self._witnesses
+            if self._keyframes[witness.edge.to].walk == self._keyframes[node].walk
+            and not place.between(self._implied(witness, node)).exceeds(*AGREEMENT)
+        }
+        jump = self._graph.pose(node).between(place).length
+        if len(agreeing) < (3 if joins or jump > FAR_JUMP else 2):
+            return False
+        if joins:
+            self._join(closure.edge, place)
+        strain = STRAIN_PER_WITNESS * len(agreeing) ** 2
+        if not self._graph.try_edges([witness.edge for witness in agreeing.values()], strain):
+            self.refused += 1
+            return False
+        self._witnesses.clear()
+        for witness in agreeing.values():
+            self._record(witness)
+        return True
+
+    def _join(self, edge: Edge, place: Pose) -> None:
+        """Move one of two unconnected parts onto the other. The one that began first stays."""
+        parts = [np.isfinite(self.slack.around(end, len(self._graph))) for end in edge[:2]]
+        shift = place.compose(self._graph.pose(edge.to).inverse())
+        moved = parts[1]
+        if parts[1].argmax() < parts[0].argmax():
+            moved, shift = parts[0], shift.inverse()
+        self._graph.poses[moved] = compose_rows(np.array(shift), self._graph.poses[moved])
+
+    def _implied(self, closure: Closure, node: int) -> Pose:
+        """Where `closure`, and the odometry since, put `node`."""
+        start, to, step, _ = closure.edge
+        since = self._keyframes[to].odometry.pose.between(self._keyframes[node].odometry.pose)
+        return self._graph.pose(start).compose(step).compose(since)
+
+    def _record(self, closure: Closure) -> None:
+        self.edges.append(closure.edge)
+        self.closures.append(closure)
+        if closure.firm:
+            self._doubt *= closure.edge.start >= self._doubted
+            self.slack.link(closure.edge.start, closure.edge.to, CLOSURE_SLACK)
+
+
+def _from_different_passes(nodes: list[int]) -> list[int]:
+    """The best node of each earlier pass: the oldest pass first, then the others by merit."""
+    kept: list[int] = []
+    for node in nodes:
+        if all(abs(node - other) > RECENT for other in kept):
+            kept.append(node)
+    return sorted(kept, key=lambda node: node != min(kept))
+
+
+def _window(expected: Pose, slack: float) -> Window:
+    if math.isinf(slack):
+        return Window(Pose(), 1.5 * NEAR, math.pi)
+    base, per_metre, most = WINDOW_TURN
+    return Window(expected, min(slack, WIDEST), min(base + per_metre * slack, most))

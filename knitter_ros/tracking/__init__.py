@@ -1,1 +1,0 @@
-"""Finds a walker with a phone on a saved map, and follows them."""

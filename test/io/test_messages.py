@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from scenes import room_scans, run_odometry
+
+from knitter_ros.io.messages import decode, encode, mapping, walking
+from knitter_ros.io.messages.types import deserialize, make, serialize
+from knitter_ros.model import sensors
+from knitter_ros.model.geometry import Pose
+from knitter_ros.model.sensors import ImuSample, PointCloud, WheelOdometry
+
+
+def over_the_wire(message):
+    return deserialize(serialize(message), message.__msgtype__, "cdr")
+
+
+def assert_same(first, second):
+    for name in first.__slots__:
+        a, b = getattr(first, name), getattr(second, name)
+        exact = isinstance(a, str | bytes) or name == "readings" or a is None
+        assert a == b if exact else np.allclose(a, b, atol=1e-6, rtol=0), name
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        room_scans(1)[0],
+        ImuSample(1.7e9 + 0.9999999, "imu", (1, 2, 3), (4, 5, 6)),
+        ImuSample(1.0, "imu", (0, 0, 0), (4, 5, 6), has_gyro=False),
+        sensors.MagneticField(1.0, "imu", (1e-5, 2e-5, 3e-5)),
+        sensors.Pressure(1.0, "imu", 1e5),
+        sensors.Mark(1.0, sensors.WGS84, 11.123456, 49.5, -2),
+        sensors.Photo(1.0, "camera", b"\xff\xd8 bytes"),
+        sensors.WifiScan(1.0, "wifi", (sensors.WifiReading("0a", "<b>=1+1é", -61.5, 2412, 3.25),)),
+        WheelOdometry(5.25, "base", Pose(1, 2, -3)),
+        PointCloud(3.0, "lidar", np.arange(1.0, 7).reshape(2, 3), np.array([0, 0.05])),
+    ],
+)
+def test_sensor_records_survive_their_messages(record):
+    _, type_name, to_message = encode.SENSOR_TOPICS[type(record)]
+    assert_same(record, decode.DECODERS[type_name](over_the_wire(to_message(record))))
+
+
+def test_keyframes_and_odometry_survive_their_messages():
+    results = run_odometry(room_scans(9))[1]
+    assert_same(
+        results[0],
+        mapping.keyframe_record(over_the_wire(mapping.keyframe_message(results[0], "b"))),
+    )
+    assert_same(
+        results[-1],
+        mapping.odometry_record(over_the_wire(mapping.odometry_message(results[-1], "o", "b"))),
+    )
+
+
+def test_a_step_survives_its_message():
+    step = sensors.Step(3.0, 0.6, 0.7, -0.1, Pose(1, 2, 3))
+    assert_same(step, walking.step_record(over_the_wire(walking.step_message(step, "base"))))
+
+
+def test_a_robots_own_odometry_is_told_from_ours():
+    wheels = encode.SENSOR_TOPICS[WheelOdometry][2](WheelOdometry(1, "base", Pose()))
+    with pytest.raises(ValueError, match="odom_topic"):
+        mapping.odometry_record(wheels)
+
+
+def test_the_first_echo_is_used():
+    echoes = [make("sensor_msgs/LaserEcho", np.array(each, "f4")) for each in ([1, 5], [], [2])]
+    message = make(
+        "sensor_msgs/MultiEchoLaserScan", encode.header(1, "/l"), 0, 2, 1, 0, 0, 0, 9, echoes, []
+    )
+    scan = decode.first_echoes(over_the_wire(message))
+    assert np.array_equal(scan.ranges, [1, np.nan, 2], equal_nan=True)
+    assert scan.frame == "l"
+
+
+def test_a_big_endian_cloud_with_padded_rows_and_nanoseconds():
+    table = np.zeros((2, 2), [("x", ">f4"), ("y", ">f4"), ("z", ">f4"), ("t", ">u4")])
+    table[:, 0] = [(1, 2, 3, 0), (4, 5, 6, 50_000_000)]
+    fields = [
+        make("sensor_msgs/PointField", name, 4 * n, 6 if name == "t" else 7, 1)
+        for n, name in enumerate("xyzt")
+    ]
+    data = table.view("u1").ravel()
+    message = make(
+        "sensor_msgs/PointCloud2", encode.header(1, "l"), 2, 1, fields, True, 16, 32, data, True
+    )
+    cloud = decode.point_cloud(message)
+    assert np.allclose(
+        np.column_stack([cloud.points, cloud.delays]), [(1, 2, 3, 0), (4, 5, 6, 0.05)]
+    )
+    message.height = 9
+    with pytest.raises(ValueError, match="does not fit"):
+        decode.point_cloud(message)

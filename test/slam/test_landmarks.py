@@ -1,0 +1,146 @@
+import math
+
+import numpy as np
+import pytest
+from photo_walks import DOORS, photo_walk
+from walks import places_of, route, walk_along
+
+from knitter_ros.errors import Notices
+from knitter_ros.model.estimates import InertialSegment, Step
+from knitter_ros.model.geometry import Pose
+from knitter_ros.model.sensors import Label
+from knitter_ros.slam.landmarks.likelihood import drift_variances, option_densities
+from knitter_ros.slam.landmarks.live import LiveFusion
+from knitter_ros.slam.landmarks.mapping import fuse
+from knitter_ros.slam.landmarks.observations import SIGMAS, observations_of
+from knitter_ros.vision.recognition import Likeness, Method, fingerprint, wifi_ratio
+
+
+def fused(*walks, **method):
+    notices = Notices()
+    return fuse(walks, places_of(walks), 300, notices, Method(**method)), notices.summary()
+
+
+def door_errors(result, walk, doors):
+    """After a rigid alignment. Each landmark must hold the photos of one door, and no other."""
+    door_of = {each.stamp: door for each, door in zip(walk.sightings, doors, strict=True)}
+    shown = [{door_of[s] for s in each.stamps if s in door_of} for each in result.landmarks]
+    assert sorted(map(tuple, shown)) == [(door,) for door in range(len(DOORS))]
+    found = np.array([complex(*each.pose[:2]) for each in result.landmarks])
+    true = np.array([complex(*DOORS[door][:2]) for (door,) in shown])
+    found, true = found - found.mean(), true - true.mean()
+    return abs(found * np.exp(1j * np.angle(np.vdot(found, true))) - true)
+
+
+@pytest.mark.parametrize("sensors", [{}, {"wifi": False}, {"wifi": False, "compass": False}])
+def test_doors_that_look_alike_are_told_apart_despite_a_drifting_gyro(sensors):
+    walk, doors = photo_walk(drift=0.3, **sensors)
+    result, _ = fused(walk)
+    assert door_errors(result, walk, doors).max() < 0.5
+    assert [loop.dropped for loop in result.loops] == [""] * 3
+    assert all(abs(math.sin(2 * each.pose.yaw)) < 0.03 for each in result.landmarks)
+
+
+def test_a_gyro_that_is_far_off_is_corrected_by_the_compass_first():
+    walk, doors = photo_walk(drift=2.0)
+    assert door_errors(fused(walk)[0], walk, doors).max() < 0.6
+
+
+def test_a_true_hypothesis_in_second_place_wins():
+    walk, doors = photo_walk(loops=5, fooled=0.45)
+    assert door_errors(fused(walk)[0], walk, doors).max() < 0.5
+
+
+def test_a_loop_with_the_phone_askew_is_dropped_with_the_reason():
+    walk, doors = photo_walk(loops=5)
+    walk.turns[[440, 490]] += (0.5, -0.5)
+    result, notices = fused(walk)
+    assert [bool(loop.dropped) for loop in result.loops] == [False, False, True, False, False]
+    assert any("Loop 3 was dropped" in each.text for each in notices)
+    assert door_errors(result, walk, doors).max() < 0.6
+
+
+@pytest.mark.parametrize("loops", [1, 2])
+def test_one_or_two_loops_are_never_dropped(loops):
+    walk, _ = photo_walk(loops=loops, drift=0.2)
+    assert [loop.dropped for loop in fused(walk)[0].loops] == [""] * loops
+
+
+@pytest.mark.parametrize("wifi", [True, False])
+def test_loops_in_separate_recordings_join_by_their_landmarks(wifi):
+    walks = [photo_walk(1, first, closed=False, name=f"w{first}", wifi=wifi) for first in range(3)]
+    result, notices = fused(*(walk for walk, _ in walks))
+    assert [len(each.stamps) for each in result.landmarks] == [3] * len(DOORS)
+    assert [loop.walk for loop in result.loops] == ["w0", "w1", "w2"]
+    assert not any(each.warning for each in notices)
+
+
+def test_a_walk_with_no_photos_is_placed_by_wifi_and_named():
+    walk, _ = photo_walk()
+    result, notices = fused(walk, walk_along(route((10, 5), (40, 5)), "plain"))
+    ring, plain = result.graph.split(result.graph.poses[:, :2])
+    assert np.linalg.norm(plain[0] - ring[0] - (5, 0)) < 8
+    assert any(each.text.startswith("plain: no landmark in common") for each in notices)
+
+
+def test_legs_give_the_map_its_size():
+    walk, doors = photo_walk(scale=1.12)
+    points = route(*[(5, 5), (45, 5), (45, 25), (5, 25)] * 4)
+    assert door_errors(fused(walk)[0], walk, doors).max() > 1.5
+    for end in range(20, len(walk), 20):
+        walk.legs.append(InertialSegment(end / 2, 10.0, abs(points[end] - points[end - 20]), 0.5))
+    assert door_errors(fused(walk)[0], walk, doors).max() < 0.6
+
+
+def test_a_name_stays_with_its_landmark():
+    walk, doors = photo_walk()
+    walk.labels = [Label(walk.sightings[8].stamp + 1, "", " A 203\n"), Label(-50.0, "", "early")]
+    result, notices = fused(walk)
+    assert [each.name for each in result.landmarks if each.named] == ["A 203"]
+    assert result.landmarks[doors[8]].name == "A 203"
+    assert any("'early' follows no usable photo" in each.text for each in notices)
+
+
+def test_each_photo_updates_the_live_map():
+    walk, _ = photo_walk(loops=2)
+    live, counts = LiveFusion("live", 200), []
+    pending = list(walk.sightings)
+    for node in range(1, len(walk)):
+        step = Step(walk.stamps[node], 0.5, walk.lengths[node], walk.turns[node], Pose())
+        due = [pending.pop(0)] if pending and pending[0].stamp <= step.stamp else []
+        assert live.update([step, *due])
+        if due:
+            live.polish()
+            counts.append(len(live.landmarks))
+    assert counts == [*range(1, 8), *[7] * (len(counts) - 7)]
+    assert live.locate()[0][:2] == pytest.approx((40, 0), abs=1.0)
+    assert np.median(live.particles(50), axis=0)[:2] == pytest.approx((40, 0), abs=1.5)
+
+
+def test_appearance_counts_only_where_landmarks_differ():
+    for distinct, expected in ((True, 30.0), (False, 1.0)):
+        walk, _ = photo_walk(distinct=distinct)
+        likeness = Likeness(Method())
+        for shot in observations_of(walk, 0):
+            likeness.add(shot.sighting, walk.scans)
+        assert likeness.by_image(7, np.arange(7))[0] == pytest.approx(expected)
+
+
+def test_wifi_favours_the_same_place_on_a_phone_that_reads_lower():
+    walk, other = (photo_walk(1, offset=offset)[0] for offset in (0, -6))
+    here, there = (fingerprint(walk.scans, walk.sightings[n].stamp) for n in (0, 3))
+    again = fingerprint(other.scans, walk.sightings[0].stamp)
+    assert wifi_ratio(here, again) > 5 > 0.5 > wifi_ratio(there, again)
+    assert wifi_ratio(here, {}) == 1
+
+
+def test_the_compiled_density_is_the_gaussian_of_the_whole_relative_pose(random):
+    shot = observations_of(photo_walk(1)[0], 0)[0]
+    walker, apart = Pose(*random.normal(size=3)), np.full((1, 1), 30.0)
+    seen = walker.compose(Pose(*shot.poses[0]))
+    mean = Pose(*seen + random.normal(0, (0.3, 0.3, 0.02)))
+    known = np.array([[mean]]), np.full((1, 1, 3), 0.01), apart, apart > 0
+    found = option_densities(np.array([walker]), *known, shot, np.ones(1))[0, 0, 0]
+    variances = 0.01 + SIGMAS**2 + drift_variances(apart)[0, 0]
+    bells = np.exp(-np.square(mean.between(seen)) / variances / 2) / np.sqrt(math.tau * variances)
+    assert found == pytest.approx(0.77 * shot.weights[0] * bells.prod())
