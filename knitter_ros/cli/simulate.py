@@ -38,10 +38,8 @@ def run(options: argparse.Namespace) -> None:
             from knitter_ros.simulation.extras import MOUNTINGS, extra_records  # slow to load
 
             extras = extra_records(building, simulated.base, options.seed)
-            mountings, records = (
-                mountings + MOUNTINGS,
-                iter(heapq.merge(records, extras, key=lambda each: each[0])),
-            )
+            mountings = mountings + MOUNTINGS
+            records = iter(heapq.merge(records, extras, key=lambda each: each[0]))
         write_bag(bag, mountings, progress(records, "simulating"))
         write_truth(truth, building, simulated.base.track())
         bags = [bag]

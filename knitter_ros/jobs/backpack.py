@@ -36,10 +36,8 @@ def finish_map(
     pairs, rejected = fusion.closures()
     counts = {"keyframes": len(fusion.keyframes), "closures": len(pairs)}
     tracks = fusion.trajectories()
-    photos, sweeps = (
-        [photo for side in sides for photo in side.photos],
-        [sweep for side in sides for sweep in side.sweeps],
-    )
+    photos = [photo for side in sides for photo in side.photos]
+    sweeps = [sweep for side in sides for sweep in side.sweeps]
     return Floor(
         grid,
         tracks,
@@ -92,11 +90,9 @@ class BackpackMapper:
 
     def add_walk(self, name: str, records: Iterable[SensorRecord]) -> list[Notice]:
         """Map one recording, and return what its stages had to say."""
-        odometry, wifi, side = (
-            LidarOdometry(self.settings),
-            Fingerprinter(),
-            SideSensors(self.settings),
-        )
+        odometry = LidarOdometry(self.settings)
+        wifi = Fingerprinter()
+        side = SideSensors(self.settings)
         numbered = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
         name = next(each for each in numbered if each not in self._scans)
         self._scans[name] = []

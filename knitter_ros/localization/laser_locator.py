@@ -42,10 +42,8 @@ class LaserLocator:
 
     def __init__(self, built: Floor) -> None:
         self.notices, self.counts = Notices(), Counter[str]()
-        self._field, self._space = (
-            LikelihoodField(built.grid),
-            FreeSpace(built.grid, or_unknown=True),
-        )
+        self._field = LikelihoodField(built.grid)
+        self._space = FreeSpace(built.grid, or_unknown=True)
         if not self._field.has_walls:
             raise KnitterError("the map has no walls for a laser to match; give another map")
         self._track: list[tuple[float, ...]] = []
@@ -155,10 +153,8 @@ class LaserLocator:
         pose, covariance = self._field.refine(hits, guess, candidate.covariance)
         on_walls, against = self._field.verdict(hits, pose)
         if on_walls > ON_THE_MAP:
-            candidate.map_from_odom, candidate.covariance = (
-                pose.compose(odometry.inverse()),
-                covariance,
-            )
+            candidate.map_from_odom = pose.compose(odometry.inverse())
+            candidate.covariance = covariance
         merit = on_walls - AGAINST * against
         candidate.merit += (1 - MERIT_MEMORY) * (merit - candidate.merit)
         candidate.total += merit

@@ -55,10 +55,8 @@ class PhotoFinder:
             variance = np.trace(near[1][:2, :2]) + NEAR_SIGMA**2
             interest += np.exp(-((poses[:, 0, :2] - near[0][:2]) ** 2).sum(axis=1) / variance / 2)
         if sighting.features:
-            rivals, query = (
-                np.argsort(-interest)[:RIVALS],
-                unit_descriptors(sighting.features.descriptors),
-            )
+            rivals = np.argsort(-interest)[:RIVALS]
+            query = unit_descriptors(sighting.features.descriptors)
             odds[rivals] *= image_ratios(
                 np.array([self._matches(query, each) for each in rivals.tolist()])
             )
@@ -76,10 +74,8 @@ class PhotoFinder:
 
     def _by_wifi(self, stamp: float, scans: Sequence[WifiScan]) -> Callable[[Array], Array] | None:
         """The odds of places by the scans of about that time, if the map knows any."""
-        wifi, recent = (
-            self._wifi,
-            [each for each in scans if abs(each.stamp - stamp) < 2 * WIFI_SPAN],
-        )
+        wifi = self._wifi
+        recent = [each for each in scans if abs(each.stamp - stamp) < 2 * WIFI_SPAN]
         if not (wifi and (fits := list(filter(None, map(wifi.fit, recent))))):
             return None
 

@@ -102,10 +102,8 @@ class Retrieval:
         pairs = match(query, unit_descriptors(self._images.descriptors[image]))
         if len(pairs) < FEWEST_INLIERS:
             return None
-        points, rays = (
-            self._images.points[image][pairs[:, 1]].astype(float),
-            features.rays[pairs[:, 0]].astype(float),
-        )
+        points = self._images.points[image][pairs[:, 1]].astype(float)
+        rays = features.rays[pairs[:, 0]].astype(float)
         try:
             solved, turn, shift, inliers = cv2.solvePnPRansac(
                 points,

@@ -40,10 +40,8 @@ def cloud_grid(points: Array, notices: Notices) -> OccupancyGrid:
         )
     origin = np.floor(points[:, :2].min(axis=0) / CELL - 1) * CELL
     columns, rows = ((points[:, :2] - origin) / CELL).astype(int).T
-    counts, empty = (
-        np.zeros((rows.max() + 2, columns.max() + 2), int),
-        np.ones((rows.max() + 2, columns.max() + 2), bool),
-    )
+    counts = np.zeros((rows.max() + 2, columns.max() + 2), int)
+    empty = np.ones((rows.max() + 2, columns.max() + 2), bool)
     between = (points[:, 2] > floor + FLOOR) & (
         points[:, 2] < min(floor + CEILING, ceiling - FLOOR)
     )

@@ -52,10 +52,8 @@ def _photos(
     building: Building, motion: Motion, seed: int, random: np.random.Generator
 ) -> Iterator[SensorRecord]:
     decor = decorate(building, generator(seed, Purpose.DECOR))
-    scenery, lens = (
-        make_scenery(building, decor, generator(seed, Purpose.LIGHTING)),
-        camera.Camera(random),
-    )
+    scenery = make_scenery(building, decor, generator(seed, Purpose.LIGHTING))
+    lens = camera.Camera(random)
     every = round(PHOTO_PERIOD / TICK)
     for tick in range(every, len(motion.times) - 1, every):
         stamp, turns = START + float(motion.times[tick]), motion.rotations[tick - 1 : tick + 2]

@@ -39,12 +39,10 @@ def _list_faces(faces: Array, walls: int, x: float, y: float) -> Array:
     ranges, limits = np.empty((SECTORS, DEPTH + 1)), np.full(SECTORS, np.inf)
     counts = np.zeros(SECTORS, np.int32)
     for face in range(len(faces)):
-        ax, ay, bx, by = (
-            faces[face, 0] - x,
-            faces[face, 1] - y,
-            faces[face, 2] - x,
-            faces[face, 3] - y,
-        )
+        ax = faces[face, 0] - x
+        ay = faces[face, 1] - y
+        bx = faces[face, 2] - x
+        by = faces[face, 3] - y
         area = ax * by - ay * bx
         if abs(area) < 1e-12 or (area < 0 and face < walls):
             continue

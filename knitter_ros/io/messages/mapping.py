@@ -28,10 +28,8 @@ def _full_covariance(planar: Array) -> Array:
 
 
 def odometry_message(odometry: Odometry, odom_frame: str, base_frame: str) -> Any:
-    head, covariance = (
-        encode.header(odometry.stamp, odom_frame),
-        _full_covariance(odometry.covariance),
-    )
+    head = encode.header(odometry.stamp, odom_frame)
+    covariance = _full_covariance(odometry.covariance)
     return encode.odometry(head, base_frame, odometry.pose, odometry.velocity, covariance)
 
 

@@ -105,11 +105,9 @@ class Collisions:
         notes, live = walkers.notes, kinds == NONE
         notes[:, 0] = (notes[:, 0] + 1) * live
         notes[:, 1:] = np.column_stack([notes[:, 2:], kinds])
-        share, dead, donors = (
-            float(walkers.weights @ live),
-            np.flatnonzero(~live),
-            np.flatnonzero(live),
-        )
+        share = float(walkers.weights @ live)
+        dead = np.flatnonzero(~live)
+        donors = np.flatnonzero(live)
         if not (len(dead) and len(donors)):
             return share
         if self._enhanced:

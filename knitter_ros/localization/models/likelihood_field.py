@@ -25,10 +25,8 @@ def _best_turns(scores: Array, cells: Array, offsets: Array) -> tuple[Array, Arr
         for turn in range(len(offsets)):
             total = 0.0
             for hit in range(offsets.shape[1]):
-                row, column = (
-                    cells[index, 0] + offsets[turn, hit, 0],
-                    cells[index, 1] + offsets[turn, hit, 1],
-                )
+                row = cells[index, 0] + offsets[turn, hit, 0]
+                column = cells[index, 1] + offsets[turn, hit, 1]
                 if 0 <= row < scores.shape[0] and 0 <= column < scores.shape[1]:
                     total += scores[row, column]
             if total > best[index]:
@@ -73,11 +71,9 @@ class LikelihoodField:
         for width in WIDTHS:
             points = Pose(*pose).apply(hits)
             here, east, west, north, south = self._at(self._distances, points + nudges, 1, 9.0)
-            arms, dx, dy = (
-                points - pose[:2],
-                (east - west) / 2 / self._cell,
-                (north - south) / 2 / self._cell,
-            )
+            arms = points - pose[:2]
+            dx = (east - west) / 2 / self._cell
+            dy = (north - south) / 2 / self._cell
             slopes = np.column_stack([dx, dy, dy * arms[:, 0] - dx * arms[:, 1]]).clip(-50, 50)
             weighted = slopes.T * (here < 3 * width) / (1 + (here / width) ** 2) ** 2 / HIT_SIGMA**2
             information = weighted @ slopes + prior
@@ -89,10 +85,8 @@ class LikelihoodField:
     def verdict(self, hits: Array, pose: Pose) -> tuple[float, float]:
         """The shares of the hits that lie on walls, and that lie where the map knows of none."""
         points = pose.apply(hits)
-        distances, known = (
-            self._at(self._distances, points, 1, 9.0),
-            self._at(self._known, points, 0, 0),
-        )
+        distances = self._at(self._distances, points, 1, 9.0)
+        known = self._at(self._known, points, 0, 0)
         return float(np.mean(distances < ON_WALL)), float(
             np.mean((distances > OFF_WALL) & (known > 0))
         )

@@ -59,10 +59,8 @@ class MagneticModel:
         self._corner = samples[:, :2].min(axis=0) - 4 * NEARBY
         cells = tuple(((samples[:, :2] - self._corner) / CELL).astype(int).T)
         shape = [side.max() + round(4 * NEARBY / CELL) for side in cells]
-        self._usual, self._spread = (
-            samples[:, 2:].mean(axis=0),
-            samples[:, 2:].var(axis=0) + NOISE**2,
-        )
+        self._usual = samples[:, 2:].mean(axis=0)
+        self._spread = samples[:, 2:].var(axis=0) + NOISE**2
         fields = samples[:, 2:] - self._usual
         sums = np.zeros((*shape, 5))
         np.add.at(sums, cells, np.column_stack([np.ones(len(fields)), fields, fields**2]))

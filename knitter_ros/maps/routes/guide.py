@@ -34,10 +34,8 @@ class Guide:
             self._on_route_at = stamp
             self._plan()
             return
-        line, point = (
-            shapely.LineString([self.route.places[0], *self.route.places]),
-            shapely.Point(self._place),
-        )
+        line = shapely.LineString([self.route.places[0], *self.route.places])
+        point = shapely.Point(self._place)
         sigma = float(np.sqrt(max(np.trace(covariance[:2, :2]) / 2, 0.0)))
         if line.distance(point) < ASTRAY + ASTRAY_SIGMAS * sigma:
             self._on_route_at = stamp

@@ -115,10 +115,8 @@ class Skeleton:
             first, last = spans.pop()
             if last - first < 2:
                 continue
-            offsets, chord = (
-                (path[first + 1 : last] - path[first]) @ (1, 1j),
-                (path[last] - path[first]) @ (1, 1j),
-            )
+            offsets = (path[first + 1 : last] - path[first]) @ (1, 1j)
+            chord = (path[last] - path[first]) @ (1, 1j)
             along = ((offsets * np.conj(chord)).real / max(abs(chord) ** 2, 1)).clip(0, 1)
             misses = abs(offsets - along * chord) * ground.cell
             worst = first + 1 + int(misses.argmax())

@@ -24,10 +24,8 @@ class PhoneLocating:
     def __init__(self, node: StageNode) -> None:
         self._frame = node.settings.map_frame
         built = open_map(Path(node.job["map"]).expanduser(), node.settings.plan_scale, node.notices)
-        self._atlas, self._start = (
-            Atlas(built, node.settings),
-            parse_start(node.settings.start, built),
-        )
+        self._atlas = Atlas(built, node.settings)
+        self._start = parse_start(node.settings.start, built)
         self._inputs = WalkInputs(node, with_photos=True)
         self._particles = node.offer("particles", PARTICLES_TYPE, LATEST)
         markers = node.offer("landmarks", MARKERS_TYPE, LATCHED)

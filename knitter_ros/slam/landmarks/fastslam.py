@@ -90,10 +90,8 @@ class LandmarkFilter:
         recent = self._photos >= len(self.shots) - RECENT
         options[self._photos == len(self.shots) - 1] *= MOVED_ON if walked > RETAKING else 1.0
         options[..., LOST:] *= ((self._habits[:, :1] / SLOPPINESS[-1]) ** 2 * ~recent)[..., None]
-        known, fresh = (
-            options.sum(axis=2),
-            NEW_DENSITY * square * np.maximum(self._habits[:, 1], LEAST_NOVELTY),
-        )
+        known = options.sum(axis=2)
+        fresh = NEW_DENSITY * square * np.maximum(self._habits[:, 1], LEAST_NOVELTY)
         if not self._method.pose:
             known, fresh = (self._photos >= 0) * 1.0, np.full(len(known), POSELESS)
         known = np.column_stack([known * self._by_looks(known), fresh])

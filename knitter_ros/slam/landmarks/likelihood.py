@@ -83,10 +83,8 @@ def _densities(
                 twist = walkers[row, 2] + poses[index, 2] - means[row, slot, 2]
                 twist = (twist + math.pi) % math.tau - math.pi
                 for lost in range(2):
-                    wide, wider = (
-                        drift + lost * LOST_SIGMAS[0] ** 2,
-                        drifts[row, slot, 2] + lost * LOST_SIGMAS[1] ** 2,
-                    )
+                    wide = drift + lost * LOST_SIGMAS[0] ** 2
+                    wider = drifts[row, slot, 2] + lost * LOST_SIGMAS[1] ** 2
                     density = _bell(twist, variances[row, slot, 2] + wider, WIDEST[1])
                     if density > 0:
                         density *= _bell(error.real, variances[row, slot, 0] + wide, WIDEST[0])

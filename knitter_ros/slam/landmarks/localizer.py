@@ -40,11 +40,9 @@ class LandmarkLocalizer:
     ):
         self.notices = Notices()
         self.counts: Counter[str] = Counter()
-        self._height, self._detector, self._annotating = (
-            settings.camera_height,
-            detector,
-            annotating,
-        )
+        self._height = settings.camera_height
+        self._detector = detector
+        self._annotating = annotating
         self._locating = locating
         self._odometer = ZeroVelocityNavigator()
         self._unmeasured: deque[Ticks] = deque(maxlen=1000)

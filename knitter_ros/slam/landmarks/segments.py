@@ -41,10 +41,8 @@ class SegmentConstraints:
         Least squares alone comes out too small, since every error shrinks with the map. Sums of
         lengths do not, and in them an error at a stop cancels between the legs on either side.
         """
-        lengths, as_stepped = (
-            np.linalg.norm(self._moves(), axis=1),
-            1 / np.median(self._graph.scales),
-        )
+        lengths = np.linalg.norm(self._moves(), axis=1)
+        as_stepped = 1 / np.median(self._graph.scales)
         weights = (self._sigmas / self._widths(lengths)) ** 2 / (1 + (self._sigmas / LOOSE) ** 2)
         if not len(lengths):
             return float(as_stepped), stride_sigma
