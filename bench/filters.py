@@ -9,11 +9,11 @@ from unittest import mock
 
 import numpy as np
 from locate import follow, mall_floors
+from logs import log_of, surveyed
 from measure import head, row
 from plain import REPLACEMENTS
 
 from knitter_ros.io.plans.survey_plan import open_survey
-from knitter_ros.jobs.phone import finish_walks, log_walk
 from knitter_ros.localization.atlas import Atlas
 from knitter_ros.odometry.walk import Walk
 from knitter_ros.settings import Settings
@@ -28,13 +28,9 @@ SETTINGS, SEED, LOOPS = Settings(), 1, 2
 
 
 def survey_filter(survey, logs):
-    ends = []
-    for walk in map(Walk, logs):
-        bins = COARSE._replace(floor=SETTINGS.particles)
-        wall_filter = survey.first_filter(walk, np.random.default_rng(0), bins)
-        wall_filter.follow(walk)
-        ends.append(wall_filter.result().poses[-1, :2])
-    return ends
+    bins = COARSE._replace(floor=SETTINGS.particles)
+    passes = (survey.first_pass(Walk(log), np.random.default_rng(0), bins) for log in logs)
+    return [each.poses[-1, :2] for each in passes]
 
 
 def tracking(atlas, logs):
@@ -61,11 +57,9 @@ def timed(work, replacements):
 def main():
     plan, logs = list(mall_floors())[-1]
     survey, visits = open_survey(plan, SETTINGS), [log for log in logs[4::5] if log.steps]
-    atlas = Atlas(
-        finish_walks([log for log in logs if log not in visits], SETTINGS, survey), SETTINGS
-    )
+    atlas = Atlas(surveyed(plan, [log for n, log in enumerate(logs) if n % 5 != 4]), SETTINGS)
     photos = PhotoWalk(make_building("office", np.random.default_rng(SEED)), SEED, LOOPS)
-    walk = Walk(log_walk("", (each for _, each in photos.timed_records()), SETTINGS, True)[0])
+    walk = Walk(log_of("", (each for _, each in photos.timed_records())))
     head("Filter", "Compiled, s", "NumPy, s", "Faster by", "Median between their results, m")
     for name, work in (
         (f"Survey, {len(visits)} real walks", lambda: survey_filter(survey, visits)),

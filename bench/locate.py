@@ -9,14 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
+from logs import log_of, surveyed
 from measure import data_folder, head, row
 from scipy import ndimage
 
 from knitter_ros.errors import Notices
 from knitter_ros.io.plans.reader import read_plan
-from knitter_ros.io.plans.survey_plan import open_survey
 from knitter_ros.io.recordings.recording import Recording
-from knitter_ros.jobs.phone import finish_walks, log_walk
 from knitter_ros.localization.atlas import Atlas
 from knitter_ros.localization.models.collisions import CELL
 from knitter_ros.localization.start import said
@@ -43,16 +42,13 @@ def mall_floors():
         walks = sorted((floor / "walks").iterdir())
         yield (
             floor / "geojson_map.json",
-            [
-                log_walk(each.name, Recording(each, Settings()).records(), Settings(), False)[0]
-                for each in walks
-            ],
+            [log_of(each.name, Recording(each, Settings()).records()) for each in walks],
         )
 
 
 def follow(atlas, log, marks, start=None):
     """Live errors at `marks` and whether the region held each; the tracker; each update's time."""
-    tracker, errors, held, times = PhoneTracker(atlas, np.random.default_rng(0)), [], [], []
+    tracker, errors, held, times = PhoneTracker(atlas), [], [], []
     if start:
         tracker.update(start)
     for record in sorted([*log.steps, *log.scans, *marks], key=lambda each: each.stamp):
@@ -71,14 +67,13 @@ def real():
     """Four walks in five are surveyed with all their marks, and the fifth is located."""
     figures = {name: ([], [], [], []) for name in ("radio_map", "redpin")}
     for plan, logs in mall_floors():
-        surveyed = [log for index, log in enumerate(logs) if index % 5 != 4]
-        built = finish_walks(surveyed, Settings(), open_survey(plan, Settings()))
+        built = surveyed(plan, [log for index, log in enumerate(logs) if index % 5 != 4])
         for method, (smoothed, live, held, times) in figures.items():
             atlas = Atlas(built, Settings(wifi_method=method))
             for log in logs[4::5]:
                 due = [mark for mark in log.marks if mark.stamp >= log.marks[0].stamp + SETTLING]
                 errors, inside, tracker, spent = follow(atlas, log, due)
-                track = Walk(log).track(atlas.space.freed(tracker.smoothed()[0]))
+                track = Walk(log).track(atlas.field.freed(tracker.smoothed()[0]))
                 smoothed += [
                     abs(
                         np.interp(m.stamp, track[:, 0], track[:, 1:3] @ (1, 1j)) - complex(m.x, m.y)
@@ -124,7 +119,7 @@ def simulated_walks():
         building = make_building(("office", "lab", "mall")[seed % 3], random)
         walk = PhoneWalk(building, SECONDS, random)
         log, truth = (
-            log_walk("", (each for _, each in walk.timed_records()), Settings(), False)[0],
+            log_of("", (each for _, each in walk.timed_records())),
             walk.base.track(),
         )
         x, y = np.meshgrid(*(np.arange(CELL / 2, side, CELL) for side in building.layout.size))

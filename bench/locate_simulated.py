@@ -17,7 +17,8 @@ from measure import head, knitter, row
 from knitter_ros.io.folder.saved_map import load_map
 from knitter_ros.io.folder.tum import read_tum
 from knitter_ros.io.recordings.recording import Recording
-from knitter_ros.jobs.phone import PhoneMapper, PhoneStages
+from knitter_ros.jobs.mappers import PhoneMapper
+from knitter_ros.jobs.phone_stages import PhoneStages
 from knitter_ros.localization.atlas import Atlas
 from knitter_ros.localization.phone_locator import PhoneLocator
 from knitter_ros.localization.retrieval import Retrieval

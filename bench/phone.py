@@ -18,7 +18,7 @@ from measure import data_folder, head, knitter, row
 
 from knitter_ros.io.plans.survey_plan import open_survey
 from knitter_ros.io.recordings.recording import Recording
-from knitter_ros.jobs.phone import PhoneMapper
+from knitter_ros.jobs.mappers import PhoneMapper
 from knitter_ros.model.sensors import Mark, SensorRecord
 from knitter_ros.settings import Settings
 from knitter_ros.simulation.trajectory_scores import position_errors

@@ -11,23 +11,26 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from logs import log_of
 from measure import head, knitter, row
 
 from knitter_ros.errors import Notices
 from knitter_ros.io.folder.map_folder import save_map
 from knitter_ros.io.recordings.recording import Recording
-from knitter_ros.jobs.phone import log_walk
 from knitter_ros.maps.floorplan.vector_plan import draw_plan
-from knitter_ros.maps.radio.places import Places
+from knitter_ros.maps.radio.places import find_places
+from knitter_ros.maps.radio.readings import tabulate
 from knitter_ros.model.building import Floor
 from knitter_ros.odometry.walk import Walk
 from knitter_ros.settings import Settings
 from knitter_ros.simulation.truth import evaluate
-from knitter_ros.slam.landmarks.mapping import fuse
+from knitter_ros.slam.landmarks.mapping import Fused, fuse
+from knitter_ros.slam.walks.knitting import knit
+from knitter_ros.slam.walks.walk_graph import WalkGraph
 from knitter_ros.vision.recognition import Method
 
 BUILDINGS, SEEDS = ("office", "lab", "mall"), (51, 52, 53, 54)
-SETTINGS, NO_PLACES = Settings(), Places(np.empty(0, int), np.empty(0), np.empty((0, 0)))
+SETTINGS = Settings()
 FIGURES = (
     "landmark_p90_m",
     "landmark_p90_deg",
@@ -39,7 +42,7 @@ PARTS = {
     "Everything": {},
     "No cleaning": {"cleaning": False},
     "Top hypothesis only": {"hypotheses": 1},
-    "Filter alone, no polish": {"polish": False},
+    "Filter alone, no batch optimisation": {"batch": False},
     "Recognition without SIFT": {"image": False},
     "Recognition without WiFi": {"wifi": False},
     "Recognition by pose alone": {"image": False, "wifi": False},
@@ -54,12 +57,18 @@ def walked(work: Path, building: str, seed: int, careless: bool = False) -> tupl
         flags = ["--careless"] * careless
         knitter("simulate", building, "--rig", "phone", "--seed", seed, *flags, "-o", folder)
     records = Recording(folder / "bag", SETTINGS).records()
-    return folder, Walk(log_walk("bag", records, SETTINGS, True)[0])
+    return folder, Walk(log_of("bag", records))
+
+
+def fusion(walk: Walk, method: Method) -> tuple[np.ndarray, Fused]:
+    places = find_places(tabulate([(walk.start, walk.end, walk.scans)]), np.array([walk.start]))
+    knit(graph := WalkGraph([walk]), places, True, Notices())
+    fused = fuse(graph, SETTINGS.landmark_particles, Notices(), method)
+    return graph.poses, fused
 
 
 def scored(folder: Path, walk: Walk, method: Method) -> list[float]:
-    fused = fuse([walk], NO_PLACES, SETTINGS.landmark_particles, Notices(), method)
-    poses = fused.graph.poses
+    poses, fused = fusion(walk, method)
     plan, grid = draw_plan([poses[:, :2]], [fused.trusted], fused.landmarks, SETTINGS.resolution)
     plan = dataclasses.replace(plan, unrecognised=fused.unrecognised)
     built = Floor(grid, {"bag": walk.track(poses)}, np.empty((0, 2, 2)), {}, [], plan=plan)
@@ -95,7 +104,7 @@ def speed(work: Path) -> None:
     for building in BUILDINGS:
         walk = walked(work, building, SEEDS[0])[1]
         started = time.process_time()
-        fuse([walk], NO_PLACES, SETTINGS.landmark_particles, Notices())
+        fusion(walk, Method())
         row(building, len(walk), len(walk.sightings), f"{time.process_time() - started:.1f}")
 
 

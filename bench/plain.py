@@ -2,22 +2,18 @@
 
 import numpy as np
 
-from knitter_ros.localization import particle_filter as walkers
-from knitter_ros.localization import tracker
-from knitter_ros.localization.models import magnetic as magnetic_fix
-from knitter_ros.localization.models import walls
-from knitter_ros.localization.models import wifi as wifi_fix
+from knitter_ros.localization import motion_model
+from knitter_ros.localization.models import compass, magnetic, walls, wifi
 from knitter_ros.model.geometry import between_rows, compose_rows, wrap
 from knitter_ros.slam.landmarks import likelihood
-from knitter_ros.slam.walks import wall_filter
 
 
-def advance(states, length, turn, turn_sigma, elapsed, noise, row, stride):
+def advance(states, forward, left, turn, elapsed, sigmas, noise, row, stride):
     noise = noise[(row + stride * np.arange(1, len(states) + 1)) % len(noise)]
-    states[:, 3:] += (walkers.SCALE_DRIFT, walkers.BIAS_DRIFT) * noise[:, 3:]
-    states[:, 2] += turn - states[:, 4] * elapsed + turn_sigma * noise[:, 2]
-    along = length * states[:, 3] + walkers.STEP_NOISE[0] * noise[:, 0]
-    moves = (along + 1j * walkers.STEP_NOISE[1] * noise[:, 1]) * np.exp(1j * states[:, 2])
+    states[:, 3:] += (motion_model.SCALE_DRIFT, motion_model.BIAS_DRIFT) * noise[:, 3:]
+    states[:, 2] += turn - states[:, 4] * elapsed + sigmas[3] * noise[:, 2]
+    errors = noise[:, :2] @ (sigmas[0], 1j * sigmas[1])
+    moves = (complex(forward, left) * states[:, 3] + errors) * np.exp(1j * states[:, 2])
     states[:, 0] += moves.real
     states[:, 1] += moves.imag
 
@@ -37,18 +33,18 @@ def wall_likelihoods(clearance, left, bottom, cell, before, after):
 
 
 def field_likelihoods(table, left, bottom, places, level, up, anywhere):
-    cells = ((places[:, :2] - (left, bottom)) / magnetic_fix.CELL).astype(int)
+    cells = ((places[:, :2] - (left, bottom)) / magnetic.CELL).astype(int)
     rows = table[tuple(cells.clip(0, np.array(table.shape[:2]) - 1).T)]
     tails = 1 + ((level - rows[:, 1]) ** 2 / rows[:, 3] + (up - rows[:, 2]) ** 2 / rows[:, 4]) / 4
-    here, trust = tails**-3 / np.sqrt(rows[:, 3] * rows[:, 4]), magnetic_fix.MOST_TRUST * rows[:, 0]
-    return (1 - trust + trust * here / anywhere) ** magnetic_fix.POWER
+    here, trust = tails**-3 / np.sqrt(rows[:, 3] * rows[:, 4]), magnetic.MOST_TRUST * rows[:, 0]
+    return (1 - trust + trust * here / anywhere) ** magnetic.POWER
 
 
 def misfits(means, precisions, sources, levels):
-    errors, heard = levels[:, None] - means[sources], means[sources] > wifi_fix.FAINT
-    offsets = (errors * heard).sum(axis=0) / (heard.sum(axis=0) + wifi_fix.OFFSET_READINGS)
-    errors -= offsets.clip(-wifi_fix.LARGEST_OFFSET, wifi_fix.LARGEST_OFFSET)
-    return np.log1p(errors**2 * precisions[sources]).mean(axis=0) * (wifi_fix.TAILS + 1) / 2
+    errors, heard = levels[:, None] - means[sources], means[sources] > wifi.FAINT
+    offsets = (errors * heard).sum(axis=0) / (heard.sum(axis=0) + wifi.OFFSET_READINGS)
+    errors -= offsets.clip(-wifi.LARGEST_OFFSET, wifi.LARGEST_OFFSET)
+    return np.log1p(errors**2 * precisions[sources]).mean(axis=0) * (wifi.TAILS + 1) / 2
 
 
 def _bell(errors, variances, widest):
@@ -72,11 +68,10 @@ def densities(states, means, variances, drifts, present, poses, weights, turn):
 
 
 REPLACEMENTS = [
-    (walkers, "_advance", advance),
-    (tracker, "heading_likelihoods", headings),
-    (wall_filter, "heading_likelihoods", headings),
+    (motion_model, "_advance", advance),
+    (compass, "heading_likelihoods", headings),
     (walls, "_likelihoods", wall_likelihoods),
-    (magnetic_fix, "_likelihoods", field_likelihoods),
-    (wifi_fix, "_misfits", misfits),
+    (magnetic, "_likelihoods", field_likelihoods),
+    (wifi, "_misfits", misfits),
     (likelihood, "_densities", densities),
 ]

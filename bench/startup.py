@@ -12,8 +12,7 @@ from measure import head, knitter, row, run
 
 IMPORTS = {
     "A laser map": "knitter_ros.jobs.backpack",
-    "A phone map": "knitter_ros.jobs.phone, knitter_ros.slam.landmarks.mapping, "
-    "knitter_ros.vision.localize",
+    "A phone map": "knitter_ros.jobs.phone, knitter_ros.vision.localize",
 }
 
 

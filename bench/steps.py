@@ -4,10 +4,11 @@ python bench/steps.py
 """
 
 import numpy as np
+from logs import log_of
 from measure import data_folder, head, row
 
 from knitter_ros.io.recordings.recording import Recording
-from knitter_ros.jobs.phone import PhoneMapper, log_walk
+from knitter_ros.jobs.mappers import PhoneMapper
 from knitter_ros.maps.floorplan.plan import metres_in_degree
 from knitter_ros.model.sensors import ImuSample, Mark
 from knitter_ros.settings import Settings
@@ -26,7 +27,7 @@ def counts():
             for time, x, y, z in table[:, :4].tolist()
         )
         counted, true = (
-            len(log_walk("", samples, Settings(), False)[0].steps),
+            len(log_of("", samples).steps),
             table[-1, TRUE_COUNT],
         )
         errors.append(100 * abs(counted / true - 1))

@@ -6,8 +6,8 @@ from knitter_ros.io.folder.map_folder import save_map
 from knitter_ros.io.folder.saved_map import load_map, open_map
 from knitter_ros.io.plans.survey_plan import open_survey
 from knitter_ros.io.recordings.recording import Recording
-from knitter_ros.jobs.backpack import BackpackMapper
-from knitter_ros.jobs.phone import PhoneMapper, PhoneStages
+from knitter_ros.jobs.mappers import BackpackMapper, PhoneMapper
+from knitter_ros.jobs.phone_stages import PhoneStages
 from knitter_ros.localization.atlas import Atlas
 from knitter_ros.localization.phone_locator import PhoneLocator
 from knitter_ros.maps.routes.router import Route, Router

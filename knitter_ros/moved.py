@@ -37,13 +37,13 @@ MOVED = {
     "landmarks.recognition": "vision.recognition",
     "landmarks.shots": "slam.landmarks.observations",
     "lidar": "odometry.lidar",
-    "mapping": "jobs.backpack",
+    "mapping": "jobs.mappers",
     "messages": "io.messages",
     "navigation": "maps.routes",
     "particles": "localization",
     "particles.walkers": "localization.particle_filter",
     "passes": "maps.passes",
-    "phone_mapping": "jobs.phone",
+    "phone_mapping": "jobs.mappers jobs.phone_stages",
     "radio": "maps.radio",
     "recordings": "io.recordings",
     "records": "model.sensors model.estimates model.building",
@@ -52,7 +52,6 @@ MOVED = {
     "storage.plan_shapes": "io.report.plan_shapes",
     "storage.radio_report": "io.report.radio_report",
     "survey": "slam.walks",
-    "survey.walk_graph": "slam.walks.walk_graph odometry.walk",
     "survey.straight_lines": "localization.models.straight_lines",
     "survey.walk": "odometry.walk",
     "survey.walls": "localization.models.walls",
@@ -68,7 +67,7 @@ MOVED = {
 # Classes and functions, which an old path also gives under their old names.
 RENAMED = """
     Endpoint=Route Floor=BuiltMap FloorBoundaries=Feet InertialSegment=Leg LikelihoodField=WallField
-    MagneticModel=MagneticFix Observation=Shot PageView=View PhoneTracker=Tracker Upload=Shot
+    MagneticMap=MagneticFix Observation=Shot PageView=View PhoneTracker=Tracker Upload=Shot
     PredictionSource=Source RelativeUncertainty=Slack ScanTracker=Tracker SegmentConstraints=Legs
     WifiModel=WifiFix ZeroVelocityNavigator=Odometer find_boundaries=find_feet
     observations_of=shots_of segment_message=leg_message segment_record=leg_record

@@ -28,8 +28,7 @@ from knitter_ros.io.recordings.wifi.iw import parse_iw
 from knitter_ros.io.recordings.wifi.nmcli import parse_nmcli
 from knitter_ros.io.recordings.writer import write_bag
 from knitter_ros.io.report.report import render_report
-from knitter_ros.jobs.backpack import BackpackMapper
-from knitter_ros.jobs.phone import PhoneMapper
+from knitter_ros.jobs.mappers import BackpackMapper, PhoneMapper
 from knitter_ros.model.sensors import ImuSample
 from knitter_ros.settings import Settings
 from knitter_ros.vision.picture import open_picture

@@ -2,10 +2,12 @@
 
 import itertools
 import math
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
+from knitter_ros.jobs.phone import PhoneJob
 from knitter_ros.maps.floorplan.plan import Plan
 from knitter_ros.maps.radio.places import find_places
 from knitter_ros.maps.radio.readings import tabulate
@@ -14,6 +16,7 @@ from knitter_ros.model.estimates import Odometry, Step
 from knitter_ros.model.geometry import Pose
 from knitter_ros.model.sensors import Mark, WifiReading, WifiScan
 from knitter_ros.odometry.walk import Walk, WalkLog
+from knitter_ros.settings import Settings
 from knitter_ros.simulation.building import furnish
 from knitter_ros.simulation.layouts import Corridor, Layout
 from knitter_ros.simulation.phone import PhoneWalk
@@ -65,6 +68,37 @@ def walk_along(
 def places_of(walks):
     readings = tabulate([(walk.start, walk.end, walk.scans) for walk in walks])
     return find_places(readings, np.array([walk.start for walk in walks]))
+
+
+def log_of(records, use_photos=True):
+    """What the phone's stages make of raw records, and what they have to say."""
+    job = PhoneJob(Settings(use_photos=use_photos))
+    said = job.add_walk("walk", records)
+    return job.logs[0], said
+
+
+def records_of(walk):
+    """What a job is given of a walk, in the order of time."""
+    log = walk.log
+    kinds = log.steps, log.scans, log.sightings, log.refusals, log.segments, log.labels, log.marks
+    ordered = sorted(itertools.chain(*kinds), key=lambda each: each.stamp)
+    return [Odometry(log.start, Pose(), Pose(), np.eye(3)), *ordered]
+
+
+def fed(job, *walks):
+    for walk in walks:
+        job.begin_walk(walk.name)
+        for record in records_of(walk):
+            job.update(record)
+    return job
+
+
+def altered(walk, change):
+    """The walk in which `change` has made each step anew, given its number."""
+    log = replace(walk.log, steps=[], increments=[])
+    for number, step in enumerate(walk.log.steps, 1):
+        log.add(change(number, step))
+    return Walk(log)
 
 
 def plan_of(*boxes, **options):

@@ -17,16 +17,14 @@ def run(options: argparse.Namespace) -> int:
     recordings = open_recordings(options.recordings, settings)
     has_laser = any(each.is_open and each.carrier() is Carrier.LASER for each in recordings)
     earlier = _earlier(options.earlier, has_laser) if options.earlier else None
-    # The mappers are slow to load, so mistakes are found first and only one is loaded.
+    # The jobs are slow to load, so mistakes are found first and only one is loaded.
     if has_laser:
-        from knitter_ros.jobs.backpack import BackpackMapper
+        from knitter_ros.jobs.backpack import BackpackJob
 
-        return map_and_save(
-            BackpackMapper(settings, earlier=earlier), recordings, settings, options.output
-        )
-    from knitter_ros.jobs.phone import PhoneMapper
+        return map_and_save(BackpackJob(settings, earlier), recordings, options.output)
+    from knitter_ros.jobs.phone import PhoneJob
 
-    return map_and_save(PhoneMapper(settings), recordings, settings, options.output)
+    return map_and_save(PhoneJob(settings), recordings, options.output)
 
 
 def _earlier(folder: Path, has_laser: bool) -> Floor:

@@ -5,9 +5,9 @@ import dataclasses
 import difflib
 
 from knitter_ros.errors import KnitterError, printable
-from knitter_ros.io.folder.floorplan_file import renamed
 from knitter_ros.io.folder.map_folder import read_manifest, save_map
 from knitter_ros.io.folder.saved_map import load_map
+from knitter_ros.maps.floorplan.names import renamed
 from knitter_ros.settings import Settings
 
 

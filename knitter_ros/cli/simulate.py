@@ -17,7 +17,8 @@ from knitter_ros.simulation.building import Building, make_building
 from knitter_ros.simulation.phone import PhoneWalk
 from knitter_ros.simulation.truth_files import write_photo_truth, write_plan, write_truth
 
-MINUTES, DEFAULT_MINUTES = (0.1, 240.0), 10.0
+MINUTES = (0.1, 240.0)  # that a walk may last
+DEFAULT_MINUTES = 10.0
 MOST_LOOPS = 60
 
 

@@ -1,120 +1,85 @@
-"""The backpack job in one process: the stages that the nodes run, chained."""
+"""Map with a backpack: one walk gives all databases (Levchev, Krishnan, Yu and Zakhor)."""
 
-import itertools
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+import numpy as np
 
-from knitter_ros.errors import Notice
+from knitter_ros.jobs.job import Job, Preview, Stages
+from knitter_ros.jobs.laser_stages import LaserStages
 from knitter_ros.maps.grid import GridMapper
-from knitter_ros.maps.images import posed_images
-from knitter_ros.maps.radio.fingerprints import Fingerprinter
 from knitter_ros.maps.radio.readings import scans_of, tabulate
-from knitter_ros.model.building import Floor, OccupancyGrid, RadioSurvey, VectorPlan
-from knitter_ros.model.estimates import Odometry
-from knitter_ros.model.geometry import Array
-from knitter_ros.model.sensors import SensorRecord, WifiScan
-from knitter_ros.odometry.lidar.odometry import LidarOdometry
-from knitter_ros.odometry.side_sensors import SideSensors, placed_cloud
+from knitter_ros.model.building import Building, Floor
+from knitter_ros.model.estimates import Estimate, KeyframeScan, Odometry
+from knitter_ros.model.sensors import WifiScan
+from knitter_ros.odometry.side_sensors import SideSensors
 from knitter_ros.settings import Settings
+from knitter_ros.slam.scans.attachments import attach
 from knitter_ros.slam.scans.laser_fusion import LaserFusion
 
 
-def finish_map(
-    fusion: LaserFusion,
-    settings: Settings,
-    scans: Mapping[str, list[WifiScan]],
-    sides: Sequence[SideSensors] = (),
-    earlier: Floor | None = None,
-) -> Floor | None:
-    """Solve the graph, and draw the grid and the radio map; None if there is nothing to draw."""
-    if not fusion.keyframes:
-        return None
-    fusion.settle()
-    mapper = GridMapper(settings.resolution)
-    grid = mapper.update([keyframe.scan for keyframe in fusion.keyframes], fusion.graph.poses)
-    pairs, rejected = fusion.closures()
-    counts = {"keyframes": len(fusion.keyframes), "closures": len(pairs)}
-    tracks = fusion.trajectories()
-    photos = [photo for side in sides for photo in side.photos]
-    sweeps = [sweep for side in sides for sweep in side.sweeps]
-    return Floor(
-        grid,
-        tracks,
-        fusion.graph.poses[pairs, :2],
-        counts | {"closures_rejected": rejected},
-        fusion.notices.summary() + mapper.notices.summary(),
-        _radio(tracks, scans) if any(scans.values()) else None,
-        _plan(grid, earlier),
-        images=posed_images(photos, tracks, grid, earlier.images if earlier else None),
-        cloud=placed_cloud(sweeps, tracks, earlier.cloud if earlier else None),
-        laser=fusion.state(),
-    )
+class BackpackJob(Job[Building]):
+    """Maps any number of walks into one frame, which is that of `earlier` if it is given."""
 
-
-def _plan(grid: OccupancyGrid, earlier: Floor | None) -> VectorPlan:
-    from knitter_ros.maps.floorplan.grid_plan import plan_from_grid  # slow to load
-
-    return plan_from_grid(grid, earlier.plan.spaces if earlier and earlier.plan else ())
-
-
-def _radio(tracks: dict[str, Array], scans: Mapping[str, list[WifiScan]]) -> RadioSurvey | None:
-    from knitter_ros.maps.radio.radio_map import survey_radio  # slow to load
-
-    walks = [
-        (track[:, 0].min(), track[:, 0].max(), scans.get(name, []))
-        for name, track in tracks.items()
-    ]
-    return survey_radio(tabulate(walks), list(tracks.values()))
-
-
-@dataclass
-class BackpackMapper:
-    """Maps any number of recordings into one frame, which is that of `earlier` if it is given."""
-
-    settings: Settings
-    counts: Counter[str] = field(default_factory=Counter)
-    earlier: Floor | None = None
-
-    def __post_init__(self) -> None:
-        self._fusion = LaserFusion(self.settings)
+    def __init__(self, settings: Settings, earlier: Floor | None = None) -> None:
+        super().__init__(settings)
+        self._fusion, self._earlier = LaserFusion(settings, self.notices), earlier
         self._scans: dict[str, list[WifiScan]] = {}
-        self._sides: list[SideSensors] = []
-        if self.earlier and self.earlier.laser:
-            self._fusion.resume(self.earlier.laser)
-            self._scans = {walk.name: [] for walk in self.earlier.laser.walks}
-            if self.earlier.radio:
-                self._scans |= zip(
-                    self.earlier.trajectories, scans_of(self.earlier.radio.readings), strict=False
-                )
+        self._sides: dict[str, SideSensors] = {}
+        self._latest: Odometry | None = None
+        if earlier and earlier.laser:
+            self._fusion.resume(earlier.laser)
+            self.names = [walk.name for walk in earlier.laser.walks]
+            heard = scans_of(earlier.radio.readings) if earlier.radio else []
+            self._scans = dict(zip(earlier.trajectories, heard, strict=False))
 
-    def add_walk(self, name: str, records: Iterable[SensorRecord]) -> list[Notice]:
-        """Map one recording, and return what its stages had to say."""
-        odometry = LidarOdometry(self.settings)
-        wifi = Fingerprinter()
-        side = SideSensors(self.settings)
-        numbered = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
-        name = next(each for each in numbered if each not in self._scans)
+    def stages(self) -> Stages:
+        return LaserStages(self.settings)
+
+    def begin_walk(self, name: str) -> None:
+        super().begin_walk(name)
+        self._fusion.begin_walk(name := self.names[-1])
         self._scans[name] = []
-        self._sides.append(side)
-        self._fusion.begin_walk(name)
-        for record in records:
-            if isinstance(record, WifiScan):
-                self._scans[name] += filter(None, [wifi.update(record)])
-            side.update(record)
-            for result in odometry.update(record):
-                self._fusion.update(result)
-                if isinstance(result, Odometry):
-                    side.resting = self._fusion.on_known_ground
-                    side.update(result)
-        for result in odometry.flush():
-            self._fusion.update(result)
-        for counts in (odometry.counts, wifi.counts, side.counts):
-            self.counts.update(counts)
-        return odometry.notices.summary() + wifi.notices.summary() + side.notices.summary()
+        self._sides[name] = SideSensors(self.settings, self.notices, self.counts)
 
-    def finish(self) -> Floor | None:
-        built = finish_map(self._fusion, self.settings, self._scans, self._sides, self.earlier)
-        if built:
-            built.counts.update(self.counts)
-        return built
+    def update(self, record: object) -> bool:
+        fusion, side = self._fusion, self._sides[self.names[-1]]
+        keyframes, fusion.paused = len(fusion.keyframes), self.paused
+        if isinstance(record, Odometry | KeyframeScan):
+            fusion.update(record)
+            self._latest = record if isinstance(record, Odometry) else self._latest
+        elif isinstance(record, WifiScan) and not self.paused:
+            self._scans[self.names[-1]].append(record)
+        side.resting = self.paused or fusion.on_known_ground
+        side.update(record)
+        return len(fusion.keyframes) > keyframes
+
+    def estimate(self) -> Estimate | None:
+        return self._fusion.locate(self._latest) if self._latest else None
+
+    def preview(self) -> Preview:
+        fusion, poses = self._fusion, self._fusion.graph.poses
+        track = np.column_stack([[each.scan.stamp for each in fusion.keyframes], poses])
+        return Preview(track, closures=poses[fusion.closures()[0], :2])
+
+    def finish(self) -> Building | None:
+        """The path first; then the grid, the plan, the radio map, images and cloud hang on it."""
+        # These are slow to load, and a live job must start at once.
+        from knitter_ros.maps.floorplan.grid_plan import plan_from_grid
+        from knitter_ros.maps.floorplan.names import with_names_of
+        from knitter_ros.maps.radio.radio_map import survey_radio
+
+        fusion, earlier = self._fusion, self._earlier
+        if not fusion.keyframes:
+            return None
+        fusion.settle()
+        tracks, (pairs, rejected) = fusion.trajectories(), fusion.closures()
+        mapper = GridMapper(self.settings.resolution)
+        grid = mapper.update([each.scan for each in fusion.keyframes], fusion.graph.poses)
+        plan = plan_from_grid(grid)
+        if earlier and earlier.plan:
+            plan = with_names_of(plan, earlier.plan, continued=True)
+        spans = [(t[:, 0].min(), t[:, 0].max(), self._scans.get(n, [])) for n, t in tracks.items()]
+        radio = survey_radio(tabulate(spans), list(tracks.values()))
+        counts = {"keyframes": len(fusion.keyframes), "closures": len(pairs)}
+        counts |= {"closures_rejected": rejected, **self.counts}
+        notices = self.notices.summary() + mapper.notices.summary()
+        floor = Floor(grid, tracks, fusion.graph.poses[pairs, :2], counts, notices, radio, plan)
+        return Building.of(attach(floor, fusion.state(), self._sides, earlier))

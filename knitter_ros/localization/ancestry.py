@@ -4,7 +4,8 @@ import numpy as np
 
 from knitter_ros.model.geometry import Array
 
-MEDIAN_ROUNDS, NEAR = 6, 1.0  # m, within which all particles count alike
+MEDIAN_ROUNDS = 6  # of Weiszfeld's iteration
+NEAR = 1.0  # m from the median, within which all particles count alike
 PRUNE_EVERY = 32  # generations
 
 
@@ -18,7 +19,7 @@ def middle_of(places: Array, weights: Array) -> tuple[Array, Array]:
 
 
 class Ancestry:
-    """A generation is the particles' (x, y, yaw) after one step."""
+    """A generation is the particles' rows after one step: (x, y, yaw), to be smoothed."""
 
     def __init__(self) -> None:
         self._poses: list[Array] = []
@@ -46,10 +47,19 @@ class Ancestry:
     def poses_at(self, generation: int) -> Array:
         """For each particle of the latest generation, its ancestor's pose in `generation`."""
         index = np.arange(len(self._poses[generation]))
-        for later, parents in self._parents.items():
-            if later > generation:
-                index = index[parents]
+        for later in range(generation + 1, len(self._poses)):
+            if later in self._parents:
+                index = index[self._parents[later]]
         return self._poses[generation][index]
+
+    def lineage(self, particle: int) -> Array:
+        """The row of one particle's ancestor in each generation."""
+        rows = []
+        for generation in reversed(range(len(self._poses))):
+            rows.append(self._poses[generation][particle])
+            if generation in self._parents:
+                particle = self._parents[generation][particle]
+        return np.array(rows[::-1])
 
     def smoothed(self, weights: Array, robust: bool = False) -> tuple[Array, Array]:
         """The pruning smoother: each generation's mean (x, y, yaw), and its spread in metres.
@@ -78,10 +88,10 @@ class Ancestry:
         for generation in reversed(range(len(self._poses))):
             if alive is not None:
                 self._poses[generation] = self._poses[generation][alive]
+            elif generation < len(self._poses) - PRUNE_EVERY - 1:
+                return  # no line that reached this far at the last pruning has died since
             if generation in self._parents:
-                parents = (
-                    self._parents[generation] if alive is None else self._parents[generation][alive]
-                )
+                parents = self._parents[generation][slice(None) if alive is None else alive]
                 used = np.zeros(len(self._poses[generation - 1]), bool)
                 used[parents] = True
                 self._parents[generation] = (np.cumsum(used) - 1)[parents]

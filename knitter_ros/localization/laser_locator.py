@@ -1,29 +1,36 @@
-"""The fusion stage of the locate job with a laser."""
+"""Locates a laser, by matching its keyframes to the likelihood field."""
 
 import math
-from collections import Counter, OrderedDict, deque
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
 from knitter_ros.errors import KnitterError, Notices
-from knitter_ros.localization.free_space import FreeSpace
 from knitter_ros.localization.models.likelihood_field import DISTINCT, LikelihoodField
+from knitter_ros.maps.distance_field import DistanceField
 from knitter_ros.model.building import Floor
-from knitter_ros.model.estimates import Fix, KeyframeScan, Odometry
+from knitter_ros.model.estimates import Estimate, Fix, KeyframeScan, Odometry
 from knitter_ros.model.geometry import Array, Pose, compose_rows
+from knitter_ros.odometry.scan_log import ScanLog
 
-MOST_HITS, MERGED, SEARCH_RANGE = 180, 6, 12.0  # of a keyframe; keyframes in a search; m
-SEARCH_EVERY, CANDIDATES = 15, 25  # keyframes; poses
-PAIRING_MEMORY = 4000  # odometry records that a late keyframe can still find
-VAGUE = np.diag([0.4, 0.4, 0.1]) ** 2
+MOST_HITS = 180  # of a keyframe that are matched
+MERGED = 6  # keyframes that make the scan of a search
+SEARCH_RANGE = 12.0  # m within which their hits count
+SEARCH_EVERY = 15  # keyframes
+CANDIDATES = 25  # poses that compete
+VAGUE = np.diag([0.4, 0.4, 0.1]) ** 2  # of a new candidate: m, m, rad
 DRIFT = np.diag([0.05, 0.05, math.radians(0.7)]) ** 2  # in a metre or a radian
-MAP_ERROR = np.diag([0.06, 0.06, math.radians(0.7)]) ** 2
+MAP_ERROR = np.diag([0.06, 0.06, math.radians(0.7)]) ** 2  # which no match can beat
 # A keyframe's merit is the share of its hits on walls, less this many times that against the map.
 AGAINST = 1.5
-MERIT_MEMORY, GOOD, LOST = 0.8, 0.5, -0.1  # of the running mean, which is near zero off the map
-OFF_THE_MAP, EXCELLENT = 0.1, 0.8  # a scanner in an unmapped part is only moved for so good a fit
-FEWEST_KEYFRAMES, LEAD = 6, 1.5  # before a candidate wins, by so much summed merit
+MERIT_MEMORY = 0.8  # of the running mean of that merit, which is near zero off the map
+LOST = -0.1  # mean merit below which the pose is wrong
+OFF_THE_MAP = 0.1  # mean merit below which a search begins
+GOOD = 0.5  # mean merit that a candidate needs
+EXCELLENT = 0.8  # the same, to move a scanner that may just be in an unmapped part
+FEWEST_KEYFRAMES = 6  # before a candidate wins
+LEAD = 1.5  # of summed merit by which it must win
 ON_THE_MAP = 0.3  # share of the hits on walls, below which a match is not believed
 
 
@@ -42,15 +49,13 @@ class LaserLocator:
 
     def __init__(self, built: Floor) -> None:
         self.notices, self.counts = Notices(), Counter[str]()
-        self._field = LikelihoodField(built.grid)
-        self._space = FreeSpace(built.grid, or_unknown=True)
-        if not self._field.has_walls:
+        self._space = DistanceField(built.grid)
+        if not self._space.faces.any():
             raise KnitterError("the map has no walls for a laser to match; give another map")
-        self._track: list[tuple[float, ...]] = []
+        self._field, self._log = LikelihoodField(self._space), ScanLog("", self.notices)
         self._live: list[tuple[float, ...]] = []
-        self._recent: OrderedDict[float, Pose] = OrderedDict()
-        self._unpaired: deque[KeyframeScan] = deque(maxlen=100)
-        self._keyframes: list[tuple[float, Pose, Array]] = []
+        self._latest: Odometry | None = None
+        self._keyframes: list[tuple[int, Pose, Array]] = []  # row of the track, odometry, hits
         self._corrections: dict[int, Pose] = {}
         self._followed: _Candidate | None = None
         self._rivals: list[_Candidate] = []
@@ -61,30 +66,24 @@ class LaserLocator:
         """A keyframe and its odometry may come in either order."""
         if isinstance(record, Fix):
             self._said = record
-        elif isinstance(record, KeyframeScan):
-            self._unpaired.append(record)
-        else:
-            self._track.append((record.stamp, *record.pose))
-            self._recent[record.stamp] = record.pose
-            if len(self._recent) > PAIRING_MEMORY:
-                self._recent.popitem(last=False)
-        if self._said and self._track:
-            self._start_at(self._said, Pose(*self._track[-1][1:]))
-        for scan in [each for each in self._unpaired if each.stamp in self._recent]:
-            self._unpaired = deque((each for each in self._unpaired if each is not scan), 100)
+        elif isinstance(record, Odometry):
+            self._latest = record
+        if self._said and self._latest:
+            self._start_at(self._said, self._latest.pose)
+        for scan, odometry, row in [] if isinstance(record, Fix) else self._log.add(record):
             hits = scan.surfels[:: math.ceil(len(scan.surfels) / MOST_HITS) or 1, :2].astype(float)
             if len(hits):
-                self._keyframes.append((scan.stamp, self._recent[scan.stamp], hits))
+                self._keyframes.append((row, odometry.pose, hits))
                 self._take(len(self._keyframes) - 1)
-        if isinstance(record, Odometry) and (located := self.locate(record)):
-            self._live.append((record.stamp, *located[0]))
+        if isinstance(record, Odometry) and (located := self.locate()):
+            self._live.append((record.stamp, *located.pose))
 
-    def locate(self, odometry: Odometry) -> tuple[Pose, Array] | None:
-        if self._followed is None:
+    def locate(self) -> Estimate | None:
+        if not ((followed := self._followed) and self._latest):
             return None
-        pose = self._space.freed(np.array([self._followed.map_from_odom.compose(odometry.pose)]))
-        doubt = VAGUE * (self._followed.merit < LOST)
-        return Pose(*pose[0].tolist()), self._followed.covariance + MAP_ERROR + doubt
+        pose = np.array([followed.map_from_odom.compose(self._latest.pose)])
+        covariance = followed.covariance + MAP_ERROR + VAGUE * (followed.merit < LOST)
+        return Estimate(Pose(*self._space.freed(pose, or_unknown=True)[0].tolist()), covariance)
 
     def live(self) -> Array:
         """Rows of (stamp, x, y, yaw) from the first fix on, each from the past only."""
@@ -94,22 +93,18 @@ class LaserLocator:
         """A row of (stamp, x, y, yaw) for every scan; none if the scanner was never found."""
         if not self._corrections:
             return np.empty((0, 4))
-        track, known = np.array(self._track), sorted(self._corrections)
-        stamps = np.maximum.accumulate([self._keyframes[index][0] for index in known])
-        nearest = np.interp(track[:, 0], stamps, np.arange(len(known))).round().astype(int)
+        track, known = self._log.track, sorted(self._corrections)
+        rows = [self._keyframes[index][0] for index in known]
+        nearest = np.interp(np.arange(len(track)), rows, np.arange(len(known))).round().astype(int)
         corrections = np.array([self._corrections[index] for index in known])[nearest]
-        return np.column_stack(
-            [track[:, 0], self._space.freed(compose_rows(corrections, track[:, 1:]))]
-        )
+        poses = self._space.freed(compose_rows(corrections, track[:, 1:]), or_unknown=True)
+        return np.column_stack([track[:, 0], poses])
 
     def _start_at(self, said: Fix, odometry: Pose) -> None:
         """With no heading given, each of many competes."""
         x, y, yaw = said.poses[0]
-        yaws = (
-            [yaw]
-            if math.isfinite(said.yaw_sigma)
-            else np.linspace(0, math.tau, CANDIDATES, False).tolist()
-        )
+        told = math.isfinite(said.yaw_sigma)
+        yaws = [yaw] if told else np.linspace(0, math.tau, CANDIDATES, False).tolist()
         self._rivals = [
             _Candidate(Pose(x, y, each).compose(odometry.inverse()), VAGUE) for each in yaws
         ]
@@ -135,12 +130,8 @@ class LaserLocator:
     def _search(self, index: int) -> list[_Candidate]:
         self.counts["searches"] += 1
         odometry = self._keyframes[index][1]
-        merged = np.concatenate(
-            [
-                odometry.between(pose).apply(hits)
-                for _, pose, hits in self._keyframes[max(index + 1 - MERGED, 0) : index + 1]
-            ]
-        )
+        recent = self._keyframes[max(index + 1 - MERGED, 0) : index + 1]
+        merged = np.concatenate([odometry.between(pose).apply(hits) for _, pose, hits in recent])
         near = merged[np.hypot(*merged.T) < SEARCH_RANGE]
         poses = self._field.search(near if len(near) else merged, CANDIDATES)
         return [_Candidate(pose.compose(odometry.inverse()), VAGUE) for pose in poses]
@@ -151,7 +142,7 @@ class LaserLocator:
         guess = candidate.map_from_odom.compose(odometry)
         candidate.covariance = candidate.covariance + DRIFT * (step.length + abs(step.yaw))
         pose, covariance = self._field.refine(hits, guess, candidate.covariance)
-        on_walls, against = self._field.verdict(hits, pose)
+        on_walls, against = self._field.agreement(hits, pose)
         if on_walls > ON_THE_MAP:
             candidate.map_from_odom = pose.compose(odometry.inverse())
             candidate.covariance = covariance
@@ -162,11 +153,8 @@ class LaserLocator:
 
     def _winner(self, odometry: Pose) -> _Candidate | None:
         least = EXCELLENT if self._followed and self._followed.merit > LOST else GOOD
-        if (
-            not self._rivals
-            or (best := self._rivals[0]).age < FEWEST_KEYFRAMES
-            or best.merit < least
-        ):
+        best = self._rivals[0] if self._rivals else None
+        if not best or best.age < FEWEST_KEYFRAMES or best.merit < least:
             return None
         pose = best.map_from_odom.compose(odometry)
         others = [

@@ -1,99 +1,71 @@
-"""Particles that walk: each has a pose, a stride scale and a heading bias of its own."""
+"""The one particle filter. It is handed a motion model and a list of sensor models."""
 
-import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from knitter_ros.compiled import kernel
 from knitter_ros.localization.ancestry import Ancestry
 from knitter_ros.localization.resampling import Bins, effective_share, needed_count, systematic
-from knitter_ros.model.geometry import Array
+from knitter_ros.model.estimates import Increment
+from knitter_ros.model.geometry import Array, wrap
 
-X, Y, YAW, SCALE, BIAS = range(5)
-STEP_NOISE = (0.1, 0.06)  # m along and across a step
-SCALE_DRIFT, BIAS_DRIFT = 0.002, math.radians(0.003)  # in one step
 RESAMPLE_BELOW = 0.5  # effective share of the particles
-NOISE_ROWS = 1 << 16  # drawn once; each step reads them from a new place with a new stride
-LEAST_WEIGHT = 1e-300
-TURN = math.tau
-
-
-@kernel("void(f8[:, ::1], f8, f8, f8, f8, f8[:, ::1], i8, i8)")
-def _advance(
-    states: Array,
-    length: float,
-    turn: float,
-    turn_sigma: float,
-    elapsed: float,
-    noise: Array,
-    row: int,
-    stride: int,
-) -> None:
-    for index in range(len(states)):
-        row = (row + stride) % NOISE_ROWS
-        states[index, SCALE] += SCALE_DRIFT * noise[row, 3]
-        states[index, BIAS] += BIAS_DRIFT * noise[row, 4]
-        yaw = states[index, YAW] + turn - states[index, BIAS] * elapsed + turn_sigma * noise[row, 2]
-        along = length * states[index, SCALE] + STEP_NOISE[0] * noise[row, 0]
-        across = STEP_NOISE[1] * noise[row, 1]
-        cos, sin = math.cos(yaw), math.sin(yaw)
-        states[index, X] += cos * along - sin * across
-        states[index, Y] += sin * along + cos * across
-        states[index, YAW] = yaw
-
-
-@kernel("f8[::1](f8[:, ::1], f8, f8)")
-def heading_likelihoods(states: Array, heading: float, variance: float) -> Array:
-    """Of a compass reading. Its tails are heavy, as steel bends the field."""
-    result = np.empty(len(states))
-    for index in range(len(states)):
-        error = states[index, YAW] - heading
-        error -= TURN * math.floor(error / TURN + 0.5)
-        result[index] = 1 / (1 + error * error / (2 * variance))
-    return result
-
-
-def advance(
-    states: Array,
-    length: float,
-    turn: float,
-    turn_sigma: float,
-    elapsed: float,
-    random: np.random.Generator,
-) -> None:
-    """Take one step with each row of (x, y, yaw, scale, bias), in place."""
-    row, stride = random.integers(NOISE_ROWS, size=2)
-    _advance(states, length, turn, turn_sigma, elapsed, _NOISE, row, stride | 1)
+ESTIMATING = 1000  # particles that a reported pose and its covariance are taken from
+LEAST_WEIGHT = 1e-300  # keeps the weights finite after a measurement that rules all out
+# Moves rows that start with (x, y, yaw), in place.
+MotionModel = Callable[[Array, Increment, np.random.Generator], None]
+# Weighs the particles by what was measured during an increment, and returns how likely that was:
+# 1 if nothing was measured.
+SensorModel = Callable[["ParticleFilter", Increment], float]
 
 
 class ParticleFilter:
-    """`states` has a row of (x, y, yaw, scale, bias) for each particle."""
+    """`states` has a row for each particle, and `before` its (x, y) before the last increment.
+
+    A measurement that comes late is given to `weigh`, judged by the poses in `ancestry`. `notes`
+    has a row of whole numbers for each particle, which a sensor model may widen for its own use.
+    """
 
     def __init__(
-        self, states: Array, bins: Bins, most: int, random: np.random.Generator, notes: int = 0
+        self,
+        states: Array,
+        motion: MotionModel,
+        sensors: Sequence[SensorModel],
+        bins: Bins,
+        most: int,
+        random: np.random.Generator,
     ) -> None:
-        """`notes` is the number of whole numbers that each particle carries for the caller."""
-        self.notes = np.zeros((len(states), notes), int)
-        self.states = np.ascontiguousarray(states)
+        self.states, self.random = np.ascontiguousarray(states), random
         self.weights = np.full(len(states), 1 / len(states))
-        self.before = self.states[:, :2].copy()
+        self.before, self.notes = self.states[:, :2].copy(), np.zeros((len(states), 0), int)
+        self.misfits: list[bool] = []  # of recent increments; whoever moves the cloud clears them
+        self.collapses: list[int] = []  # the increments at which it had to recover
         self.ancestry = Ancestry()
         self.ancestry.add(self.states[:, :3], None)
-        self._bins, self._most, self._random = bins, most, random
+        self._motion, self._sensors, self._bins, self._most = motion, sensors, bins, most
 
-    def step(self, length: float, turn: float, turn_sigma: float, elapsed: float) -> None:
-        """Resample if the weights call for it, then take one step."""
+    def update(self, increment: Increment) -> None:
+        """Resample if the weights call for it, move, and weigh by each sensor model in turn."""
         parents = None
         if effective_share(self.weights) < RESAMPLE_BELOW:
-            parents = systematic(self.weights, len(self.weights), self._random)
+            parents = systematic(self.weights, len(self.weights), self.random)
             count = min(needed_count(self.states[parents], self._bins), self._most)
             if count != len(parents):
-                parents = systematic(self.weights, count, self._random)
+                parents = systematic(self.weights, count, self.random)
             self.states, self.notes = self.states[parents], self.notes[parents]
             self.weights = np.full(count, 1 / count)
         self.before = self.states[:, :2].copy()
-        advance(self.states, length, turn, turn_sigma, elapsed, self._random)
+        self._motion(self.states, increment, self.random)
         self.ancestry.add(self.states[:, :3], parents)
+        for sensor in self._sensors:
+            sensor(self, increment)
+
+    def weigh(self, likelihoods: Array) -> float:
+        """Apply a measurement, and return how likely it was."""
+        weights = self.weights * likelihoods + LEAST_WEIGHT
+        total = float(weights.sum())
+        self.weights = weights / total
+        return total
 
     def regenerate(self, parents: Array) -> None:
         """Make the particles copies of these of them, weights and all."""
@@ -102,12 +74,31 @@ class ParticleFilter:
         self.weights /= self.weights.sum()
         self.ancestry.reorder(parents)
 
-    def weigh(self, likelihoods: Array) -> float:
-        """Apply an observation, and return how likely it was."""
-        weights = self.weights * likelihoods + LEAST_WEIGHT
-        total = float(weights.sum())
-        self.weights = weights / total
-        return total
+    def sample(self, count: int, trust: Array | float = 1.0) -> Array:
+        """Rows of (x, y, yaw), drawn by weight times `trust`. It leaves the filter as it is."""
+        weights = self.weights * trust
+        return self.states[systematic(weights / weights.sum(), count, np.random.default_rng(0)), :3]
 
 
-_NOISE = np.random.default_rng(0).standard_normal((NOISE_ROWS, 5))
+def recovering(
+    model: SensorModel, least: float, steps: int, recover: Callable[[ParticleFilter], None]
+) -> SensorModel:
+    """`model`, which calls `recover` once it has fitted worse than `least` on `steps` of the last
+    twice as many increments."""
+
+    def weigh(particles: ParticleFilter, increment: Increment) -> float:
+        fit = model(particles, increment)
+        particles.misfits = [*particles.misfits[1 - 2 * steps :], fit < least]
+        if sum(particles.misfits) >= steps:
+            particles.collapses.append(increment.index)
+            recover(particles)
+        return fit
+
+    return weigh
+
+
+def spread_about(pose: Array, poses: Array) -> Array:
+    """The covariance of rows of (x, y, yaw) about `pose`."""
+    offsets = poses - pose
+    offsets[:, 2] = wrap(offsets[:, 2])
+    return offsets.T @ offsets / len(poses)

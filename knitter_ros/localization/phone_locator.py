@@ -1,61 +1,59 @@
-"""The fusion stage of the locate job with a phone."""
+"""Locates a phone: turns photos into fixes for the tracker, and smooths the walk."""
 
 import bisect
+import heapq
 import math
 from collections import Counter
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from knitter_ros.localization.atlas import Atlas
 from knitter_ros.localization.tracker import PhoneTracker
-from knitter_ros.model.estimates import Fix, Odometry, Sighting, Step
-from knitter_ros.model.geometry import Array, Pose, wrap
+from knitter_ros.model.estimates import Estimate, Fix, Odometry, Sighting, Step
+from knitter_ros.model.geometry import Array, wrap
 from knitter_ros.model.sensors import WifiScan
-from knitter_ros.odometry.walk import Walk, WalkLog, WalkRecord
+from knitter_ros.odometry.walk import Walk, WalkRecord
 
-# Times the particles. A short walk may never narrow to one place, and can afford more.
-THOROUGH, MOST_THOROUGH, AFFORDED_STEPS = 4, 10, 2000
-RECENT_SCANS = 10
-ROUNDING = 0.01  # s
+# A short walk may never narrow to one place, and can afford more particles in its second pass.
+THOROUGH = 4  # times the particles, at least
+MOST_THOROUGH = 10  # and at most
+AFFORDED_STEPS = 2000  # steps, times that factor
+RECENT_SCANS = 10  # that may have been heard near a photo
+ROUNDING = 0.01  # s by which a stamp may differ after its way through a message
 
 
 class PhoneLocator:
     """Hands a walk's records to a tracker, and keeps what it reported at each moment."""
 
     def __init__(self, atlas: Atlas, name: str) -> None:
-        self.log, self.tracker = WalkLog(name), PhoneTracker(atlas, np.random.default_rng(0))
-        self.notices = self.tracker.notices
+        self.tracker = PhoneTracker(atlas, name)
+        self.log, self.notices = self.tracker.log, self.tracker.notices
         self._atlas = atlas
         self._waiting: list[Sighting] = []  # for the step that their heading is measured from
-        self._evidence: list[Step | WifiScan | Fix] = []
+        self._fixes: list[Fix] = []
         self._live: list[tuple[float, ...]] = []
         self._now, self._changed = -math.inf, False
-        self._located: tuple[Pose, Array] | None = None
+        self._located: Estimate | None = None
 
     @property
     def counts(self) -> Counter[str]:
         return self.tracker.counts
 
     def update(self, record: WalkRecord | Fix) -> None:
-        if not isinstance(record, Fix):
-            self.log.add(record)
-        if isinstance(record, Step | WifiScan | Fix):
-            self._weigh(record)
-        elif isinstance(record, Sighting) and self._atlas.photos and record.features:
+        self._weigh(record)
+        if isinstance(record, Sighting) and self._atlas.photos and record.features:
             self._waiting.append(record)
-        while (
-            self._waiting
-            and self.log.steps
-            and self._waiting[0].anchor < self.log.steps[-1].stamp + ROUNDING
-        ):
+        stepped = self.log.steps[-1].stamp if self.log.steps else -math.inf
+        while self._waiting and self._waiting[0].anchor < stepped + ROUNDING:
             self._look(self._waiting.pop(0))
         # A step is known some time after it was taken; what follows from it is dated then.
         self._now = max(self._now, record.stamp)
         if isinstance(record, Odometry) and self._changed and (located := self.locate()):
             self._live.append((self._now, *located[0]))
 
-    def locate(self) -> tuple[Pose, Array] | None:
+    def locate(self) -> Estimate | None:
         if self._changed:
             self._located, self._changed = self.tracker.locate(), False
         return self._located
@@ -70,16 +68,18 @@ class PhoneLocator:
         """Rows of (stamp, x, y, yaw) over the whole recording, in the light of all of it.
 
         A `thorough` one filters the walk again with more particles, as few lines reach far back.
+        It takes the records by their times, so the order in which topics came does not matter.
         """
         if self.locate() is None or self.log.start > self.log.end:
             return np.empty((0, 4))
         tracker = self.tracker
         if thorough:
             effort = min(AFFORDED_STEPS // max(len(self.log.steps), 1), MOST_THOROUGH)
-            tracker = PhoneTracker(self._atlas, np.random.default_rng(0), max(effort, THOROUGH))
-            for record in self._evidence:
+            tracker = PhoneTracker(self._atlas, effort=max(effort, THOROUGH))
+            kinds: list[list[Any]] = [self.log.steps, self.log.scans, self._fixes]
+            for record in heapq.merge(*kinds, key=lambda each: each.stamp):
                 tracker.update(record)
-        return Walk(self.log).track(self._atlas.space.freed(tracker.smoothed()[0]))
+        return Walk(self.log).track(self._atlas.field.freed(tracker.smoothed()[0]))
 
     def _look(self, sighting: Sighting) -> None:
         assert self._atlas.photos
@@ -87,16 +87,17 @@ class PhoneLocator:
         if fix is None:
             self.counts["photos_unknown"] += 1
             return
-        stamps = [step.stamp for step in self.log.steps]
+        steps = self.log.steps
         anchor, taken = (
-            bisect.bisect(stamps, each + ROUNDING) for each in (sighting.anchor, sighting.stamp)
+            bisect.bisect(steps, each + ROUNDING, key=lambda step: step.stamp)
+            for each in (sighting.anchor, sighting.stamp)
         )
-        turns = [step.turn for step in self.log.steps]
-        aside = sighting.turn + sum(turns[taken:anchor]) - sum(turns[anchor:taken])
+        aside = sighting.turn + sum(step.turn for step in steps[taken:anchor])
+        aside -= sum(step.turn for step in steps[anchor:taken])
         poses = tuple(pose._replace(yaw=wrap(pose.yaw - aside)) for pose in fix.poses)
         self._weigh(replace(fix, poses=poses))
 
-    def _weigh(self, record: Step | WifiScan | Fix) -> None:
+    def _weigh(self, record: WalkRecord | Fix) -> None:
         self.tracker.update(record)
-        self._evidence.append(record)
-        self._changed = True
+        self._fixes += [record] if isinstance(record, Fix) else []
+        self._changed |= isinstance(record, Step | WifiScan | Fix)

@@ -14,11 +14,13 @@ from knitter_ros.model.sensors import WifiScan
 from knitter_ros.vision.features import match, unit_descriptors
 from knitter_ros.vision.recognition import WIFI_SPAN, image_ratios
 
-COMPARED, RIVALS = 3, 12  # photos of each landmark; landmarks
+COMPARED = 3  # photos of each landmark
+RIVALS = 12  # landmarks whose photos are compared
 UNMAPPED = 0.1  # chance that a photo is of no landmark on the map
-SIGMA, YAW_SIGMA = 0.8, math.radians(6)
-# m that is added to the tracker's doubt; of the best place's weight
-NEAR_SIGMA, LEAST_SHARE = 3.0, 0.01
+SIGMA = 0.8  # m of a fix
+YAW_SIGMA = math.radians(6)  # of its heading
+NEAR_SIGMA = 3.0  # m that is added to the tracker's uncertainty in choosing the rivals
+LEAST_SHARE = 0.01  # of the best place's weight, below which a place is left out
 
 
 class PhotoFinder:
@@ -26,9 +28,10 @@ class PhotoFinder:
         images, self._wifi = built.images, wifi
         self._landmarks = built.plan.landmarks if built.plan else []
         self._retrieval = Retrieval(images) if images and not self._landmarks else None
-        self._descriptors = (
-            dict(zip(images.stamps.tolist(), images.descriptors, strict=True)) if images else {}
-        )
+        self._descriptors: dict[tuple[str, float], Array] = {}
+        if images:
+            photos = zip(images.walks or [""] * len(images), images.stamps.tolist(), strict=False)
+            self._descriptors = dict(zip(photos, images.descriptors, strict=False))
 
     def find(
         self,
@@ -43,12 +46,8 @@ class PhotoFinder:
             return self._retrieval.find(sighting.stamp, sighting.features, near, by_wifi)
         if not (self._landmarks and sighting.hypotheses):
             return None
-        poses = np.array(
-            [
-                [each.pose.compose(wall.pose.inverse()) for wall in sighting.hypotheses]
-                for each in self._landmarks
-            ]
-        )
+        cameras = [wall.pose.inverse() for wall in sighting.hypotheses]
+        poses = np.array([list(map(each.pose.compose, cameras)) for each in self._landmarks])
         odds = by_wifi(poses[:, 0]) if by_wifi else np.ones(len(poses))
         interest = odds.copy()
         if near:
@@ -57,15 +56,9 @@ class PhotoFinder:
         if sighting.features:
             rivals = np.argsort(-interest)[:RIVALS]
             query = unit_descriptors(sighting.features.descriptors)
-            odds[rivals] *= image_ratios(
-                np.array([self._matches(query, each) for each in rivals.tolist()])
-            )
+            odds[rivals] *= image_ratios(np.array([self._matches(query, each) for each in rivals]))
         weights = (odds[:, None] * [wall.weight for wall in sighting.hypotheses]).ravel()
-        kept = [
-            each
-            for each in np.argsort(-weights).tolist()
-            if weights[each] > LEAST_SHARE * weights.max()
-        ]
+        kept = np.argsort(-weights)[: (weights > LEAST_SHARE * weights.max()).sum()]
         places = tuple(Pose(*pose) for pose in poses.reshape(-1, 3)[kept].tolist())
         confidence = (1 - UNMAPPED) * float(weights.max() / weights.sum())
         return Fix(
@@ -86,11 +79,6 @@ class PhotoFinder:
         return odds
 
     def _matches(self, query: Array, landmark: int) -> int:
-        known = [
-            self._descriptors[each]
-            for each in self._landmarks[landmark].stamps
-            if each in self._descriptors
-        ]
-        return max(
-            (len(match(query, unit_descriptors(each))) for each in known[-COMPARED:]), default=0
-        )
+        photos = [each for each in self._landmarks[landmark].photos if each in self._descriptors]
+        known = [unit_descriptors(self._descriptors[each]) for each in photos[-COMPARED:]]
+        return max((len(match(query, each)) for each in known), default=0)

@@ -7,13 +7,14 @@ import numpy as np
 
 from knitter_ros.model.geometry import Array
 
-KLD_ERROR, KLD_QUANTILE = 0.0109238, 2.326  # the survey paper's epsilon, and z for delta = 0.01
+KLD_ERROR = 0.0109238  # the survey paper's epsilon
+KLD_QUANTILE = 2.326  # of the normal distribution, for its delta of 0.01
 
 
 class Bins(NamedTuple):
     """Sizes of the bins whose number measures how spread the particles are: m and rad.
 
-    `floor` raises the paper's least number of particles, for those that also carry other traits.
+    `floor` raises the paper's least number of particles, for those that also have bias states.
     """
 
     distance: float

@@ -13,13 +13,23 @@ from knitter_ros.model.geometry import Array, Pose
 from knitter_ros.vision.features import match, unit_descriptors
 
 FEWEST_FEATURES = 150  # as in the paper; a blank wall is not worth a search
-WORDS, TRAINED_ON, ROUNDS = 48, 20_000, 6
-BY_LOOKS, BY_PLACE, BY_WIFI = 14, 10, 16  # images that are matched
-LIKELY, WIFI_POWER = 0.05, 1.0
-REPROJECTION, FEWEST_INLIERS, TRIALS = 0.012, 10, 200  # rad; matches; of RANSAC
-FURTHEST, HIGHEST, MOST_ROLL = 8.0, 1.0, math.radians(25)  # m from the image, and above or below it
-SAME_PLACE, HALF_SURE = 1.5, 15.0  # m; inliers
-SIGMAS, YAW_SIGMA = (0.3, 2.0), math.radians(6)  # m at a confidence of one and of none
+WORDS = 48  # of the vocabulary
+TRAINED_ON = 20_000  # descriptors that it is learnt from
+ROUNDS = 6  # of k-means
+BY_LOOKS = 14  # most alike images that are matched
+BY_PLACE = 10  # and most alike among those near the tracker's pose
+BY_WIFI = 16  # and among those that WiFi makes likely
+LIKELY = 0.05  # odds against the likeliest place, from which a place is likely
+REPROJECTION = 0.012  # rad of error in an inlier
+FEWEST_INLIERS = 10
+TRIALS = 200  # of RANSAC
+FURTHEST = 8.0  # m between a photo and the image that places it
+HIGHEST = 1.0  # m of height between them
+MOST_ROLL = math.radians(25)  # of the photo
+SAME_PLACE = 1.5  # m
+HALF_SURE = 15.0  # inliers that give a confidence of one half
+SIGMAS = (0.3, 2.0)  # m of a fix, at a confidence of one and of none
+YAW_SIGMA = math.radians(6)  # of its heading
 
 
 class Retrieval:
@@ -60,30 +70,21 @@ class Retrieval:
         if odds:
             likely = odds(self._images.poses) > LIKELY
             chosen |= set(np.argsort(-(likeness + 2 * likely))[:BY_WIFI].tolist())
-        found = sorted(
-            filter(None, (self._place(image, features, query) for image in sorted(chosen))),
-            reverse=True,
-        )
+        found = filter(None, (self._place(image, features, query) for image in sorted(chosen)))
         places: list[tuple[int, Pose]] = []
-        for inliers, pose in found:
+        for inliers, pose in sorted(found, reverse=True):
             if all(pose.between(other).length > SAME_PLACE for _, other in places):
                 places.append((inliers, pose))
         if not places:
             return None
         weights = np.array([inliers for inliers, _ in places], float) ** 2
         if odds:
-            weights *= odds(np.array([pose for _, pose in places])) ** WIFI_POWER
+            weights *= odds(np.array([pose for _, pose in places]))
             places, weights = [places[n] for n in np.argsort(-weights)], -np.sort(-weights)
         confidence = float(weights[0] / (weights.sum() + HALF_SURE**2))
         sigma = SIGMAS[0] + (SIGMAS[1] - SIGMAS[0]) * (1 - confidence) ** 2
-        return Fix(
-            stamp,
-            tuple(pose for _, pose in places),
-            tuple(weights.tolist()),
-            sigma,
-            YAW_SIGMA,
-            confidence,
-        )
+        poses = tuple(pose for _, pose in places)
+        return Fix(stamp, poses, tuple(weights.tolist()), sigma, YAW_SIGMA, confidence)
 
     def _members(self, descriptors: Array) -> sparse.csr_matrix:
         cells = (descriptors @ self._words.T).argmax(axis=1), np.arange(len(descriptors))

@@ -8,7 +8,8 @@ from knitter_ros.model.building import Floor
 from knitter_ros.model.estimates import Fix
 from knitter_ros.model.geometry import Pose
 
-SAID_SIGMA, SAID_YAW_SIGMA = 0.5, math.radians(15)
+SAID_SIGMA = 0.5  # m of a place that the user gives
+SAID_YAW_SIGMA = math.radians(15)  # of a heading
 
 
 def said(stamp: float, x: float, y: float, yaw: float | None) -> Fix:

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from knitter_ros.compiled import kernel
-from knitter_ros.maps.occupancy import OCCUPIED, trinary
-from knitter_ros.model.building import ImageDatabase, OccupancyGrid
+from knitter_ros.maps.distance_field import DistanceField
+from knitter_ros.model.building import ImageDatabase
 from knitter_ros.model.estimates import Sighting
 from knitter_ros.model.geometry import Array, Pose
 
-FURTHEST = 15.0  # m
+FURTHEST = 15.0  # m to a wall that features are put on
 ON_WALL = (-1.15, 1.3)  # m below and above the camera; beyond, a feature is on floor or ceiling
-FEWEST_PLACED = 20
+FEWEST_PLACED = 20  # features on walls, with fewer of which a photo is not kept
 
 
 class PosedPhoto(NamedTuple):
@@ -25,27 +25,19 @@ class PosedPhoto(NamedTuple):
     descriptors: Array
 
 
-def landmark_images(sightings: Sequence[Sighting]) -> ImageDatabase | None:
-    known = {each.stamp: each.features.descriptors for each in sightings if each.features}
-    nothing = [np.empty((0, 3), np.float32)] * len(known)
-    return (
-        ImageDatabase(
-            np.array(list(known)), np.zeros((len(known), 3)), nothing, list(known.values())
-        )
-        if known
-        else None
-    )
-
-
-def pose_at(tracks: Mapping[str, Array], stamps: Array) -> Array:
-    """Rows of (x, y, yaw) from whichever trajectory covers each stamp; NaN where none does."""
-    poses = np.full((len(stamps), 3), np.nan)
-    for track in tracks.values():
-        rows = track[np.argsort(track[:, 0], kind="stable")]
-        own = (rows[0, 0] - 0.1 <= stamps) & (stamps <= rows[-1, 0] + 0.1)
-        parts = rows[:, 1], rows[:, 2], np.unwrap(rows[:, 3])
-        poses[own] = np.column_stack([np.interp(stamps[own], rows[:, 0], part) for part in parts])
-    return poses
+def landmark_images(sightings: Mapping[str, Sequence[Sighting]]) -> ImageDatabase | None:
+    """From the sightings of each walk."""
+    rows = [
+        (walk, each.stamp, each.features.descriptors)
+        for walk, own in sightings.items()
+        for each in own
+        if each.features
+    ]
+    if not rows:
+        return None
+    walks, stamps, descriptors = zip(*rows, strict=True)
+    poses, points = np.zeros((len(rows), 3)), [np.empty((0, 3), np.float32)] * len(rows)
+    return ImageDatabase(np.array(stamps), poses, points, list(descriptors), walks)
 
 
 @kernel("f8[::1](b1[:, ::1], f8, f8, f8[::1], f8)")
@@ -64,35 +56,14 @@ def wall_ranges(occupied: Array, x: float, y: float, bearings: Array, furthest: 
     return ranges
 
 
-def posed_images(
-    photos: Sequence[PosedPhoto],
-    tracks: Mapping[str, Array],
-    grid: OccupancyGrid,
-    earlier: ImageDatabase | None = None,
-) -> ImageDatabase | None:
-    """Each feature is put on the wall that its ray meets. `earlier` photos follow their walk."""
-    occupied = trinary(grid) == OCCUPIED
-    rows = (
-        list(zip(earlier.stamps.tolist(), earlier.points, earlier.descriptors, strict=True))
-        if earlier
-        else []
-    )
-    poses = pose_at(tracks, np.array([each.stamp for each in photos]))
-    for photo, pose in zip(photos, poses, strict=True):
-        if np.isnan(pose[0]):
-            continue
-        x, y = (Pose(*pose).apply(photo.camera[:2]) - grid.origin) / grid.resolution
-        bearings = np.arctan2(photo.rays[:, 1], photo.rays[:, 0]) + pose[2]
-        ranges = wall_ranges(occupied, x, y, bearings, FURTHEST / grid.resolution) * grid.resolution
-        hit = np.isfinite(ranges)
-        offsets = photo.rays[hit] * (ranges[hit] / np.hypot(*photo.rays[hit, :2].T))[:, None]
-        kept = (offsets[:, 2] > ON_WALL[0]) & (offsets[:, 2] < ON_WALL[1])
-        if kept.sum() >= FEWEST_PLACED:
-            points = (offsets[kept] + photo.camera).astype(np.float32)
-            rows.append((photo.stamp, points, photo.descriptors[hit][kept]))
-    if not rows:
-        return None
-    stamps = np.array([row[0] for row in rows])
-    return ImageDatabase(
-        stamps, pose_at(tracks, stamps), [row[1] for row in rows], [row[2] for row in rows]
-    )
+def on_walls(photo: PosedPhoto, pose: Pose, field: DistanceField) -> tuple[Array, Array] | None:
+    """The points at which a photo's rays meet walls, in the frame of `pose`, and their
+    descriptors. None if too few do."""
+    x, y = (pose.apply(photo.camera[:2]) - field.origin) / field.cell
+    bearings = np.arctan2(photo.rays[:, 1], photo.rays[:, 0]) + pose.yaw
+    ranges = wall_ranges(field.occupied, x, y, bearings, FURTHEST / field.cell) * field.cell
+    hit = np.isfinite(ranges)
+    offsets = photo.rays[hit] * (ranges[hit] / np.hypot(*photo.rays[hit, :2].T))[:, None]
+    kept = (offsets[:, 2] > ON_WALL[0]) & (offsets[:, 2] < ON_WALL[1])
+    points = (offsets[kept] + photo.camera).astype(np.float32)
+    return (points, photo.descriptors[hit][kept]) if len(points) >= FEWEST_PLACED else None

@@ -1,7 +1,9 @@
 """A building, its floors, and what is known of each. Units are SI."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 from knitter_ros.errors import Notice
 from knitter_ros.model.geometry import Array, Pose
@@ -33,9 +35,10 @@ class View(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Landmark:
-    """`pose` is on the foot of its wall and faces out of it. `named` says that a user named it.
+    """`pose` is where its wall meets the floor, facing out. `named` says that a user named it.
 
-    `views` are the photos that placed it; `stamps`, all photos that were recognised as it.
+    `views` are the photos that placed it. `stamps` and `walks` are those of all photos that were
+    recognised as it; a map of release 0.1.0 has no `walks`.
     """
 
     name: str
@@ -44,16 +47,25 @@ class Landmark:
     views: tuple[View, ...]
     stamps: tuple[float, ...]
     named: bool = False
+    walks: tuple[str, ...] = ()
+
+    @property
+    def photos(self) -> list[tuple[str, float]]:
+        return list(zip(self.walks or [""] * len(self.stamps), self.stamps, strict=True))
 
 
 @dataclass(frozen=True, slots=True)
 class Space:
-    """A part of the floor. `kind` is "hallway", "open" or "room"; `door` names a landmark."""
+    """A part of the floor. `kind` is "hallway", "open" or "room"; `door` names a landmark.
+
+    `named` says that a user named it.
+    """
 
     kind: str
     outline: "Geometry"
     name: str = ""
     door: str = ""
+    named: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,12 +141,13 @@ class RadioSurvey:
 @dataclass(frozen=True)
 class ImageDatabase:
     """For each photo: its stamp, its carrier's pose, its descriptors, and their points in that
-    pose's frame. A phone's photos have no points; landmarks claim them by their stamps."""
+    pose's frame. A phone's photos have no points; landmarks claim them by walk and stamp."""
 
     stamps: Array
     poses: Array
     points: list[Array]
     descriptors: list[Array]
+    walks: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.stamps)
@@ -142,7 +155,7 @@ class ImageDatabase:
 
 @dataclass(frozen=True, slots=True)
 class Floor:
-    """A finished map.
+    """The finished map of one floor.
 
     Each trajectory has rows of (stamp, x, y, yaw). `closures` has the two ends, as (x, y), of
     each loop closure. `north` is what to add to a compass heading, if that is known. `has_gaps`
@@ -165,3 +178,24 @@ class Floor:
     cloud: Array | None = None
     magnetic: Array | None = None
     laser: LaserState | None = None
+
+    @classmethod
+    def unwalked(cls, grid: OccupancyGrid, **parts: Any) -> "Floor":
+        return cls(grid, {}, np.empty((0, 2, 2)), {}, [], **parts)
+
+
+@dataclass(frozen=True, slots=True)
+class Building:
+    """What a mapping job makes, and what a walker is located in: floors by name, lowest first."""
+
+    floors: dict[str, Floor]
+
+    @classmethod
+    def of(cls, floor: Floor) -> "Building":
+        """The plain case, with one floor."""
+        return cls({"0": floor})
+
+    @property
+    def main_floor(self) -> Floor:
+        """The floor most walked, which is the one that a map folder has at its top level."""
+        return max(self.floors.values(), key=lambda each: sum(map(len, each.trajectories.values())))

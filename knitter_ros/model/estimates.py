@@ -4,7 +4,47 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from knitter_ros.model.geometry import Array, Pose, wrap
+
+PLANAR_AXES = np.ix_([0, 1, 3], [0, 1, 3])  # forward, left and turn
+
+
+class Estimate(NamedTuple):
+    """A pose on the map, and the covariance of its (x, y, yaw)."""
+
+    pose: Pose
+    covariance: Array
+
+
+@dataclass(frozen=True, slots=True)
+class Increment:
+    """The motion from node `index - 1` of a walk to node `index`: a step, or the way from one
+    keyframe to the next. `walk` and `index` identify it; `stamp` only says when it ended.
+
+    The carrier turns, and then moves along its new axes. `covariance` is that of (forward, left,
+    up, turn). No sensor in use measures `up`, so it is zero.
+    """
+
+    walk: str
+    index: int
+    stamp: float
+    elapsed: float
+    forward: float
+    left: float
+    up: float
+    turn: float
+    covariance: Array
+
+    @property
+    def pose(self) -> Pose:
+        """Its end, in the frame of its start."""
+        return Pose(yaw=self.turn).compose(Pose(self.forward, self.left))
+
+    @property
+    def planar_covariance(self) -> Array:
+        return self.covariance[PLANAR_AXES]
 
 
 @dataclass(frozen=True, slots=True)
@@ -13,13 +53,15 @@ class Odometry:
 
     `velocity` is per second, in the base's frame. `covariance` is the sum of the steps'
     covariances along the odometry frame's axes, so the difference between a keyframe's and a
-    later one is the uncertainty of the motion between them.
+    later one is the uncertainty of the motion between them. `has_keyframe` is None where the
+    sender does not say whether the sweep is also a `KeyframeScan`.
     """
 
     stamp: float
     pose: Pose
     velocity: Pose
     covariance: Array
+    has_keyframe: bool | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,7 +111,7 @@ class WallHypothesis(NamedTuple):
     """One reading of a photo, in the camera's level frame: x forward, y left.
 
     `distance` and `bearing` lead to the wall's nearest point. (`x`, `y`) is the landmark, on the
-    wall's foot. `left` and `right` are the lengths of wall seen beside it by someone who faces it.
+    floor's edge. `left` and `right` are the lengths of wall seen beside it by someone who faces it.
     `across` is the distance from that wall to a parallel one behind the camera's side, or 0.
     """
 
@@ -106,6 +148,14 @@ class Sighting:
     turn: float
     hypotheses: tuple[WallHypothesis, ...]
     features: Features | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Refusal:
+    """A photo that cannot be used, and why."""
+
+    stamp: float
+    reason: str
 
 
 @dataclass(frozen=True, slots=True)

@@ -59,9 +59,15 @@ class WalkState(NamedTuple):
 
 @dataclass(frozen=True)
 class LaserState:
-    """The keyframes of all walks in their order, with a pose for each."""
+    """The keyframes of all walks in their order, with a pose for each.
+
+    Each image of the map, and each point of its cloud, moves with one keyframe. A map of release
+    0.1.0 does not say which.
+    """
 
     walks: list[WalkState]
     keyframes: list[Keyframe]
     poses: Array
     closures: list[Closure]
+    image_keyframes: Array | None = None
+    cloud_keyframes: Array | None = None

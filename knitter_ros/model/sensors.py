@@ -139,6 +139,15 @@ class Label:
 
 
 @dataclass(frozen=True, slots=True)
+class GivenStart:
+    """The `start` setting of the live survey that made a recording."""
+
+    stamp: float
+    frame: str
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
 class WheelOdometry:
     """The pose of `frame` as the wheels reckon it, in a frame of their own."""
 
@@ -172,4 +181,5 @@ SensorRecord = (
     | CameraInfo
     | TiltedScan
     | Label
+    | GivenStart
 )

@@ -1,87 +1,70 @@
-"""The `fusion` node: pose, path, TF and saving, around the estimator that its job calls for."""
+"""The `fusion` node: pose, path, TF and saving, around the same job that the commands run."""
 
 import os
 import sys
 import time
 from pathlib import Path
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
-import numpy as np
 from std_srvs.srv import SetBool, Trigger
 
-from knitter_ros.errors import KnitterError, Notices, printable
-from knitter_ros.io.folder.found_tracks import check_tracks_destination, save_tracks
-from knitter_ros.io.folder.map_folder import check_destination, save_map
-from knitter_ros.io.messages import decode, mapping
+from knitter_ros.errors import KnitterError, Notice, Notices, printable
+from knitter_ros.io.folder.found_tracks import save_tracks
+from knitter_ros.io.folder.map_folder import save_map
+from knitter_ros.io.messages import mapping
 from knitter_ros.io.messages.status import Status, our_statuses
-from knitter_ros.io.messages.types import DIAGNOSTICS_TYPE, ODOMETRY_TYPE, PATH_TYPE, TF_TYPE
+from knitter_ros.io.messages.types import DIAGNOSTICS_TYPE, TF_TYPE
 from knitter_ros.io.recordings.recording import recording_name
-from knitter_ros.model.building import Floor
+from knitter_ros.jobs.job import Job
+from knitter_ros.model.building import Building
 from knitter_ros.model.estimates import Odometry
-from knitter_ros.model.geometry import Array, Pose
-from knitter_ros.model.sensors import WifiScan
+from knitter_ros.model.geometry import Pose
 from knitter_ros.nodes.common.autosave import Autosave
 from knitter_ros.nodes.common.base import Every, StageNode, spin
-from knitter_ros.nodes.common.graph import default_output
+from knitter_ros.nodes.common.destination import Destination
+from knitter_ros.nodes.common.graph import PLAYER, default_output
+from knitter_ros.nodes.common.job_inputs import JobInputs
 from knitter_ros.nodes.common.odom_link import OdomLink
-from knitter_ros.nodes.common.ports import DEEP, LATCHED, LATEST, REPLAYED
-from knitter_ros.nodes.common.topics import odometry_topic
+from knitter_ros.nodes.common.ports import DEEP, LATEST
+from knitter_ros.nodes.common.preview_outputs import PreviewOutputs
+from knitter_ros.settings import Settings
 
 TF_LEAD = 0.2  # s by which map->odom is dated ahead
 SAME_CLOCK = 5.0  # s between the data's stamps and the node's clock
-PATH_PERIOD, PATH_LOAD = 0.5, 0.1  # s at least, and the share of the time that paths may take
+PATH_PERIOD = 0.5  # s between paths, at least
+PATH_LOAD = 0.1  # share of the time that paths may take
 LAST_WORDS = 0.7  # s of listening to the other nodes before the last save
 
 
-class Fusing(Protocol):
-    """A job's estimator, with the topics that only it has."""
-
-    @property
-    def notices(self) -> Notices: ...
-
-    def begin(self, name: str) -> None:
-        """Start an empty map."""
-
-    def update(self, odometry: list[Odometry], scans: list[WifiScan], paused: bool) -> bool:
-        """Take in these and its own topics; return whether the path has changed."""
-
-    def locate(self, odometry: Odometry) -> tuple[Pose, Array] | None:
-        """The pose on the map and its covariance, once there is one."""
-
-    def show(self, stamp: float) -> Array:
-        """Publish its own topics, and return the path as rows of (stamp, x, y, yaw)."""
-
-    def finish(self) -> Floor | None: ...
+def _job_kind(parameters: dict[str, Any]) -> str:
+    """A node that was started by hand may have only a map or a plan to tell it by."""
+    if parameters["map"]:
+        return "laser_locate" if parameters["job"] == "laser_locate" else "locate"
+    return (
+        "survey" if parameters["plan"] else "phone" if parameters["job"] == "phone" else "backpack"
+    )
 
 
-@runtime_checkable
-class Locating(Fusing, Protocol):
-    """One that makes no map."""
+def _new_job(kind: str, settings: Settings, given: Path, notices: Notices) -> Job[Any]:
+    """`given` is the map or the plan. The jobs are slow to load, so only one is."""
+    if kind == "backpack":
+        from knitter_ros.jobs.backpack import BackpackJob
 
-    def tracks(self) -> tuple[Array, Array]:
-        """The smoothed and the live rows of (stamp, x, y, yaw)."""
+        return BackpackJob(settings)
+    if kind == "phone":
+        from knitter_ros.jobs.phone import PhoneJob
 
+        return PhoneJob(settings)
+    if kind == "survey":
+        from knitter_ros.io.plans.survey_plan import open_survey
+        from knitter_ros.jobs.survey import SurveyJob
 
-def _fusing(node: StageNode) -> Fusing:
-    if node.job["job"] == "laser_locate":
-        from knitter_ros.nodes.common.laser_locating import LaserLocating
+        return SurveyJob(settings, open_survey(given, settings))
+    from knitter_ros.io.folder.saved_map import open_map
+    from knitter_ros.jobs.locate import LocateJob
 
-        return LaserLocating(node)
-    if node.job["map"]:
-        from knitter_ros.nodes.common.phone_locating import PhoneLocating
-
-        return PhoneLocating(node)
-    if node.job["plan"]:
-        from knitter_ros.nodes.common.survey_fusing import SurveyFusing
-
-        return SurveyFusing(node)
-    if node.job["job"] == "phone":
-        from knitter_ros.nodes.common.phone_fusing import PhoneFusing
-
-        return PhoneFusing(node)
-    from knitter_ros.nodes.common.laser_fusing import LaserFusing
-
-    return LaserFusing(node)
+    building = Building.of(open_map(given, settings.plan_scale, notices))
+    return LocateJob(settings, building, has_laser=kind == "laser_locate")
 
 
 class FusionNode(StageNode):
@@ -89,18 +72,11 @@ class FusionNode(StageNode):
 
     def __init__(self) -> None:
         super().__init__("fusion")
-        self._output = Path(self.job["output"] or default_output()).expanduser()
-        (check_tracks_destination if self.job["map"] else check_destination)(self._output)
-        self._odom = self.listen(
-            odometry_topic(self), {ODOMETRY_TYPE: mapping.odometry_record}, REPLAYED
-        )
-        self._fusing = _fusing(self)
-        self._wifi = self.listen(
-            "wifi/fingerprints", {DIAGNOSTICS_TYPE: decode.wifi_scan}, REPLAYED
-        )
+        self._kind, output = _job_kind(self.job), Path(self.job["output"] or default_output())
+        self._destination = Destination(output.expanduser(), self.notices, bool(self.job["map"]))
+        self._inputs, self._shown = JobInputs(self, self._kind), PreviewOutputs(self, self._kind)
         self._reports = self.listen("/diagnostics", {DIAGNOSTICS_TYPE: our_statuses})
         self._pose = self.offer("pose", "geometry_msgs/msg/PoseWithCovarianceStamped", LATEST)
-        self._path = self.offer("path", PATH_TYPE, LATCHED)
         if self.has_tf:
             self._odom_link = OdomLink(self)
             self._tf = self.offer("/tf", TF_TYPE, DEEP)
@@ -109,69 +85,76 @@ class FusionNode(StageNode):
         self.create_service(Trigger, "reset", self._on_reset)
         self._others: dict[str, Status] = {}
         self._map_from_odom: Pose | None = None
-        self._paused = self._clock_agrees = self._path_changed = False
-        self._track: Array = np.empty((0, 4))
+        self._paused = self._clock_agrees = self._whole = self._path_changed = False
         self._stamp = self._tf_stamp = 0.0
         self._tf_due, self._path_due = Every(0.05), Every(PATH_PERIOD)
-        # Part of a recording must not take the place of a whole map.
-        period = 0.0 if self.job["bag"] and any(self._output.glob("*")) else self.settings.autosave
+        # A recording can be played again, so a part of it is not worth a folder of its own.
+        period = 0.0 if self.job["bag"] and self._destination.is_taken else self.settings.autosave
         self._autosave = Autosave(period, self._save, self.notices)
-        self._begin()
+        if not self.job["bag"]:
+            self._destination.folder(whole=False)
+        self._begin(self.settings)
 
     def stage_notices(self) -> list[Notices]:
-        return [self._fusing.notices]
+        return [self._job.notices]
 
     def stage_figures(self) -> dict[str, float]:
-        return {"map paused": self._paused, "map autosaves": self._autosave.saves}
+        return {
+            "map paused": self._paused,
+            "map autosaves": self._autosave.saves,
+            "map whole": self._whole,
+        }
 
     def work(self) -> None:
-        self._autosave.update(self._take_inputs() and len(self._track) > 0)
-        self.watch(self._odom, "Check that the odometry node runs, and that its sensor does.")
+        self._autosave.update(self._take_inputs() and self._shown.has_path)
+        self.watch(
+            self._inputs.odom, "Check that the odometry node runs, and that its sensor does."
+        )
         if self._map_from_odom and self.has_tf and self._tf_due():
             self._publish_tf(self._map_from_odom)
         if self._path_changed and self._path_due():
             started, self._path_changed = time.monotonic(), False
-            self._track = self._fusing.show(self._stamp)
-            self._path.send(mapping.path_message(self._stamp, self.settings.map_frame, self._track))
+            self._shown.send(self._stamp, self._job.preview())
             self._path_due.period = max(PATH_PERIOD, (time.monotonic() - started) / PATH_LOAD)
 
     def finish(self) -> None:
         deadline = time.monotonic() + LAST_WORDS
         while time.monotonic() < deadline:
             self.turn(0.05)
-        print(
-            printable(f"{'Trajectory' if self.job['map'] else 'Report'}: {self._save_now()}"),
-            flush=True,
-        )
+        saved = self._save_now()
+        self.publish_diagnostics()
+        print(printable(f"{'Trajectory' if self.job['map'] else 'Report'}: {saved}"), flush=True)
 
-    def _begin(self) -> None:
-        self._name = recording_name(Path(self.job["bag"] or "live"))
-        self._fusing.begin(self._name)
-        self._path_changed, self._track = True, np.empty((0, 4))
+    def _begin(self, settings: Settings) -> None:
+        given = Path(self.job["map"] or self.job["plan"]).expanduser()
+        self._job = _new_job(self._kind, settings, given, self.notices)
+        self._job.begin_walk(recording_name(Path(self.job["bag"] or "live")))
+        for mounting in self._odom_link.mountings if self.has_tf else ():
+            self._job.update(mounting)
+        self._path_changed, self._shown.has_path = True, False
         self._began = time.monotonic()
         self._latest: Odometry | None = None
 
     def _take_inputs(self) -> bool:
         """Returns whether anything has been measured."""
-        odometry, scans = self._odom.take(), self._wifi.take()
-        changed = self._fusing.update(odometry, [] if self._paused else scans, self._paused)
+        records = [*(self._odom_link.take_mountings() if self.has_tf else ()), *self._inputs.take()]
+        odometry = [each for each in records if isinstance(each, Odometry)]
+        self._job.paused = self._paused
+        changed = sum(map(self._job.update, records)) > 0
         self._path_changed |= changed
         if odometry:
             self._latest, self._stamp = odometry[-1], odometry[-1].stamp
             self._clock_agrees = abs(self.now() - self._stamp) < SAME_CLOCK
         # A click or a late photo moves the pose too, even if no more odometry comes.
-        if self._latest and (odometry or changed):
-            self._publish_pose(self._latest)
+        if self._latest and (odometry or changed) and (estimate := self._job.estimate()):
+            self._map_from_odom = estimate.pose.compose(self._latest.pose.inverse())
+            self._pose.send(mapping.pose_message(self._stamp, self.settings.map_frame, *estimate))
         if self.has_tf:
             self._odom_link.update(odometry)
         for statuses in self._reports.take():
             self._others |= self.siblings(statuses)
-        return bool(odometry or scans)
-
-    def _publish_pose(self, odometry: Odometry) -> None:
-        if located := self._fusing.locate(odometry):
-            self._map_from_odom = located[0].compose(odometry.pose.inverse())
-            self._pose.send(mapping.pose_message(self._stamp, self.settings.map_frame, *located))
+        self._whole = bool(self._others.get(PLAYER, Status("")).figures.get("recording played"))
+        return bool(records)
 
     def _publish_tf(self, map_from_odom: Pose) -> None:
         stamp = max(self._stamp, self.now() if self._clock_agrees else 0.0) + TF_LEAD
@@ -188,21 +171,26 @@ class FusionNode(StageNode):
         return self._save()
 
     def _save(self) -> Path:
-        if isinstance(self._fusing, Locating):
-            smoothed, live = self._fusing.tracks()
-            if not len(smoothed):
-                raise KnitterError(f"{self._output}: not saved, as nobody has been located yet")
-            return save_tracks(self._output, self._name, smoothed, live)
-        built = self._fusing.finish()
-        if built is None:
-            raise KnitterError(f"{self._output}: not saved, as no scan or step has been mapped yet")
+        if (result := self._job.finish()) is None:
+            lack = (
+                "nobody has been located" if self.job["map"] else "no scan or step has been mapped"
+            )
+            raise KnitterError(f"{self._destination.asked}: not saved, as {lack} yet")
+        folder = self._destination.folder(self._whole and bool(self.job["bag"]))
+        if not isinstance(result, Building):
+            for notice in result.notices:
+                print(printable(f"warning: {notice.text}"), file=sys.stderr)
+            return save_tracks(folder, *result[:3])
+        built = result.main_floor
         for status in self._others.values():
             built.notices.extend(status.notices)
             built.counts.update({name: int(count) for name, count in status.group("count").items()})
         built.notices.extend(self.notices.summary())
+        if self.job["bag"] and not self._whole:
+            built.notices.append(Notice("This is only the part of the recording played by then."))
         source = self.job["bag"] or self.job["recording"] or "live"
         timings = {"wall_s": time.monotonic() - self._began}
-        return save_map(self._output, built, self.settings, [source], timings)
+        return save_map(folder, built, self.settings, [source], timings)
 
     def _on_save(self, _: Any, response: Any) -> Any:
         try:
@@ -220,7 +208,8 @@ class FusionNode(StageNode):
 
     def _on_reset(self, _: Any, response: Any) -> Any:
         self._take_inputs()
-        self._begin()
+        # Only the first walk is located from `start`; after a reset the walker may be anywhere.
+        self._begin(self.settings.updated({"start": ""} if self.job["map"] else {}))
         response.success, response.message = True, "The map is cleared; the next save replaces it"
         return response
 

@@ -24,7 +24,8 @@ from knitter_ros.nodes.common.base import Every, StageNode, spin
 from knitter_ros.nodes.common.coverage_output import CoverageOutput
 from knitter_ros.nodes.common.ports import LATCHED, REPLAYED
 
-PERIOD, LOAD = 0.5, 0.2  # s between grids at least, and the share of the time that they may take
+PERIOD = 0.5  # s between grids, at least
+LOAD = 0.2  # share of the time that they may take
 
 
 class GridPublisherNode(StageNode):

@@ -6,8 +6,14 @@ import time
 from knitter_ros.errors import Notices
 from knitter_ros.io.messages import decode, encode, photos
 from knitter_ros.io.messages.images import raw_message
-from knitter_ros.io.messages.types import CLOUD_TYPE, IMU_TYPE, ODOMETRY_TYPE, PHOTO_TYPE
-from knitter_ros.model.estimates import InertialSegment, Sighting
+from knitter_ros.io.messages.types import (
+    CLOUD_TYPE,
+    HEADER_TYPE,
+    IMU_TYPE,
+    ODOMETRY_TYPE,
+    PHOTO_TYPE,
+)
+from knitter_ros.model.estimates import InertialSegment, Refusal
 from knitter_ros.model.sensors import Photo
 from knitter_ros.nodes.common.base import Every, StageNode, spin
 from knitter_ros.nodes.common.camera_inputs import camera_inputs
@@ -15,10 +21,10 @@ from knitter_ros.nodes.common.ports import LATCHED, REPLAYED
 from knitter_ros.nodes.common.resumption import KeptBias, Resumption
 from knitter_ros.nodes.common.topics import imu_topic
 from knitter_ros.odometry.inertial.step_detector import StepDetector
-from knitter_ros.slam.landmarks.localizer import LandmarkLocalizer
+from knitter_ros.slam.landmarks.localizer import Finding, LandmarkLocalizer
 
 IMU_PATIENCE = 1.5  # s without a reading, after which photos are read without gravity
-SAME_LEG = 1.0  # s
+SAME_SEGMENT = 1.0  # s between the ends of a segment and of its repeat after a restart
 CALIBRATION_PATIENCE = 0.5  # s that the first photo waits for camera_info
 
 
@@ -35,7 +41,8 @@ class LandmarkLocalizerNode(StageNode):
         self._info, *self._cameras = camera_inputs(self)
         self._hypotheses = self.offer("landmark_hypotheses", CLOUD_TYPE, REPLAYED)
         self._features = self.offer("image_features", CLOUD_TYPE, REPLAYED)
-        self._legs = self.offer("legs", ODOMETRY_TYPE, REPLAYED)
+        self._segments = self.offer("legs", ODOMETRY_TYPE, REPLAYED)
+        self._refusals = self.offer("photo_refusals", HEADER_TYPE, REPLAYED)
         self._annotated = self.offer("image_annotated/compressed", PHOTO_TYPE, LATCHED)
         self._annotated_raw = self.offer("image_annotated", "sensor_msgs/msg/Image", LATCHED)
         self._resumption = Resumption(self, [self._imu, self._info, *self._cameras])
@@ -81,14 +88,16 @@ class LandmarkLocalizerNode(StageNode):
         fresh = [photo for photo in taken if self._resumption.is_new("photo", photo.stamp)]
         return fresh if self.settings.use_photos else []
 
-    def _publish(self, results: list[Sighting | InertialSegment | Photo]) -> None:
+    def _publish(self, results: list[Finding]) -> None:
         for result in results:
             if isinstance(result, Photo):
                 self._annotated.send(encode.photo(result))
                 self._annotated_raw.send(raw_message(result))
+            elif isinstance(result, Refusal):
+                self._refusals.send(encode.header(result.stamp, result.reason))
             elif isinstance(result, InertialSegment):
-                if self._resumption.is_new("leg", result.stamp, SAME_LEG):
-                    self._legs.send(photos.segment_message(result, self.settings.base_frame))
+                if self._resumption.is_new("segment", result.stamp, SAME_SEGMENT):
+                    self._segments.send(photos.segment_message(result, self.settings.base_frame))
             else:
                 if result.features:
                     self._features.send(

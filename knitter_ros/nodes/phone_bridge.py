@@ -17,8 +17,9 @@ from std_srvs.srv import SetBool, Trigger
 
 from knitter_ros.errors import Notices
 from knitter_ros.io.messages import decode, encode, mapping
-from knitter_ros.io.messages.types import CLOUD_TYPE, POSE_TYPE, TEXT_TYPE, make
+from knitter_ros.io.messages.types import CLOUD_TYPE, HEADER_TYPE, POSE_TYPE, TEXT_TYPE, make
 from knitter_ros.io.recordings.phone.log import FRAME
+from knitter_ros.model.estimates import Refusal
 from knitter_ros.model.geometry import Pose
 from knitter_ros.model.sensors import (
     ImuSample,
@@ -43,8 +44,9 @@ from knitter_ros.web.server import Server
 from knitter_ros.web.view import PageView
 
 FASTEST = 2000  # records a second; a backlog sent at once would overrun the other nodes' queues
-PHOTO_LEAD, PHOTO_PATIENCE = 0.5, 120.0  # s of motion after a photo that go before it; s for them
-RETAKE = 45.0  # s
+SAME_PHOTO = 0.5  # s; of two photos so close together, only the first is read
+PHOTO_LEAD = 0.5  # s of motion after a photo that are sent before it
+PHOTO_PATIENCE = 120.0  # s that a photo waits for them
 CONNECT_PATIENCE = 60.0  # s for which the first readings wait for the job's other nodes
 TAP = np.diag([1.0, 1.0, math.tau]) ** 2  # a tap on the map says nothing of the heading
 
@@ -74,6 +76,7 @@ class PhoneBridgeNode(StageNode):
         self._photos: deque[Photo] = deque()
         self._names: list[Label] = []
         self._usable = self.listen("landmark_hypotheses", {CLOUD_TYPE: decode.stamp}, REPLAYED)
+        self._refused = self.listen("photo_refusals", {HEADER_TYPE: decode.refusal}, REPLAYED)
         self._photo_stamp: float = earlier.get("photo", 0.0)
         self._motion_stamp = 0.0
         self._paced_at, self._connect_by = time.monotonic(), time.monotonic() + CONNECT_PATIENCE
@@ -102,6 +105,8 @@ class PhoneBridgeNode(StageNode):
                 self._photo_stamp = self._phone.stamp_of(request.taken, request.sent, self.now())
                 self._photos.append(Photo(self._photo_stamp, FRAME, request.data))
                 self._checkpoint.note(photo=self._photo_stamp)
+                if self._view.facts.get("paused") and not self.job["map"]:
+                    self._refused.queue.append(Refusal(self._photo_stamp, "the job was paused"))
                 self._say("The photo is being read.")
             else:
                 self._obey(request)
@@ -146,13 +151,20 @@ class PhoneBridgeNode(StageNode):
             self._send(record)
         while self._photos and self._is_due(self._photos[0].stamp):
             self._send(self._photos.popleft())
-        for name in list(self._names):
-            # A name waits for its photo to prove usable, or else for the one taken in its place.
-            if usable := [
-                each for each in self._usable.queue if -0.01 < each - name.stamp < RETAKE
-            ]:
-                self._send(replace(name, stamp=usable[0]))
-                self._names.remove(name)
+        self._names = [name for name in self._names if not self._answer(name)]
+
+    def _answer(self, name: Label) -> bool:
+        """Pass a name on or refuse it, if its photo has been read."""
+        refusals = [
+            each for each in self._refused.queue if abs(each.stamp - name.stamp) < SAME_PHOTO
+        ]
+        usable = [stamp for stamp in self._usable.queue if abs(stamp - name.stamp) < SAME_PHOTO]
+        if refusals:
+            self._say(f"Not named: the photo was refused ({refusals[0].reason}). Take it again.")
+        elif usable:
+            self._send(replace(name, stamp=usable[0]))
+            self._say(f"Named {name.text}.")
+        return bool(refusals or usable)
 
     def _is_due(self, stamp: float) -> bool:
         """A photo is of use only once the motion at its time has come."""
@@ -177,7 +189,7 @@ class PhoneBridgeNode(StageNode):
             self._goal.send(make("std_msgs/String", value))
         elif name == "name" and self._photo_stamp:
             self._names.append(Label(self._photo_stamp, "", value))
-            self._say(f"Named {value}.")
+            self._say(f"The name {value} waits for its photo to be read.")
         elif name == "name":
             self._say("Take a photo of it first.")
         else:

@@ -18,9 +18,9 @@ from knitter_ros.nodes.common.ports import DEEP, LATEST, STATIC_TF
 # Messages that may be under way on a topic: far fewer than its queue holds.
 WINDOWS = {topic: 300 for topic, _, _ in encode.SENSOR_TOPICS.values()}
 WINDOWS |= {"scan": 24, "scan_tilted": 24, "points": 4, "wifi/scans": 20, "image/compressed": 2}
-INNER_WINDOWS = dict.fromkeys(["odom", "steps", "steps/field", "wifi/fingerprints"], 300)
+INNER_WINDOWS = dict.fromkeys(["motion", "odom", "steps", "steps/field", "wifi/fingerprints"], 300)
 INNER_WINDOWS |= dict.fromkeys(
-    ["keyframe_scans", "landmark_hypotheses", "image_features", "legs"], 100
+    ["keyframe_scans", "landmark_hypotheses", "image_features", "legs", "photo_refusals"], 100
 )
 CHECK_EVERY = 10  # messages of a topic with a wide window
 MOST_WAITING = 200  # scans that a node has taken but not yet worked on
@@ -45,6 +45,7 @@ class PlayerNode(StageNode):
         self._records = self._recording.timed_records()
         self._consumers = JOBS.get(self.job["job"], ())
         self._statuses: dict[str, Status] = {}
+        self._played = False
         self._progress_input = self.listen("progress", {STATUS_TYPE: status_record})
         for topic, type_name, _ in encode.SENSOR_TOPICS.values():
             self.offer(topic, type_name, DEEP)
@@ -55,6 +56,9 @@ class PlayerNode(StageNode):
 
     def stage_notices(self) -> list[Notices]:
         return [self._recording.notices]
+
+    def stage_figures(self) -> dict[str, float]:
+        return {"recording played": self._played}
 
     def work(self) -> None:
         for status in self._progress_input.take():
@@ -85,7 +89,9 @@ class PlayerNode(StageNode):
                     self._clock_output.send(make("rosgraph_msgs/Clock", encode.time(clock)))
             self.outputs[topic].send(to_message(record))
         self._wait_while(lambda: self._lagging(share=0.0))
+        self._played = not self.stopping
         self.publish_diagnostics()
+        self._wait_while(self._unheard)
 
     def _wait_while(self, obstacle: Callable[[], str | None]) -> None:
         last, since = None, time.monotonic()
@@ -122,6 +128,12 @@ class PlayerNode(StageNode):
         topics = [topic for _, topic, _, _ in self._links() if topic in WINDOWS]
         lacking = [topic for topic in topics if listeners[topic] < topics.count(topic)]
         return f"{lacking[0]} was not connected; check the remappings" if lacking else None
+
+    def _unheard(self) -> str | None:
+        """Only a whole recording may replace a map, so fusion must know that it has had one."""
+        fusion = self._statuses.get("fusion")
+        heard = not fusion or fusion.figures.get("map whole")
+        return None if heard else "fusion did not hear that the recording had ended"
 
     def _lagging(self, share: float) -> str | None:
         """Who has more than `share` of a window yet to take."""

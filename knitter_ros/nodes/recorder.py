@@ -12,13 +12,15 @@ from knitter_ros.errors import KnitterError
 from knitter_ros.io.messages import decode, encode, mapping
 from knitter_ros.io.messages.types import DIAGNOSTICS_TYPE, POSE_TYPE, TF_TYPE, serialize, stamp_of
 from knitter_ros.io.recordings.live_bag import LiveBag
-from knitter_ros.model.sensors import Mark
+from knitter_ros.model.sensors import GivenStart, Mark
 from knitter_ros.nodes.common.base import Every, StageNode, spin
 from knitter_ros.nodes.common.graph import LASER_JOBS
 from knitter_ros.nodes.common.ports import LATEST, REPLAYED, STATIC_TF, Input
 from knitter_ros.nodes.common.topics import bag_topic, sensor_topics
 
-REST, FLUSH_PERIOD, SYNC_PERIOD = 0.05, 0.25, 1.0  # s
+REST = 0.05  # s between writes
+FLUSH_PERIOD = 0.25  # s of the walk that a killed recorder may lose
+SYNC_PERIOD = 1.0  # s that a power cut may lose
 
 
 class Entry(NamedTuple):
@@ -70,7 +72,7 @@ class RecorderNode(StageNode):
         self._stamp = max([self._stamp, *(entry.stamp for entry in entries[-1:])])
         try:
             if self._stamp:  # a job that hears no sensor leaves no bag
-                self._write([*self._mountings(), *entries, *self._marks()])
+                self._write([*self._mountings(), *self._start(), *entries, *self._marks()])
         except OSError as error:
             self.notices.warn(
                 "disk",
@@ -87,9 +89,8 @@ class RecorderNode(StageNode):
         self._bag.close()
 
     def _write(self, entries: list[Entry]) -> None:
-        now = round(
-            1e9 * (self.now() or self._stamp)
-        )  # a simulated clock reads zero until it is heard
+        # A simulated clock reads zero until it is heard.
+        now = round(1e9 * (self.now() or self._stamp))
         for entry in entries:
             self._bag.write(entry.topic, entry.type, now, entry.data)
         self._written += len(entries)
@@ -104,6 +105,13 @@ class RecorderNode(StageNode):
             if link.frame not in self._mounted and not decode.is_motion(link):
                 self._mounted.add(link.frame)
                 yield self._entry("/tf_static", TF_TYPE, encode.transforms([link]))
+
+    def _start(self) -> Iterator[Entry]:
+        """A rebuild of a survey needs its `start` too."""
+        if self.job["plan"] and self.settings.start and not self._written:
+            topic, type_name, to_message = encode.SENSOR_TOPICS[GivenStart]
+            start = GivenStart(self._stamp, "", self.settings.start)
+            yield self._entry(bag_topic(topic), type_name, to_message(start))
 
     def _marks(self) -> Iterator[Entry]:
         """A click on a survey's plan is the mark that a rebuild needs."""

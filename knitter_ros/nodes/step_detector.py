@@ -93,6 +93,7 @@ class StepDetectorNode(StageNode):
             if isinstance(result, Odometry):
                 self._odometry.send(result)
             elif self._resumption.is_new("step", result.stamp, SAME_STEP):
+                self._odometry.send_step(result)
                 if result.field:
                     self._fields.send(walking.field_message(result.stamp, result.field))
                 self._steps.send(walking.step_message(result, self.settings.base_frame))

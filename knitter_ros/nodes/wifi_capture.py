@@ -19,7 +19,8 @@ from knitter_ros.nodes.common.base import Every, StageNode, spin
 from knitter_ros.nodes.common.ports import REPLAYED
 from knitter_ros.nodes.common.resumption import Resumption
 
-SCAN_PERIOD, RETRY_PERIOD = 1.0, 5.0  # s at least between scans, and after one that failed
+SCAN_PERIOD = 1.0  # s between scans, at least
+RETRY_PERIOD = 5.0  # s after one that failed
 
 
 class WifiCaptureNode(StageNode):

@@ -2,39 +2,32 @@
 
 import math
 from collections import Counter, deque
-from collections.abc import Mapping
 
 import numpy as np
 
 from knitter_ros.errors import Notices
-from knitter_ros.maps.images import PosedPhoto, pose_at
+from knitter_ros.maps.clouds import one_per_voxel
+from knitter_ros.maps.images import PosedPhoto
 from knitter_ros.model.estimates import Odometry
 from knitter_ros.model.frames import Rig
 from knitter_ros.model.geometry import Array, Pose, rotation_from_quaternion
-from knitter_ros.model.sensors import (
-    CameraInfo,
-    ImuSample,
-    Mounting,
-    Photo,
-    PointCloud,
-    SensorRecord,
-    TiltedScan,
-)
+from knitter_ros.model.sensors import CameraInfo, ImuSample, Mounting, Photo, PointCloud, TiltedScan
 from knitter_ros.odometry.inertial.attitude import Attitude
 from knitter_ros.odometry.lidar.beams import read_beams, sweep_span
 from knitter_ros.settings import Settings
 
-PHOTO_SPACING, SWEEP_SPACING = (0.7, math.radians(20)), (0.08, math.radians(3))  # m, rad
-LIDAR_SPACING = (0.5, math.radians(15))
-VOXEL, MOST_WAITING = 0.05, 200  # m; records
+PHOTO_SPACING = (0.7, math.radians(20))  # m or rad between the photos that are kept
+SWEEP_SPACING = (0.08, math.radians(3))  # the same for a tilted scanner's sweeps
+LIDAR_SPACING = (0.5, math.radians(15))  # and for a 3D lidar's
+MOST_WAITING = 200  # records
 FORWARD_CAMERA = np.array([[0.0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
 
 
 class SideSensors:
     """Serves one walk. Photos and sweeps wait until the odometry has passed them."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.notices, self.counts = Notices(), Counter[str]()
+    def __init__(self, settings: Settings, notices: Notices, counts: Counter[str]) -> None:
+        self.notices, self.counts = notices, counts
         self.resting = False  # while it is, nothing more is kept
         self.photos: list[PosedPhoto] = []
         self.sweeps: list[tuple[float, Array]] = []
@@ -46,7 +39,7 @@ class SideSensors:
         self._poses: deque[Odometry] = deque(maxlen=MOST_WAITING)
         self._taken_at: dict[type, Pose] = {}
 
-    def update(self, record: SensorRecord | Odometry) -> None:
+    def update(self, record: object) -> None:
         if isinstance(record, Mounting):
             self._rig.add(record)
         elif isinstance(record, CameraInfo):
@@ -85,9 +78,8 @@ class SideSensors:
             return
         stamp, beams = sweep.stamp + sum(sweep_span(sweep)) / 2, read_beams(sweep, self._settings)
         level = self._level(stamp, np.eye(4) if mounting is None else mounting)
-        self.sweeps.append(
-            (stamp, thinned(beams.ends[beams.returned] @ level[:, :3].T + level[:, 3]))
-        )
+        points = beams.ends[beams.returned] @ level[:, :3].T + level[:, 3]
+        self.sweeps.append((stamp, points[one_per_voxel(points)].astype(np.float32)))
 
     def _add_photo(self, photo: Photo) -> None:
         # Both are slow to load, and most backpacks have no camera.
@@ -128,29 +120,5 @@ class SideSensors:
             return base_from_sensor[:3]
         turn = rotation_from_quaternion(state[0, :4])
         yaw = math.atan2(turn[1, 0], turn[0, 0])
-        return (
-            rotation_from_quaternion((0, 0, -math.sin(yaw / 2), math.cos(yaw / 2)))
-            @ turn
-            @ base_from_sensor[:3]
-        )
-
-
-def thinned(points: Array) -> Array:
-    """One point of each voxel."""
-    keys = np.floor(points / VOXEL).astype(np.int64) @ (1 << 42, 1 << 21, 1)
-    return points[np.unique(keys, return_index=True)[1]].astype(np.float32)
-
-
-def placed_cloud(
-    sweeps: list[tuple[float, Array]], tracks: Mapping[str, Array], earlier: Array | None
-) -> Array | None:
-    """Rows of (x, y, z) on the map, with z from the base."""
-    parts = [] if earlier is None else [earlier]
-    for (_, points), pose in zip(
-        sweeps, pose_at(tracks, np.array([each[0] for each in sweeps])), strict=True
-    ):
-        if np.isfinite(pose[0]):
-            parts.append(
-                np.column_stack([Pose(*pose).apply(points[:, :2]), points[:, 2]]).astype(np.float32)
-            )
-    return thinned(np.concatenate(parts)) if parts else None
+        unturn = rotation_from_quaternion((0, 0, -math.sin(yaw / 2), math.cos(yaw / 2)))
+        return unturn @ turn @ base_from_sensor[:3]

@@ -1,72 +1,101 @@
 """One phone walk: what its stages gave, gathered and laid out as arrays."""
 
+import bisect
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from knitter_ros.model.estimates import InertialSegment, Odometry, Sighting, Step
+from knitter_ros.model.estimates import (
+    Increment,
+    InertialSegment,
+    Odometry,
+    Refusal,
+    Sighting,
+    Step,
+)
 from knitter_ros.model.geometry import Array, wrap
-from knitter_ros.model.sensors import Label, Mark, WifiScan
+from knitter_ros.model.sensors import GivenStart, Label, Mark, WifiScan
 from knitter_ros.odometry.inertial.compass import HEADING_DRIFT, compass_readings, signatures
 
+ALONG_SIGMA = 0.1  # m of error along one step
+ACROSS_SIGMA = 0.06  # m across it
 TURN_ERROR = 0.03  # share of a turn; the hand and the body do not turn quite together
 PAUSE_DRIFT = math.radians(0.4)  # in a second, as a random walk
 PAUSE = 0.3  # s between one step's end and the next one's start
-WalkRecord = Step | Odometry | WifiScan | Mark | Sighting | InertialSegment | Label
+WalkRecord = (
+    Step | Odometry | WifiScan | Mark | Sighting | Refusal | InertialSegment | Label | GivenStart
+)
+
+KEPT_IN: dict[type, str] = {Step: "steps", WifiScan: "scans", Mark: "marks", Sighting: "sightings"}
+KEPT_IN |= {Refusal: "refusals", InertialSegment: "segments", Label: "labels", GivenStart: "starts"}
 
 
 @dataclass
 class WalkLog:
-    """Collects a walk's records as they come."""
+    """Collects a walk's records as they come. Step `n` gives increment `n + 1`, as node 0 is the
+    start. Records of any other kind than a `WalkRecord` are passed over."""
 
     name: str
     steps: list[Step] = field(default_factory=list)
+    increments: list[Increment] = field(default_factory=list)
     scans: list[WifiScan] = field(default_factory=list)
     marks: list[Mark] = field(default_factory=list)
+    sightings: list[Sighting] = field(default_factory=list)
+    refusals: list[Refusal] = field(default_factory=list)
+    segments: list[InertialSegment] = field(default_factory=list)
+    labels: list[Label] = field(default_factory=list)
+    starts: list[GivenStart] = field(default_factory=list)
     start: float = math.inf
     end: float = -math.inf
-    sightings: list[Sighting] = field(default_factory=list)
-    legs: list[InertialSegment] = field(default_factory=list)
-    labels: list[Label] = field(default_factory=list)
 
-    def add(self, record: WalkRecord) -> None:
-        if isinstance(record, WifiScan):
-            self.scans.append(record)
-        elif isinstance(record, Mark):
-            self.marks.append(record)
-        elif isinstance(record, Sighting):
-            self.sightings.append(record)
-        elif isinstance(record, InertialSegment):
-            self.legs.append(record)
-        elif isinstance(record, Label):
-            self.labels.append(record)
-        else:
+    def add(self, record: object) -> None:
+        if isinstance(record, Step | Odometry):
             self.start, self.end = min(self.start, record.stamp), max(self.end, record.stamp)
-            if isinstance(record, Step):
-                self.steps.append(record)
+        if isinstance(record, Step):
+            self.increments.append(self._increment(record))
+        if kept := KEPT_IN.get(type(record)):
+            getattr(self, kept).append(record)
+
+    def node_at(self, stamp: float) -> int:
+        """The steps taken by then; one that was half done counts."""
+        done = bisect.bisect(self.steps, stamp, key=lambda step: step.stamp)
+        return done + sum(
+            each.stamp - stamp < each.duration / 2 for each in self.steps[done : done + 1]
+        )
+
+    def _increment(self, step: Step) -> Increment:
+        since = self.steps[-1].stamp if self.steps else max(step.stamp - step.duration, self.start)
+        elapsed = max(step.stamp - since, 0.0)
+        turn_variance = HEADING_DRIFT**2 + (TURN_ERROR * step.turn) ** 2 + PAUSE_DRIFT**2 * elapsed
+        covariance = np.diag([ALONG_SIGMA**2, ACROSS_SIGMA**2, 0.0, turn_variance])
+        motion = step.length, 0.0, 0.0, step.turn
+        return Increment(self.name, len(self.steps) + 1, step.stamp, elapsed, *motion, covariance)
 
 
 class Walk:
     """A chain of nodes: the start, then the end of each step. Arrays have a row for each node.
 
-    The start has a step of no length, which faces like the first.
+    The start has a step of no length, which faces like the first. `moves` are forward + i left.
     """
 
     def __init__(self, log: WalkLog) -> None:
-        self.name, self.scans, self.marks = log.name, list(log.scans), list(log.marks)
-        self.sightings = sorted(log.sightings, key=lambda sighting: sighting.stamp)
-        self.legs, self.labels = list(log.legs), list(log.labels)
-        self.start, self.end = log.start, log.end
-        steps = sorted(log.steps, key=lambda step: step.stamp)
-        first = max(steps[0].stamp - steps[0].duration, log.start) if steps else log.start
-        self.stamps = np.array([first, *(step.stamp for step in steps)])
-        self.durations = np.array([0.0, *(step.duration for step in steps)])
-        self.lengths = np.array([0.0, *(step.length for step in steps)])
-        self.turns = np.array([0.0, *(step.turn for step in steps)])
+        self.log, self.name, self.start, self.end = log, log.name, log.start, log.end
+        self.scans, self.marks, self.sightings = log.scans, log.marks, log.sightings
+        self.increments = increments = list(log.increments)
+        first = increments[0].stamp - increments[0].elapsed if increments else log.start
+        self.stamps = np.array([first, *(each.stamp for each in increments)])
+        self.elapsed = np.array([0.0, *(each.elapsed for each in increments)])
+        self.moves = np.array([0j, *(complex(each.forward, each.left) for each in increments)])
+        self.lengths = abs(self.moves)
+        self.turns = np.array([0.0, *(each.turn for each in increments)])
+        self.variances = np.array(
+            [np.zeros(4), *(each.covariance.diagonal() for each in increments)]
+        )
+        self.durations = np.array([0.0, *(step.duration for step in log.steps)])
         unknown = (math.nan,) * 3
-        self.fields = np.array([unknown, *(step.field or unknown for step in steps)])
+        self.fields = np.array([unknown, *(step.field or unknown for step in log.steps)])
 
     def __len__(self) -> int:
         return len(self.stamps)
@@ -107,9 +136,7 @@ class Walk:
         return np.column_stack([times, poses[nodes, :2], wrap(poses[nodes, 2])])
 
 
-def step_turn_sigma(turn: Array | float, elapsed: Array | float) -> Array:
-    return np.sqrt(HEADING_DRIFT**2 + (TURN_ERROR * turn) ** 2 + PAUSE_DRIFT**2 * elapsed)
-
-
-def turn_sigmas(walk: Walk) -> Array:
-    return step_turn_sigma(walk.turns, np.diff(walk.stamps, prepend=walk.stamps[0]))
+def dead_reckoning(walk: Walk, headings: Array) -> Array:
+    """Rows of (x, y, yaw) from the origin."""
+    places = np.cumsum(walk.moves * np.exp(1j * headings))
+    return np.column_stack([places.real, places.imag, headings])

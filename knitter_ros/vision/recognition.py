@@ -17,8 +17,9 @@ FEWEST_HEARD = 3  # access points
 # two malls: those within 3 m against those 8 to 40 m apart.
 WIFI_CURVE = ((0.15, 0.45, 0.65, 0.75, 0.85, 0.95), (-1.6, -0.7, -0.2, 0.4, 0.9, 1.2))
 COMPARED_FEATURES = 250  # the strongest of each photo
-CHANCE_MATCHES = 4.0
-IMAGE_POWER, IMAGE_LIMITS = 2.0, (0.5, 30.0)
+CHANCE_MATCHES = 4.0  # that any two photos are taken to have
+IMAGE_POWER = 2.0  # of the ratio of matches, to give a likelihood ratio
+IMAGE_LIMITS = (0.5, 30.0)  # of that likelihood ratio
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Method:
     image: bool = True
     wifi: bool = True
     pose: bool = True
-    polish: bool = True
+    batch: bool = True
 
 
 class Likeness:
@@ -45,11 +46,8 @@ class Likeness:
     def add(self, sighting: Sighting, scans: Sequence[WifiScan]) -> None:
         self._levels.append(fingerprint(scans, sighting.stamp) if self._method.wifi else {})
         features = sighting.features if self._method.image else None
-        self._descriptors.append(
-            unit_descriptors(
-                features.descriptors[:COMPARED_FEATURES] if features else np.empty((0, 1))
-            )
-        )
+        compared = features.descriptors[:COMPARED_FEATURES] if features else np.empty((0, 1))
+        self._descriptors.append(unit_descriptors(compared))
 
     def by_wifi(self, shot: int, others: Array) -> Array:
         return np.array([wifi_ratio(self._levels[shot], self._levels[each]) for each in others])

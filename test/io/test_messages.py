@@ -5,6 +5,7 @@ from scenes import room_scans, run_odometry
 from knitter_ros.io.messages import decode, encode, mapping, walking
 from knitter_ros.io.messages.types import deserialize, make, serialize
 from knitter_ros.model import sensors
+from knitter_ros.model.estimates import Step
 from knitter_ros.model.geometry import Pose
 from knitter_ros.model.sensors import ImuSample, PointCloud, WheelOdometry
 
@@ -53,7 +54,7 @@ def test_keyframes_and_odometry_survive_their_messages():
 
 
 def test_a_step_survives_its_message():
-    step = sensors.Step(3.0, 0.6, 0.7, -0.1, Pose(1, 2, 3))
+    step = Step(3.0, 0.6, 0.7, -0.1, Pose(1, 2, 3))
     assert_same(step, walking.step_record(over_the_wire(walking.step_message(step, "base"))))
 
 

@@ -19,7 +19,9 @@ def test_records_survive_their_messages():
     heard = photos.sighting_record(sent(photos.hypotheses_message(sighting)))
     assert np.allclose(heard.hypotheses, sighting.hypotheses, atol=1e-5)
     assert (heard.anchor, heard.turn) == pytest.approx((sighting.anchor, sighting.turn))
-    _, features = photos.features_record(sent(photos.features_message(1.0, "", sighting.features)))
+    features = photos.features_record(
+        sent(photos.features_message(1.0, "", sighting.features))
+    ).features
     assert np.array_equal(features.descriptors, sighting.features.descriptors)
     leg = InertialSegment(30.0, 16.0, 8.0, 0.5)
     assert photos.segment_record(sent(photos.segment_message(leg, "base_link"))) == leg

@@ -9,11 +9,12 @@ from walks import places_of, route, walk_along
 from knitter_ros.errors import Notices
 from knitter_ros.io.folder.map_folder import save_map
 from knitter_ros.io.folder.saved_map import load_map
-from knitter_ros.jobs.backpack import BackpackMapper
+from knitter_ros.jobs.mappers import BackpackMapper
 from knitter_ros.maps.radio import places as places_module
 from knitter_ros.model.geometry import Pose
 from knitter_ros.settings import Settings
 from knitter_ros.slam.walks.knitting import knit
+from knitter_ros.slam.walks.walk_graph import WalkGraph
 
 
 def circling(laps):
@@ -39,5 +40,5 @@ def test_among_many_walks_only_the_first_are_references(monkeypatch):
     walks = [walk_along(route((n % 3, 0), (40, 0), (40, 20)), f"w{n}") for n in range(12)]
     places = places_of(walks)
     assert set(places.walks[places.references]) == {0, 1, 2}
-    graph = knit(walks, places, True, Notices())[0]
+    knit(graph := WalkGraph(walks), places, True, Notices())
     assert np.ptp([poses[-1, :2] for poses in graph.split(graph.poses)], axis=0).max() < 3

@@ -31,7 +31,7 @@ def walked(locator, points, odom_from_map, first=0):
         odometry = Odometry(float(stamp), odom_from_map.compose(pose), Pose(), np.eye(3))
         locator.update(odometry)
         locator.update(KeyframeScan(float(stamp), (0.0, 0.0), hits, hits, hits[:0]))
-    return (located := locator.locate(odometry)) and located[0].between(pose).length
+    return (located := locator.locate()) and located[0].between(pose).length
 
 
 def test_a_scanner_is_found_and_found_again_after_being_carried_off():

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from knitter_ros.localization.ancestry import Ancestry
+from knitter_ros.localization.motion_model import step_motion
 from knitter_ros.localization.particle_filter import ParticleFilter
 from knitter_ros.localization.resampling import Bins, kld_count, needed_count, systematic
+from knitter_ros.model.estimates import Increment
 
 
 def test_kld_gives_the_papers_least_numbers():
@@ -40,18 +42,22 @@ def test_ancestry_equals_copying_whole_paths(random):
     weights = random.dirichlet(np.ones(len(paths)))
     for generation in (0, 50, 90, 100):
         assert np.allclose(ancestry.poses_at(generation), paths[:, generation], atol=1e-6)
+    assert np.allclose(ancestry.lineage(3), paths[3], atol=1e-6)
     assert np.allclose(
         ancestry.smoothed(weights)[0][:, :2], np.tensordot(weights, paths, 1)[:, :2], atol=1e-5
     )
 
 
 def test_each_particle_walks_with_its_own_scale_and_bias(random):
-    walkers = ParticleFilter(np.tile([0, 0, 0, 1.2, 0.1], (5000, 1)), Bins(1, 1), 5000, random)
-    walkers.step(1.0, 0.7, 0.01, 2.0)
+    states = np.tile([0, 0, 0, 1.2, 0.1], (5000, 1))
+    particles = ParticleFilter(states, step_motion, [], Bins(1, 1), 5000, random)
+    particles.update(
+        Increment("", 1, 2.0, 2.0, 1.0, 0.0, 0.0, 0.7, np.diag([0.1, 0.06, 0, 0.01]) ** 2)
+    )
     assert np.allclose(
-        walkers.states[:, :3].mean(axis=0),
+        particles.states[:, :3].mean(axis=0),
         (1.2 * math.cos(0.5), 1.2 * math.sin(0.5), 0.5),
         atol=0.01,
     )
-    walkers.weigh(np.zeros(5000))
-    assert walkers.weights.sum() == pytest.approx(1)
+    particles.weigh(np.zeros(5000))
+    assert particles.weights.sum() == pytest.approx(1)

@@ -6,11 +6,12 @@ from walks import plan_of, route, walk_along
 
 from knitter_ros.localization.atlas import Atlas
 from knitter_ros.localization.models import collisions
-from knitter_ros.localization.models.magnetic import MagneticModel
+from knitter_ros.localization.models.magnetic import MagneticMap
 from knitter_ros.localization.models.wall_pieces import WallPieces
 from knitter_ros.localization.models.wifi import TAILS, _misfits
 from knitter_ros.localization.start import said
 from knitter_ros.localization.tracker import PhoneTracker
+from knitter_ros.maps.distance_field import DistanceField
 from knitter_ros.maps.radio.radio_map import survey_radio
 from knitter_ros.maps.radio.readings import tabulate
 from knitter_ros.model.building import Floor, OccupancyGrid
@@ -53,7 +54,7 @@ def records_along(points, later=0.0, **options):
 
 
 def tracked(atlas, records):
-    tracker = PhoneTracker(atlas, np.random.default_rng(0))
+    tracker = PhoneTracker(atlas)
     for record in records:
         tracker.update(record)
     return tracker
@@ -99,11 +100,11 @@ def test_a_walker_who_is_carried_off_is_found_again():
 
 def test_the_reported_position_is_free_even_while_it_is_anywhere():
     atlas = atlas_of(radio=False)
-    tracker = PhoneTracker(atlas, np.random.default_rng(0))
+    tracker = PhoneTracker(atlas)
     assert tracker.locate() is None
     for record in records_along(route((20, 5), (30, 5)), wifi=False):
         tracker.update(record)
-        assert atlas.space.holds(np.array([tracker.locate()[0]]))
+        assert atlas.field.is_free(np.array([tracker.locate()[0]]))
     assert np.trace(tracker.locate()[1][:2, :2]) > 100
 
 
@@ -129,9 +130,11 @@ def test_collisions_have_three_types_and_see_through_gaps(start, end, kind):
     cells = np.zeros((30, 40), np.int8)
     cells[13, :26] = cells[13, 28:] = 100
     grid, step = OccupancyGrid(0.15, (0.0, 0.0), cells), np.array([[start], [end]], float)
-    assert collisions.Collisions(grid, enhanced=True).kinds(*step) == [kind]
+    assert collisions.Collisions(DistanceField(grid), enhanced=True).kinds(*step) == [kind]
     crosses = kind >= collisions.GLANCING and start[0] < 4
-    assert bool(collisions.Collisions(grid, enhanced=False).kinds(*step)[0]) == crosses
+    assert (
+        bool(collisions.Collisions(DistanceField(grid), enhanced=False).kinds(*step)[0]) == crosses
+    )
 
 
 @pytest.mark.parametrize("bearing", [0.0, 0.4, 2.0])
@@ -166,9 +169,7 @@ def test_walls_with_gaps_still_hold_a_drifting_walker(tracker, random):
 
 def test_the_magnetic_field_favours_where_it_was_measured():
     xs = np.arange(0, 40, 0.35)
-    fix = MagneticModel(
-        np.column_stack([xs, 0 * xs, 20e-6 + 8e-6 * np.sin(xs / 3), 0 * xs - 40e-6])
-    )
+    fix = MagneticMap(np.column_stack([xs, 0 * xs, 20e-6 + 8e-6 * np.sin(xs / 3), 0 * xs - 40e-6]))
     here, there, unknown = fix.likelihoods(
         np.array([28e-6, -40e-6]), np.array([[1.5 * math.pi, 0], [14, 0], [9, 30]])
     )

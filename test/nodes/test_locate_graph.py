@@ -12,15 +12,14 @@ from nav_msgs.srv import GetPlan
 from photo_walks import simulated_photo_walk, small_building
 from pushes import pushes
 from std_msgs.msg import String
+from walks import log_of
 
 from knitter_ros.cli.main import main
 from knitter_ros.io.folder.saved_map import load_map
 from knitter_ros.io.folder.tum import read_tum
 from knitter_ros.io.recordings.writer import write_bag
-from knitter_ros.jobs.phone import log_walk
 from knitter_ros.localization.photo_finder import PhotoFinder
 from knitter_ros.nodes.common.ports import LATCHED
-from knitter_ros.settings import Settings
 from knitter_ros.simulation.backpack import BackpackWalk
 from knitter_ros.simulation.extras import MOUNTINGS, extra_records
 from knitter_ros.simulation.trajectory_scores import trajectory_fit
@@ -55,10 +54,7 @@ def test_one_walk_gives_rooms_wifi_images_and_a_cloud(mapped):
     assert len(built.radio.readings) > 50
     assert np.ptp(np.percentile(built.cloud[:, 2], (2, 98))) == pytest.approx(2.8, abs=0.15)
     walk, records = simulated_photo_walk()
-    log, finder = (
-        log_walk("", (each for _, each in records), Settings(), True)[0],
-        PhotoFinder(built),
-    )
+    log, finder = log_of(each for _, each in records)[0], PhotoFinder(built)
     true = {photo.stamp: complex(*photo.camera[:2]) for photo in walk.photos}
     fixes = [fix for each in log.sightings if (fix := finder.find(each)) and fix.confidence > 0.6]
     assert len(fixes) >= 2

@@ -1,13 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
-from walks import misses, places_of, route, walk_along
+from walks import altered, misses, places_of, route, walk_along
 
 from knitter_ros.errors import Notices
 from knitter_ros.maps.radio.coverage import in_the_open
 from knitter_ros.maps.walkable import walkable_grid
 from knitter_ros.simulation.trajectory_scores import position_errors
 from knitter_ros.slam.walks.knitting import knit
+from knitter_ros.slam.walks.walk_graph import WalkGraph
 from knitter_ros.slam.walks.wifi_layout import stress
 
 RING = route((0, 0), (60, 0), (60, 50), (0, 50), (0, 0))
@@ -16,7 +19,7 @@ PIECES = [RING[first : first + 60] for first in range(0, len(RING) - 30, 30)]
 
 def knitted(walks, close_loops=True):
     notices = Notices()
-    graph, _ = knit(walks, places_of(walks), close_loops, notices)
+    knit(graph := WalkGraph(walks), places_of(walks), close_loops, notices)
     return graph, " ".join(notice.text for notice in notices.raised())
 
 
@@ -29,7 +32,8 @@ def shape_errors(graph, points):
 def test_closures_mend_a_walk_that_returns():
     points = route((0, 0), (40, 0), (40, 20), (40, 0), (0, 0))
     walk = walk_along(points, drift=0.4)
-    walk.lengths[len(walk) // 2 :] *= 1.1
+    longer = [1.0 + 0.1 * (n >= len(walk) // 2) for n in range(len(walk))]
+    walk = altered(walk, lambda n, step: replace(step, length=step.length * longer[n]))
     gaps = [
         abs(np.subtract(*knitted([walk], closing)[0].poses[[0, -1], :2] @ (1, 1j)))
         for closing in (False, True)
@@ -58,7 +62,7 @@ def test_a_walk_with_nothing_in_common_is_reported_and_set_apart():
 def test_marks_give_the_frame_even_if_it_is_turned():
     walk = walk_along(RING[:150], marks=[0, 70, 149], scale=1.05)
     turned = RING[:150] * 1j + 100
-    walk.marks = [type(m)(m.stamp, m.frame, 100 - m.y, m.x) for m in walk.marks]
+    walk.marks[:] = [type(m)(m.stamp, m.frame, 100 - m.y, m.x) for m in walk.marks]
     assert misses(knitted([walk])[0], turned).max() < 1.5
 
 

@@ -1,24 +1,31 @@
 import math
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from photo_walks import DOORS, photo_walk
-from walks import places_of, route, walk_along
+from walks import altered, places_of, route, walk_along
 
 from knitter_ros.errors import Notices
-from knitter_ros.model.estimates import InertialSegment, Step
+from knitter_ros.jobs.phone import PhoneJob
+from knitter_ros.model.estimates import InertialSegment
 from knitter_ros.model.geometry import Pose
 from knitter_ros.model.sensors import Label
+from knitter_ros.settings import Settings
 from knitter_ros.slam.landmarks.likelihood import drift_variances, option_densities
-from knitter_ros.slam.landmarks.live import LiveFusion
 from knitter_ros.slam.landmarks.mapping import fuse
 from knitter_ros.slam.landmarks.observations import SIGMAS, observations_of
+from knitter_ros.slam.walks.knitting import knit
+from knitter_ros.slam.walks.walk_graph import WalkGraph
 from knitter_ros.vision.recognition import Likeness, Method, fingerprint, wifi_ratio
 
 
 def fused(*walks, **method):
-    notices = Notices()
-    return fuse(walks, places_of(walks), 300, notices, Method(**method)), notices.summary()
+    notices, graph = Notices(), WalkGraph(walks)
+    knit(graph, places_of(walks), True, Notices())
+    result = fuse(graph, 300, notices, Method(**method))
+    return SimpleNamespace(graph=graph, **vars(result)), notices.summary()
 
 
 def door_errors(result, walk, doors):
@@ -53,7 +60,8 @@ def test_a_true_hypothesis_in_second_place_wins():
 
 def test_a_loop_with_the_phone_askew_is_dropped_with_the_reason():
     walk, doors = photo_walk(loops=5)
-    walk.turns[[440, 490]] += (0.5, -0.5)
+    askew = {440: 0.5, 490: -0.5}
+    walk = altered(walk, lambda n, step: replace(step, turn=step.turn + askew.get(n, 0.0)))
     result, notices = fused(walk)
     assert [bool(loop.dropped) for loop in result.loops] == [False, False, True, False, False]
     assert any("Loop 3 was dropped" in each.text for each in notices)
@@ -83,18 +91,23 @@ def test_a_walk_with_no_photos_is_placed_by_wifi_and_named():
     assert any(each.text.startswith("plain: no landmark in common") for each in notices)
 
 
-def test_legs_give_the_map_its_size():
+def test_inertial_segments_give_the_map_its_size():
     walk, doors = photo_walk(scale=1.12)
     points = route(*[(5, 5), (45, 5), (45, 25), (5, 25)] * 4)
     assert door_errors(fused(walk)[0], walk, doors).max() > 1.5
     for end in range(20, len(walk), 20):
-        walk.legs.append(InertialSegment(end / 2, 10.0, abs(points[end] - points[end - 20]), 0.5))
+        walk.log.segments.append(
+            InertialSegment(end / 2, 10.0, abs(points[end] - points[end - 20]), 0.5)
+        )
     assert door_errors(fused(walk)[0], walk, doors).max() < 0.6
 
 
 def test_a_name_stays_with_its_landmark():
     walk, doors = photo_walk()
-    walk.labels = [Label(walk.sightings[8].stamp + 1, "", " A 203\n"), Label(-50.0, "", "early")]
+    walk.log.labels = [
+        Label(walk.sightings[8].stamp + 1, "", " A 203\n"),
+        Label(-50.0, "", "early"),
+    ]
     result, notices = fused(walk)
     assert [each.name for each in result.landmarks if each.named] == ["A 203"]
     assert result.landmarks[doors[8]].name == "A 203"
@@ -103,18 +116,17 @@ def test_a_name_stays_with_its_landmark():
 
 def test_each_photo_updates_the_live_map():
     walk, _ = photo_walk(loops=2)
-    live, counts = LiveFusion("live", 200), []
+    job, counts = PhoneJob(Settings(landmark_particles=200)), []
+    job.begin_walk("live")
     pending = list(walk.sightings)
-    for node in range(1, len(walk)):
-        step = Step(walk.stamps[node], 0.5, walk.lengths[node], walk.turns[node], Pose())
-        due = [pending.pop(0)] if pending and pending[0].stamp <= step.stamp else []
-        assert live.update([step, *due])
-        if due:
-            live.polish()
-            counts.append(len(live.landmarks))
+    for step in walk.log.steps:
+        assert job.update(replace(step, field=None))
+        if pending and pending[0].stamp <= step.stamp:
+            assert job.update(pending.pop(0))
+            counts.append(len(job.preview().landmarks))
     assert counts == [*range(1, 8), *[7] * (len(counts) - 7)]
-    assert live.locate()[0][:2] == pytest.approx((40, 0), abs=1.0)
-    assert np.median(live.particles(50), axis=0)[:2] == pytest.approx((40, 0), abs=1.5)
+    assert job.estimate().pose[:2] == pytest.approx((40, 0), abs=1.0)
+    assert np.median(job.preview().particles, axis=0)[:2] == pytest.approx((40, 0), abs=1.5)
 
 
 def test_appearance_counts_only_where_landmarks_differ():

@@ -4,22 +4,19 @@ import numpy as np
 import pytest
 from photo_walks import simulated_photo_walk
 from scipy.spatial.transform import Rotation
+from walks import log_of
 
-from knitter_ros.jobs.phone import log_walk
 from knitter_ros.model.geometry import wrap
 from knitter_ros.model.sensors import Photo
 from knitter_ros.odometry.inertial.attitude import TICK
 from knitter_ros.odometry.inertial.zero_velocity import _integrate
 from knitter_ros.odometry.walk import Walk
-from knitter_ros.settings import Settings
 from knitter_ros.slam.landmarks.localizer import up_in_picture
 
 
 @pytest.fixture(scope="module")
 def logged():
-    return log_walk("walk", (record for _, record in simulated_photo_walk()[1]), Settings(), True)[
-        0
-    ]
+    return log_of(record for _, record in simulated_photo_walk()[1])[0]
 
 
 def test_raising_the_phone_is_no_step_and_turns_only_the_camera(logged):
@@ -38,9 +35,9 @@ def test_raising_the_phone_is_no_step_and_turns_only_the_camera(logged):
 
 def test_legs_measure_metres_within_their_stated_error(logged):
     track = simulated_photo_walk()[0].track()
-    ends = np.array([(leg.stamp - leg.duration, leg.stamp) for leg in logged.legs])
+    ends = np.array([(leg.stamp - leg.duration, leg.stamp) for leg in logged.segments])
     true = abs(np.diff(np.interp(ends, track[:, 0], track[:, 1:3] @ (1, 1j)))).ravel()
-    found, sigmas = np.array([(leg.distance, leg.sigma) for leg in logged.legs]).T
+    found, sigmas = np.array([(leg.distance, leg.sigma) for leg in logged.segments]).T
     assert len(true) >= 6
     assert np.mean(abs(found - true) < 2.5 * sigmas + 0.1) >= 0.85
     assert found.sum() == pytest.approx(true.sum(), rel=0.08)
@@ -50,7 +47,7 @@ def test_unusable_photos_are_counted_by_cause():
     records = [record for stamp, record in simulated_photo_walk()[1][:2500]]
     photo = next(each for each in records if isinstance(each, Photo))
     records += [replace(photo, stamp=photo.stamp + 5, data=b"text"), replace(photo, stamp=12.0)]
-    texts = " ".join(each.text for each in log_walk("walk", records, Settings(), True)[1])
+    texts = " ".join(each.text for each in log_of(records)[1])
     assert "cannot be opened" in texts
     assert "no IMU readings at their time" in texts
 

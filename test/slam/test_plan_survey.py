@@ -7,17 +7,16 @@ from scenes import said
 from walks import misses, places_of, plan_of, route, walk_along
 
 from knitter_ros.errors import KnitterError, Notices
+from knitter_ros.jobs.survey import SurveyJob
 from knitter_ros.localization.models.straight_lines import straight_headings
-from knitter_ros.localization.models.walls import ENTERING, Walls
+from knitter_ros.localization.models.walls import ENTERING, wall_likelihoods
+from knitter_ros.maps.distance_field import DistanceField
 from knitter_ros.maps.floorplan.plan import Georeference
-from knitter_ros.model.estimates import Step
-from knitter_ros.model.geometry import Pose
 from knitter_ros.model.sensors import WGS84, Mark
 from knitter_ros.settings import Settings
-from knitter_ros.slam.walks.live_survey import LiveSurvey
 from knitter_ros.slam.walks.magnetic_closures import WARP_COST, magnetic_closures, warp
+from knitter_ros.slam.walks.marks import by_node, mark_places
 from knitter_ros.slam.walks.plan_survey import PlanSurvey
-from knitter_ros.slam.walks.starts import marks_by_node
 from knitter_ros.slam.walks.walk_graph import WalkGraph
 
 CORRIDORS = [(4, 4, 36, 6), (34, 4, 36, 26), (20, 24, 36, 26), (20, 24, 22, 34)]
@@ -25,8 +24,16 @@ PATH = route((5, 5), (35, 5), (35, 25), (21, 25), (21, 33))
 
 
 def surveyed(plan, walks, **settings):
-    survey = PlanSurvey(plan, Settings(particles=3000, **settings), Notices())
-    return survey, survey.run(walks, places_of(walks))[0]
+    settings, graph = Settings(particles=3000, **settings), WalkGraph(walks or [walk_along(PATH)])
+    survey = PlanSurvey(plan, settings, Notices())
+    SurveyJob(settings, survey).place(graph, places_of(walks), Notices())
+    return survey, graph
+
+
+def live_survey(plan, **settings):
+    job = SurveyJob(Settings(), PlanSurvey(plan, Settings(**settings), Notices()))
+    job.begin_walk("live")
+    return job
 
 
 @pytest.mark.parametrize(
@@ -75,36 +82,46 @@ def test_a_marked_walk_places_one_with_no_start():
     assert together < 4.0 < 10.0 < alone
 
 
-def test_a_mark_made_on_the_way_locates_a_live_walker():
-    live = LiveSurvey(PlanSurvey(plan_of((1, 18, 59, 22)), Settings(), Notices()), "live")
-    assert live.locate() is None
-    assert live.update([Step(n / 2, 0.5, 0.7, 0.0, Pose()) for n in range(1, 20)])
-    assert live.locate()[1][0, 0] > 25
-    assert live.update([Mark(9.5, "map", 30, 20)])
-    pose, covariance = live.locate()
+def test_a_mark_made_on_the_way_locates_a_live_walker_and_the_path_before_it():
+    job = live_survey(plan_of((1, 18, 59, 22), north_up=True))
+    assert job.estimate() is None
+    assert all(map(job.update, walk_along(route((17, 20), (30, 20))).log.steps))
+    assert job.estimate().covariance[0, 0] > 25
+    assert job.update(Mark(9.5, "map", 30, 20))
+    pose, covariance = job.estimate()
     assert np.allclose(pose[:2], (30, 20), atol=0.5)
     assert covariance[0, 0] < 1
-    assert not live.update([])
+
+
+def test_a_first_mark_that_the_cloud_has_missed_begins_anew_and_a_later_one_moves_it():
+    job, walk = live_survey(plan_of(*CORRIDORS, north_up=True), start="21,30"), walk_along(PATH)
+    for step in walk.log.steps[:30]:
+        job.update(step)
+        job.estimate()
+    job.update(Mark(10.0, "map", PATH[20].real, PATH[20].imag))  # ten steps late
+    assert abs(job.preview().track[:, 1:3] @ (1, 1j) - PATH[:31]).max() < 1.5
+    job.update(Mark(14.0, "map", 10, 5))
+    assert job.estimate().pose[:2] == pytest.approx((11.4, 5), abs=0.5)
 
 
 def test_marks_in_degrees_need_a_plan_in_degrees_and_floors_are_named():
     walk, notices = walk_along(PATH), Notices()
-    walk.marks = [Mark(0.0, WGS84, 11.001, 49.0, 0), Mark(10.0, WGS84, 11.0, 49.002, 1)]
-    marks = marks_by_node(walk, Georeference(11, 49, 1e3, 1e3), notices)
+    walk.marks[:] = [Mark(0.0, WGS84, 11.001, 49.0, 0), Mark(10.0, WGS84, 11.0, 49.002, 1)]
+    marks = by_node(walk, mark_places(walk.log, Georeference(11, 49, 1e3, 1e3), notices))
     assert np.allclose([marks[0], marks[20]], [(1, 0), (0, 2)])
-    assert marks_by_node(walk, None, notices) == {}
+    assert mark_places(walk.log, None, notices) == []
     assert "from floor 0 to 1 between 1 s and 11 s" in notices.raised()[0].text
     assert "in degrees" in notices.raised()[1].text
 
 
 def test_wall_crossings_equal_sampling_each_step_finely(random):
-    walls = Walls(plan_of((1, 1, 5, 9), (5.1, 1, 9, 9)).grid)
+    field = DistanceField(plan_of((1, 1, 5, 9), (5.1, 1, 9, 9)).grid)
     before = random.uniform(3, 7, (2000, 2))
     after = before + random.uniform(-1, 1, (2000, 2))
     ends_free = (abs(before[:, 0] - 5.05) > 0.05) & (abs(after[:, 0] - 5.05) > 0.05)
     crossed = (before[:, 0] < 5) != (after[:, 0] < 5)
     assert np.array_equal(
-        (walls.likelihoods(before, after) <= ENTERING)[ends_free], crossed[ends_free]
+        (wall_likelihoods(field, before, after) <= ENTERING)[ends_free], crossed[ends_free]
     )
 
 

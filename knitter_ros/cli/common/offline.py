@@ -1,31 +1,25 @@
-"""What `map` and `survey` share: feeding recordings to a mapper, and saving its map."""
+"""What `map` and `survey` share: feeding recordings to a job, and saving its map."""
 
 import heapq
 import itertools
 import signal
 import time
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Protocol
 
 from knitter_ros.cli.common.console import progress, tell
 from knitter_ros.errors import KnitterError, Notice, printable
 from knitter_ros.io.folder.map_folder import MANIFEST, save_map
 from knitter_ros.io.recordings.recording import Carrier, Recording
-from knitter_ros.model.building import Floor
+from knitter_ros.jobs.job import Job, unused_name
+from knitter_ros.model.building import Building
 from knitter_ros.model.sensors import SensorRecord
 from knitter_ros.settings import Settings
 
 OPENED = 12  # recordings
 NAMED = 5  # recordings that one notice lists
-
-
-class Mapper(Protocol):
-    def add_walk(self, name: str, records: Iterable[SensorRecord]) -> list[Notice]: ...
-
-    def finish(self) -> Floor | None: ...
 
 
 class Interruption:
@@ -62,11 +56,9 @@ def _check_carrier(recording: Recording, carrier: Carrier, first: Recording) -> 
         )
 
 
-def map_and_save(
-    mapper: Mapper, recordings: list[Recording], settings: Settings, output: Path
-) -> int:
+def map_and_save(job: Job[Building], recordings: list[Recording], output: Path) -> int:
     """Captures of WiFi alone go with whichever walks they overlap in time."""
-    started = time.monotonic()
+    started, settings = time.monotonic(), job.settings
     captures = [each for each in recordings if each.is_open and each.carrier() is Carrier.NONE]
     walks = [each for each in recordings if each not in captures]
     if not walks:
@@ -84,10 +76,8 @@ def map_and_save(
             _check_carrier(recording, carrier, walks[0])
             total = sum(topic.count or 0 for topic in recording.chosen_topics())
             records = itertools.takewhile(lambda _: not interruption.asked, _with(recording, scans))
-            for notice in (
-                mapper.add_walk(name, progress(records, name, total or None))
-                + recording.notices.summary()
-            ):
+            found = job.add_walk(name, progress(records, name, total or None))
+            for notice in found + recording.notices.summary():
                 said[notice].append(name)
             recording.close()
             if interruption.asked:
@@ -100,7 +90,8 @@ def map_and_save(
         if (output / MANIFEST).exists():
             raise KeyboardInterrupt  # a part must not replace a whole map
         notices.append(Notice("Mapping was interrupted, so this is only the part done by then."))
-    built = mapper.finish()
+    building = job.finish()
+    built = building.main_floor if building else None
     if built and scans and not built.radio:
         offset = min(track[0, 0] for track in built.trajectories.values()) - scans[0].stamp
         notices.append(
@@ -111,11 +102,8 @@ def map_and_save(
         )
     tell(notices + (built.notices if built else []))
     if built is None:
-        lack = (
-            "no scan with enough returns"
-            if carrier is Carrier.LASER
-            else "no steps and no laser scans"
-        )
+        lack = "no steps and no laser scans"
+        lack = "no scan with enough returns" if carrier is Carrier.LASER else lack
         raise KnitterError(f"{walks[0].path}: has {lack}; run `knitter check` on it")
     built.notices[:0] = notices
     timings = {"wall_s": time.monotonic() - started, "cpu_s": time.process_time()}
@@ -136,10 +124,7 @@ def _attributed(notice: Notice, names: list[str]) -> Notice:
 
 def distinct_names(recordings: list[Recording]) -> list[str]:
     """The recordings' names; those that repeat get `-2`, `-3` and so on."""
-    taken = Counter(recording.name for recording in recordings)
-    names: list[str] = []
-    for recording in recordings:
-        numbered = (f"{recording.name}-{number}" for number in itertools.count(2))
-        spare = next(name for name in numbered if name not in taken and name not in names)
-        names.append(spare if recording.name in names else recording.name)
+    taken, names = {recording.name for recording in recordings}, list[str]()
+    for name in (recording.name for recording in recordings):
+        names.append(unused_name(name, {*taken, *names}) if name in names else name)
     return names

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,9 @@ SPACES = ("hallway", "open", "room")
 
 def write_floorplan(path: Path, plan: VectorPlan) -> None:
     features = [
-        _feature(space.outline, kind=space.kind, name=space.name, door=space.door)
+        _feature(
+            space.outline, kind=space.kind, name=space.name, door=space.door, named=space.named
+        )
         for space in plan.spaces
     ]
     features += [
@@ -36,6 +39,7 @@ def write_floorplan(path: Path, plan: VectorPlan) -> None:
             yaw=round(each.pose.yaw, 5),
             covariance=each.covariance.round(6).ravel().tolist(),
             photos=list(each.stamps),
+            walks=list(each.walks) or "",
             views=[[view.stamp, *(round(part, 3) for part in view[1:])] for view in each.views],
         )
         for each in plan.landmarks
@@ -62,7 +66,8 @@ def read_floorplan(path: Path) -> VectorPlan:
             facts, geometry = feature["properties"], shape(feature["geometry"])
             name, points = str(facts.get("name") or ""), shapely.get_coordinates(geometry)
             if facts.get("kind") in SPACES:
-                spaces.append(Space(facts["kind"], geometry, name, str(facts.get("door") or "")))
+                door = str(facts.get("door") or "")
+                spaces.append(Space(facts["kind"], geometry, name, door, facts.get("named")))
             elif facts.get("kind") == "wall":
                 pairs = np.column_stack([points[:-1], points[1:]]).tolist()
                 walls += [(*pair, bool(facts.get("seen"))) for pair in pairs]
@@ -71,46 +76,36 @@ def read_floorplan(path: Path) -> VectorPlan:
         unrecognised = tuple(map(float, content.get("unrecognised_photos", ())))
     except (ValueError, LookupError, TypeError, AttributeError, shapely.errors.ShapelyError):
         raise KnitterError(f"{path}: is damaged; restore it, or make the map again") from None
+    spaces = _with_origins(spaces, numbered=bool(walls) and not landmarks)
     return VectorPlan(spaces, np.reshape(walls, (-1, 5)), landmarks, unrecognised)
+
+
+def _with_origins(spaces: list[Space], numbered: bool) -> list[Space]:
+    """Tell users' names from ours where `named` is missing, or a name was edited in the file.
+
+    A plan from a grid is `numbered`: its rooms are "Room 1", "Room 2" and so on, in their order.
+    """
+    result, number = [], 0
+    for each in spaces:
+        number += each.kind == "room"
+        ours = f"Room {number}" if each.named is None else r"Room \d+"
+        theirs = numbered and each.name and not re.fullmatch(ours, each.name)
+        result.append(replace(each, named=bool(each.named or theirs)))
+    return result
 
 
 def _landmark(name: str, place: list[float], facts: dict[str, Any]) -> Landmark:
     pose = Pose(place[0], place[1], float(facts.get("yaw", 0.0)))
     if not math.isfinite(sum(pose)):
         raise ValueError("not a place")
+    stamps = tuple(map(float, facts.get("photos", ())))
+    walks = tuple(map(str, facts.get("walks", ())))
     return Landmark(
         name,
         pose,
         np.reshape(np.array(facts.get("covariance", [0] * 9), float), (3, 3)),
         tuple(View(*map(float, view)) for view in facts.get("views", ())),
-        tuple(map(float, facts.get("photos", ()))),
+        stamps,
         bool(facts.get("named")),
-    )
-
-
-def with_names_of(plan: VectorPlan, earlier: VectorPlan) -> VectorPlan:
-    """`plan`, whose unnamed landmarks take the names that users gave to the same photos."""
-    given = {stamp: each.name for each in earlier.landmarks if each.named for stamp in each.stamps}
-    names = {}
-    for each in plan.landmarks:
-        known = [given[stamp] for stamp in each.stamps if stamp in given]
-        if known and not each.named:
-            names[each.name] = max(known, key=known.count)
-    return renamed(plan, names)
-
-
-def renamed(plan: VectorPlan, names: dict[str, str]) -> VectorPlan:
-    """A room that bears its door's name follows the door."""
-    return replace(
-        plan,
-        landmarks=[
-            replace(each, name=names[each.name], named=True) if each.name in names else each
-            for each in plan.landmarks
-        ],
-        spaces=[
-            replace(
-                each, name=names.get(each.name, each.name), door=names.get(each.door, each.door)
-            )
-            for each in plan.spaces
-        ],
+        walks if len(walks) == len(stamps) else (),
     )

@@ -11,6 +11,7 @@ from knitter_ros.model.geometry import Pose
 from knitter_ros.model.laser_state import Closure, Edge, Keyframe, LaserState, WalkState
 
 SCAN_PARTS = ("surfels", "hits", "clear")
+ATTACHMENTS = ("image_keyframes", "cloud_keyframes")
 
 
 def write_laser_state(path: Path, state: LaserState) -> None:
@@ -31,6 +32,7 @@ def write_laser_state(path: Path, state: LaserState) -> None:
     }
     for name in SCAN_PARTS:
         arrays |= ragged(name, [getattr(each.scan, name) for each in state.keyframes])
+    arrays |= {name: part for name in ATTACHMENTS if (part := getattr(state, name)) is not None}
     np.savez(path, **arrays)
 
 
@@ -55,4 +57,7 @@ def read_laser_state(path: Path) -> LaserState:
             )
             for row in arrays["closures"]
         ]
-        return LaserState(walks, keyframes, arrays["poses"].reshape(len(keyframes), 3), closures)
+        nodes = np.arange(len(keyframes), dtype=np.int32)  # a number that is none of them raises
+        owners = {name: nodes[arrays[name]] for name in ATTACHMENTS if name in arrays}
+        poses = arrays["poses"].reshape(len(keyframes), 3)
+        return LaserState(walks, keyframes, poses, closures, **owners)

@@ -27,7 +27,8 @@ FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 REPORT = "report.html"
 IMAGES, CLOUD, LASER = "images.npz", "cloud.ply", "laser.npz"
-MAGNETIC, MICROTESLAS = "magnetic.csv", (1.0, 1.0, 1e6, 1e6)
+MAGNETIC = "magnetic.csv"
+MICROTESLAS = (1.0, 1.0, 1e6, 1e6)  # the factors on its columns
 CLOSURES = "closures.csv"
 
 
@@ -51,8 +52,11 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def read_trajectories(folder: Path) -> dict[str, Array]:
-    read_manifest(folder)
-    return {path.stem: read_tum(path) for path in sorted((folder / "trajectories").glob("*.tum"))}
+    """Those of the map's own walks, in their order. A user may keep other files beside them."""
+    walks = read_manifest(folder).get("walks")
+    paths = {path.stem: path for path in sorted((folder / "trajectories").glob("*.tum"))}
+    names = map(str, walks) if isinstance(walks, list) else paths
+    return {name: read_tum(paths[name]) for name in names if name in paths}
 
 
 def check_destination(folder: Path) -> None:
@@ -82,14 +86,8 @@ def save_map(
             (staged / "trajectories").mkdir()
             for name, track in built.trajectories.items():
                 write_tum(staged / "trajectories" / f"{name}.tum", track)
-            np.savetxt(
-                staged / CLOSURES,
-                built.closures.reshape(-1, 4),
-                "%.3f",
-                ",",
-                header="x1,y1,x2,y2",
-                comments="",
-            )
+            ends = built.closures.reshape(-1, 4)
+            np.savetxt(staged / CLOSURES, ends, "%.3f", ",", header="x1,y1,x2,y2", comments="")
             if built.radio:
                 write_radio_files(staged / "radio", built.radio, list(built.trajectories))
             _save_extras(staged, built)
@@ -125,13 +123,14 @@ def save_map(
 
 
 def _save_plan(staged: Path, folder: Path, built: Floor, plan: VectorPlan) -> Floor:
-    """Landmarks keep the names that they have in the map being replaced."""
-    from knitter_ros.io.folder import floorplan_file  # slow to load
+    """Landmarks and rooms keep the names that they have in the map being replaced."""
+    # Both are slow to load.
+    from knitter_ros.io.folder.floorplan_file import FLOORPLAN, read_floorplan, write_floorplan
+    from knitter_ros.maps.floorplan.names import with_names_of
 
-    name = floorplan_file.FLOORPLAN
     with contextlib.suppress(FileNotFoundError, KnitterError):
-        plan = floorplan_file.with_names_of(plan, floorplan_file.read_floorplan(folder / name))
-    floorplan_file.write_floorplan(staged / name, plan)
+        plan = with_names_of(plan, read_floorplan(folder / FLOORPLAN))
+    write_floorplan(staged / FLOORPLAN, plan)
     return dataclasses.replace(built, plan=plan)
 
 
@@ -167,13 +166,14 @@ def _files(folder: Path) -> list[str]:
 
 
 def _carry_over(folder: Path, staged: Path) -> None:
-    if not (folder / MANIFEST).exists():
-        return
-    ours = read_manifest(folder).get("files", [])
-    for name in _files(folder):
-        if name not in ours and not (staged / name).exists():
-            (staged / name).parent.mkdir(parents=True, exist_ok=True)
-            try:
-                os.link(folder / name, staged / name, follow_symlinks=False)
-            except OSError:
-                shutil.copy2(folder / name, staged / name, follow_symlinks=False)
+    """A file of the user's whose name the new map needs gets `.yours` before its ending."""
+    ours = read_manifest(folder).get("files", []) if (folder / MANIFEST).exists() else []
+    for name in (name for name in _files(folder) if name not in ours):
+        source, kept = folder / name, staged / name
+        while os.path.lexists(kept):
+            kept = kept.with_suffix(f".yours{kept.suffix}")
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            os.link(source, kept, follow_symlinks=False)
+        except OSError:
+            shutil.copy2(source, kept, follow_symlinks=False)

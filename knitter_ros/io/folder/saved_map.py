@@ -30,8 +30,6 @@ def load_map(folder: Path) -> Floor:
     """What `save_map` was given, but with cells that are only free, occupied or unknown."""
     manifest, tracks = read_manifest(folder), read_trajectories(folder)
     try:
-        order = [name for name in manifest.get("walks", ()) if name in tracks]
-        tracks = {name: tracks[name] for name in [*order, *tracks]}
         notices = [Notice(str(text)) for text in manifest.get("warnings", ())]
         notices += [Notice(str(text), warning=False) for text in manifest.get("notes", ())]
         loops = tuple(
@@ -86,13 +84,5 @@ def open_map(path: Path, scale: float, notices: Notices) -> Floor:
         return load_map(path)
     plan = read_plan(path, notices, scale)
     rooms = [Space("room", outline, name) for name, outline in plan.rooms.items()]
-    return Floor(
-        plan.grid,
-        {},
-        np.empty((0, 2, 2)),
-        {},
-        [],
-        plan=VectorPlan(rooms, np.empty((0, 5))),
-        north=0.0 if plan.north_up else None,
-        has_gaps=plan.has_gaps,
-    )
+    shapes, north = VectorPlan(rooms, np.empty((0, 5))), 0.0 if plan.north_up else None
+    return Floor.unwalked(plan.grid, plan=shapes, north=north, has_gaps=plan.has_gaps)

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from knitter_ros.io.messages.images import raw_photo
+from knitter_ros.model.estimates import Refusal
 from knitter_ros.model.geometry import Array, Pose, yaw_from_quaternion
 from knitter_ros.model.sensors import (
     CameraInfo,
+    GivenStart,
     ImuSample,
     Label,
     LaserScan,
@@ -23,6 +25,7 @@ from knitter_ros.model.sensors import (
     PointCloud,
     Pressure,
     SensorRecord,
+    TiltedScan,
     Vector,
     WheelOdometry,
     WifiReading,
@@ -88,6 +91,16 @@ def cloud_table(message: Any) -> Array:
         raise ValueError("a layout that does not fit their data") from None
 
 
+def cloud_columns(message: Any, names: tuple[str, ...]) -> Array:
+    table = cloud_table(message)
+    if not set(names) <= set(table.dtype.names or ()):
+        raise ValueError(f"other fields than {', '.join(names)}")
+    rows = np.column_stack([table[name] for name in names]).astype(float)
+    if not np.isfinite(rows).all():
+        raise ValueError("values that are not finite")
+    return rows
+
+
 def point_cloud(message: Any) -> PointCloud:
     table = cloud_table(message)
     names = table.dtype.names or ()
@@ -150,6 +163,19 @@ def camera_info(message: Any) -> CameraInfo:
 
 def label(message: Any) -> Label:
     return Label(float(message.stamp.sec + message.stamp.nanosec / 1e9), "", message.frame_id)
+
+
+def given_start(message: Any) -> GivenStart:
+    return GivenStart(label(message).stamp, "", message.frame_id)
+
+
+def refusal(message: Any) -> Refusal:
+    return Refusal(label(message).stamp, message.frame_id)
+
+
+def tilted_scan(message: Any) -> TiltedScan:
+    scan = laser_scan(message)
+    return TiltedScan(scan.stamp, scan.frame, scan)
 
 
 def wifi_scan(message: Any) -> WifiScan:

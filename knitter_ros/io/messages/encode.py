@@ -10,6 +10,7 @@ from knitter_ros.io.messages.types import make
 from knitter_ros.model.geometry import Array, Pose
 from knitter_ros.model.sensors import (
     CameraInfo,
+    GivenStart,
     ImuSample,
     Label,
     LaserScan,
@@ -24,7 +25,7 @@ from knitter_ros.model.sensors import (
     WifiScan,
 )
 
-FLOAT32 = 7  # sensor_msgs/PointField
+FLOAT32, FLOAT64 = 7, 8  # sensor_msgs/PointField
 NOT_GIVEN = np.array([-1.0] + [0.0] * 8)  # REP 145: this covariance marks an absent reading
 
 
@@ -61,14 +62,14 @@ def odometry(head: Any, child: str, planar: Pose, velocity: Pose, covariance: Ar
     )
 
 
-def float_cloud(head: Any, names: Sequence[str], rows: Array) -> Any:
-    """A PointCloud2 with one 32-bit field for each column of `rows`."""
+def float_cloud(head: Any, names: Sequence[str], rows: Array, size: int = 4) -> Any:
+    """A PointCloud2 with one field for each column of `rows`, of `size` bytes: 4 or 8."""
+    kind = FLOAT32 if size == 4 else FLOAT64
     fields = [
-        make("sensor_msgs/PointField", name, 4 * column, FLOAT32, 1)
-        for column, name in enumerate(names)
+        make("sensor_msgs/PointField", name, size * n, kind, 1) for n, name in enumerate(names)
     ]
-    data = np.ascontiguousarray(rows, "<f4").reshape(-1).view(np.uint8)
-    shape = 1, len(rows), fields, False, 4 * len(names), len(data)
+    data = np.ascontiguousarray(rows, f"<f{size}").reshape(-1).view(np.uint8)
+    shape = 1, len(rows), fields, False, size * len(names), len(data)
     return make("sensor_msgs/PointCloud2", head, *shape, data, True)
 
 
@@ -162,7 +163,7 @@ def _camera_info(info: CameraInfo) -> Any:
     )
 
 
-def _label(label: Label) -> Any:
+def _label(label: Label | GivenStart) -> Any:
     """A header is the one standard message that is a stamp and a text, and nothing else."""
     return header(label.stamp, label.text.replace("\0", ""))
 
@@ -192,4 +193,5 @@ SENSOR_TOPICS: dict[type, tuple[str, str, Callable[[Any], Any]]] = {
     Photo: ("image/compressed", "sensor_msgs/msg/CompressedImage", photo),
     CameraInfo: ("camera_info", "sensor_msgs/msg/CameraInfo", _camera_info),
     Label: ("landmark_name", "std_msgs/msg/Header", _label),
+    GivenStart: ("survey_start", "std_msgs/msg/Header", _label),
 }

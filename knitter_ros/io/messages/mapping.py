@@ -13,8 +13,8 @@ from knitter_ros.model.geometry import Array, Pose
 from knitter_ros.model.sensors import Mounting
 
 PLANAR = np.ix_([0, 1, 5], [0, 1, 5])  # x, y and yaw in a ROS covariance
-# The variance of z, roll and pitch, which are not measured. Its odd value also tells our odometry
-# from a robot's own on the same topic.
+# The variance of z, roll and pitch, which are not measured. Programs that read or send `odom` tell
+# ours from a robot's own by its odd value.
 UNMEASURED = 40_404.0
 KEYFRAME_FIELDS = ("x", "y", "z", "normal_x", "normal_y", "flat", "loose", "kind")
 ORIGIN, SURFEL, HIT, CLEAR = range(4)  # values of `kind`

@@ -1,6 +1,7 @@
-"""The messages of sightings, legs and landmarks, in both directions."""
+"""The messages of sightings, inertial segments and landmarks, in both directions."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from knitter_ros.io.messages import decode, encode
 from knitter_ros.io.messages.types import make
 from knitter_ros.model.building import Landmark, View
 from knitter_ros.model.estimates import Features, InertialSegment, Sighting, WallHypothesis
-from knitter_ros.model.geometry import Array, Pose
+from knitter_ros.model.geometry import Pose
 
 LEVEL_FRAME = "camera_level"  # x along the camera's level forward direction, y left
 HYPOTHESIS_FIELDS = (*WallHypothesis._fields, "z", "turn", "since_step")
@@ -17,16 +18,6 @@ FEATURE_LAYOUT = np.dtype([("x", "<f4"), ("y", "<f4"), ("z", "<f4"), ("sift", "u
 VIEW_FIELDS = ("x", "y", "z", "yaw", "landmark", "camera_x", "camera_y", "left", "right", "across")
 NO_WALL = WallHypothesis(*[0.0] * 8)  # carries the heading of a photo with no hypotheses
 UINT8 = 2  # sensor_msgs/PointField
-
-
-def _columns(message: Any, names: tuple[str, ...]) -> Array:
-    table = decode.cloud_table(message)
-    if not set(names) <= set(table.dtype.names or ()):
-        raise ValueError(f"other fields than {', '.join(names)}")
-    rows = np.column_stack([table[name] for name in names]).astype(float)
-    if not np.isfinite(rows).all():
-        raise ValueError("values that are not finite")
-    return rows
 
 
 def hypotheses_message(sighting: Sighting) -> Any:
@@ -37,7 +28,7 @@ def hypotheses_message(sighting: Sighting) -> Any:
 
 def sighting_record(message: Any) -> Sighting:
     """Without its features, which have a message of their own."""
-    rows = _columns(message, HYPOTHESIS_FIELDS)
+    rows = decode.cloud_columns(message, HYPOTHESIS_FIELDS)
     if not len(rows):
         raise ValueError("no points")
     hypotheses = tuple(WallHypothesis(*row) for row in rows[:, :-3].tolist() if row[0] > 0)
@@ -59,22 +50,23 @@ def features_message(stamp: float, frame: str, features: Features) -> Any:
     return make("sensor_msgs/PointCloud2", encode.header(stamp, frame), *shape, data, True)
 
 
-def features_record(message: Any) -> tuple[float, Features]:
+def features_record(message: Any) -> Sighting:
+    """A sighting that has only its stamp and its features."""
     size = FEATURE_LAYOUT.itemsize
     if message.point_step != size or len(message.data) != size * message.width:
         raise ValueError("another layout than x, y, z and 128 bytes of sift")
     table = np.frombuffer(message.data, FEATURE_LAYOUT)
     rays = np.column_stack([table["x"], table["y"]])
-    return decode.stamp(message), Features(rays, table["sift"].copy())
+    return Sighting(decode.stamp(message), math.nan, 0.0, (), Features(rays, table["sift"].copy()))
 
 
-def segment_message(leg: InertialSegment, base_frame: str) -> Any:
-    """The pose is the leg's length along x, and the twist its mean speed."""
+def segment_message(segment: InertialSegment, base_frame: str) -> Any:
+    """The pose is the segment's length along x, and the twist its mean speed."""
     covariance = np.zeros(36)
-    covariance[0] = leg.sigma**2
-    speed = Pose(leg.distance / leg.duration)
-    head = encode.header(leg.stamp, "standstill")
-    return encode.odometry(head, base_frame, Pose(leg.distance), speed, covariance)
+    covariance[0] = segment.sigma**2
+    speed = Pose(segment.distance / segment.duration)
+    head = encode.header(segment.stamp, "standstill")
+    return encode.odometry(head, base_frame, Pose(segment.distance), speed, covariance)
 
 
 def segment_record(message: Any) -> InertialSegment:
@@ -85,7 +77,7 @@ def segment_record(message: Any) -> InertialSegment:
     return InertialSegment(decode.stamp(message), distance / speed, distance, math.sqrt(variance))
 
 
-def views_message(stamp: float, frame: str, landmarks: list[Landmark]) -> Any:
+def views_message(stamp: float, frame: str, landmarks: Sequence[Landmark]) -> Any:
     rows = [
         (*each.pose[:2], 0.0, each.pose.yaw, index, *view[1:])
         for index, each in enumerate(landmarks)
@@ -97,7 +89,7 @@ def views_message(stamp: float, frame: str, landmarks: list[Landmark]) -> Any:
 
 def viewed_landmarks(message: Any) -> list[Landmark]:
     """As much of each landmark as it takes to draw the floor."""
-    rows, landmarks = _columns(message, VIEW_FIELDS), []
+    rows, landmarks = decode.cloud_columns(message, VIEW_FIELDS), []
     for index in np.unique(rows[:, 4]):
         own = rows[rows[:, 4] == index]
         views = tuple(View(0.0, *row) for row in own[:, 5:].tolist())

@@ -1,7 +1,6 @@
 """The messages of steps and particles, in both directions."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -39,10 +38,6 @@ def step_record(message: Any) -> Step:
     return Step(
         decode.stamp(message), duration, twist.linear.x * duration, twist.angular.z * duration, pose
     )
-
-
-def with_field(step: Step, fields: dict[float, MagneticField]) -> Step:
-    return replace(step, field=fields[step.stamp].field) if step.stamp in fields else step
 
 
 def particles_message(stamp: float, frame: str, poses: Array) -> Any:

@@ -24,7 +24,8 @@ USUAL_NAMES = {  # endings of topic names, the likeliest first
     "imu_topic": ("imu/data", "imu/data_raw", "imu"),
     "odom_topic": ("wheel/odom", "odom"),
 }
-BESIDE_STEPS = (Kind.MAGNETIC, Kind.PRESSURE, Kind.MARKS, Kind.PHOTOS, Kind.CALIBRATION, Kind.NAMES)
+BESIDE_STEPS = [Kind.MAGNETIC, Kind.PRESSURE, Kind.MARKS, Kind.PHOTOS, Kind.CALIBRATION]
+BESIDE_STEPS += [Kind.NAMES, Kind.START]
 
 
 class Carrier(Enum):

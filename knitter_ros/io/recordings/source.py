@@ -22,6 +22,7 @@ class Kind(Enum):
     PHOTOS = "photos"
     CALIBRATION = "camera calibration"
     NAMES = "landmark names"
+    START = "survey start"
     TF = "transforms"
     OTHER = "not used"
 

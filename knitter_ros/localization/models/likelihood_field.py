@@ -6,15 +6,18 @@ import numpy as np
 from scipy import ndimage
 
 from knitter_ros.compiled import kernel
-from knitter_ros.maps.occupancy import FREE, OCCUPIED, UNKNOWN, trinary
-from knitter_ros.model.building import OccupancyGrid
+from knitter_ros.maps.distance_field import DistanceField
 from knitter_ros.model.geometry import Array, Pose, wrap
 
 WIDTHS = (0.5, 0.3, 0.2, 0.1, 0.1, 0.07)  # m; of the robust kernel, round by round
-HIT_SIGMA, ON_WALL, OFF_WALL = 0.15, 0.15, 0.3  # m; the first is wide, as hits err together
-# m; in a circle; m; of a scan
-SEARCH_STEP, SEARCH_TURNS, SEARCH_BLUR, SEARCH_HITS = 0.3, 90, 0.35, 48
-DISTINCT = (1.0, math.radians(15))
+HIT_SIGMA = 0.15  # m; wide, as hits err together
+ON_WALL = 0.15  # m from a wall, within which a hit is on it
+OFF_WALL = 0.3  # m from a wall, beyond which a hit speaks against the map
+SEARCH_STEP = 0.3  # m between the places that a search tries
+SEARCH_TURNS = 90  # headings that it tries at each
+SEARCH_BLUR = 0.35  # m; the standard deviation of its likelihood
+SEARCH_HITS = 48  # of a scan that it uses
+DISTINCT = (1.0, math.radians(15))  # m or rad between two poses that are not the same
 
 
 @kernel("Tuple((f8[::1], i8[::1]))(f4[:, ::1], i8[:, ::1], i8[:, :, ::1])")
@@ -35,18 +38,14 @@ def _best_turns(scores: Array, cells: Array, offsets: Array) -> tuple[Array, Arr
 
 
 class LikelihoodField:
-    def __init__(self, grid: OccupancyGrid) -> None:
-        self._origin, self._cell, states = np.array(grid.origin), grid.resolution, trinary(grid)
-        faces = (states == OCCUPIED) & ndimage.binary_dilation(states == FREE)
-        self.has_walls = bool(faces.any())
-        self._distances = (ndimage.distance_transform_edt(~faces) * self._cell).astype(np.float32)
-        self._known = (states != UNKNOWN).astype(np.uint8)
+    def __init__(self, field: DistanceField) -> None:
+        self._origin, self._cell, self._distances = field.origin, field.cell, field.to_faces
+        self._known = (field.free | field.occupied).astype(np.uint8)
         self._every = max(round(SEARCH_STEP / 2 / self._cell), 1)
-        coarse = slice(None, None, self._every)
-        self._scores = np.ascontiguousarray(
-            np.exp(-0.5 * (self._distances[coarse, coarse] / SEARCH_BLUR) ** 2)
-        )
-        self._free = np.ascontiguousarray(2 * np.argwhere(states[coarse, coarse][::2, ::2] == FREE))
+        coarse = self._distances[:: self._every, :: self._every]
+        self._scores = np.ascontiguousarray(np.exp(-0.5 * (coarse / SEARCH_BLUR) ** 2))
+        tried = field.free[:: 2 * self._every, :: 2 * self._every]
+        self._free = np.ascontiguousarray(2 * np.argwhere(tried))
 
     def search(self, hits: Array, count: int) -> list[Pose]:
         """The best distinct poses of rows of (x, y), anywhere on the floor."""
@@ -74,22 +73,22 @@ class LikelihoodField:
             arms = points - pose[:2]
             dx = (east - west) / 2 / self._cell
             dy = (north - south) / 2 / self._cell
-            slopes = np.column_stack([dx, dy, dy * arms[:, 0] - dx * arms[:, 1]]).clip(-50, 50)
-            weighted = slopes.T * (here < 3 * width) / (1 + (here / width) ** 2) ** 2 / HIT_SIGMA**2
-            information = weighted @ slopes + prior
+            jacobian = np.column_stack([dx, dy, dy * arms[:, 0] - dx * arms[:, 1]]).clip(-50, 50)
+            weighted = (
+                jacobian.T * (here < 3 * width) / (1 + (here / width) ** 2) ** 2 / HIT_SIGMA**2
+            )
+            information = weighted @ jacobian + prior
             pose -= np.linalg.solve(information, weighted @ here + prior @ (pose - guess))
-        return Pose(float(pose[0]), float(pose[1]), float(wrap(pose[2]))), np.linalg.inv(
-            information
-        )
+        x, y, yaw = pose.tolist()
+        return Pose(x, y, wrap(yaw)), np.linalg.inv(information)
 
-    def verdict(self, hits: Array, pose: Pose) -> tuple[float, float]:
+    def agreement(self, hits: Array, pose: Pose) -> tuple[float, float]:
         """The shares of the hits that lie on walls, and that lie where the map knows of none."""
         points = pose.apply(hits)
         distances = self._at(self._distances, points, 1, 9.0)
         known = self._at(self._known, points, 0, 0)
-        return float(np.mean(distances < ON_WALL)), float(
-            np.mean((distances > OFF_WALL) & (known > 0))
-        )
+        against = (distances > OFF_WALL) & (known > 0)
+        return float(np.mean(distances < ON_WALL)), float(np.mean(against))
 
     def _at(self, cells: Array, points: Array, order: int, outside: float) -> Array:
         where = np.moveaxis((points - self._origin)[..., ::-1] / self._cell - 0.5, -1, 0)

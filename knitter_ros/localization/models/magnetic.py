@@ -6,13 +6,18 @@ import numpy as np
 from scipy import ndimage
 
 from knitter_ros.compiled import kernel
+from knitter_ros.localization.particle_filter import ParticleFilter, SensorModel
+from knitter_ros.model.estimates import Increment
 from knitter_ros.model.geometry import Array
+from knitter_ros.odometry.inertial.compass import signatures
+from knitter_ros.odometry.walk import WalkLog
 
-CELL, NEARBY = 0.5, 1.2  # m; the latter is the standard deviation within which steps are pooled
+CELL = 0.5  # m
+NEARBY = 1.2  # m; the standard deviation within which steps are pooled
 NOISE = 2e-6  # T between two passes
 UNKNOWN_STEPS = 0.7  # pooled steps at which the map counts as much as no map
 POWER = 0.2  # of a step's likelihood ratio, as neighbouring steps err together
-MOST_TRUST = 0.95
+MOST_TRUST = 0.95  # share of the likelihood that the map may decide
 REMEMBERED = 8192  # cells whose likelihood is kept during a step, as particles crowd together
 
 
@@ -52,7 +57,7 @@ def _likelihoods(
     return result
 
 
-class MagneticModel:
+class MagneticMap:
     """`samples` has rows of (x, y, level size, up), which are the same from any heading."""
 
     def __init__(self, samples: Array) -> None:
@@ -78,3 +83,12 @@ class MagneticModel:
         anywhere = _density(level, up, *self._spread)
         left, bottom = self._corner
         return _likelihoods(self._table, left, bottom, places, level, up, anywhere)
+
+
+def magnetic_model(field: MagneticMap, log: WalkLog) -> SensorModel:
+    def weigh(particles: ParticleFilter, step: Increment) -> float:
+        if (measured := log.steps[step.index - 1].field) is None:
+            return 1.0
+        return particles.weigh(field.likelihoods(signatures(np.array(measured)), particles.states))
+
+    return weigh

@@ -10,7 +10,9 @@ from knitter_ros.maps.radio.radio_map import scan_summary
 from knitter_ros.model.building import RadioSurvey
 from knitter_ros.model.geometry import Array
 
-COMMON, UNCOMMON, LEVELS = 1.0, 0.4, 0.2  # weights
+COMMON = 1.0  # score for an access point that both scans have
+UNCOMMON = 0.4  # against one that only either has
+LEVELS = 0.2  # for equal levels
 LEVEL_SPAN = 10.0  # dB of difference that counts neither for nor against
 POWER = 6.0  # log likelihood between no access point in common and all
 

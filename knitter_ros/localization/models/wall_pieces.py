@@ -10,13 +10,18 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
+from knitter_ros.maps.distance_field import skew_from
 from knitter_ros.model.geometry import Array
 
 STRAY = 2  # cells in a piece that is no wall
 BRIDGE = 3  # cells by which pieces are grown, to see them as whole
-SPAN, OPEN_GROUND = 6.0, 0.7  # m to a wall on either side; likelihood of a step that has none
-EDGE_BLUR, PIECE_BLUR, NEIGHBOURHOOD = 2, 4, 20  # cells
-STRAIGHT, SKEW_SIGMA = math.radians(6), math.radians(6)  # turn in one step; from the walls
+SPAN = 6.0  # m to a wall on either side, within which a step is between walls
+OPEN_GROUND = 0.7  # likelihood of a step that is not
+EDGE_BLUR = 2  # cells over which the edge of a piece is found
+PIECE_BLUR = 4  # cells over which the direction of a piece is found
+NEIGHBOURHOOD = 20  # cells over which the pieces' directions are pooled
+STRAIGHT = math.radians(6)  # of turn in one straight step, at most
+SKEW_SIGMA = math.radians(6)  # between such a step and the walls
 ALONG_WALLS = 0.4  # by which a straight step along square walls is likelier than another
 
 
@@ -35,7 +40,7 @@ class WallPieces:
         result = np.where(self._between[rows, columns] & on_map, 1.0, OPEN_GROUND)
         if abs(turn) < STRAIGHT:
             walls = self._directions[rows // PIECE_BLUR, columns // PIECE_BLUR]
-            skew = np.angle(np.exp(4j * headings) * walls.conj()) / 4
+            skew = skew_from(walls, headings)
             result *= 1 + ALONG_WALLS * abs(walls) * np.exp(-((skew / SKEW_SIGMA) ** 2) / 2)
         return result
 
@@ -53,7 +58,7 @@ def _between_walls(solid: Array, reach: int) -> Array:
 
 
 def _square_directions(solid: Array) -> Array:
-    """As `Walls.direction_at` has them, for every `PIECE_BLUR` cells.
+    """As `DistanceField.direction_at` has them, for every `PIECE_BLUR` cells.
 
     A piece's two faces agree at twice the bearing, and its ends mostly cancel there. Only then is
     the bearing doubled again, so that square walls agree.

@@ -1,20 +1,20 @@
-"""What a plan says of a step: whether it goes through a wall, and which way the walls run."""
+"""What whole walls say of a step: whether it goes through one."""
 
 import math
 
 import numpy as np
-from scipy import ndimage
 
 from knitter_ros.compiled import kernel
-from knitter_ros.maps.occupancy import FREE, trinary
-from knitter_ros.model.building import OccupancyGrid
+from knitter_ros.localization.particle_filter import SensorModel
+from knitter_ros.maps.distance_field import DistanceField
 from knitter_ros.model.geometry import Array
 
 # Plans are a little wrong, so no step is impossible. These are likelihoods against a free step.
-ENTERING, INSIDE, BRUSHING = 0.003, 0.3, 0.5
+ENTERING = 0.003  # of one that enters a wall
+INSIDE = 0.3  # of one that ends in a wall
+BRUSHING = 0.5  # of one that ends touching a wall
 ELBOW_ROOM = 0.4  # m from a wall, within which a step brushes it
 CREEP = 0.7  # cells that a step is followed at a time, near a wall's face
-DIRECTION_CELL, DIRECTION_BLUR = 1.0, 3.0  # m
 
 
 @kernel("f8[::1](f4[:, ::1], f8, f8, f8, f8[:, ::1], f8[:, ::1])")
@@ -50,52 +50,10 @@ def _likelihoods(
     return result
 
 
-class Walls:
-    def __init__(self, grid: OccupancyGrid) -> None:
-        self._grid = grid
-        self.free = trinary(grid) == FREE
-        self.free_area = float(self.free.sum()) * grid.resolution**2
-        clearance = ndimage.distance_transform_edt(np.pad(self.free, 1))[1:-1, 1:-1]
-        clearance = np.ascontiguousarray(clearance * grid.resolution, np.float32)
-        depths = ndimage.distance_transform_cdt(~self.free)  # cells; never above the true distance
-        self._clearance = clearance - depths.clip(0).astype(np.float32) * np.float32(
-            grid.resolution
-        )
-        self._stride = max(round(DIRECTION_CELL / grid.resolution), 1)
-        self._directions = self._square_directions(clearance)
+def wall_likelihoods(field: DistanceField, before: Array, after: Array) -> Array:
+    """For steps between rows that start with (x, y)."""
+    return _likelihoods(field.clearance, *field.grid.origin, field.cell, before, after)
 
-    def likelihoods(self, before: Array, after: Array) -> Array:
-        """For steps between rows that start with (x, y)."""
-        return _likelihoods(
-            self._clearance, *self._grid.origin, self._grid.resolution, before, after
-        )
 
-    def direction_at(self, points: Array) -> Array:
-        """Four times the bearing of the walls near each point, as a complex number.
-
-        Its size falls from 1 to 0 as the walls there stop being square to each other.
-        """
-        cells = (points - self._grid.origin) / (self._grid.resolution * self._stride)
-        columns, rows = cells.astype(int).clip(0, np.array(self._directions.shape[::-1]) - 1).T
-        return self._directions[rows, columns]
-
-    def free_points(self, count: int, random: np.random.Generator) -> Array:
-        cells = random.choice(np.flatnonzero(self.free), count)
-        rows, columns = np.divmod(cells, self.free.shape[1])
-        places = np.column_stack([columns, rows]) + random.random((count, 2))
-        return places * self._grid.resolution + self._grid.origin
-
-    def _square_directions(self, clearance: Array) -> Array:
-        smooth = ndimage.gaussian_filter(clearance, 2.0)
-        up, right = np.gradient(smooth)
-        normals = (right + 1j * up)[self.free]
-        votes = np.zeros(self.free.shape, np.complex64)
-        votes[self.free] = (normals / self._grid.resolution) ** 4
-        height, width = (-(-side // self._stride) for side in votes.shape)
-        votes = np.pad(votes, [(0, -side % self._stride) for side in votes.shape])
-        blocks = votes.reshape(height, self._stride, width, self._stride)
-        total, size = (
-            ndimage.gaussian_filter(part.sum(axis=(1, 3)), DIRECTION_BLUR / DIRECTION_CELL)
-            for part in (blocks, abs(blocks))
-        )
-        return total / (size + 1e-9)
+def wall_model(field: DistanceField) -> SensorModel:
+    return lambda each, _: each.weigh(wall_likelihoods(field, each.before, each.states))

@@ -11,14 +11,17 @@ from knitter_ros.model.building import RadioSurvey
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.sensors import WifiScan
 
-LARGEST_OFFSET, OFFSET_READINGS = 12.0, 6.0  # dB between two phones; readings that halve its doubt
+LARGEST_OFFSET = 12.0  # dB between two phones
+OFFSET_READINGS = 6.0  # readings at which half of a measured offset is believed
 TAILS = 4.0  # degrees of freedom of a reading's error
-FAINT, FAINT_SIGMA = -97.0, 5.0  # dBm and dB of an access point that the survey did not hear there
-# dB for a tenfold weight; share of a usual weight that is never ruled out
-STRONG, RARE = 20.0, 0.05
-NEARBY, REACH = 4.0, 24.0  # m over which readings are pooled; m beyond the survey that is covered
-# Readings err together, so a scan of n counts as this many times n to this power.
-INDEPENDENT, INDEPENDENT_POWER = 0.3, 0.4
+FAINT = -97.0  # dBm of an access point that the survey did not hear there
+FAINT_SIGMA = 5.0  # dB of that level
+STRONG = 20.0  # dB for a tenfold weight
+RARE = 0.05  # share of a usual weight that is never ruled out
+NEARBY = 4.0  # m over which readings are pooled
+REACH = 24.0  # m beyond the survey that is covered
+INDEPENDENT = 0.3  # readings err together, so a scan of n counts as this many times
+INDEPENDENT_POWER = 0.4  # n to this power
 OLDEST = 6.0  # s; older readings were heard too far back to share the scan's place
 UNSURVEYED = 3.0  # log likelihood that is lost, at least, beyond the reach of the survey
 GUESSED = 0.6  # share of the way to the best fit around it that a place in a gap is given
@@ -67,11 +70,8 @@ class WifiModel:
         sigmas = np.where(absent, FAINT_SIGMA, np.hypot(field.sigmas.astype(np.float32), FADING))
         self._precisions = (1 / (TAILS * sigmas**2)).astype(np.float32)
         self._shares = _log_shares(radio, self.points)
-        neighbours = min(48, self._surveyed)
-        around = KDTree(field.points).query(
-            self.points[self._surveyed :], [*range(1, neighbours + 1)]
-        )
-        self._around = around[1][:, ::3]
+        neighbours = [*range(1, min(48, self._surveyed) + 1, 3)]
+        self._around = KDTree(field.points).query(self.points[self._surveyed :], neighbours)[1]
 
     def fit(self, scan: WifiScan) -> tuple[float, Array] | None:
         """When the scan was heard, and its log likelihoods; None if the map knows none of it."""

@@ -1,9 +1,6 @@
 """Rooms, hallways and wall lines from a laser's grid."""
 
 import math
-import re
-from collections.abc import Sequence
-from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -12,29 +9,30 @@ from scipy import ndimage
 from skimage.morphology import h_maxima
 from skimage.segmentation import watershed
 
+from knitter_ros.maps.distance_field import clearance_of
 from knitter_ros.maps.occupancy import FREE, OCCUPIED, coarsened, trinary
 from knitter_ros.model.building import OccupancyGrid, Space, VectorPlan
 from knitter_ros.model.geometry import Array
 
 CELL = 0.1  # m at least
-FURNITURE, SMALLEST_ROOM = 2.0, 4.0  # m^2
+FURNITURE = 2.0  # m^2; a smaller obstacle parts no rooms
+SMALLEST_ROOM = 4.0  # m^2
 NARROWEST_ROOM = 0.7  # m from its middle to a wall
 DOOR_SHARE = 0.62  # of a space's widest clearance, below which a neck parts it from the next
 LONG = 5.0  # area over width squared, from which a space is a hallway
-STRAIGHT, SHORTEST_WALL, WALL_SHARE = 0.15, 0.4, 0.6  # m off a line; m; of it that must be occupied
+STRAIGHT = 0.15  # m that an outline may stray from a line
+SHORTEST_WALL = 0.4  # m
+WALL_SHARE = 0.6  # of an edge that must be occupied for it to be a wall
 
 
-def plan_from_grid(grid: OccupancyGrid, earlier: Sequence[Space] = ()) -> VectorPlan:
-    """Rooms are numbered from the south. Spaces part where the floor narrows, as at a door.
-
-    A name that a user gave one of the `earlier` spaces goes to the one that overlaps it most.
-    """
+def plan_from_grid(grid: OccupancyGrid) -> VectorPlan:
+    """Rooms are numbered from the south. Spaces part where the floor narrows, as at a door."""
     factor, states = max(round(CELL / grid.resolution), 1), trinary(grid)
     cell, origin = grid.resolution * factor, np.array(grid.origin)
     blocked = np.pad(coarsened(states != FREE, factor), 1, constant_values=True)
     things = ndimage.label(blocked, np.ones((3, 3)))[0]
     floor = (~blocked | (np.bincount(things.ravel()) * cell**2 < FURNITURE)[things])[1:-1, 1:-1]
-    clearance = ndimage.distance_transform_edt(np.pad(floor, 1))[1:-1, 1:-1] * cell
+    clearance = clearance_of(floor, cell).astype(float)
     peaks = h_maxima(np.log(np.maximum(clearance, cell / 2)), -math.log(DOOR_SHARE)) & (
         clearance > NARROWEST_ROOM
     )
@@ -53,18 +51,11 @@ def plan_from_grid(grid: OccupancyGrid, earlier: Sequence[Space] = ()) -> Vector
         if area > LONG * (2 * clearance[window][own].max()) ** 2:
             spaces.append(Space("hallway", outline))
         else:
-            spaces.append(
-                Space("room", outline, f"Room {1 + sum(each.kind == 'room' for each in spaces)}")
-            )
-    for old in earlier:
-        if old.name and spaces and not re.fullmatch(r"Room \d+", old.name):
-            index = int(np.argmax([each.outline.intersection(old.outline).area for each in spaces]))
-            spaces[index] = replace(spaces[index], name=old.name)
+            number = 1 + sum(each.kind == "room" for each in spaces)
+            spaces.append(Space("room", outline, f"Room {number}"))
     walls = _walls(floor, coarsened(states == OCCUPIED, factor), cell)
-    return VectorPlan(
-        spaces,
-        np.column_stack([((walls + 0.5) * cell + origin).reshape(-1, 4), np.ones(len(walls))]),
-    )
+    ends = ((walls + 0.5) * cell + origin).reshape(-1, 4)
+    return VectorPlan(spaces, np.column_stack([ends, np.ones(len(ends))]))
 
 
 def _rings(mask: Array, cell: float) -> list[Array]:

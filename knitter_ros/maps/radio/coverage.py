@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
+from knitter_ros.maps.distance_field import DistanceField
 from knitter_ros.maps.occupancy import FREE, trinary
 from knitter_ros.maps.radio.radio_map import CELL, SURVEYED, regress, surveyed_points
 from knitter_ros.model.building import OccupancyGrid
@@ -65,10 +66,7 @@ def spots(points: Array, cell: float) -> list[Spot]:
 
 def in_the_open(grid: OccupancyGrid, points: Array) -> Array:
     """Which points are on free ground."""
-    cells = np.floor((points - grid.origin) / grid.resolution).astype(int) + 1
-    free = np.pad(trinary(grid) == FREE, 1)
-    columns, rows = cells.clip(0, np.array(free.shape[::-1]) - 1).T
-    return free[rows, columns]
+    return DistanceField(grid).is_free(points)
 
 
 def unsurveyed(grid: OccupancyGrid, places: Array) -> tuple[list[Spot], float]:

@@ -2,17 +2,19 @@
 
 import math
 
-import cv2
 import numpy as np
 from scipy import ndimage
 
+from knitter_ros.maps.distance_field import clearance_of
 from knitter_ros.maps.occupancy import FREE, OCCUPIED, coarsened, trinary
 from knitter_ros.model.building import OccupancyGrid
 from knitter_ros.model.geometry import Array
 
 CELL = 0.1  # m at least
-BODY, GAP_BODY = 0.2, 0.4  # m from a wall; the latter shuts the gaps of a sparse cloud's walls
-SPECK, ISLAND = 0.25, 2.0  # m^2 of unknown that is walked over, and of floor that is ignored
+BODY = 0.2  # m that a walker keeps from a wall
+GAP_BODY = 0.4  # m; the same among a sparse cloud's walls, whose gaps it shuts
+SPECK = 0.25  # m^2 of unknown that is walked over
+ISLAND = 2.0  # m^2 of floor that is ignored
 
 
 class Ground:
@@ -25,10 +27,7 @@ class Ground:
         blocked = (states != FREE) & (sizes * grid.resolution**2 > SPECK)[patches]
         factor = max(round(CELL / grid.resolution), 1)
         self.cell, self.origin = grid.resolution * factor, np.array(grid.origin)
-        free = np.pad(~coarsened(blocked, factor), 1).astype(np.uint8)
-        self.clearance = (
-            cv2.distanceTransform(free, cv2.DIST_L2, cv2.DIST_MASK_PRECISE)[1:-1, 1:-1] * self.cell
-        )
+        self.clearance = clearance_of(~coarsened(blocked, factor), self.cell)
         self.parts = ndimage.label(self.clearance >= (GAP_BODY if has_gaps else BODY) - 1e-3)[0]
         areas = np.bincount(self.parts.ravel(), minlength=2)[1:] * self.cell**2
         self.parts[np.append(False, areas < min(ISLAND, areas.max()))[self.parts]] = 0

@@ -31,7 +31,8 @@ PLAYER, RECORDER, BRIDGE = "player", "recorder", "phone_bridge"
 PARTS = ("all", "sensors", "fusion")
 FUSION_PART = ("fusion", "grid_publisher", "navigator")
 REFUSED, CRASHED = 1, 70  # a node's exit status after a user's mistake, and after a bug
-MOST_RESTARTS, RESTART_MEMORY = 5, 60.0  # of one node, within so many seconds
+MOST_RESTARTS = 5  # of one node
+RESTART_MEMORY = 60.0  # s within which they count
 SAVE_PATIENCE = 120  # s that a node gets to save after Ctrl-C
 
 

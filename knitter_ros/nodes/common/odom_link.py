@@ -7,6 +7,7 @@ from knitter_ros.model.estimates import Odometry
 from knitter_ros.model.frames import Rig
 from knitter_ros.model.geometry import Pose
 from knitter_ros.model.pose_history import PoseHistory
+from knitter_ros.model.sensors import Mounting
 from knitter_ros.nodes.common.base import StageNode
 from knitter_ros.nodes.common.ports import STATIC_TF
 
@@ -18,6 +19,7 @@ class OdomLink:
 
     def __init__(self, node: StageNode) -> None:
         self.ours_from_theirs = Pose()
+        self.mountings: list[Mounting] = []
         self._odom_frame = node.settings.odom_frame
         self._rig = Rig(node.settings, Notices())
         self._theirs = PoseHistory()
@@ -25,8 +27,16 @@ class OdomLink:
         self._static = node.listen("/tf_static", {TF_TYPE: decode.mountings}, STATIC_TF)
         self._moving = node.listen("/tf", {TF_TYPE: decode.mountings})
 
+    def take_mountings(self) -> list[Mounting]:
+        """The static links that have come since the last call."""
+        links = [link for links in self._static.take() for link in links]
+        self.mountings += links
+        for link in links:
+            self._rig.add(link)
+        return links
+
     def update(self, odometry: list[Odometry]) -> None:
-        links = [link for links in self._static.take() + self._moving.take() for link in links]
+        links = [link for links in self._moving.take() for link in links]
         if not links and not odometry:
             return
         for link in links:

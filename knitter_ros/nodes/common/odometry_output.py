@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from knitter_ros.io.messages import decode, mapping
-from knitter_ros.io.messages.types import ODOMETRY_TYPE, TF_TYPE
-from knitter_ros.model.estimates import Odometry
+from knitter_ros.io.messages.motion import motion_message
+from knitter_ros.io.messages.types import CLOUD_TYPE, ODOMETRY_TYPE, TF_TYPE
+from knitter_ros.model.estimates import Odometry, Step
 from knitter_ros.model.frames import Rig
 from knitter_ros.model.geometry import Array, Pose, turned_covariance
 from knitter_ros.nodes.common.base import StageNode
@@ -16,8 +17,9 @@ from knitter_ros.nodes.common.ports import DEEP, REPLAYED, STATIC_TF
 from knitter_ros.nodes.common.resumption import Resumption
 from knitter_ros.nodes.common.topics import odometry_topic
 
-# The doubt that a restart adds, with what was missed fetched from the bag and without: m, m, rad.
-BRIDGED, UNBRIDGED = np.diag([0.03, 0.03, 0.01]) ** 2, np.diag([2.0, 2.0, 0.5]) ** 2
+# The covariance that a restart adds: m, m, rad.
+BRIDGED = np.diag([0.03, 0.03, 0.01]) ** 2  # with what was missed fetched from the bag
+UNBRIDGED = np.diag([2.0, 2.0, 0.5]) ** 2  # without
 
 
 class OdometryOutput:
@@ -29,6 +31,7 @@ class OdometryOutput:
         self._odom_from_own, self._added = Pose(), np.zeros((3, 3))
         self._join(Odometry(0.0, Pose(), Pose(), np.zeros((3, 3))), UNBRIDGED)
         self._odom = node.offer(odometry_topic(node), ODOMETRY_TYPE, REPLAYED)
+        self._motion = node.offer("motion", CLOUD_TYPE, REPLAYED)
         self._links = []
         if node.has_tf:
             self._links.append(node.listen("/tf_static", {TF_TYPE: decode.mountings}, STATIC_TF))
@@ -44,11 +47,8 @@ class OdometryOutput:
         for link in (link for source in self._links for links in source.take() for link in links):
             self._rig.add(link)
             ours = self._node.settings.odom_frame, self._rig.root()[0]
-            if (
-                self._owns_link
-                and (link.parent, link.frame) == ours
-                and link.stamp not in self._sent_stamps
-            ):
+            foreign = (link.parent, link.frame) == ours and link.stamp not in self._sent_stamps
+            if foreign and self._owns_link:
                 self._owns_link = False
                 text = f"Another node publishes {link.parent}->{link.frame}; it is left to it."
                 self._node.notices.inform("odom link", text)
@@ -63,14 +63,18 @@ class OdometryOutput:
         else:
             self._join(own, BRIDGED)
 
-    def _join(self, own: Odometry, doubt: Array) -> None:
+    def send_step(self, step: Step) -> None:
+        self._motion.send(motion_message(step, "dead_reckoning"))
+
+    def _join(self, own: Odometry, added: Array) -> None:
         if self._earlier:
             self._odom_from_own = Pose(*self._earlier[:3]).compose(own.pose.inverse())
             turned = turned_covariance(own.covariance, self._odom_from_own.yaw)
-            self._added = np.reshape(self._earlier[3:], (3, 3)) + doubt - turned
+            self._added = np.reshape(self._earlier[3:], (3, 3)) + added - turned
 
     def _publish(self, odometry: Odometry) -> None:
         settings = self._node.settings
+        self._motion.send(motion_message(odometry, settings.odom_frame))
         self._odom.send(
             mapping.odometry_message(odometry, settings.odom_frame, settings.base_frame)
         )

@@ -23,7 +23,9 @@ from knitter_ros.nodes.common.ports import LATCHED, LATEST, REPLAYED, Input
 from knitter_ros.web.phone import Phone
 from knitter_ros.web.view import PageView
 
-SILENT, STALE_WIFI, SLOWEST = 4.0, 15.0, 40.0  # s; s; Hz of a motion sensor
+SILENT = 4.0  # s without a reading, after which a sensor is off
+STALE_WIFI = 15.0  # s since a scan, from which WiFi is shown as bad
+SLOWEST = 40.0  # Hz that a motion sensor needs
 PHONE_SENSORS = {
     "Motion": ("totalacceleration", "accelerometer", "accelerometeruncalibrated"),
     "Gyro": ("gyroscope", "gyroscopeuncalibrated"),

@@ -4,14 +4,13 @@ from knitter_ros.io.messages.types import (
     CLOUD_TYPE,
     DIAGNOSTICS_TYPE,
     FIELD_TYPE,
+    HEADER_TYPE,
     IMU_TYPE,
     ODOMETRY_TYPE,
     PHOTO_TYPE,
     SCAN_TYPES,
 )
 from knitter_ros.nodes.common.base import StageNode
-
-SHOWN_PARTICLES = 300
 
 
 def chosen_topic(node: StageNode, sensor: str, usual: str) -> str:
@@ -47,7 +46,7 @@ def sensor_topics(node: StageNode, has_laser: bool) -> dict[str, tuple[str, ...]
     return {"imu/mag": (FIELD_TYPE,), **topics} | {
         "pressure": ("sensor_msgs/msg/FluidPressure",),
         "marks": ("geometry_msgs/msg/PointStamped",),
-        "landmark_name": ("std_msgs/msg/Header",),
+        "landmark_name": (HEADER_TYPE,),
     }
 
 

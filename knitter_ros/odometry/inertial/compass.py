@@ -11,9 +11,10 @@ CALM_SIGMA = math.radians(25)  # of one step's reading; wide, as neighbours err 
 DISTURBED = 4e-6  # T of departure from the usual field, at which that variance doubles
 EARTHS = (15e-6, 90e-6)  # T; a field outside these is not the Earth's
 LEAST_LEVEL = 3e-6  # T of level field that still points somewhere
-USUAL_STEPS = 200
+USUAL_STEPS = 200  # over which the usual field is the median
 HEADING_DRIFT = math.radians(0.7)  # in one step
-GYRO_BIAS, BIAS_DRIFT = math.radians(0.15), math.radians(0.003)  # a second; and that in one second
+GYRO_BIAS = math.radians(0.15)  # a second; its standard deviation once a phone has been at rest
+BIAS_DRIFT = math.radians(0.003)  # of that bias, in one second
 
 
 def signatures(fields: Array) -> Array:
@@ -31,13 +32,28 @@ def compass_readings(fields: Array, usual: Array) -> tuple[Array, Array]:
     return np.where(usable, headings, 0.0), np.where(usable, variances, math.inf)
 
 
+class RunningCompass:
+    """Reads each step's field as it comes, against the usual one of the steps before it."""
+
+    def __init__(self) -> None:
+        self._recent: deque[Array] = deque(maxlen=USUAL_STEPS)
+
+    def read(self, field: Array | tuple[float, ...] | None) -> tuple[float, float]:
+        """The heading and its variance, as in `compass_readings`."""
+        if field is None:
+            return 0.0, math.inf
+        self._recent.append(signatures(np.asarray(field)))
+        heading, variance = compass_readings(np.asarray(field), np.median(self._recent, axis=0))
+        return float(heading), float(variance)
+
+
 class CompassFilter:
     """A Kalman filter on the heading and the gyro's bias about the vertical."""
 
     def __init__(self) -> None:
         self._state = np.zeros(2)
         self._covariance = np.diag([math.pi, GYRO_BIAS]) ** 2
-        self._recent: deque[Array] = deque(maxlen=USUAL_STEPS)
+        self._compass = RunningCompass()
 
     @property
     def variance(self) -> float:
@@ -50,8 +66,7 @@ class CompassFilter:
         self._covariance = transition @ self._covariance @ transition.T
         self._covariance += np.diag([HEADING_DRIFT**2, BIAS_DRIFT**2 * elapsed])
         if field is not None:
-            self._recent.append(signatures(field))
-            heading, variance = compass_readings(field, np.median(self._recent, axis=0))
+            heading, variance = self._compass.read(field)
             gain = self._covariance[0] / (self.variance + variance)
             self._state += gain * wrap(heading - self._state[0])
             self._covariance -= np.outer(gain, self._covariance[0])

@@ -119,7 +119,8 @@ class LidarOdometry:
         if aids.gyro_turn is not None:
             self._aiding.gait.learn(stamp, tracked.pose, not (tracked.blind or tracked.lost))
         self._account(stamp, tracked, step.length, aids)
-        odometry = Odometry(stamp, tracked.pose, self._motion.velocity, tracked.covariance)
+        velocity, has_keyframe = self._motion.velocity, bool(tracked.keyframe)
+        odometry = Odometry(stamp, tracked.pose, velocity, tracked.covariance, has_keyframe)
         if not tracked.keyframe:
             return [odometry]
         # Keyframes are rounded as their message is, so that nodes and command agree.

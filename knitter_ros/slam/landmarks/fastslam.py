@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from knitter_ros.localization.particle_filter import YAW, advance
+from knitter_ros.localization.ancestry import Ancestry
+from knitter_ros.localization.motion_model import YAW, step_motion
 from knitter_ros.localization.resampling import systematic
 from knitter_ros.model.geometry import Array, between_rows, compose_rows, wrap
 from knitter_ros.odometry.inertial.compass import GYRO_BIAS
-from knitter_ros.odometry.walk import Walk, turn_sigmas
+from knitter_ros.odometry.walk import Walk
 from knitter_ros.slam.landmarks.likelihood import (
     AIMED,
     LOST,
@@ -27,10 +28,13 @@ DETOUR = 1.5  # metres walked for each metre between two landmarks
 LONG_WAY = 80.0  # m since a landmark was tied in, from which seeing it again closes a loop
 UNRELATED = 1e6  # m; `apart` for the landmarks of other recordings
 RIVALS = 6  # earlier photos whose features are compared with a new one's
-SLOPPINESS, HABIT_CHANGE = (1.0, 3.0, 8.0), 0.05  # metres that a metre drifts like; for a photo
-NOVELTY_MEMORY, LEAST_NOVELTY = 0.2, 0.1  # once a round is known, new landmarks are rare
-RETAKING, MOVED_ON = 3.0, 0.01  # m; chance that the next photo from further on is of the same
-RECENT = 2  # photos
+SLOPPINESS = (1.0, 3.0, 8.0)  # metres that a metre drifts like; each particle has one of them
+HABIT_CHANGE = 0.05  # chance that it draws another at a photo
+NOVELTY_MEMORY = 0.2  # weight of the last photo in the recent share of new landmarks
+LEAST_NOVELTY = 0.1  # of that share; once a round is known, new landmarks are rare
+RETAKING = 3.0  # m between two photos in a row, within which the second may be a retake
+MOVED_ON = 0.01  # chance that one from further on is of the same landmark
+RECENT = 2  # photos, since which the walker cannot have got lost
 POSELESS = 0.3  # likelihood ratio of a new landmark when the pose has no say
 
 
@@ -58,7 +62,7 @@ class LandmarkFilter:
         self._means, self._variances = np.zeros((count, 0, 3)), np.ones((count, 0, 3))
         self._apart = np.zeros((count, 0))
         self._photos = np.zeros((count, 0), int)  # each landmark's latest; -1 in an empty slot
-        self._history: list[tuple[Array, Array, Array]] = []  # parents, labels, choices
+        self._ancestry = Ancestry()  # of each photo's label and hypothesis
         self._scores = np.zeros(count)
         self._habits = np.ones((count, 2))  # sloppiness, and the recent share of new landmarks
         self._node = 0
@@ -72,7 +76,9 @@ class LandmarkFilter:
 
     def update(self, walk: Walk, shot: Observation, north: float) -> None:
         """Walk up to `shot`, and take it in. `north` is what to add to a compass heading."""
-        compass = self._by_compass(walk, self._move(self._states, walk, shot.node), north)
+        for increment in walk.increments[self._node : shot.node]:
+            step_motion(self._states, increment, self._random)
+        compass = self._by_compass(walk, range(self._node + 1, shot.node + 1), north)
         changing = self._random.random(len(self._habits)) < HABIT_CHANGE
         self._habits[changing, 0] = self._random.choice(SLOPPINESS, changing.sum())
         walked = walk.lengths[self._node + 1 : shot.node + 1].sum()
@@ -110,33 +116,17 @@ class LandmarkFilter:
         self._create(np.flatnonzero(new), labels, shot.poses[hypotheses])
         self._correct(~new & (hypotheses >= 0), labels, shot.poses[hypotheses], choices >= LOST)
         self._photos[np.arange(len(labels)), labels] = len(self.shots)
-        self._history.append((parents, labels, hypotheses))
+        self._ancestry.add(np.column_stack([labels, hypotheses]), parents)
         self.shots.append(shot)
 
     def best(self) -> Hypothesis:
-        particle = index = int(self._scores.argmax())
-        story = []
-        for parents, labels, choices in reversed(self._history):
-            story.append((labels[index], choices[index]))
-            index = parents[index]
-        labels, choices = np.array(story[::-1], int).reshape(-1, 2).T
+        particle = int(self._scores.argmax())
+        labels, choices = self._ancestry.lineage(particle).astype(int).T
         return Hypothesis(labels, choices, self._means[particle, self._photos[particle] >= 0])
 
-    def particles(self, walk: Walk, count: int) -> Array:
-        """A sample of (x, y, yaw) at the end of `walk`."""
-        states = self._states[:: max(len(self._states) // count, 1)].copy()
-        self._move(states, walk, len(walk) - 1, np.random.default_rng(0))
-        return states[:, :3]
-
-    def _move(
-        self, states: Array, walk: Walk, end: int, random: np.random.Generator | None = None
-    ) -> range:
-        sigmas, nodes = turn_sigmas(walk), range(self._node + 1, end + 1)
-        for node in nodes:
-            elapsed = walk.stamps[node] - walk.stamps[node - 1]
-            step = walk.lengths[node], walk.turns[node], sigmas[node], elapsed
-            advance(states, *step, random or self._random)
-        return nodes
+    def sample(self, count: int) -> tuple[int, Array]:
+        """The node of the last photo, and a copy of some particles' states there."""
+        return self._node, self._states[:: max(len(self._states) // count, 1)].copy()
 
     def _by_compass(self, walk: Walk, nodes: Sequence[int], north: float) -> Array:
         offsets, variances = walk.compass

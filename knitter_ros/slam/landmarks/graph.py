@@ -1,4 +1,4 @@
-"""Steps and landmarks as one least-squares problem, started from the filter's best particle."""
+"""The landmarks' constraints on the walk graph, started from the filter's best particle."""
 
 import math
 from collections.abc import Sequence
@@ -10,16 +10,18 @@ from knitter_ros.slam.landmarks.fastslam import Hypothesis
 from knitter_ros.slam.landmarks.observations import SIGMAS, Observation
 from knitter_ros.slam.landmarks.straightening import Line, offsets, on_lines
 from knitter_ros.slam.walks.least_squares import Linearised, cauchy
-from knitter_ros.slam.walks.walk_graph import STEP_SIGMA, Term, WalkGraph
+from knitter_ros.slam.walks.walk_graph import Term, WalkGraph
 
 HELD = (30.0, 30.0, 0.3)  # m and rad; enough to keep a map that nothing else places where it is
-STRIDE_DOUBT = 0.1  # of a walker's stride scale
-ROUGH = 3.0
-# Standard deviations; a shorter stretch errs as much, by its stops
-STRAINED, FEWEST_STEPS = 3.0, 15
-DROPPED, LOOSEST = 8.0, 20.0  # a dropped loop is still drawn, but follows the others
+STRIDE_SIGMA = 0.1  # of a walker's stride scale
+ROUGH = 3.0  # factor on the photos' standard deviations in a rough solution
+ASTRAY = 3.0  # standard deviations by which a stretch's steps miss before they are inflated
+FEWEST_STEPS = 15  # a shorter stretch errs as much, by its stops
+DROPPED = 8.0  # inflation of a dropped loop's steps; it is still drawn, but follows the others
+MOST_INFLATION = 20.0
 BLUNDER = 6.0  # squared standard deviations at which a photo's weight is halved
-SQUARE_SIGMA, SQUARE_WITHIN = math.radians(0.4), math.radians(4)
+SQUARE_SIGMA = math.radians(0.4)  # between walls that are square to each other
+SQUARE_WITHIN = math.radians(4)  # from which on they are not
 FEWEST_SQUARE = 3  # landmarks that show a direction of the building
 
 
@@ -32,7 +34,7 @@ class LandmarkGraph:
         self.landmarks = start.landmarks.copy()
         self.nodes = np.array([graph.firsts[shot.walk] + shot.node for shot in shots])
         self.dropped = np.zeros(len(graph.poses), bool)
-        graph.scale_sigma = STRIDE_DOUBT
+        graph.scale_sigma = STRIDE_SIGMA
         origin = graph.poses[0, :2].copy()
         self.bend_paths()
         self.landmarks[:, :2] += origin - graph.poses[0, :2]
@@ -41,7 +43,7 @@ class LandmarkGraph:
 
     @property
     def trusted(self) -> Array:
-        return self.graph.looseness < 2
+        return self.graph.inflation < 2
 
     def measured(self) -> tuple[Array, Array]:
         """The shots that have a true hypothesis, and that hypothesis."""
@@ -49,23 +51,20 @@ class LandmarkGraph:
         poses = [self.shots[index].poses[self.choices[index]] for index in fitted]
         return fitted, np.reshape(poses, (-1, 3))
 
-    def solve(
-        self, terms: list[Term], iterations: int, rough: bool = False, lines: Sequence[Line] = ()
-    ) -> None:
+    def solve(self, iterations: int, rough: bool = False, lines: Sequence[Line] = ()) -> None:
         """A `rough` solution trusts photos little, so that false hypotheses stand out in it."""
+        graph, size = self.graph, self.landmarks.size
         directions, members = square_directions(np.empty(0) if rough else self.landmarks[:, 2])
-        size = self.landmarks.size
-        self.graph.looseness = np.maximum(self._strain(), np.where(self.dropped, DROPPED, 1.0))
-        placed = [offsets(self.graph.poses, self.landmarks, line).mean() for line in lines]
-        self.graph.others = np.concatenate([self.landmarks.ravel(), directions, placed])
-        terms = [
-            *terms,
-            self._held,
-            self._photos(ROUGH if rough else 1.0),
-            _squared(members, size, directions if lines else None),
-        ]
-        self.graph.solve([*terms, on_lines(lines, size + len(directions))], iterations)
-        self.landmarks = self.graph.others[:size].reshape(-1, 3).copy()
+        graph.inflation = np.maximum(self._inflation(), np.where(self.dropped, DROPPED, 1.0))
+        placed = [offsets(graph.poses, self.landmarks, line).mean() for line in lines]
+        graph.others = np.concatenate([self.landmarks.ravel(), directions, placed])
+        graph.constraints |= {
+            "landmarks": self._photos(ROUGH if rough else 1.0),
+            "square walls": _squared(members, size, directions if lines else None),
+            "corridors": on_lines(lines, size + len(directions)),
+        }
+        graph.solve([self._held], iterations)
+        self.landmarks = graph.others[:size].reshape(-1, 3).copy()
 
     def resize(self, factor: float) -> None:
         self.graph.poses[:, :2] *= factor
@@ -92,24 +91,26 @@ class LandmarkGraph:
                 continue
             nodes, every = self.nodes[fitted][own] - graph.firsts[index], np.arange(len(walk))
             path[:, 2] += np.interp(every, nodes, np.unwrap(wrap(walkers[own, 2] - path[nodes, 2])))
-            places = np.cumsum(walk.lengths * np.exp(1j * path[:, 2]))
+            places = np.cumsum(walk.moves * np.exp(1j * path[:, 2]))
             places += np.interp(every, nodes, walkers[own, :2] @ (1, 1j) - places[nodes])
             path[:, 0], path[:, 1] = places.real, places.imag
 
-    def _strain(self) -> Array:
+    def _inflation(self) -> Array:
         """For each node, how much looser its steps must be to lead from one photo to the next.
 
         A phone held askew sends a stretch metres off, which must not bend the rest of the map.
         """
         graph = self.graph
-        strides = graph.lengths * graph.scales[graph.walk_of] * np.exp(1j * graph.poses[:, 2])
+        strides = graph.moves * graph.scales[graph.walk_of] * np.exp(1j * graph.poses[:, 2])
         errors = np.diff(graph.poses[:, :2] @ (1, 1j), prepend=0) - strides
         errors[graph.firsts[:-1]] = 0
         cuts = np.union1d(self.nodes[self.choices >= 0], graph.firsts[1:] - 1)
         stretch = np.searchsorted(cuts, np.arange(len(errors)))
         misses = np.hypot(np.bincount(stretch, errors.real), np.bincount(stretch, errors.imag))
-        allowed = STRAINED * STEP_SIGMA * np.sqrt(np.bincount(stretch).clip(FEWEST_STEPS))
-        return np.maximum((misses / allowed)[stretch] ** 2, 1.0).clip(max=LOOSEST)
+        allowed = (
+            ASTRAY * graph.step_sigmas.max() * np.sqrt(np.bincount(stretch).clip(FEWEST_STEPS))
+        )
+        return np.maximum((misses / allowed)[stretch] ** 2, 1.0).clip(max=MOST_INFLATION)
 
     def _held(self, graph: WalkGraph, problem: Linearised) -> None:
         firsts = graph.firsts[:-1]
@@ -117,7 +118,7 @@ class LandmarkGraph:
             errors = graph.poses[firsts, axis] - self._starts[:, axis]
             problem.add(errors, sigma, [(3 * firsts + axis, 1.0)])
 
-    def _photos(self, doubt: float) -> Term:
+    def _photos(self, inflation: float) -> Term:
         fitted, poses = self.measured()
         nodes, slots = 3 * self.nodes[fitted], 3 * self.labels[fitted]
 
@@ -126,14 +127,14 @@ class LandmarkGraph:
             landmarks = graph.others[slots[:, None] + np.arange(3)]
             seen = compose_rows(walkers, poses)
             errors = between_rows(landmarks, seen)
-            widths = np.sqrt(doubt**2 + ((errors / SIGMAS) ** 2).sum(axis=1) / BLUNDER)
+            widths = np.sqrt(inflation**2 + ((errors / SIGMAS) ** 2).sum(axis=1) / BLUNDER)
             into = np.exp(-1j * landmarks[:, 2])
             lever = 1j * ((seen - walkers)[:, :2] @ (1, 1j)) * into
             for axis, part in enumerate((np.real, np.imag)):
-                slopes = [(nodes + n, part(into * 1j**n)) for n in (0, 1)]
-                slopes += [(columns + n, -part(into * 1j**n)) for n in (0, 1)]
+                jacobian = [(nodes + n, part(into * 1j**n)) for n in (0, 1)]
+                jacobian += [(columns + n, -part(into * 1j**n)) for n in (0, 1)]
                 problem.add(
-                    errors[:, axis], SIGMAS[axis] * widths, [*slopes, (nodes + 2, part(lever))]
+                    errors[:, axis], SIGMAS[axis] * widths, [*jacobian, (nodes + 2, part(lever))]
                 )
             problem.add(errors[:, 2], SIGMAS[2] * widths, [(nodes + 2, 1.0), (columns + 2, -1.0)])
 
@@ -163,8 +164,8 @@ def _squared(members: Array, first_direction: int, held: Array | None) -> Term:
 
     def term(graph: WalkGraph, problem: Linearised) -> None:
         errors = wrap(4 * (graph.others[walls] - graph.others[directions])) / 4
-        slopes = [(graph.first_other + walls, 1.0), (graph.first_other + directions, -1.0)]
-        problem.add(errors, cauchy(errors, SQUARE_SIGMA), slopes)
+        jacobian = [(graph.first_other + walls, 1.0), (graph.first_other + directions, -1.0)]
+        problem.add(errors, cauchy(errors, SQUARE_SIGMA), jacobian)
         if held is not None:
             own = first_direction + np.arange(len(held))
             problem.add(

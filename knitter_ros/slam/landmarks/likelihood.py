@@ -10,14 +10,19 @@ from knitter_ros.slam.landmarks.observations import SIGMAS, Observation
 
 # Columns of `option_densities`: each hypothesis; none of them; each again, for a lost walker.
 AIMED, LOST, OPTIONS = 3, 4, 7
-AIMED_SHARE, LOST_SHARE = 0.15, 0.08
-USUAL_RANGE, RANGE_SIGMA, AIM_SIGMA = 4.5, 2.0, 0.7  # m ahead of the camera, and beside its axis
+AIMED_SHARE = 0.15  # of photos that have no true hypothesis
+LOST_SHARE = 0.08  # of photos by a walker who is lost
+USUAL_RANGE = 4.5  # m from the camera to the landmark that it is aimed at
+RANGE_SIGMA = 2.0  # m of that range
+AIM_SIGMA = 0.7  # m beside the camera's axis
 NEW_DENSITY = 1 / 300  # landmarks not yet seen, in a square metre
-SQUARE_SHARE, SQUARE_SIGMA = 0.85, math.radians(2.5)  # of walls that are square to a known one
+SQUARE_SHARE = 0.85  # of walls that are square to a known one
+SQUARE_SIGMA = math.radians(2.5)  # by which they are not quite
 # A variance is the first figure squared, plus the second times the metres walked, plus the third
 # times the metres walked, squared.
-DRIFT, TURN_DRIFT = (0.3, 0.015, 0.008), (math.radians(2), 0.0, math.radians(0.015))
-LOST_SIGMAS = (10.0, math.radians(20))
+DRIFT = (0.3, 0.015, 0.008)  # of the place
+TURN_DRIFT = (math.radians(2), 0.0, math.radians(0.015))  # of the heading
+LOST_SIGMAS = (10.0, math.radians(20))  # m and rad that a lost walker is off by
 WIDEST = (18.0, 1.5)  # m and rad; beyond them, one place is as likely as another
 
 
@@ -43,18 +48,15 @@ def squareness(facing: Array, others: Array, present: Array) -> Array:
 @kernel("f8(f8, f8, f8)")
 def _bell(error: float, variance: float, widest: float) -> float:
     exponent = error * error / variance
-    return (
-        math.exp(-exponent / 2) / math.sqrt(math.tau * min(variance, widest**2))
-        if exponent < 60
-        else 0.0
-    )
+    width = math.sqrt(math.tau * min(variance, widest**2))
+    return math.exp(-exponent / 2) / width if exponent < 60 else 0.0
 
 
 @kernel(
     "f8[:, :, ::1](f8[:, :], f8[:, :, :], f8[:, :, :], f8[:, :, :], b1[:, :], f8[:, :], f8[:], f8)"
 )
 def _densities(
-    walkers: Array,
+    states: Array,
     means: Array,
     variances: Array,
     drifts: Array,
@@ -64,23 +66,19 @@ def _densities(
     turn: float,
 ) -> Array:
     result = np.zeros((*present.shape, OPTIONS))
-    for row in range(len(walkers)):
-        facing = np.exp(1j * walkers[row, 2])
+    for row in range(len(states)):
+        place, facing = complex(states[row, 0], states[row, 1]), np.exp(1j * states[row, 2])
         for slot in range(present.shape[1]):
-            offset = complex(
-                means[row, slot, 0] - walkers[row, 0], means[row, slot, 1] - walkers[row, 1]
-            )
+            offset = complex(means[row, slot, 0], means[row, slot, 1]) - place
             drift = drifts[row, slot, 0]
-            if not present[row, slot] or abs(offset) > 20 + 4 * math.sqrt(
-                drift + LOST_SIGMAS[0] ** 2
-            ):
+            reach = 20 + 4 * math.sqrt(drift + LOST_SIGMAS[0] ** 2)
+            if not present[row, slot] or abs(offset) > reach:
                 continue
             into_landmark = np.exp(-1j * means[row, slot, 2])
             for index in range(len(poses)):
-                error = (
-                    complex(poses[index, 0], poses[index, 1]) * facing - offset
-                ) * into_landmark
-                twist = walkers[row, 2] + poses[index, 2] - means[row, slot, 2]
+                seen = complex(poses[index, 0], poses[index, 1]) * facing
+                error = (seen - offset) * into_landmark
+                twist = states[row, 2] + poses[index, 2] - means[row, slot, 2]
                 twist = (twist + math.pi) % math.tau - math.pi
                 for lost in range(2):
                     wide = drift + lost * LOST_SIGMAS[0] ** 2
@@ -102,7 +100,7 @@ def _densities(
 
 
 def option_densities(
-    walkers: Array,
+    states: Array,
     means: Array,
     variances: Array,
     apart: Array,
@@ -117,7 +115,7 @@ def option_densities(
     """
     drifts = drift_variances(apart)
     densities = _densities(
-        walkers, means, variances + SIGMAS**2, drifts, present, shot.poses, shot.weights, shot.turn
+        states, means, variances + SIGMAS**2, drifts, present, shot.poses, shot.weights, shot.turn
     )
     densities[..., AIMED] *= square[:, None]
     return densities

@@ -1,14 +1,15 @@
-"""The fusion stage of a phone map while it is being walked."""
+"""A phone map while it is being walked. A step is only reckoned; photos wait for `optimise`."""
 
-from collections.abc import Iterable
+import math
 
 import numpy as np
 
 from knitter_ros.errors import Notices
+from knitter_ros.localization.motion_model import step_motion
 from knitter_ros.model.building import Landmark
+from knitter_ros.model.estimates import Estimate
 from knitter_ros.model.geometry import Array, Pose, between_rows, compose_rows
-from knitter_ros.model.sensors import Label
-from knitter_ros.odometry.walk import Walk, WalkLog, WalkRecord
+from knitter_ros.odometry.walk import Walk, WalkLog
 from knitter_ros.slam.landmarks.fastslam import LandmarkFilter
 from knitter_ros.slam.landmarks.likelihood import drift_variances
 from knitter_ros.slam.landmarks.mapping import WHOLE_METHOD, settle
@@ -16,69 +17,54 @@ from knitter_ros.slam.landmarks.observations import observations_of
 from knitter_ros.slam.walks.walk_graph import WalkGraph
 
 
-class LiveFusion:
-    """Each photo updates the filter at once. `polish` is slower, so the caller chooses when."""
-
-    def __init__(self, name: str, particles: int) -> None:
-        self.log = WalkLog(name)
-        self.notices = Notices()
+class LiveLandmarks:
+    def __init__(self, log: WalkLog, particles: int) -> None:
         self.landmarks: list[Landmark] = []
+        self._log, self._random = log, np.random.default_rng(0)
         self._filter = LandmarkFilter(particles, WHOLE_METHOD, np.random.default_rng(0))
-        self._walk: Walk | None = None
-        self._poses = np.empty((0, 3))
-        self._scale, self._bias, self._stale = 1.0, 0.0, False
+        self._poses, self._scale, self._bias = [Pose()], 1.0, 0.0
+        self._walked = 0.0  # m since the last photo
+        self._optimised = 0, 0  # photos and names
+        self._cloud: tuple[int, Array] | None = None  # a node, and particles there
 
-    def update(self, records: Iterable[WalkRecord]) -> bool:
-        """Take in records; return whether the estimate has changed."""
-        before = len(self.log.steps), len(self.log.sightings)
-        for record in records:
-            self.log.add(record)
-            self._stale |= isinstance(record, Label)
-        if not self.log.steps or before == (len(self.log.steps), len(self.log.sightings)):
-            return self._stale
-        self._walk = walk = Walk(self.log)
-        if not self._filter.shots:
-            self._poses = WalkGraph([walk]).poses
-            self._filter.begin_walk(self._poses[0])
-        taken = {shot.stamp for shot in self._filter.shots}
+    def locate(self) -> Estimate | None:
+        """Carry the path on. The covariance grows with the way walked since the last photo."""
+        for step in self._log.increments[len(self._poses) - 1 :]:
+            turned = self._poses[-1].compose(Pose(yaw=step.turn - self._bias * step.elapsed))
+            self._poses.append(turned.compose(Pose(step.forward, step.left).scaled(self._scale)))
+            self._walked += math.hypot(step.forward, step.left)
+        covariance = np.diag(drift_variances(np.array(self._walked)))
+        return Estimate(self._poses[-1], covariance) if self._log.steps else None
+
+    def optimise(self) -> Array:
+        """Take in the new photos and names; return the path as rows of (stamp, x, y, yaw)."""
+        if not self.locate():
+            return np.empty((0, 4))
+        walk, shots = Walk(self._log), self._filter.shots
+        if not shots:
+            self._adopt(WalkGraph([walk]))
+            self._filter.begin_walk(np.array(self._poses[0]))
+        taken = {shot.index for shot in shots}
         for shot in observations_of(walk, 0) if len(taken) < len(walk.sightings) else ():
-            if shot.stamp not in taken:
+            if shot.index not in taken:
                 self._filter.update(walk, shot, 0.0)
-                self._stale = True
-        self._reckon(walk)
-        return True
-
-    def polish(self) -> None:
-        if self._stale and self._walk and self._filter.shots:
-            fused = settle(WalkGraph([Walk(self.log)]), self._filter, Notices())
-            self._poses, self.landmarks = fused.graph.poses, fused.landmarks
-            self._scale, self._bias = float(fused.graph.scales[0]), float(fused.graph.biases[0])
-        self._stale = False
-
-    def locate(self) -> tuple[Pose, Array] | None:
-        """The covariance grows with the way walked since the last photo."""
-        if self._walk is None:
-            return None
-        last = self._filter.shots[-1].node if self._filter.shots else 0
-        walked = np.array(self._walk.lengths[last + 1 :].sum())
-        return Pose(*self._poses[-1].tolist()), np.diag(drift_variances(walked))
+                self._walked, self._cloud = float(walk.lengths[shot.node + 1 :].sum()), None
+        if shots and self._optimised != (len(shots), len(self._log.labels)):
+            self._optimised, graph = (len(shots), len(self._log.labels)), WalkGraph([walk])
+            self.landmarks = settle(graph, self._filter, Notices()).landmarks
+            self._adopt(graph)
+        return walk.track(np.array(self._poses))
 
     def particles(self, count: int) -> Array:
-        """The filter's cloud, moved onto the polished path, as rows of (x, y, yaw)."""
-        if self._walk is None:
+        """The filter's cloud, moved onto the path's end, as rows of (x, y, yaw)."""
+        if not (located := self.locate()):
             return np.empty((0, 3))
-        cloud = self._filter.particles(self._walk, count)
-        return compose_rows(self._poses[-1], between_rows(np.median(cloud, axis=0), cloud))
+        node, states = self._cloud or self._filter.sample(count)
+        for increment in self._log.increments[node:]:
+            step_motion(states, increment, self._random)
+        self._cloud, cloud = (len(self._log.increments), states), states[:, :3]
+        return compose_rows(np.array(located.pose), between_rows(np.median(cloud, axis=0), cloud))
 
-    def track(self) -> Array:
-        return np.empty((0, 4)) if self._walk is None else self._walk.track(self._poses)
-
-    def _reckon(self, walk: Walk) -> None:
-        """Carry the path on from where it was last polished."""
-        new, (x, y, yaw) = slice(len(self._poses), None), self._poses[-1]
-        elapsed = np.diff(walk.stamps[len(self._poses) - 1 :])
-        headings = yaw + np.cumsum(walk.turns[new] - self._bias * elapsed)
-        places = complex(x, y) + np.cumsum(self._scale * walk.lengths[new] * np.exp(1j * headings))
-        self._poses = np.concatenate(
-            [self._poses, np.column_stack([places.real, places.imag, headings])]
-        )
+    def _adopt(self, graph: WalkGraph) -> None:
+        self._poses = [Pose(*row) for row in graph.poses.tolist()]
+        self._scale, self._bias = float(graph.scales[0]), float(graph.biases[0])

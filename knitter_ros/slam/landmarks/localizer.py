@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from knitter_ros.errors import Notices
-from knitter_ros.model.estimates import InertialSegment, Sighting
+from knitter_ros.model.estimates import InertialSegment, Refusal, Sighting
 from knitter_ros.model.geometry import Array, rotation_from_quaternion, wrap
 from knitter_ros.model.sensors import CameraInfo, Photo, SensorRecord
 from knitter_ros.odometry.inertial.attitude import TICK, Ticks
@@ -16,11 +16,13 @@ from knitter_ros.odometry.inertial.step_detector import StepDetector
 from knitter_ros.odometry.inertial.zero_velocity import ZeroVelocityNavigator
 from knitter_ros.settings import Settings
 
-KEPT_EVERY, MEMORY = 4, 300.0  # ticks; s of orientations kept for photos that come late
+KEPT_EVERY = 4  # ticks between the orientations that are kept
+MEMORY = 300.0  # s of them, for photos that come late
 NEAR_ENOUGH = 0.1  # s between a photo and an orientation
 STEEPEST = math.radians(60)  # beyond it, the camera faces floor or ceiling
 FASTEST_PHOTOS = 0.5  # s apart; a video is thinned to this
 MOST_WAITING = 50  # photos
+Finding = Sighting | Refusal | InertialSegment | Photo
 
 
 class LandmarkLocalizer:
@@ -28,7 +30,7 @@ class LandmarkLocalizer:
 
     The camera is taken to be the phone's back one. With `annotating`, each photo also comes back
     as a `Photo` with what was found, or the reason for its refusal, drawn on it.
-    With `locating`, a photo that shows no wall is kept for its features, and there are no legs.
+    With `locating`, a photo that shows no wall is kept for its features, and there are no segments.
     """
 
     def __init__(
@@ -44,7 +46,7 @@ class LandmarkLocalizer:
         self._detector = detector
         self._annotating = annotating
         self._locating = locating
-        self._odometer = ZeroVelocityNavigator()
+        self._navigator = ZeroVelocityNavigator()
         self._unmeasured: deque[Ticks] = deque(maxlen=1000)
         self._stamps: deque[float] = deque(maxlen=round(MEMORY / TICK / KEPT_EVERY))
         self._quaternions: deque[Array] = deque(maxlen=self._stamps.maxlen)
@@ -58,7 +60,7 @@ class LandmarkLocalizer:
     def waiting(self) -> int:
         return len(self._photos)
 
-    def update(self, record: SensorRecord) -> list[Sighting | InertialSegment | Photo]:
+    def update(self, record: SensorRecord) -> list[Finding]:
         if isinstance(record, CameraInfo):
             self._info = record
         elif isinstance(record, Photo):
@@ -69,18 +71,18 @@ class LandmarkLocalizer:
                 self._photos.append(record)
         if not self.counts["photos"] and not self._photos:
             return []  # a walk with no photos costs nothing more
-        results: list[Sighting | InertialSegment | Photo] = []
+        results: list[Finding] = []
         while self._unmeasured:
-            results += self._odometer.add(self._unmeasured.popleft())
+            results += self._navigator.add(self._unmeasured.popleft())
         while len(self._photos) > MOST_WAITING or (
             self._photos and self._stamps and self._photos[0].stamp <= self._stamps[-1]
         ):
             results += self._read(self._photos.popleft())
         return results + list(self._anchored())
 
-    def flush(self) -> list[Sighting | InertialSegment | Photo]:
+    def flush(self) -> list[Finding]:
         """Read the photos that wait, whether or not the phone's motion has come."""
-        results: list[Sighting | InertialSegment | Photo] = []
+        results: list[Finding] = []
         while self._photos:
             results += self._read(self._photos.popleft())
         return results + list(self._anchored())
@@ -106,7 +108,7 @@ class LandmarkLocalizer:
         blend = (1 - share) * self._quaternions[after - 1] + share * self._quaternions[after]
         return rotation_from_quaternion(blend)
 
-    def _read(self, photo: Photo) -> list[Photo]:
+    def _read(self, photo: Photo) -> list[Finding]:
         # OpenCV is slow to load, and most walks have no photos.
         from knitter_ros.vision.annotate import annotate
         from knitter_ros.vision.features import find_features
@@ -118,7 +120,7 @@ class LandmarkLocalizer:
             picture = open_picture(photo.data, self._info)
         except ValueError as error:
             self.notices.drop(f"photos that cannot be opened ({error})")
-            return []
+            return [Refusal(photo.stamp, f"it cannot be opened ({error})")]
         attitude = self._level_from_phone(photo.stamp)
         up = None if attitude is None else up_in_picture(attitude)
         reading = read_photo(picture, self._height, up)
@@ -128,12 +130,16 @@ class LandmarkLocalizer:
                 "The photos have no focal length, so it is estimated from each. Publish "
                 "camera_info, or keep their EXIF data.",
             )
+        results: list[Finding] = []
         if reading.refusal and not self._locating:
             self.notices.drop(f"photos that were refused ({reading.refusal})")
+            results.append(Refusal(photo.stamp, reading.refusal))
         elif attitude is None:
             self.notices.drop("photos with no IMU readings at their time; check the clocks")
+            results.append(Refusal(photo.stamp, "the phone's motion at its time is missing"))
         elif abs(attitude[2, 2]) > math.sin(STEEPEST):
             self.notices.drop("photos taken while the phone's back faced floor or ceiling")
+            results.append(Refusal(photo.stamp, "the camera faced the floor or the ceiling"))
         else:
             self.counts["photos_usable"] += 1
             features = find_features(replace(picture, intrinsics=reading.intrinsics))
@@ -141,9 +147,9 @@ class LandmarkLocalizer:
             self._unanchored.append(
                 Sighting(photo.stamp, math.nan, heading, reading.hypotheses, features)
             )
-        if not self._annotating:
-            return []
-        return [replace(photo, data=annotate(picture, reading, self._height))]
+        if self._annotating:
+            results.append(replace(photo, data=annotate(picture, reading, self._height)))
+        return results
 
     def _anchored(self) -> list[Sighting]:
         """Headings mean nothing to other stages until there is a step to measure them from."""

@@ -11,12 +11,17 @@ from knitter_ros.model.geometry import Array, wrap
 from knitter_ros.odometry.walk import Walk
 from knitter_ros.slam.landmarks.observations import Observation
 
-FEWEST_LANDMARKS, SHORTEST = 3, 20.0  # in a loop; m
+FEWEST_LANDMARKS = 3  # in a loop
+SHORTEST = 20.0  # m of a loop
 FEWEST_LOOPS = 3  # that it takes to outvote one
-TELLING_TIME, LARGEST_BIAS, FINER = 90.0, math.radians(4), 16  # s; a second; padding
+TELLING_TIME = 90.0  # s that a walk needs to show its gyro's bias against the compass
+LARGEST_BIAS = math.radians(4)  # a second
+FINER = 16  # times the walk's length, to which its spectrum is padded
 LONGEST_PAUSE = 3600.0  # s; more is a jump of the clock
-SCREEN_SIGMAS, TOLERATED_GAP = 3.0, 0.02  # the latter as a share of the loop's length
-LEAST_EPSILON, EPSILON_FACTOR = 0.8, 2.5  # m, as in the paper; times the usual distance
+SCREEN_SIGMAS = 3.0  # by which a loop's gap must stand out, as in the paper
+TOLERATED_GAP = 0.02  # share of a loop's length that is never too much
+LEAST_EPSILON = 0.8  # m of DBSCAN's radius, as in the paper
+EPSILON_FACTOR = 2.5  # times the usual distance between loops, where that is more
 
 
 @dataclass
@@ -40,8 +45,8 @@ def compass_bias(walk: Walk) -> float | None:
     """The gyro's bias under which it agrees best with the compass, if the walk can tell."""
     if not walk.has_compass or np.ptp(walk.stamps) < TELLING_TIME:
         return None
-    (offsets, variances), elapsed = walk.compass, np.diff(walk.stamps, prepend=walk.stamps[0])
-    seconds = elapsed.clip(max=LONGEST_PAUSE).cumsum().astype(int)
+    offsets, variances = walk.compass
+    seconds = walk.elapsed.clip(max=LONGEST_PAUSE).cumsum().astype(int)
     votes = np.exp(1j * offsets) / variances
     series = np.bincount(seconds, votes.real) + 1j * np.bincount(seconds, votes.imag)
     strengths = abs(np.fft.fft(series, FINER * len(series)))
@@ -91,9 +96,10 @@ def _calibrated(
     span = slice(first, last + 1)
     nodes = np.array([shot.node - first for shot, _, _ in fitted])
     poses = np.array([pose for _, _, pose in fitted])
-    elapsed, lengths = walk.stamps[span] - walk.stamps[first], walk.lengths[span].copy()
+    elapsed, moves = walk.stamps[span] - walk.stamps[first], walk.moves[span].copy()
     headings = walk.gyro_headings[span] - bias * elapsed
-    lengths[0] = 0.0
+    moves[0] = 0.0
+    lengths = abs(moves)
     if closed:
         drift = wrap(headings[-1] + poses[-1, 2] - headings[0] - poses[0, 2])
     else:  # the compass stands in for the second photo
@@ -102,7 +108,7 @@ def _calibrated(
         early, late = (half.sum() for half in np.array_split(votes, 2))
         drift = 2 * np.angle(early * late.conjugate())
     headings -= drift * elapsed / elapsed[-1]
-    path = np.cumsum(lengths * np.exp(1j * headings))
+    path = np.cumsum(moves * np.exp(1j * headings))
     places = path[nodes] + poses[:, :2] @ (1, 1j) * np.exp(1j * headings[nodes])
     gap = places[-1] - places[0] if closed else 0j
     places -= gap * lengths.cumsum()[nodes] / lengths.sum()

@@ -1,7 +1,6 @@
-"""From walks with photos to landmarks: filter, clean, polish."""
+"""From walks with photos to landmarks: the filter, cleaning, and batch optimisation."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,25 +8,23 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from knitter_ros.errors import Notices
-from knitter_ros.maps.radio.places import Places
 from knitter_ros.model.building import Landmark, Loop, View
 from knitter_ros.model.geometry import Array, Pose, turned_covariance, wrap
-from knitter_ros.odometry.walk import Walk
 from knitter_ros.slam.landmarks.fastslam import LandmarkFilter
-from knitter_ros.slam.landmarks.graph import STRIDE_DOUBT, LandmarkGraph
+from knitter_ros.slam.landmarks.graph import STRIDE_SIGMA, LandmarkGraph
 from knitter_ros.slam.landmarks.loops import Round, clean, compass_bias, find_rounds
-from knitter_ros.slam.landmarks.names import name_landmarks
+from knitter_ros.slam.landmarks.names import numbered, with_labels
 from knitter_ros.slam.landmarks.observations import SIGMAS, observations_of
 from knitter_ros.slam.landmarks.review import reclaim, review
 from knitter_ros.slam.landmarks.segments import SegmentConstraints
 from knitter_ros.slam.landmarks.straightening import find_lines
-from knitter_ros.slam.walks.knitting import MARK_SIGMA, knit, marked_nodes
-from knitter_ros.slam.walks.walk_graph import Term, WalkGraph, anchored
+from knitter_ros.slam.walks.marks import add_marks
+from knitter_ros.slam.walks.walk_graph import WalkGraph, compass_headings
 from knitter_ros.vision.recognition import Method
 
 PATH_SIGMAS = np.array([0.4, 0.4, np.radians(0.7)])  # of where one photo was taken
 WHOLE_METHOD = Method()
-DOUBTFUL_SIZE = 0.03
+DOUBTFUL_SIZE = 0.03  # standard deviation of the map's size that is worth a note
 
 
 @dataclass(frozen=True)
@@ -37,7 +34,6 @@ class Fused:
     `unrecognised` has the stamps of photos that only a dropped loop took for a landmark.
     """
 
-    graph: WalkGraph
     landmarks: list[Landmark]
     loops: tuple[Loop, ...]
     trusted: Array
@@ -45,19 +41,14 @@ class Fused:
 
 
 def fuse(
-    walks: Sequence[Walk],
-    places: Places,
-    particles: int,
-    notices: Notices,
-    method: Method = WHOLE_METHOD,
+    graph: WalkGraph, particles: int, notices: Notices, method: Method = WHOLE_METHOD
 ) -> Fused:
-    """At least one of `walks` has a sighting. With no marks, y is along walls, near north."""
-    if len(walks) > 1 or walks[0].marks:
-        graph = knit(walks, places, False, Notices())[0]
-    else:
-        graph = WalkGraph(walks)
+    """Add the landmarks to a graph whose walks have a sighting or more, and solve it.
+
+    With no marks, y is along walls, near north.
+    """
     landmark_filter = LandmarkFilter(particles, method, np.random.default_rng(0))
-    for index, walk in enumerate(walks):
+    for index, walk in enumerate(graph.walks):
         bias = compass_bias(walk)
         graph.biases[index] = bias or graph.biases[index]
         landmark_filter.begin_walk(graph.poses[graph.firsts[index]], bias)
@@ -72,20 +63,18 @@ def settle(
     notices: Notices,
     method: Method = WHOLE_METHOD,
 ) -> Fused:
-    """Clean and polish what the filter has made of the graph's walks."""
+    """Clean and optimise what the filter has made of the graph's walks."""
     knitted = graph.poses.copy()
     state = LandmarkGraph(graph, landmark_filter.shots, landmark_filter.best())
-    marks, marked = marked_nodes(graph, notices)
-    terms: list[Term] = [anchored(marked, marks, MARK_SIGMA)]
-    legs = SegmentConstraints(graph)
-    terms += [legs.term]
+    marked, segments = len(add_marks(graph, notices)[0]), SegmentConstraints(graph)
+    graph.constraints["inertial segments"] = segments.term
     rounds: list[Round] = []
-    if method.polish:
-        state.solve(terms, 3, rough=True)
+    if method.batch:
+        state.solve(3, rough=True)
         review(state, landmark_filter.likeness, method.pose)
         if method.pose and reclaim(state, landmark_filter.likeness):
             state.bend_paths()
-            state.solve(terms, 3, rough=True)
+            state.solve(3, rough=True)
             review(state, landmark_filter.likeness, method.pose)
         rounds = _rounds(state)
         if method.cleaning:
@@ -94,39 +83,33 @@ def settle(
             if each.dropped:
                 graph.split(state.dropped)[each.walk][each.first + 1 : each.last + 1] = True
         for _ in range(2):
-            state.solve(terms, 3)
+            state.solve(3)
             review(state, landmark_filter.likeness, method.pose)
         # Every pass meets the same steel, so the compass's errors do not average out.
-        graph.compass_doubt = math.sqrt(len(state.shots) / len(state.landmarks))
-        state.solve(terms, 2)
-        state.solve(terms, 3, lines=find_lines(graph, state.landmarks))
+        passes = len(state.shots) / len(state.landmarks)
+        graph.constraints["compass"] = compass_headings(graph.walks, math.sqrt(passes))
+        state.solve(2)
+        state.solve(3, lines=find_lines(graph, state.landmarks))
     _place_the_rest(state, knitted, notices)
-    factor, doubt = legs.resizing(STRIDE_DOUBT)
-    if not len(marked):
+    factor, sigma = segments.resizing(STRIDE_SIGMA)
+    if not marked:
         state.resize(factor)
         state.square_up()
-    if not len(marked) and doubt > DOUBTFUL_SIZE:
+    if not marked and sigma > DOUBTFUL_SIZE:
         notices.inform(
             "scale",
-            f"The map's size may be {100 * doubt:.0f} % off. Take more photos, and stand still for "
+            f"The map's size may be {100 * sigma:.0f} % off. Take more photos, and stand still for "
             "a second at each, so that the accelerometer can measure your stride.",
         )
     for number, each in enumerate(rounds, start=1):
         if each.dropped:
             notices.warn(f"loop {number}", f"Loop {number} was dropped: {each.dropped}.")
-    labels = [label for walk in graph.walks for label in walk.labels]
-    believed = {
-        shot.stamp
-        for shot, node in zip(state.shots, state.nodes, strict=True)
-        if not state.dropped[node]
-    }
-    found = name_landmarks(_landmarks(state), labels, notices)
-    kept = [each for each in found if each.named or believed.intersection(each.stamps)]
-    unrecognised = {shot.stamp for shot in state.shots}.difference(*(each.stamps for each in kept))
+    found, believed = _landmarks(state), set(state.labels[~state.dropped[state.nodes]].tolist())
+    named = with_labels(list(found.values()), [walk.log for walk in graph.walks], notices)
+    kept = {n: each for n, each in zip(found, named, strict=True) if each.named or n in believed}
+    unrecognised = sorted(stamp for n in found.keys() - kept for stamp in found[n].stamps)
     loops = tuple(_loop(graph, each) for each in rounds)
-    return Fused(
-        graph, name_landmarks(kept, [], notices), loops, state.trusted, tuple(sorted(unrecognised))
-    )
+    return Fused(numbered(list(kept.values())), loops, state.trusted, tuple(unrecognised))
 
 
 def _rounds(state: LandmarkGraph) -> list[Round]:
@@ -170,9 +153,9 @@ def _place_the_rest(state: LandmarkGraph, knitted: Array, notices: Notices) -> N
         state.landmarks[np.unique(state.labels[of_shot == group])] += shift
 
 
-def _landmarks(state: LandmarkGraph) -> list[Landmark]:
-    """In the order in which they were first seen, and as yet with no names."""
-    landmarks = []
+def _landmarks(state: LandmarkGraph) -> dict[int, Landmark]:
+    """By label, in the order in which they were first seen, and as yet with no names."""
+    landmarks = {}
     for label in dict.fromkeys(state.labels.tolist()):
         own, pose = np.flatnonzero(state.labels == label), state.landmarks[label]
         views = []
@@ -182,13 +165,13 @@ def _landmarks(state: LandmarkGraph) -> list[Landmark]:
             x, y = node[:2].tolist()
             views.append(View(shot.stamp, x, y, seen.left, seen.right, seen.across))
         variances = np.diag(SIGMAS**2 + PATH_SIGMAS**2) / max(len(views), 1)
-        landmarks.append(
-            Landmark(
-                "",
-                Pose(float(pose[0]), float(pose[1]), float(wrap(pose[2]))),
-                turned_covariance(variances, pose[2]),
-                tuple(views),
-                tuple(state.shots[index].stamp for index in own),
-            )
+        shots = [state.shots[index] for index in own]
+        landmarks[label] = Landmark(
+            "",
+            Pose(float(pose[0]), float(pose[1]), float(wrap(pose[2]))),
+            turned_covariance(variances, pose[2]),
+            tuple(views),
+            tuple(shot.stamp for shot in shots),
+            walks=tuple(state.graph.walks[shot.walk].name for shot in shots),
         )
     return landmarks

@@ -8,18 +8,23 @@ from knitter_ros.model.estimates import Sighting
 from knitter_ros.model.geometry import Array, compose_rows
 from knitter_ros.odometry.walk import Walk
 
-ALONG_SIGMA, ACROSS_SIGMA = 0.45, 0.25  # m of a landmark along its wall and out of it
-FACING_SIGMA = np.radians(1.5)
+ALONG_SIGMA = 0.45  # m of a landmark along its wall
+ACROSS_SIGMA = 0.25  # m out of it
+FACING_SIGMA = np.radians(1.5)  # of the way that it faces
 SIGMAS = np.array([ACROSS_SIGMA, ALONG_SIGMA, FACING_SIGMA])  # in the landmark's own frame
 
 
 @dataclass(frozen=True)
 class Observation:
-    """`turn` is the camera's heading from the walker's at `node`. `poses` has each hypothesis's
-    landmark in the walker's frame there."""
+    """Sighting number `index` of a walk.
+
+    `turn` is the camera's heading from the walker's at `node`. `poses` has each hypothesis's
+    landmark in the walker's frame there.
+    """
 
     sighting: Sighting
     walk: int
+    index: int
     node: int
     turn: float
     poses: Array
@@ -30,10 +35,10 @@ class Observation:
         return self.sighting.stamp
 
 
-def observations_of(walk: Walk, index: int, hypotheses: int = 3) -> list[Observation]:
+def observations_of(walk: Walk, number: int, hypotheses: int = 3) -> list[Observation]:
     """The walk's sightings whose steps are known, each with its best `hypotheses` only."""
     shots = []
-    for sighting in walk.sightings:
+    for index, sighting in sorted(enumerate(walk.sightings), key=lambda each: each[1].stamp):
         anchor = int(abs(walk.stamps - sighting.anchor).argmin())
         if not sighting.hypotheses or sighting.anchor > walk.stamps[-1] + 0.01:
             continue
@@ -42,7 +47,6 @@ def observations_of(walk: Walk, index: int, hypotheses: int = 3) -> list[Observa
         kept = sighting.hypotheses[:hypotheses]
         poses = compose_rows(np.array([0.0, 0.0, turn]), np.array([each.pose for each in kept]))
         weights = np.array([each.weight for each in kept])
-        shots.append(
-            Observation(sighting, index, node, float(turn), poses, weights / weights.sum())
-        )
+        weights /= weights.sum()
+        shots.append(Observation(sighting, number, index, node, float(turn), poses, weights))
     return shots

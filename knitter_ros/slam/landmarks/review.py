@@ -13,9 +13,11 @@ AGREEING = np.hypot(SIGMAS, (0.35, 0.35, np.radians(2.5)))  # between two photos
 FITTING = 20.0  # squared standard deviations
 SETTLED_APART = 15.0  # m of walking that a placed photo is as unsure as
 SQUARE = 3.0  # density of a wall's direction where the building's are known
-SAME_WALL, SHARED_WALL = np.array([0.6, 25.0, np.radians(4)]), 6.0
+SAME_WALL = np.array([0.6, 25.0, np.radians(4)])  # m out of it, m along it, rad
+SHARED_WALL = 6.0  # odds for a hypothesis that lies in the wall of another landmark
 NEXT_DOOR = 2.0  # m between two photos in a row, from which the second is seldom a retake
-WELL_KNOWN, RECLAIMING = 3, 0.3  # photos; odds that WiFi cannot reach where all doors look alike
+WELL_KNOWN = 3  # photos of a landmark that may reclaim a lone one
+RECLAIMING = 0.3  # odds that it takes, which WiFi cannot reach where all doors look alike
 COMPARED = 3  # of a landmark's photos
 
 

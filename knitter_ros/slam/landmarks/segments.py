@@ -1,4 +1,4 @@
-"""What the distances between standstills say of a graph's shape and size."""
+"""What the inertial segments between standstills say of a graph's shape and size."""
 
 import numpy as np
 
@@ -6,17 +6,23 @@ from knitter_ros.model.geometry import Array
 from knitter_ros.slam.walks.least_squares import Linearised, cauchy
 from knitter_ros.slam.walks.walk_graph import WalkGraph
 
-STOP_SIGMA = 0.5  # m of the half steps at a leg's ends
-LOOSE = 2.5  # m of doubt at which a leg counts half
-ACCELEROMETER_SCALE = 0.006  # an error that all legs share
+STOP_SIGMA = 0.5  # m of the half steps at a segment's ends
+LOOSE = 2.5  # m of standard deviation at which a segment counts half
+ACCELEROMETER_SCALE = 0.006  # an error that all segments share
 
 
 class SegmentConstraints:
     def __init__(self, graph: WalkGraph) -> None:
         rows = [
-            (index, leg.stamp - leg.duration, leg.stamp, leg.distance, leg.sigma)
+            (
+                index,
+                segment.stamp - segment.duration,
+                segment.stamp,
+                segment.distance,
+                segment.sigma,
+            )
             for index, walk in enumerate(graph.walks)
-            for leg in walk.legs
+            for segment in walk.log.segments
         ]
         walks, begins, ends, distances, sigmas = np.reshape(rows, (-1, 5)).T
         self._graph = graph
@@ -28,18 +34,18 @@ class SegmentConstraints:
     def term(self, graph: WalkGraph, problem: Linearised) -> None:
         moves = self._moves()
         lengths = np.linalg.norm(moves, axis=1) + 1e-9
-        slopes = [
+        jacobian = [
             (3 * nodes + axis, sign * moves[:, axis] / lengths)
             for nodes, sign in zip(self._ends, (-1, 1), strict=True)
             for axis in (0, 1)
         ]
-        problem.add(lengths - self._distances, self._widths(lengths), slopes)
+        problem.add(lengths - self._distances, self._widths(lengths), jacobian)
 
     def resizing(self, stride_sigma: float) -> tuple[float, float]:
         """The factor that gives the graph its true size, and the standard deviation of that.
 
         Least squares alone comes out too small, since every error shrinks with the map. Sums of
-        lengths do not, and in them an error at a stop cancels between the legs on either side.
+        lengths do not, and in them an error at a stop cancels between those on either side.
         """
         lengths = np.linalg.norm(self._moves(), axis=1)
         as_stepped = 1 / np.median(self._graph.scales)

@@ -16,7 +16,8 @@ from knitter_ros.slam.walks.walk_graph import Term, WalkGraph
 ALONG = math.radians(15)  # between a step and its corridor
 SHORTEST = 10.0  # m of corridor
 PASS_SIGMA = 1.3  # m of one step; wide, as a walker keeps to a side for many
-WALL_SIGMA, SAME_WALL = 0.12, 1.2  # m
+WALL_SIGMA = 0.12  # m between a landmark and the wall of its corridor
+SAME_WALL = 1.2  # m from that wall, beyond which it is in another
 
 
 class Line(NamedTuple):
@@ -31,7 +32,7 @@ def find_lines(graph: WalkGraph, landmarks: Array) -> list[Line]:
     """`landmarks` has rows of (x, y, yaw)."""
     bare = [Landmark("", Pose(*row), np.eye(3), (), ()) for row in landmarks.tolist()]
     places, spots = graph.poses[:, :2] @ (1, 1j), landmarks[:, :2] @ (1, 1j)
-    lines, free = [], graph.looseness < 2
+    lines, free = [], graph.inflation < 2
     for corridor in fit_corridors(graph.split(graph.poses[:, :2]), bare):
         (first, last), bearing = corridor.ends, cmath.phase(corridor.along)
         if last - first < SHORTEST:
@@ -59,10 +60,10 @@ def on_lines(lines: Sequence[Line], first_offset: int) -> Term:
             normal = 1j * line.along
             errors = offsets(graph.poses, graph.others, line) - graph.others[index]
             columns = 3 * line.members + graph.first_other * line.of_landmarks
-            slopes = [(columns, normal.real), (columns + 1, normal.imag)]
-            slopes.append((np.full(len(columns), graph.first_other + index), -1.0))
+            jacobian = [(columns, normal.real), (columns + 1, normal.imag)]
+            jacobian.append((np.full(len(columns), graph.first_other + index), -1.0))
             problem.add(
-                errors, cauchy(errors, WALL_SIGMA) if line.of_landmarks else PASS_SIGMA, slopes
+                errors, cauchy(errors, WALL_SIGMA) if line.of_landmarks else PASS_SIGMA, jacobian
             )
 
     return term

@@ -1,30 +1,29 @@
 """The fusion stage of a backpack: odometry and keyframes in, a consistent path out."""
 
 import math
-from array import array
-from collections import OrderedDict, deque
+from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from knitter_ros.errors import Notices
 from knitter_ros.maps.passes import KeyframePasses
-from knitter_ros.model.estimates import KeyframeScan, Odometry
+from knitter_ros.model.estimates import Estimate, Increment, KeyframeScan, Odometry
 from knitter_ros.model.geometry import Array, Pose, between_rows, compose_rows, turned_covariance
 from knitter_ros.model.laser_state import Edge, Keyframe, LaserState, WalkState
+from knitter_ros.odometry.scan_log import ScanLog, scan_increment
 from knitter_ros.settings import Settings
 from knitter_ros.slam.scans.keyframes import Keyframes
 from knitter_ros.slam.scans.loop_closer import LoopCloser
 from knitter_ros.slam.scans.pose_graph import PoseGraph
 
 # The drift that a match's own covariance does not show, as a random walk per metre and radian.
-DRIFT_SIGMA, DRIFT_SIGMA_YAW = 0.01, math.radians(0.1)
+DRIFT = np.diag([0.01, 0.01, math.radians(0.1)]) ** 2
 DRIFT_SHARE = 0.025  # of the distance walked: the worst error that a search allows for
 ORDINARY_SIGMA = 0.03  # m; an edge less certain than this widens searches further
 YAW_ARM = 5.0  # m; turns an uncertain heading into an uncertain position
 LOCATION_FLOOR = np.diag([0.02, 0.02, math.radians(0.3)]) ** 2
 SOLVE_EVERY = 100  # keyframes at least, and a tenth of the graph
-PAIRING_MEMORY = 4000  # odometry records that a late keyframe can still find
 RETIRE_AFTER = 80  # keyframes, by which no closure can still need a surplus one's scan
 KNOWN_GROUND_EVERY = 8  # keyframes between closures there
 CONFIRMED = 20  # keyframes since a closure, within which a place is known well enough to count
@@ -33,8 +32,7 @@ BESIDE = 5.0  # m between the map and a walk that could not be joined to it
 
 @dataclass
 class _Walk:
-    name: str
-    track: "array[float]" = field(default_factory=lambda: array("d"))  # stamp, x, y, yaw
+    log: ScanLog
     nodes: list[int] = field(default_factory=list)
     rows: list[int] = field(default_factory=list)  # of each node in the track
 
@@ -42,8 +40,8 @@ class _Walk:
 class LaserFusion:
     """Keeps a pose graph of keyframes. A keyframe and its odometry may come in either order."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.notices = Notices()
+    def __init__(self, settings: Settings, notices: Notices | None = None) -> None:
+        self.notices = notices or Notices()
         self.keyframes = Keyframes()
         self.graph = PoseGraph()
         self.paused = False
@@ -53,59 +51,37 @@ class LaserFusion:
         self._close_loops = settings.close_loops
         self._closer = LoopCloser(self.keyframes, self.graph)
         self._walks: list[_Walk] = []
-        self._recent: OrderedDict[float, tuple[Odometry, int]] = OrderedDict()
-        self._unpaired: deque[KeyframeScan] = deque()
         self._solved_at = (0, 0)  # nodes, closures
 
     def begin_walk(self, name: str) -> None:
         """Start a recording. Its place among the others is found from what it sees."""
-        self._walks.append(_Walk(name))
-        self._recent.clear()
-        self._unpaired.clear()
+        self._walks.append(_Walk(ScanLog(name, self.notices)))
 
     def state(self) -> LaserState:
-        walks = [
-            WalkState(each.name, np.array(each.track).reshape(-1, 4), list(each.rows))
-            for each in self._walks
-        ]
-        return LaserState(
-            walks, list(self.keyframes), self.graph.poses.copy(), list(self._closer.closures)
-        )
+        walks = [WalkState(each.log.name, each.log.track, list(each.rows)) for each in self._walks]
+        closures = list(self._closer.closures)
+        return LaserState(walks, list(self.keyframes), self.graph.poses.copy(), closures)
 
     def resume(self, state: LaserState) -> None:
         """Take up an earlier map, before any walk is begun."""
         for name, track, rows in state.walks:
-            self._walks.append(walk := _Walk(name, array("d", track.ravel()), rows=list(rows)))
-            for _ in rows:
-                node = self.graph.add_node(
-                    Pose(*state.poses[len(self.graph)].tolist()), not walk.nodes
-                )
-                self.keyframes.append(state.keyframes[node])
+            self.begin_walk(name)
+            self._walks[-1].log.rows.extend(track.ravel())
+            for row in rows:
+                node = len(self.graph)
+                self._add_node(state.keyframes[node], Pose(*state.poses[node].tolist()), row)
                 if state.keyframes[node].is_retired:
                     self._closer.retired.append(node)
-                if walk.nodes:
-                    self._link(node - 1, node)
-                walk.nodes.append(node)
         for closure in state.closures:
             self._closer.restore(closure)
         self._solved_at = len(self.graph), self.closure_count
 
     def update(self, record: Odometry | KeyframeScan) -> None:
-        if isinstance(record, KeyframeScan):
+        for scan, odometry, row in self._walks[-1].log.add(record):
             if not self.paused:
-                self._unpaired.append(record)
-        else:
-            track = self._walks[-1].track
-            self._recent[record.stamp] = record, len(track) // 4
-            track.extend((record.stamp, *record.pose))
-            if len(self._recent) > PAIRING_MEMORY:
-                self._recent.popitem(last=False)
-        while any(scan.stamp in self._recent for scan in self._unpaired):
-            scan = self._unpaired.popleft()
-            if scan.stamp in self._recent:
-                self._add_keyframe(scan, *self._recent[scan.stamp])
-            else:
-                self.notices.drop("keyframes whose odometry never came")
+                keyframe = Keyframe(scan, odometry, len(self._walks))
+                self._add_node(keyframe, self.map_from_odom.compose(odometry.pose), row)
+                self._close(len(self.graph) - 1)
 
     @property
     def map_from_odom(self) -> Pose:
@@ -114,7 +90,7 @@ class LaserFusion:
         node = self._walks[-1].nodes[-1]
         return self.graph.pose(node).compose(self.keyframes[node].odometry.pose.inverse())
 
-    def locate(self, odometry: Odometry) -> tuple[Pose, Array]:
+    def locate(self, odometry: Odometry) -> Estimate:
         """The pose on the map, and the drift since the map last confirmed it, as a covariance."""
         correction = self.map_from_odom
         covariance = LOCATION_FLOOR.copy()
@@ -123,7 +99,7 @@ class LaserFusion:
             confirmed = self.keyframes[edges[-1].to if edges else 0].odometry
             since = turned_covariance(odometry.covariance - confirmed.covariance, correction.yaw)
             covariance += since if np.diag(since).min() >= 0 else 0.0
-        return correction.compose(odometry.pose), covariance
+        return Estimate(correction.compose(odometry.pose), covariance)
 
     @property
     def closure_count(self) -> int:
@@ -143,9 +119,9 @@ class LaserFusion:
                 left, right = np.array(extents).T
                 self.graph.poses[part, 0] += right[placed].max() + BESIDE - left[part].min()
                 self.notices.warn(
-                    f"apart {walk.name}",
-                    f"{walk.name} shares no recognised place with the recordings before it, so it "
-                    "is drawn beside them. Let walks overlap by ten metres or more.",
+                    f"apart {walk.log.name}",
+                    f"{walk.log.name} shares no recognised place with the recordings before it, "
+                    "so it is drawn beside them. Let walks overlap by ten metres or more.",
                 )
             placed |= part
 
@@ -157,11 +133,11 @@ class LaserFusion:
 
     def trajectories(self) -> dict[str, Array]:
         """For each walk with a keyframe, rows of (stamp, x, y, yaw): one for each scan."""
-        return {walk.name: self._corrected(walk) for walk in self._walks if walk.nodes}
+        return {walk.log.name: self._corrected(walk) for walk in self._walks if walk.nodes}
 
     def _corrected(self, walk: _Walk) -> Array:
         """Each pose follows the keyframes before and after it, the nearer one the more."""
-        track = np.array(walk.track).reshape(-1, 4)
+        track = walk.log.track
         position = np.interp(np.arange(len(track)), walk.rows, np.arange(len(walk.rows)))
         poses, odometry = self.graph.poses[walk.nodes], track[walk.rows, 1:]
         before, after = (
@@ -171,14 +147,17 @@ class LaserFusion:
         blended = compose_rows(before, between_rows(before, after) * (position % 1)[:, None])
         return np.column_stack([track[:, 0], blended])
 
-    def _add_keyframe(self, scan: KeyframeScan, odometry: Odometry, row: int) -> None:
+    def _add_node(self, keyframe: Keyframe, pose: Pose, row: int) -> None:
         walk = self._walks[-1]
-        node = self.graph.add_node(self.map_from_odom.compose(odometry.pose), not walk.nodes)
-        self.keyframes.append(Keyframe(scan, odometry, len(self._walks)))
+        node = self.graph.add_node(pose, not walk.nodes)
+        self.keyframes.append(keyframe)
         if walk.nodes:
-            self._link(walk.nodes[-1], node)
+            ends = self.keyframes[node - 1].odometry, keyframe.odometry
+            self._link(node, scan_increment(walk.log.name, len(walk.nodes), *ends))
         walk.nodes.append(node)
         walk.rows.append(row)
+
+    def _close(self, node: int) -> None:
         if self._close_loops:
             if not self.on_known_ground or node % KNOWN_GROUND_EVERY == 0:
                 self._closer.close(node)
@@ -199,18 +178,13 @@ class LaserFusion:
             self._closer.retired.append(old := self._surplus.popleft())
             self.keyframes[old] = self.keyframes[old].retired()
 
-    def _link(self, previous: int, node: int) -> None:
-        start, end = self.keyframes[previous].odometry, self.keyframes[node].odometry
-        step = start.pose.between(end.pose)
-        covariance = turned_covariance(end.covariance - start.covariance, -end.pose.yaw)
-        if np.linalg.eigvalsh(covariance)[0] < 0:  # the odometry was restarted
-            covariance = np.diag([step.length + 1, step.length + 1, 1.0]) ** 2
+    def _link(self, node: int, increment: Increment) -> None:
+        step, covariance = increment.pose, increment.planar_covariance
         sigma = math.sqrt(covariance[0, 0] + covariance[1, 1] + YAW_ARM**2 * covariance[2, 2])
-        slack = DRIFT_SHARE * step.length + 2 * max(sigma - ORDINARY_SIGMA, 0.0)
-        self._closer.slack.link(previous, node, slack)
-        effort = step.length + abs(step.yaw) + 0.01
-        drift = effort * np.diag([DRIFT_SIGMA, DRIFT_SIGMA, DRIFT_SIGMA_YAW]) ** 2
-        self.graph.add_edge(Edge(previous, node, step, np.linalg.inv(covariance + drift)))
+        error = DRIFT_SHARE * step.length + 2 * max(sigma - ORDINARY_SIGMA, 0.0)
+        self._closer.slack.link(node - 1, node, error)
+        drift = (step.length + abs(step.yaw) + 0.01) * DRIFT
+        self.graph.add_edge(Edge(node - 1, node, step, np.linalg.inv(covariance + drift)))
 
     def _x_extent(self, node: int) -> tuple[float, float]:
         pose = self.graph.pose(node)

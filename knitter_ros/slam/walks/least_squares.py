@@ -8,6 +8,7 @@ from scipy.sparse.linalg import splu
 
 from knitter_ros.model.geometry import Array
 
+Jacobian = Sequence[tuple[Array, Array | float]]
 DAMPING = 1e-6  # keeps unknowns that nothing measures where they are
 
 
@@ -23,15 +24,12 @@ class Linearised:
         self._errors: list[Array] = []
         self._rows = 0
 
-    def add(
-        self, errors: Array, sigma: Array | float, slopes: Sequence[tuple[Array, Array | float]]
-    ) -> None:
-        """Add residuals. Each of `slopes` is an unknown for each residual, and its derivative."""
+    def add(self, errors: Array, sigma: Array | float, jacobian: Jacobian) -> None:
+        """Add residuals. Each entry of `jacobian` is a column for each, and the derivative."""
         rows = self._rows + np.arange(len(errors))
-        for columns, slope in slopes:
-            self._entries.append(
-                (np.broadcast_to(slope / np.asarray(sigma), rows.shape), rows, columns)
-            )
+        for columns, derivative in jacobian:
+            values = np.broadcast_to(derivative / np.asarray(sigma), rows.shape)
+            self._entries.append((values, rows, columns))
         self._errors.append(errors / sigma)
         self._rows += len(errors)
 

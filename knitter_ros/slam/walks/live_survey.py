@@ -1,59 +1,69 @@
-"""The fusion stage of a survey while it is being walked."""
+"""The survey's first pass while the walk goes on. It takes each step once."""
 
 import numpy as np
 
-from knitter_ros.localization.resampling import systematic
-from knitter_ros.model.estimates import Odometry, Step
-from knitter_ros.model.geometry import Array, Pose, wrap
-from knitter_ros.model.sensors import Mark, WifiScan
-from knitter_ros.odometry.walk import Walk, WalkLog
+from knitter_ros.localization.models.compass import compass_model
+from knitter_ros.localization.models.positions import pass_mark
+from knitter_ros.localization.particle_filter import ParticleFilter
+from knitter_ros.model.geometry import Array, between_rows, compose_rows
+from knitter_ros.odometry.inertial.compass import RunningCompass
+from knitter_ros.odometry.walk import Walk, WalkLog, dead_reckoning
 from knitter_ros.slam.walks.plan_survey import PlanSurvey
-from knitter_ros.slam.walks.wall_filter import WallFilter
+from knitter_ros.slam.walks.starts import starting_poses
 
 
 class LiveSurvey:
-    """Follows the walker with the first filter, and keeps the log that the whole chain needs."""
+    def __init__(self, survey: PlanSurvey, log: WalkLog) -> None:
+        self._survey, self._log, self._random = survey, log, np.random.default_rng(0)
+        self._filter: ParticleFilter | None = None
+        self._first = self._node = 0  # the nodes at which the filter began, and at which it is
+        self._marks_seen = self._marks_used = 0
 
-    def __init__(self, survey: PlanSurvey, name: str) -> None:
-        self.log = WalkLog(name)
-        self._survey = survey
-        self._random = np.random.default_rng(0)
-        self._filter: WallFilter | None = None
-        self._walk: Walk | None = None
-
-    def update(self, records: list[Step | Odometry | WifiScan | Mark]) -> bool:
-        """Take in records; return whether the estimate has changed."""
-        for record in records:
-            self.log.add(record)
-        if any(isinstance(record, Mark) for record in records):
-            self._filter = None  # a mark also tells of the steps before it
-        if not self.log.steps or (self._filter and self._filter.node == len(self.log.steps)):
-            return False
-        self._walk = Walk(self.log)
-        self._filter = self._filter or self._survey.first_filter(self._walk, self._random)
-        self._filter.follow(self._walk)
-        return True
-
-    def locate(self) -> tuple[Pose, Array] | None:
-        """The particles' mean and covariance; None before the first step."""
-        if self._filter is None:
-            return None
-        walkers = self._filter.walkers
-        x, y = walkers.weights @ walkers.states[:, :2]
-        yaw = np.angle(walkers.weights @ np.exp(1j * walkers.states[:, 2]))
-        offsets = walkers.states[:, :3] - (x, y, yaw)
-        offsets[:, 2] = wrap(offsets[:, 2])
-        return Pose(float(x), float(y), float(yaw)), offsets.T * walkers.weights @ offsets
-
-    def particles(self, count: int) -> Array:
-        """A fair sample, as rows of (x, y, yaw)."""
-        if self._filter is None:
-            return np.empty((0, 3))
-        walkers = self._filter.walkers
-        return walkers.states[systematic(walkers.weights, count, np.random.default_rng(0)), :3]
+    def catch_up(self) -> ParticleFilter | None:
+        """The filter after all steps and marks so far; None before the first step."""
+        log = self._log
+        if log.steps and self._marks_seen < len(log.marks):
+            for stamp, place in self._survey.marks_of(log)[self._marks_used :]:
+                self._take_mark(log.node_at(stamp), place)
+            self._marks_seen = len(log.marks)
+        if log.steps and not self._filter:
+            self._begin(0, {})
+        self._follow(len(log.increments))
+        return self._filter
 
     def track(self) -> Array:
-        """The smoothed path so far, as rows of (stamp, x, y, yaw)."""
-        if self._filter is None or self._walk is None:
+        """The smoothed path, as rows of (stamp, x, y, yaw). Before the filter it is reckoned."""
+        if not (particles := self.catch_up()):
             return np.empty((0, 4))
-        return self._walk.track(self._filter.result().poses)
+        walk, poses = Walk(self._log), particles.ancestry.smoothed(particles.weights)[0]
+        reckoned = dead_reckoning(walk, walk.gyro_headings)[: self._first + 1]
+        before = compose_rows(poses[0], between_rows(reckoned[-1], reckoned[:-1]))
+        return walk.track(np.concatenate([before, poses]))
+
+    def _take_mark(self, node: int, place: Array) -> None:
+        """A cloud that misses its first mark may face any way, so a new one begins there."""
+        self._follow(node)
+        met = False
+        if particles := self._filter:
+            met = pass_mark(
+                particles, place, particles.ancestry.poses_at(max(node - self._first, 0))
+            )
+        if not (met or self._marks_used):
+            self._begin(node, {0: place})
+        self._marks_used += 1
+
+    def _begin(self, node: int, marks: dict[int, Array]) -> None:
+        survey, steps, compass = self._survey, self._log.steps, RunningCompass()
+        step, start = steps[max(node - 1, 0)], survey.start_of(self._log)
+        north = 0.0 if survey.plan.north_up and step.field else None
+        poses = starting_poses(
+            start, marks, np.array([step.pose]), north, survey.field, self._random
+        )
+        sensors = [compass_model(lambda n: compass.read(steps[n - 1].field))] * survey.plan.north_up
+        self._filter = survey.particle_filter(poses, sensors, self._random)
+        self._first = self._node = node
+
+    def _follow(self, node: int) -> None:
+        while self._filter and self._node < node:
+            self._filter.update(self._log.increments[self._node])
+            self._node += 1

@@ -14,12 +14,14 @@ from knitter_ros.model.geometry import Array, Pose
 from knitter_ros.odometry.inertial.compass import signatures
 from knitter_ros.slam.walks.walk_graph import WalkGraph
 
-PASS_CELL, COMPARED_PASSES, BLOCK = 8.0, 5, 1000  # m; passes; nodes
-PARALLEL = math.radians(40)
+PASS_CELL = 8.0  # m; the side of a place whose passes are counted
+COMPARED_PASSES = 5  # through one place that are all compared with each other
+BLOCK = 1000  # nodes whose neighbours are sought at once
+PARALLEL = math.radians(40)  # between two stretches that run side by side
 LEAST_APART = 6  # steps between the two ends of a closure in one walk
-FEWEST_STEPS = 8
+FEWEST_STEPS = 8  # of a stretch
 WARP_COST = 1.0  # microteslas squared, for a step that is matched twice or skipped
-MOST_STRETCH = 2.0
+MOST_STRETCH = 2.0  # ratio of the lengths of two that match
 MOST_OFFSET_VARIANCE = 1.0  # m^2
 MOST_UNEXPLAINED = 0.2  # share of the field's variance along a match
 NOISE = 0.5  # microteslas; a field that varies no more than this matches anywhere

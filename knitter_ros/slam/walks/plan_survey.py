@@ -1,137 +1,141 @@
-"""The survey on a known plan (Gao and Harle), extended so that walks correct each other."""
+"""The two passes of the particle filter over a known plan: PF1 and PF2 of Gao and Harle."""
 
-import functools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from knitter_ros.errors import KnitterError, Notices
-from knitter_ros.localization.models.walls import Walls
+from knitter_ros.localization.models.compass import compass_model
+from knitter_ros.localization.models.positions import mark_model, scatter
+from knitter_ros.localization.models.straight_lines import straight_line_model
+from knitter_ros.localization.models.walls import wall_model
+from knitter_ros.localization.motion_model import BIAS, SCALE, step_motion
+from knitter_ros.localization.particle_filter import ParticleFilter, SensorModel, recovering
 from knitter_ros.localization.resampling import Bins
+from knitter_ros.maps.distance_field import DistanceField
 from knitter_ros.maps.floorplan.plan import Plan
-from knitter_ros.maps.radio.places import Places
 from knitter_ros.model.geometry import Array
-from knitter_ros.odometry.walk import Walk
+from knitter_ros.odometry.inertial.compass import GYRO_BIAS
+from knitter_ros.odometry.walk import Walk, WalkLog
 from knitter_ros.settings import Settings
-from knitter_ros.slam.walks.magnetic_closures import magnetic_closures
-from knitter_ros.slam.walks.starts import MOST, credible, marks_by_node, parse_start, starting_poses
-from knitter_ros.slam.walks.walk_graph import WalkGraph, anchored
-from knitter_ros.slam.walks.wall_filter import (
-    FALSE_CLOSURE,
-    Evidence,
-    Followed,
-    WallFilter,
-    closeness,
-)
+from knitter_ros.slam.walks.marks import by_node, is_credible, mark_places
+from knitter_ros.slam.walks.starts import MOST, Start, parse_start, starting_poses
+from knitter_ros.slam.walks.walk_graph import SCALE_SIGMA, WalkGraph
 
-COARSE, FINE = Bins(2.0, math.radians(30), 2000), Bins(0.5, math.radians(1))
+COARSE = Bins(2.0, math.radians(30), 2000)  # of the first pass
 THOROUGH = COARSE._replace(floor=40_000)  # for a second try at a walk that did not fit
-REACH = 3.0  # m between stretches that may be one
-CLOSURE_EVERY = 3  # steps; neighbouring closures err together
-SHARED_SIGMA = 1.5  # m between two walks with the same magnetic field
-WIFI_SIGMA, WIFI_SIMILARITY, WIFI_NEIGHBOURS, WIFI_FLOOR = 5.0, 0.5, 5, 0.1  # m first
-SCALE_DEAD_BAND = 0.08  # walls favour short strides, so a smaller common error is not believed
-LONG_WALK = 300  # steps
-# The usual spread of stride scale and gyro bias: what a long walk adds to it in the first filter,
-# and the share of it that the second keeps.
-LONG_DOUBT, SECOND_DOUBT = 0.9, 0.7
-UNSURE = 5.0  # m of spread
-RESTART = (1.5, math.radians(10))  # m and rad around the first filter's start
-OFF_PLAN = 50.0  # m
-HELD, MARK_HELD = 0.7, 0.1  # m
+FINE = Bins(0.5, math.radians(1))  # of the second pass
+STRUGGLING = 0.35  # mean likelihood under the walls of a step that fits badly
+STRUGGLE_STEPS = 12  # such steps among twice as many, after which the filter has collapsed
+SCATTER = 3.0  # m by which a collapsed cloud is spread
+LONG_WALK = 300  # steps that tell as much of a walker's bias states as the other walks do
+LONG_INFLATION = 0.9  # share that a long walk adds to their usual spread, in the first pass
+SECOND_INFLATION = 0.7  # share of that spread that the second pass keeps
+UNSURE = 5.0  # m of spread, from which a walk is not placed
+RESTART_SIGMA = 1.5  # m around the first pass's start, where the second begins
+RESTART_YAW_SIGMA = math.radians(10)  # around its heading
+OFF_PLAN = 50.0  # m beyond the plan's corners, from which a mark is left out
+
+
+class Followed(NamedTuple):
+    """A pose and its spread for each node, and the nodes at which the filter collapsed."""
+
+    poses: Array
+    spreads: Array
+    scale: float
+    bias: float
+    collapses: list[int]
 
 
 class PlanSurvey:
-    """Building one checks the plan and the start; `run` does the work, and can be repeated."""
+    """Building one checks the plan and the start. It serves any number of walks."""
 
     def __init__(self, plan: Plan, settings: Settings, notices: Notices) -> None:
-        self.plan = plan
-        self.notices = notices
-        self._settings = settings
-        self._start = parse_start(settings.start, plan)
-        self._walls = Walls(plan.grid)
-        if not self._walls.free_area:
+        self.plan, self.notices, self.settings = plan, notices, settings
+        self.field, self._start = DistanceField(plan.grid), parse_start(settings.start, plan)
+        if not self.field.free_area:
             raise KnitterError("the plan has no free space; check its colours and thresholds")
 
-    def first_filter(
-        self, walk: Walk, random: np.random.Generator, bins: Bins = COARSE
-    ) -> WallFilter:
-        """PF1, at the start of `walk`: walls, marks and the compass only."""
+    def start_of(self, log: WalkLog) -> Start:
+        """The setting, or else the start that the walk was recorded with."""
+        if self.settings.start.strip() or not log.starts:
+            return self._start
+        try:
+            return parse_start(log.starts[0].text, self.plan)
+        except KnitterError as error:
+            self.notices.warn(f"start {log.name}", f"{log.name}: its recorded {error}.")
+            return self._start
+
+    def marks_of(self, log: WalkLog) -> list[tuple[float, Array]]:
+        half = np.array(self.field.free.shape[::-1]) * self.field.cell / 2
+        site = self.field.origin + half, float(np.hypot(*half)) + OFF_PLAN
+        marks = mark_places(log, self.plan.georeference, self.notices)
+        return [mark for mark in marks if is_credible(mark[1], *site, self.notices)]
+
+    def particle_filter(
+        self,
+        poses: Array,
+        sensors: Sequence[SensorModel],
+        random: np.random.Generator,
+        bins: Bins = COARSE,
+        prior: tuple[float, float, float] = (1.0, 0.0, 1.0),
+    ) -> ParticleFilter:
+        """From rows of (x, y, yaw), judged by the walls and then by `sensors`.
+
+        `prior` is the stride scale, the gyro bias, and a factor on the usual spread of both.
+        """
+        sigmas = np.multiply((SCALE_SIGMA, GYRO_BIAS), prior[2])
+        states = np.column_stack([poses, random.normal(prior[:2], sigmas, (len(poses), 2))])
+        walls = recovering(wall_model(self.field), STRUGGLING, STRUGGLE_STEPS, _spread_out)
+        most = self.settings.particles if bins is FINE else MOST
+        return ParticleFilter(states, step_motion, [walls, *sensors], bins, most, random)
+
+    def first_pass(self, walk: Walk, random: np.random.Generator, bins: Bins = COARSE) -> Followed:
+        """PF1: walls, the compass and marks."""
         north = 0.0 if self.plan.north_up and walk.has_compass else None
-        grid, marks = self.plan.grid, marks_by_node(walk, self.plan.georeference, self.notices)
-        half = np.array(grid.percent.shape[::-1]) * grid.resolution / 2
-        evidence = Evidence(
-            credible(marks, grid.origin + half, float(np.hypot(*half)) + OFF_PLAN, self.notices),
-            north=north,
-            doubt=1 + LONG_DOUBT * _own_share(walk),
+        marks, alone = by_node(walk, self.marks_of(walk.log)), WalkGraph([walk])
+        poses = starting_poses(
+            self.start_of(walk.log), marks, alone.poses, north, self.field, random
         )
         if north is None and walk.has_compass:  # the compass still shows how the gyro drifts
-            alone = WalkGraph([walk])
             alone.solve()
-            evidence.traits = 1.0, float(alone.biases[0])
-        return WallFilter(
-            self._walls, self._starts(walk, evidence, random), evidence, bins, MOST, random
-        )
+        prior = 1.0, float(alone.biases[0]), 1 + LONG_INFLATION * _own_share(walk)
+        sensors = [*_compass(walk, north), mark_model(marks)]
+        result = _follow(self.particle_filter(poses, sensors, random, bins, prior), walk)
+        if bins is COARSE and (result.collapses or np.median(result.spreads) > UNSURE):
+            return self.first_pass(walk, random, THOROUGH)
+        return result
 
-    def run(self, walks: Sequence[Walk], places: Places) -> tuple[WalkGraph, Array]:
-        """The placed walks, and the pairs of nodes that closures joined."""
-        random = np.random.default_rng(0)
-        graph = WalkGraph(walks)
-        results, evidence = [], []
-        for walk in walks:
-            first = self.first_filter(walk, random)
-            first.follow(walk)
-            result = first.result()
-            if result.collapses or np.median(result.spreads) > UNSURE:
-                first = self.first_filter(walk, random, THOROUGH)
-                first.follow(walk)
-                result = first.result()
-            results.append(result)
-            evidence.append(
-                Evidence(first.evidence.marks, straight_lines=self._settings.straight_lines)
-            )
-        graph.poses = np.concatenate([result.poses for result in results])
-        graph.north = 0.0 if self.plan.north_up else _north(walks, results)
-        scale = float(np.median([result.scale for result in results]))
-        graph.usual_scale = scale + float(np.clip(1 - scale, -SCALE_DEAD_BAND, SCALE_DEAD_BAND))
-
-        closures = np.empty((0, 2), int)
-        if self._settings.close_loops:
-            closures = magnetic_closures(graph, REACH)
-            spreads = np.concatenate([result.spreads for result in results])
-            _add_closures(evidence, graph, closures, spreads)
-            _add_wifi(evidence, graph, places, spreads)
-        for index, walk in enumerate(walks):
-            evidence[index].north = graph.north if walk.has_compass else None
-            own = _own_share(walk)
-            scale = own * results[index].scale + (1 - own) * graph.usual_scale
-            evidence[index].doubt = SECOND_DOUBT
-            evidence[index].traits = scale, own * results[index].bias
-            results[index] = self._second_filter(walk, evidence[index], results[index], random)
-            self._report(walk, results[index])
-        _polish(graph, results, evidence)
-        return graph, closures
-
-    def _starts(self, walk: Walk, evidence: Evidence, random: np.random.Generator) -> Array:
-        reckoned = WalkGraph([walk]).poses
-        return starting_poses(
-            self._start, evidence.marks, reckoned, evidence.north, self._walls, random
-        )
-
-    def _second_filter(
-        self, walk: Walk, evidence: Evidence, first: Followed, random: np.random.Generator
+    def second_pass(
+        self,
+        walk: Walk,
+        first: Followed,
+        graph: WalkGraph,
+        closures: Sequence[SensorModel],
+        random: np.random.Generator,
     ) -> Followed:
-        count = self._settings.particles
-        starts = self._starts(walk, evidence, random)
-        if len(starts) <= count:
-            starts = starts[random.integers(len(starts), size=count)]
-        elif first.spreads[0] < UNSURE:  # the first filter has narrowed a vague start down
-            sigmas = RESTART[0] + first.spreads[0], RESTART[0] + first.spreads[0], RESTART[1]
-            starts = random.normal(first.poses[0], sigmas, (count, 3))
-        second = WallFilter(self._walls, starts, evidence, FINE, count, random)
-        second.follow(walk)
-        return second.result()
+        """PF2: also straight lines and `closures`, with what `graph` knows of north and strides."""
+        north, count = graph.north if walk.has_compass else None, self.settings.particles
+        marks, reckoned = by_node(walk, self.marks_of(walk.log)), WalkGraph([walk]).poses
+        poses = starting_poses(self.start_of(walk.log), marks, reckoned, north, self.field, random)
+        if len(poses) <= count:
+            poses = poses[random.integers(len(poses), size=count)]
+        elif first.spreads[0] < UNSURE:  # the first pass has narrowed a vague start down
+            sigma = RESTART_SIGMA + first.spreads[0]
+            poses = random.normal(first.poses[0], (sigma, sigma, RESTART_YAW_SIGMA), (count, 3))
+        own = _own_share(walk)
+        prior = (
+            own * first.scale + (1 - own) * graph.usual_scale,
+            own * first.bias,
+            SECOND_INFLATION,
+        )
+        lines = [straight_line_model(self.field, walk.turns)] * self.settings.straight_lines
+        sensors = [*_compass(walk, north), *lines, *closures, mark_model(marks)]
+        result = _follow(self.particle_filter(poses, sensors, random, FINE, prior), walk)
+        self._report(walk, result)
+        return result
 
     def _report(self, walk: Walk, result: Followed) -> None:
         if np.median(result.spreads) > UNSURE:
@@ -149,68 +153,26 @@ class PlanSurvey:
             )
 
 
+def _follow(particles: ParticleFilter, walk: Walk) -> Followed:
+    for increment in walk.increments:
+        particles.update(increment)
+    scale, bias = (particles.weights @ particles.states[:, [SCALE, BIAS]]).tolist()
+    return Followed(
+        *particles.ancestry.smoothed(particles.weights), scale, bias, particles.collapses
+    )
+
+
+def _compass(walk: Walk, north: float | None) -> list[SensorModel]:
+    if north is None:
+        return []
+    headings = walk.gyro_headings + walk.compass[0] + north
+    return [compass_model(lambda node: (headings[node], walk.compass[1][node]))]
+
+
+def _spread_out(particles: ParticleFilter) -> None:
+    scatter(particles, particles.states[:, :2], SCATTER)
+
+
 def _own_share(walk: Walk) -> float:
     """How far a walk is long enough to show its own stride scale and gyro bias."""
     return len(walk) ** 2 / (len(walk) ** 2 + LONG_WALK**2)
-
-
-def _north(walks: Sequence[Walk], results: Sequence[Followed]) -> float | None:
-    """How the plan is turned against the compass, if the placed walks agree on it."""
-    votes = np.concatenate(
-        [
-            np.exp(1j * (result.poses[:, 2] - walk.gyro_headings - walk.compass[0]))
-            / walk.compass[1]
-            * (result.spreads < UNSURE)
-            for walk, result in zip(walks, results, strict=True)
-        ]
-    )
-    return float(np.angle(votes.sum())) if abs(votes.sum()) > abs(votes).sum() / 2 else None
-
-
-def _near_any(places: Array, sigmas: Array, floor: float, states: Array) -> Array:
-    near = sum(closeness(states, place, sigma) for place, sigma in zip(places, sigmas, strict=True))
-    return floor + np.asarray(near) / len(places)
-
-
-def _add_closures(
-    evidence: list[Evidence], graph: WalkGraph, closures: Array, spreads: Array
-) -> None:
-    """Within a walk a particle answers to its own ancestor; between walks, to the other's path."""
-    others: dict[int, list[int]] = {}
-    for earlier, later in closures.tolist():
-        walk = graph.walk_of[later]
-        if graph.walk_of[earlier] != walk:
-            others.setdefault(earlier, []).append(later)
-            others.setdefault(later, []).append(earlier)
-        elif later % CLOSURE_EVERY == 0:
-            evidence[walk].closures[later - graph.firsts[walk]].append(earlier - graph.firsts[walk])
-    for node, matched in others.items():
-        if node % CLOSURE_EVERY == 0:
-            walk, sigmas = graph.walk_of[node], np.hypot(SHARED_SIGMA, spreads[matched])
-            observation = functools.partial(_near_any, graph.poses[matched], sigmas, FALSE_CLOSURE)
-            evidence[walk].observations[node - graph.firsts[walk]].append(observation)
-
-
-def _add_wifi(evidence: list[Evidence], graph: WalkGraph, places: Places, spreads: Array) -> None:
-    nodes = graph.nodes_at(places.walks, places.stamps)
-    sure = places.references[spreads[nodes[places.references]] < UNSURE]
-    table = places.similarity(np.arange(len(nodes)), sure)
-    for node, walk, similarity in zip(nodes, places.walks, table, strict=True):
-        usable = (places.walks[sure] != walk) & (similarity > WIFI_SIMILARITY)
-        alike = nodes[sure[usable][np.argsort(-similarity[usable])[:WIFI_NEIGHBOURS]]]
-        if len(alike):
-            sigmas = np.hypot(WIFI_SIGMA, spreads[alike])
-            observation = functools.partial(_near_any, graph.poses[alike], sigmas, WIFI_FLOOR)
-            evidence[walk].observations[node - graph.firsts[walk]].append(observation)
-
-
-def _polish(graph: WalkGraph, results: Sequence[Followed], evidence: Sequence[Evidence]) -> None:
-    """Pruning leaves few lines at a long walk's start; the steps smooth out their noise."""
-    graph.poses = np.concatenate([result.poses for result in results])
-    graph.scales = np.array([result.scale for result in results])
-    sigmas = np.full(len(graph.poses), HELD)
-    places = graph.poses[:, :2].copy()
-    for first, each in zip(graph.firsts, evidence, strict=False):
-        for node, mark in each.marks.items():
-            places[first + node], sigmas[first + node] = mark, MARK_HELD
-    graph.solve([anchored(np.arange(len(places)), places, sigmas)], iterations=3)

@@ -1,4 +1,4 @@
-"""Walks as one least-squares problem: steps, gyro, compass, and whatever ties places together."""
+"""The one graph of phone walks: their steps, and whatever each source of constraints adds."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,13 +8,12 @@ from scipy import ndimage
 
 from knitter_ros.model.geometry import Array, wrap
 from knitter_ros.odometry.inertial.compass import GYRO_BIAS
-from knitter_ros.odometry.walk import Walk, turn_sigmas
-from knitter_ros.slam.walks.least_squares import Linearised, cauchy
+from knitter_ros.odometry.walk import Walk, dead_reckoning
+from knitter_ros.slam.walks.least_squares import Jacobian, Linearised, cauchy
 
-STEP_SIGMA = 0.12  # m
-SCALE_SIGMA = 0.06
+SCALE_SIGMA = 0.06  # of a walker's stride scale
 COMPASS_STEPS = 70  # over which the compass is averaged for a first guess
-SETTLED = 0.02  # m
+SETTLED = 0.02  # m or rad; a solution that moves less has converged
 
 Term = Callable[["WalkGraph", Linearised], None]
 
@@ -23,8 +22,9 @@ class WalkGraph:
     """Nodes of all walks are numbered in one run. Each walk has a stride scale and a gyro bias.
 
     It starts as dead reckoning, with every walk from the origin and turned to its compass.
-    `others` are further unknowns for terms to use. `looseness` widens the error of each step,
-    and `compass_doubt` that of the compass.
+    Each source adds to `constraints` under its own name, and every later solution keeps them all.
+    `others` are further unknowns for them to use. `inflation` widens the error of each step.
+    `closures` are the pairs of nodes that the magnetic field has joined.
     """
 
     def __init__(self, walks: Sequence[Walk]) -> None:
@@ -34,17 +34,18 @@ class WalkGraph:
         self.walk_of = np.repeat(np.arange(len(walks)), sizes)
         self.scales, self.biases = np.ones(len(walks)), np.zeros(len(walks))
         self.usual_scale, self.scale_sigma = 1.0, SCALE_SIGMA
-        self.others, self.looseness = np.empty(0), np.ones(sum(sizes))
-        self.compass_doubt = 1.0
+        self.others, self.inflation = np.empty(0), np.ones(sum(sizes))
+        self.constraints: dict[str, Term] = {"compass": compass_headings(walks)}
+        self.closures = np.empty((0, 2), int)
         self.north: float | None = 0.0  # what to add to a compass heading; None if unknown
-        self.poses = np.concatenate([_dead_reckoning(walk) for walk in walks])
+        self.poses = np.concatenate([_first_guess(walk) for walk in walks])
         self.lengths = np.concatenate([walk.lengths for walk in walks])
+        self.moves = np.concatenate([walk.moves for walk in walks])
         self.fields = np.concatenate([walk.fields for walk in walks])
+        forward, left, _, turn = np.concatenate([walk.variances for walk in walks]).T
+        self.step_sigmas, self._turn_sigmas = np.sqrt(forward + left), np.sqrt(turn)
         self._turns = np.concatenate([walk.turns for walk in walks])
-        self._turn_sigmas = np.concatenate([turn_sigmas(walk) for walk in walks])
-        self._stamps = np.concatenate([walk.stamps for walk in walks])
-        self._compass = np.concatenate([walk.gyro_headings + walk.compass[0] for walk in walks])
-        self._compass_sigmas = np.sqrt(np.concatenate([walk.compass[1] for walk in walks]))
+        self._elapsed = np.concatenate([walk.elapsed for walk in walks])
 
     def split(self, rows: Array) -> list[Array]:
         """Rows for all nodes, as a view for each walk."""
@@ -67,11 +68,12 @@ class WalkGraph:
         return [w.track(poses) for w, poses in zip(self.walks, self.split(self.poses), strict=True)]
 
     def solve(self, terms: Sequence[Term] = (), iterations: int = 8) -> None:
+        """`terms` hold for this solution alone."""
         nodes, walks = len(self.poses), len(self.walks)
         for _ in range(iterations):
             problem = Linearised(self.first_other + len(self.others))
             self._add_motion(problem)
-            for term in terms:
+            for term in (*self.constraints.values(), *terms):
                 term(self, problem)
             step = problem.step()
             self.poses += step[: 3 * nodes].reshape(-1, 3)
@@ -83,40 +85,48 @@ class WalkGraph:
 
     def _add_motion(self, problem: Linearised) -> None:
         node = np.flatnonzero(np.diff(self.walk_of, prepend=-1) == 0)
-        walk, lengths = self.walk_of[node], self.lengths[node]
+        walk = self.walk_of[node]
         scale_columns = self.poses.size + np.arange(len(self.walks))
         bias_columns = scale_columns + len(self.walks)
-        moved, facing = self.poses[node] - self.poses[node - 1], np.exp(1j * self.poses[node, 2])
-        strides = lengths * self.scales[walk]
-        step_sigmas = STEP_SIGMA * self.looseness[node]
+        moved = self.poses[node] - self.poses[node - 1]
+        steps = self.moves[node] * np.exp(1j * self.poses[node, 2])
+        strides = steps * self.scales[walk]
+        step_sigmas = self.step_sigmas[node] * self.inflation[node]
         for axis, part in enumerate((np.real, np.imag)):
-            slopes = [
+            jacobian: Jacobian = [
                 (3 * node + axis, 1.0),
                 (3 * node - 3 + axis, -1.0),
-                (3 * node + 2, -strides * part(1j * facing)),
-                (scale_columns[walk], -lengths * part(facing)),
+                (3 * node + 2, -part(1j * strides)),
+                (scale_columns[walk], -part(steps)),
             ]
-            problem.add(moved[:, axis] - strides * part(facing), step_sigmas, slopes)
-        elapsed = self._stamps[node] - self._stamps[node - 1]
+            problem.add(moved[:, axis] - part(strides), step_sigmas, jacobian)
+        elapsed = self._elapsed[node]
         errors = wrap(moved[:, 2] - self._turns[node] + self.biases[walk] * elapsed)
-        slopes = [(3 * node + 2, 1.0), (3 * node - 1, -1.0), (bias_columns[walk], elapsed)]
-        problem.add(errors, self._turn_sigmas[node], slopes)
+        jacobian = [(3 * node + 2, 1.0), (3 * node - 1, -1.0), (bias_columns[walk], elapsed)]
+        problem.add(errors, self._turn_sigmas[node], jacobian)
         problem.add(self.scales - self.usual_scale, self.scale_sigma, [(scale_columns, 1.0)])
         problem.add(self.biases, cauchy(self.biases, GYRO_BIAS), [(bias_columns, 1.0)])
-        if self.north is not None:
-            node = np.flatnonzero(np.isfinite(self._compass_sigmas))
-            errors = wrap(self.poses[node, 2] - self._compass[node] - self.north)
-            sigmas = self.compass_doubt * cauchy(errors, self._compass_sigmas[node])
-            problem.add(errors, sigmas, [(3 * node + 2, 1.0)])
 
 
-def _dead_reckoning(walk: Walk) -> Array:
+def _first_guess(walk: Walk) -> Array:
     offsets, variances = walk.compass
     votes = np.exp(1j * offsets) / variances
     nearby = ndimage.gaussian_filter1d(votes, COMPASS_STEPS, mode="constant") + 1e-9 * votes.sum()
-    headings = walk.gyro_headings + np.unwrap(np.angle(nearby))
-    places = np.cumsum(walk.lengths * np.exp(1j * headings))
-    return np.column_stack([places.real, places.imag, headings])
+    return dead_reckoning(walk, walk.gyro_headings + np.unwrap(np.angle(nearby)))
+
+
+def compass_headings(walks: Sequence[Walk], inflation: float = 1.0) -> Term:
+    """Holds each heading to the compass, once the graph knows north."""
+    headings = np.concatenate([walk.gyro_headings + walk.compass[0] for walk in walks])
+    sigmas = np.sqrt(np.concatenate([walk.compass[1] for walk in walks]))
+    nodes = np.flatnonzero(np.isfinite(sigmas))
+
+    def term(graph: WalkGraph, problem: Linearised) -> None:
+        if graph.north is not None:
+            errors = wrap(graph.poses[nodes, 2] - headings[nodes] - graph.north)
+            problem.add(errors, inflation * cauchy(errors, sigmas[nodes]), [(3 * nodes + 2, 1.0)])
+
+    return term
 
 
 def anchored(nodes: Array, places: Array, sigma: Array | float, robust: bool = False) -> Term:
@@ -144,7 +154,7 @@ def coinciding(pairs: Array, sigma: Array | float, sigma_heading: float = math.i
             )
         if math.isfinite(sigma_heading):
             skew = wrap(2 * errors[:, 2]) / 2
-            slopes = [(3 * first + 2, 1.0), (3 * second + 2, -1.0)]
-            problem.add(skew, cauchy(skew, sigma_heading), slopes)
+            jacobian = [(3 * first + 2, 1.0), (3 * second + 2, -1.0)]
+            problem.add(skew, cauchy(skew, sigma_heading), jacobian)
 
     return term

@@ -17,20 +17,26 @@ from knitter_ros.slam.walks.least_squares import Linearised
 from knitter_ros.slam.walks.walk_graph import Term, WalkGraph
 
 RANGE_POWER = 0.55  # distance grows as this power of -log(similarity)
-USUAL_RANGE, FEWEST_PAIRS = 19.0, 5  # m at a similarity of 1/e; pairs needed to learn another
-RANGE_DOUBT = 0.25  # share by which the walks' own figure is often off, and is moved to the usual
-LOCAL_SHARE, LOCAL_DOUBT = 0.2, 10  # of a walk's own range that is believed; pairs to halve that
-ACROSS_WALKS, NEAREST = 0.88, 2.3  # another day's scan differs more: a factor, and metres less
-CALIBRATING = (5.0, 0.1)  # least metres and similarity of a pair within a walk
+USUAL_RANGE = 19.0  # m at a similarity of 1/e
+FEWEST_PAIRS = 5  # of places that it takes to learn another
+RANGE_SIGMA = 0.25  # share by which the walks' own figure is often off, and is moved to the usual
+LOCAL_SHARE = 0.2  # of one walk's own range that is believed
+LOCAL_PAIRS = 10  # pairs at which that share is halved
+ACROSS_WALKS = 0.88  # factor on the range between walks, as another day's scan differs more
+NEAREST = 2.3  # m that are taken off it for the same reason
+CALIBRATING_DISTANCE = 5.0  # m at least, for a pair within a walk to show the range
+CALIBRATING_SIMILARITY = 0.1  # at least, likewise
 RELATED = 0.02  # similarity below which places only repel
 RANGE_ERROR = 0.5  # share of the distance
 BLUNDER = 0.45  # how soon an error's pull levels off
 # Coarse, then fine: the power of the similarity that weighs a pair, the metres that soften a
 # distance, and the weight with which any two places that are too close push apart.
 STAGES = ((1.25, 10.0, 0.08), (5.0, 1.5, 0.004))
-ITERATIONS = 40
-FIRST_POWER, FIRST_SPREAD = 6, 1.4  # pure attraction gives a first layout, which is too small
-TERM_SIMILARITY, TERM_STRENGTH = 0.3, 0.2
+ITERATIONS = 40  # of each stage
+FIRST_POWER = 6  # of the similarity, by which walks attract each other in a first layout
+FIRST_SPREAD = 1.4  # by which that layout is enlarged, as pure attraction makes it too small
+TERM_SIMILARITY = 0.3  # from which a pair becomes a constraint of the graph
+TERM_STRENGTH = 0.2  # share of its weight that it has there
 
 
 @kernel("Tuple((f8, f8[:, ::1]))(f8[:, ::1], i8[::1], i8[::1], f8[::1], f8[::1], f8, f8)")
@@ -114,12 +120,12 @@ class WifiLayout:
             offsets = graph.poses[first, :2] - graph.poses[second, :2]
             now = np.sqrt((offsets**2).sum(axis=1) + soft**2)
             blunder = (1 + BLUNDER * ((now - wanted) / (RANGE_ERROR * wanted)) ** 2) ** 0.25
-            slopes = [
+            jacobian = [
                 (3 * nodes + axis, sign * offsets[:, axis] / now)
                 for nodes, sign in ((first, 1), (second, -1))
                 for axis in range(2)
             ]
-            problem.add(now - wanted, sigmas * blunder, slopes)
+            problem.add(now - wanted, sigmas * blunder, jacobian)
 
         return add
 
@@ -130,16 +136,15 @@ class WifiLayout:
             points = self._graph.poses[self._nodes[own], :2] @ (1, 1j)
             distances = abs(points[first] - points[second])
             similarity = places.similarity(own, own)[first, second].astype(float)
-            usable = (distances > CALIBRATING[0]) & (similarity > CALIBRATING[1])
+            usable = (distances > CALIBRATING_DISTANCE) & (similarity > CALIBRATING_SIMILARITY)
             ratios = distances[usable] / _unlikeness(similarity[usable])
             found.append((places.walks[own[first[usable]]], np.log(ratios)))
         walks, logs = map(np.concatenate, zip(*found, strict=True))
         common = np.median(logs) if len(logs) >= FEWEST_PAIRS else math.log(USUAL_RANGE)
-        believed = common + np.clip(math.log(USUAL_RANGE) - common, -RANGE_DOUBT, RANGE_DOUBT)
+        believed = common + np.clip(math.log(USUAL_RANGE) - common, -RANGE_SIGMA, RANGE_SIGMA)
         count = len(self._graph.walks)
-        own = np.bincount(walks, logs - common, count) / (
-            np.bincount(walks, None, count) + LOCAL_DOUBT
-        )
+        pairs = np.bincount(walks, None, count)
+        own = np.bincount(walks, logs - common, count) / (pairs + LOCAL_PAIRS)
         return np.exp(believed + LOCAL_SHARE * own)
 
     def _weights(self, power: float) -> Array:
@@ -169,9 +174,8 @@ class WifiLayout:
         return np.linalg.solve(np.diag(ties.sum(axis=1) + 1e-10) - ties, np.transpose(pulls))
 
     def _relaxed(self, points: Array, weights: Array, soft: float, repulsion: float) -> Array:
-        units = 10 / np.sqrt(
-            self._by_walk(self._degrees(weights)[:, None]) + 1
-        )  # evens out the pulls
+        degrees = self._by_walk(self._degrees(weights)[:, None])
+        units = 10 / np.sqrt(degrees + 1)  # evens out the pulls
 
         def cost(flat: Array) -> tuple[float, Array]:
             moved = points + (flat.reshape(-1, 2) * units)[self._walks]
@@ -181,9 +185,5 @@ class WifiLayout:
             return total, (self._by_walk(gradient) * units).ravel()
 
         start, options = np.zeros(2 * len(units)), {"maxiter": ITERATIONS}
-        return (
-            optimize.minimize(cost, start, jac=True, method="L-BFGS-B", options=options).x.reshape(
-                -1, 2
-            )
-            * units
-        )
+        found = optimize.minimize(cost, start, jac=True, method="L-BFGS-B", options=options)
+        return found.x.reshape(-1, 2) * units

@@ -86,11 +86,14 @@ class Bag:
         return [link for frame, link in links.items() if frame not in moving]
 
     def read(self, topics: Collection[str]) -> Iterator[tuple[str, float, SensorRecord]]:
+        kinds = {topic.name: topic.kind for topic in self.topics}
         for channel, time, message in self._messages(topics):
             try:
                 if KINDS[channel.type] is Kind.TF:
                     assert self._wheel_link
                     records = decode.wheels_from_tf(message, self._wheel_link[1])
+                elif kinds[channel.topic] is Kind.START:
+                    records = [decode.given_start(message)]
                 else:
                     records = [decode.DECODERS[channel.type](message)]
             except ValueError as error:
@@ -110,9 +113,8 @@ class Bag:
             for channel, time, data in container.messages(topics):
                 try:
                     if channel.encoding == "cdr" and data[:4] == ZSTD_MAGIC:
-                        data = (
-                            zstandard.ZstdDecompressor().stream_reader(data).read(LARGEST_MESSAGE)
-                        )
+                        stream = zstandard.ZstdDecompressor().stream_reader(data)
+                        data = stream.read(LARGEST_MESSAGE)
                     kind = TF_TYPE if KINDS[channel.type] is Kind.TF else channel.type
                     message = deserialize(data, kind, channel.encoding)
                 except Exception:  # the library raises anything at all on damaged bytes
@@ -124,6 +126,7 @@ class Bag:
 def _topic(channel: Channel) -> Topic:
     readable = channel.encoding in ("cdr", "ros1")
     kind = KINDS.get(channel.type, Kind.OTHER) if readable else Kind.OTHER
+    kind = Kind.START if kind is Kind.NAMES and channel.topic.endswith("survey_start") else kind
     kind = kind if NAMED_FOR.get(kind, "") in channel.topic.lower() else Kind.OTHER
     if kind in (Kind.PHOTOS, Kind.CALIBRATION) and re.search(NO_CAMERA, channel.topic.lower()):
         kind = Kind.OTHER

@@ -1,0 +1,86 @@
+"""What all jobs are. The commands call `add_walk`; the `fusion` node calls `update` itself."""
+
+import itertools
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Container, Iterable, Iterator, Sequence
+from typing import Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from knitter_ros.errors import Notice, Notices
+from knitter_ros.model.building import Landmark
+from knitter_ros.model.estimates import Estimate
+from knitter_ros.model.geometry import Array
+from knitter_ros.model.sensors import SensorRecord
+from knitter_ros.settings import Settings
+
+SHOWN_PARTICLES = 300
+Result = TypeVar("Result")
+
+
+class Stages(Protocol):
+    """The stages between one recording's sensors and a job. Live, each of them is a node."""
+
+    def run(self, records: Iterable[SensorRecord]) -> Iterator[object]: ...
+
+    def notices(self) -> list[Notice]: ...
+
+    def counts(self) -> Counter[str]: ...
+
+
+class Preview(NamedTuple):
+    """What to show of a running job. `track` has rows of (stamp, x, y, yaw), `particles` rows of
+    (x, y, yaw), and `closures` two ends as (x, y) each."""
+
+    track: Array
+    particles: Array = np.empty((0, 3))
+    landmarks: Sequence[Landmark] = ()
+    closures: Array = np.empty((0, 2, 2))
+
+
+class Job(ABC, Generic[Result]):
+    """The cost of `update` and `estimate` does not grow with the walk; that of `preview` and
+    `finish` does. While the job is `paused`, tracking goes on and nothing is added to the map."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.notices, self.counts = settings, Notices(), Counter[str]()
+        self.names: list[str] = []  # of the walks; the last is being walked
+        self.paused = False
+
+    def begin_walk(self, name: str) -> None:
+        """A name that is taken gets a number."""
+        self.names.append(unused_name(name, self.names))
+
+    @abstractmethod
+    def stages(self) -> Stages: ...
+
+    @abstractmethod
+    def update(self, record: object) -> bool:
+        """Take in a result of the stages, or a click; return whether the path has changed."""
+
+    @abstractmethod
+    def estimate(self) -> Estimate | None:
+        """Where the carrier is now, once that is known."""
+
+    @abstractmethod
+    def preview(self) -> Preview: ...
+
+    @abstractmethod
+    def finish(self) -> Result | None:
+        """The result of all so far, or None if there is none. The job can go on afterwards."""
+
+    def add_walk(self, name: str, records: Iterable[SensorRecord]) -> list[Notice]:
+        """Run one recording through the stages and the job; return what the stages had to say."""
+        self.begin_walk(name)
+        stages = self.stages()
+        for result in stages.run(records):
+            self.update(result)
+        self.counts.update(stages.counts())
+        return stages.notices()
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    """`name`, or else the first of `name-2`, `name-3` and so on that is free."""
+    numbered = (f"{name}-{number}" for number in itertools.count(2))
+    return next(each for each in itertools.chain([name], numbered) if each not in taken)

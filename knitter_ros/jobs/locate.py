@@ -1,0 +1,93 @@
+"""Locate: follow a phone (Levchev et al.; Dong et al.) or a laser on a saved map."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from knitter_ros.errors import Notice
+from knitter_ros.jobs.job import SHOWN_PARTICLES, Job, Preview, Stages
+from knitter_ros.jobs.phone_stages import PhoneStages
+from knitter_ros.localization.atlas import Atlas
+from knitter_ros.localization.laser_locator import LaserLocator
+from knitter_ros.localization.phone_locator import PhoneLocator
+from knitter_ros.localization.start import parse_start
+from knitter_ros.model.building import Building
+from knitter_ros.model.estimates import Estimate, Fix, KeyframeScan, Odometry, Sighting, Step
+from knitter_ros.model.geometry import Array
+from knitter_ros.model.sensors import WifiScan
+from knitter_ros.settings import Settings
+
+UNSURE = 8.0  # m of standard deviation at the end of a walk that is worth a warning
+SHOWN_EVERY = 0.3  # m between the poses of a laser's path as it is shown
+
+
+class Located(NamedTuple):
+    """One walk, as rows of (stamp, x, y, yaw): in the light of all of it, and as it was known."""
+
+    name: str
+    smoothed: Array
+    live: Array
+    notices: list[Notice]
+
+
+class LocateJob(Job[Located]):
+    """Each walk is searched for anew. `finish` gives the one that was begun last."""
+
+    def __init__(self, settings: Settings, building: Building, has_laser: bool) -> None:
+        super().__init__(settings)
+        self._floor = building.main_floor
+        self._start = parse_start(settings.start, self._floor)
+        self._atlas = None if has_laser else Atlas(self._floor, settings)
+
+    def stages(self) -> Stages:
+        if self._atlas:
+            return PhoneStages(self.settings, self._atlas.photos is not None, locating=True)
+        from knitter_ros.jobs.laser_stages import LaserStages  # slow to load
+
+        return LaserStages(self.settings)
+
+    def begin_walk(self, name: str) -> None:
+        super().begin_walk(name)
+        self._locator = (
+            PhoneLocator(self._atlas, name) if self._atlas else LaserLocator(self._floor)
+        )
+        self.notices = self._locator.notices
+        if self._start:
+            self._locator.update(self._start)
+
+    def update(self, record: object) -> bool:
+        """Marks are passed over, as they may be in another map's frame."""
+        locator = self._locator
+        if isinstance(locator, LaserLocator) and isinstance(record, Odometry | KeyframeScan | Fix):
+            locator.update(record)
+            return not isinstance(record, Odometry) or bool(record.has_keyframe)
+        if isinstance(locator, PhoneLocator) and isinstance(
+            record, Step | WifiScan | Sighting | Odometry | Fix
+        ):
+            locator.update(record)
+            return not isinstance(record, Odometry)
+        return False
+
+    def estimate(self) -> Estimate | None:
+        return self._locator.locate()
+
+    def preview(self) -> Preview:
+        landmarks = self._floor.plan.landmarks if self._floor.plan else []
+        if isinstance(locator := self._locator, PhoneLocator):
+            particles = locator.tracker.particles(SHOWN_PARTICLES)
+            return Preview(locator.smoothed(thorough=False), particles, landmarks)
+        track = locator.smoothed()
+        walked = np.hypot(*np.diff(track[:, 1:3], axis=0, prepend=track[:1, 1:3]).T).cumsum()
+        return Preview(track[np.unique(walked // SHOWN_EVERY, return_index=True)[1]])
+
+    def finish(self) -> Located | None:
+        locator, said = self._locator, []
+        if not len(smoothed := locator.smoothed()):
+            return None
+        if locator.counts["scans_unknown"] > locator.counts["scans_used"]:
+            said.append(Notice("Most WiFi scans hold nothing that the map knows; check the floor."))
+        located = locator.locate() if self._atlas else None
+        if located and (sigma := np.sqrt(np.trace(located.covariance[:2, :2]))) > UNSURE:
+            remedy = "Walk further, record WiFi, or give --start."
+            said.append(Notice(f"It ends {sigma:.0f} m in doubt. {remedy}"))
+        return Located(self.names[-1], smoothed, locator.live(), said)

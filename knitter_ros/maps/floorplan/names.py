@@ -1,0 +1,71 @@
+"""The names that users give, and how they pass from a plan to the next of the same floor."""
+
+import itertools
+from dataclasses import replace
+
+from knitter_ros.model.building import Space, VectorPlan
+
+SAME_ROOM = 0.6  # intersection over union from which two runs drew the same room
+
+
+def renamed(plan: VectorPlan, names: dict[str, str]) -> VectorPlan:
+    """A room that bears its door's name follows the door."""
+    landmarks = [
+        replace(each, name=names[each.name], named=True) if each.name in names else each
+        for each in plan.landmarks
+    ]
+    spaces = [
+        replace(each, name=names[each.name], named=not each.door) if each.name in names else each
+        for each in plan.spaces
+    ]
+    spaces = [replace(each, door=names.get(each.door, each.door)) for each in spaces]
+    return replace(plan, landmarks=landmarks, spaces=spaces)
+
+
+def with_names_of(plan: VectorPlan, earlier: VectorPlan, continued: bool = False) -> VectorPlan:
+    """`plan`, with the names that users gave to the same photos and the same rooms.
+
+    A `continued` plan is known to be in the frame of the earlier one, so none of its names is lost.
+    """
+    spaces = list(plan.spaces)
+    given = {each.name for each in spaces if each.named}
+    for old in (each for each in earlier.spaces if each.named and each.name not in given):
+        overlaps = [0.0 if each.named or each.door else _overlap(each, old) for each in spaces]
+        if (best := max(overlaps, default=0.0)) > (0.0 if continued else SAME_ROOM):
+            index = overlaps.index(best)
+            spaces[index] = replace(spaces[index], name=old.name, named=True)
+        elif continued:
+            spaces.append(old)
+    return renamed(replace(plan, spaces=_distinct(spaces)), _landmark_names(plan, earlier))
+
+
+def _overlap(first: Space, second: Space) -> float:
+    a, b = first.outline.buffer(0), second.outline.buffer(0)  # a user may have edited one
+    return float(a.intersection(b).area / max(a.union(b).area, 1e-9))
+
+
+def _distinct(spaces: list[Space]) -> list[Space]:
+    """A room whose number a user has given to another gets a spare one."""
+    given, taken = {each.name for each in spaces if each.named}, {each.name for each in spaces}
+    spare = (name for n in itertools.count(1) if (name := f"Room {n}") not in taken)
+    return [
+        replace(each, name=next(spare)) if each.name in given and not each.named else each
+        for each in spaces
+    ]
+
+
+def _landmark_names(plan: VectorPlan, earlier: VectorPlan) -> dict[str, str]:
+    """A walk that goes by a new name, as one rebuilt from its bag does, is known by its stamps."""
+    walks = {walk for each in plan.landmarks for walk in each.walks}
+    given = {
+        (walk if walk in walks else "", stamp): each.name
+        for each in earlier.landmarks
+        for walk, stamp in each.photos
+        if each.named
+    }
+    names = {}
+    for each in (each for each in plan.landmarks if not each.named):
+        found = (given.get(photo, given.get(("", photo[1]))) for photo in each.photos)
+        if known := list(filter(None, found)):
+            names[each.name] = max(known, key=known.count)
+    return names
