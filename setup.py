@@ -50,6 +50,7 @@ setup(
         "openpyxl",
         "pillow",
         "psutil",
+        "python-neo-lzf",
         "pyyaml",
         "rosbags>=0.11",
         "scikit-image>=0.22",

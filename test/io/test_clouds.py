@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from knitter_ros.errors import KnitterError, Notices
-from knitter_ros.io.clouds.pcd import _unpack
+from knitter_ros.io.clouds.pcd import read_pcd
 from knitter_ros.io.clouds.ply import write_ply
 from knitter_ros.io.plans.reader import read_plan
 
@@ -92,8 +92,19 @@ def test_a_cloud_in_millimetres_asks_for_its_scale(tmp_path):
     assert read_plan(tmp_path / "mm.ply", Notices(), 0.001).grid.percent.shape[1] < 60
 
 
-def test_lzf_copies_may_overlap_their_source():
-    assert _unpack(b"\x01ab\x80\x01\xe0\x01\x00") == b"abababab" + b"b" * 10
+def test_lzf_copies_may_overlap_their_source(tmp_path):
+    head = b"FIELDS x y z\nSIZE 1 1 1\nTYPE U U U\nWIDTH 6\nHEIGHT 1\nDATA binary_compressed\n"
+    runs = b"\x01ab\x80\x01\xe0\x01\x00"
+    (tmp_path / "a.pcd").write_bytes(head + struct.pack("<II", len(runs), 18) + runs)
+    assert bytes(read_pcd(tmp_path / "a.pcd").T.astype(np.uint8)) == b"abababab" + b"b" * 10
+
+
+@pytest.mark.parametrize("sizes", [(0, 0), (0, 96_000), (500, 96_000), (99_000, 0), (99_000, 50)])
+def test_a_packed_cloud_that_misstates_its_sizes_is_named(tmp_path, sizes):
+    body = struct.pack("<II", *sizes) + packed(PADDED.T.tobytes())[8:]
+    (tmp_path / "a.pcd").write_bytes(pcd("binary_compressed", body))
+    with pytest.raises(KnitterError, match=r"a\.pcd: is cut off"):
+        read_pcd(tmp_path / "a.pcd")
 
 
 @pytest.mark.parametrize("name", ["room_scan1.pcd", "sparse_room.csv"])

@@ -4,12 +4,13 @@ import re
 import struct
 from pathlib import Path
 
+import lzf
 import numpy as np
 
 from knitter_ros.errors import KnitterError
 from knitter_ros.model.geometry import Array
 
-LARGEST = 1 << 30  # bytes unpacked
+LARGEST = 1 << 30  # bytes that a compressed cloud may unpack to
 
 
 def read_pcd(path: Path) -> Array:
@@ -33,7 +34,8 @@ def read_pcd(path: Path) -> Array:
             table = np.frombuffer(body, [(f"f{n}", kind) for n, kind in enumerate(kinds)], count)
             columns = [table[f"f{axis}"] for axis in axes]
         else:  # packed, and one field after another
-            data = _unpack(body[8 : 8 + struct.unpack_from("<I", body)[0]])
+            packed, unpacked = struct.unpack_from("<II", body)
+            data = lzf.decompress(body[8 : 8 + packed], min(unpacked, LARGEST))
             starts = np.cumsum([0, *(kind.itemsize * count for kind in kinds)])
             columns = [np.frombuffer(data, kinds[axis], count, starts[axis]) for axis in axes]
         with np.errstate(invalid="ignore"):
@@ -42,21 +44,3 @@ def read_pcd(path: Path) -> Array:
         raise KnitterError(
             f"{path}: is cut off, or has no fields x, y and z; export it again"
         ) from None
-
-
-def _unpack(packed: bytes) -> bytearray:
-    """LZF: runs of literal bytes, and copies of earlier output."""
-    data, at = bytearray(), 0
-    while at < len(packed) and len(data) < LARGEST:
-        length, high = divmod(packed[at], 32)
-        if length == 0:
-            data += packed[at + 1 : at + high + 2]
-            at += high + 2
-            continue
-        if length == 7:
-            at += 1
-            length += packed[at]
-        back = 256 * high + packed[at + 1] + 1
-        data += (data[-back:][: length + 2] * ((length + 2) // back + 1))[: length + 2]
-        at += 2
-    return data
