@@ -1,23 +1,24 @@
 """A rosbag2 that is written as the walk goes, and can be read wherever it is cut off."""
 
 import os
+from collections import Counter
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import IO, Any
 
 import yaml
-from mcap.writer import Writer
+from mcap.writer import CompressionType, Writer
 
 from knitter_ros.errors import Notices
 from knitter_ros.io.messages.types import typestore
 from knitter_ros.io.recordings.bags.container import Raw
 from knitter_ros.io.recordings.bags.files import bag_files
 from knitter_ros.io.recordings.bags.mcap_file import McapFile
-from knitter_ros.io.recordings.writer import BAG_VERSION
 
 METADATA, INFORMATION = "metadata.yaml", "rosbag2_bagfile_information"
+BAG_VERSION = 8  # of the metadata's layout
 FILE_SPAN = 60 * 10**9  # ns of a file; only the last can be left with no index
-RECENT_FILES = 3
+RECENT_FILES = 3  # files that a restarted node reads to catch up
 # As rosbag2 writes a profile: reliable, and transient local, which a player needs for mountings.
 STATIC_QOS = (
     "- {history: 1, depth: 100, reliability: 1, durability: 1, liveliness: 1, "
@@ -29,8 +30,9 @@ STATIC_QOS = (
 class LiveBag:
     """The folder appears with the first message. One that is there already is carried on."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, plain: bool = False) -> None:
+        """A `plain` bag is neither split into files nor compressed."""
+        self._folder, self._plain = folder, plain
         self._open: tuple[IO[bytes], Writer] | None = None
         self._channels: dict[tuple[str, str], int] = {}
         self._files: list[dict[str, Any]] = []
@@ -42,12 +44,16 @@ class LiveBag:
             for topic in earlier["topics_with_message_count"]:
                 self._topics[topic["topic_metadata"]["name"]] = topic
 
+    @property
+    def counts(self) -> Counter[str]:
+        return Counter({name: topic["message_count"] for name, topic in self._topics.items()})
+
     def write(self, topic: str, type_name: str, time: int, data: bytes) -> None:
         """`time` is in nanoseconds. The order of writing is kept, whatever the times."""
         time = self._last = max(time, self._last + 1)
-        if time - self._start > FILE_SPAN:
+        if time - self._start > FILE_SPAN and not self._plain:
             self.close()
-        writer = self._open[1] if self._open else self._begin_file(time)
+        writer = self._open[1] if self._open else self.begin_file(time)
         if (topic, type_name) not in self._channels:
             self._add_channel(writer, topic, type_name)
         writer.add_message(self._channels[topic, type_name], time, data, time)
@@ -76,11 +82,12 @@ class LiveBag:
                 os.fsync(file.fileno())
             self._write_metadata()
 
-    def _begin_file(self, time: int) -> Writer:
+    def begin_file(self, time: int) -> Writer:
         self._folder.mkdir(parents=True, exist_ok=True)
-        name = f"{self._folder.name}_{len(list(self._folder.glob('*.mcap')))}.mcap"
+        part = "" if self._plain else f"_{len(list(self._folder.glob('*.mcap')))}"
+        name = f"{self._folder.name}{part}.mcap"
         file = (self._folder / name).open("xb")
-        writer = Writer(file)
+        writer = Writer(file, compression=CompressionType.NONE) if self._plain else Writer(file)
         writer.start(profile="ros2")
         self._open, self._channels, self._start = (file, writer), {}, time
         self._files.append({"path": name, **_span(time, time), "message_count": 0})
