@@ -1,13 +1,12 @@
 """What the page shows. The node's thread replaces its parts whole; the server's threads read."""
 
-import io
 import json
 import math
 from typing import Any
 
 import numpy as np
-from PIL import Image
 
+from knitter_ros.io.report.drawing import png_bytes
 from knitter_ros.maps.occupancy import OCCUPIED, UNKNOWN, coarsened
 from knitter_ros.model.building import OccupancyGrid
 from knitter_ros.model.geometry import Array
@@ -39,9 +38,7 @@ class PageView:
         cells = grid.percent[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
         x, y = np.add(grid.origin, np.multiply((columns[0], rows[0]), grid.resolution)).tolist()
         factor = _factor(cells)
-        height, width = (
-            math.ceil(side / factor) * factor * grid.resolution for side in cells.shape
-        )
+        height, width = np.ceil(np.divide(cells.shape, factor)) * factor * grid.resolution
         self._grid = OccupancyGrid(grid.resolution, (x, y), cells)
         version = (self.facts.get("map") or {}).get("version", 0) + 1
         self.facts["map"] = {"version": version, "box": [x, y, width, height]}
@@ -52,9 +49,7 @@ class PageView:
             factor = _factor(grid.percent)
             image = np.where(coarsened(grid.percent != UNKNOWN, factor), FLOOR, UNSEEN)
             image[coarsened(grid.percent == OCCUPIED, factor)] = WALL
-            buffer = io.BytesIO()
-            Image.fromarray(image[::-1].astype(np.uint8)).save(buffer, "PNG")
-            self._png = grid, buffer.getvalue()
+            self._png = grid, png_bytes(image[::-1].astype(np.uint8))
         return self._png[1]
 
     def state(self) -> bytes:

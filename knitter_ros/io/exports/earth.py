@@ -43,9 +43,8 @@ def on_earth(plan: VectorPlan, controls: Sequence[str], notices: Notices) -> byt
         return (origin + np.column_stack([ground.real, ground.imag]) / metres).round(DECIMALS)
 
     def feature(shape: shapely.Geometry, **properties: Any) -> dict[str, Any]:
-        placed = shapely.transform(
-            shapely.normalize(shape).reverse(), degrees
-        )  # RFC 7946's winding
+        wound = shapely.normalize(shape).reverse()  # as RFC 7946 asks
+        placed = shapely.transform(wound, degrees)
         return {"type": "Feature", "properties": properties, "geometry": mapping(placed)}
 
     features = [feature(each.outline, kind=each.kind, name=each.name) for each in plan.spaces]

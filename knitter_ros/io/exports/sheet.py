@@ -80,8 +80,8 @@ def _figure(plan: VectorPlan, title: str) -> Figure:
         x, y = place + 0.003 * scale * towards
         axes.text(x, y, printable(name), fontsize=7, ha=align, va="center")
     _title_block(axes, corner + scale * MARGIN, scale, title)
-    axes.set(xlim=corner[0] + scale * paper[0] * np.arange(2))
-    axes.set(ylim=corner[1] + scale * paper[1] * np.arange(2))
+    xlim, ylim = np.column_stack([corner, corner + scale * paper])
+    axes.set(xlim=xlim, ylim=ylim)
     return figure
 
 

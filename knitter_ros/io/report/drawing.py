@@ -16,6 +16,7 @@ UNKNOWN_SHADE = 228  # lighter than in map.pgm, so that lines stand out
 SOLID_SHARE, SOLID_SHADE = 0.2, 150  # a plan that is this much solid is drawn grey, not black
 PATH_DETAIL = 0.1  # m between drawn points
 USUAL_PIXELS = 900  # across a drawing, for a reader with no scripts
+FAINT_LINE = 'stroke-opacity=".45"'
 STYLE = f"""
 figure{{margin:0}}figcaption label{{margin-right:1.2rem;white-space:nowrap}}[hidden]{{display:none}}
 .frame{{position:relative}}.tools{{position:absolute;top:.5rem;right:.5rem;display:grid;gap:.3rem}}
@@ -69,10 +70,8 @@ class Drawing:
 
     def _pin(self, point: Array | tuple[float, float], content: str) -> None:
         """`content` is in pixels, and keeps its size at any zoom."""
-        self._parts.append(
-            f'<g transform="translate({point[0]:.2f} {-point[1]:.2f})"><g class="pin">{content}'
-            "</g></g>"
-        )
+        place = f"translate({point[0]:.2f} {-point[1]:.2f})"
+        self._parts.append(f'<g transform="{place}"><g class="pin">{content}</g></g>')
 
     def _over_grid(self, image: Array) -> str:
         return (
@@ -89,27 +88,19 @@ class Drawing:
             f"<title>{escape(title)}</title></path>"
         )
 
-    def segments(self, ends: Array, colour: str) -> None:
+    def lines(self, ends: Array, colour: str, width: float | None = None) -> None:
+        """With no `width` in pixels, they are thin and faint."""
+        style = f'stroke-width="{width}" stroke-linecap="square"' if width else FAINT_LINE
         if len(ends):
             lines = "".join(f"M{_coordinates(pair)}" for pair in ends)
-            self._parts.append(f'<path d="{lines}" stroke="{colour}" stroke-opacity=".45"/>')
-
-    def lines(self, ends: Array, colour: str, width: float) -> None:
-        if not len(ends):
-            return
-        lines = "".join(f"M{_coordinates(pair)}" for pair in ends)
-        self._parts.append(
-            f'<path d="{lines}" stroke="{colour}" stroke-width="{width}" stroke-linecap="square"/>'
-        )
+            self._parts.append(f'<path d="{lines}" stroke="{colour}" {style}/>')
 
     def area(self, rings: list[Array], colour: str) -> None:
         outline = "".join(f"M{_coordinates(ring)}Z" for ring in rings)
         self._parts.append(f'<path d="{outline}" fill="{colour}" fill-rule="evenodd"/>')
 
-    def label(
-        self, point: Array, text: str, towards: Array | tuple[float, float] = (0.0, 0.0)
-    ) -> None:
-        """Text on `point`, or beside it in the unit direction `towards`."""
+    def label(self, point: Array, text: str, towards: Array) -> None:
+        """Text beside `point` in the unit direction `towards`, or on it if that is zero."""
         anchor = "start" if towards[0] > 0.5 else "end" if towards[0] < -0.5 else "middle"
         self._pin(
             point,
@@ -118,10 +109,8 @@ class Drawing:
         )
 
     def dot(self, point: Array, colour: str, title: str, size: float) -> None:
-        circle = (
-            f'<circle r="{9 * size:.1f}" fill="{colour}"><title>{escape(title)}</title></circle>'
-        )
-        self._pin(point, circle)
+        tip = f"<title>{escape(title)}</title>"
+        self._pin(point, f'<circle r="{9 * size:.1f}" fill="{colour}">{tip}</circle>')
 
     def overlay(self, name: str, image: Array, corner: Array, cell: float) -> None:
         """An RGBA picture, top row first, whose lower left is `corner`; shown on free ground."""
@@ -142,12 +131,8 @@ class Drawing:
     def svg(self) -> str:
         """A figure of the drawing and its controls, which `STYLE` and `SCRIPT` bring to life."""
         margin = MARGIN * max(self.width, self.height, 5.0)
-        box = (
-            self._left - margin,
-            self._top - margin,
-            self.width + 2 * margin,
-            self.height + 2 * margin,
-        )
+        size = self.width + 2 * margin, self.height + 2 * margin
+        box = self._left - margin, self._top - margin, *size
         layers = {name: layer for name, layer in self._layers.items() if layer[1]}
         groups = "".join(
             f'<g class="layer"{" hidden" * (not shown)}>{"".join(parts)}</g>'
@@ -160,7 +145,7 @@ class Drawing:
         return (
             f'<figure><div class="frame"><svg role="img" aria-label="map" fill="none" '
             f'viewBox="{" ".join(f"{side:.2f}" for side in box)}" '
-            f'style="--pixel:{max(box[2:]) / USUAL_PIXELS:.4f}">{groups}</svg>'
+            f'style="--pixel:{max(size) / USUAL_PIXELS:.4f}">{groups}</svg>'
             '<div class="tools"><button aria-label="Zoom in">+</button>'
             '<button aria-label="Zoom out">&minus;</button><button>Fit</button></div>'
             f'<div class="scale"></div></div><figcaption>{switches}</figcaption></figure>'
@@ -171,7 +156,11 @@ def _coordinates(points: Array) -> str:
     return " ".join(f"{x:.2f} {-y:.2f}" for x, y in points.tolist())
 
 
-def _png(image: Array) -> str:
+def png_bytes(image: Array) -> bytes:
     buffer = io.BytesIO()
     Image.fromarray(image).save(buffer, "PNG")
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+    return buffer.getvalue()
+
+
+def _png(image: Array) -> str:
+    return "data:image/png;base64," + base64.b64encode(png_bytes(image)).decode()

@@ -39,9 +39,8 @@ def loops_section(built: Floor) -> str:
     rows = []
     for number, loop in enumerate(built.loops, start=1):
         began = built.trajectories[loop.walk][0, 0]
-        span = " to ".join(
-            "{}:{:02}".format(*divmod(round(stamp - began), 60)) for stamp in (loop.start, loop.end)
-        )
+        times = (divmod(round(stamp - began), 60) for stamp in (loop.start, loop.end))
+        span = " to ".join(f"{minutes}:{seconds:02}" for minutes, seconds in times)
         gap = f"{loop.gap:.1f} m" if math.isfinite(loop.gap) else "not closed"
         verdict = f"Dropped: {loop.dropped}" if loop.dropped else "Kept"
         rows.append(
@@ -52,14 +51,10 @@ def loops_section(built: Floor) -> str:
 
 
 def landmarks_section(built: Floor) -> str:
-    rows = [
-        (
-            each.name,
-            f"{each.pose.x:.1f}, {each.pose.y:.1f}",
-            f"{round(math.degrees(each.pose.yaw))}°",
-            str(len(each.stamps)),
-        )
-        for each in (built.plan.landmarks if built.plan else ())
-    ]
+    rows = []
+    for each in built.plan.landmarks if built.plan else ():
+        x, y, yaw = each.pose
+        faces = f"{round(math.degrees(yaw))}°"
+        rows.append((each.name, f"{x:.1f}, {y:.1f}", faces, str(len(each.stamps))))
     heads = "Name", "Place (m)", "Faces", "Photos"
     return f"<details><summary>Landmarks</summary>{table(heads, rows)}</details>" if rows else ""

@@ -104,10 +104,8 @@ def _networks(radio: RadioSurvey) -> list[tuple[str, Array]]:
         for ssid, sources in members.items()
     ]
     heard = [network for network in each if network[1].max() > ABSENT]
-    return [
-        ("Any network", means.max(axis=0)),
-        *sorted(heard, key=lambda network: -network[1].sum()),
-    ]
+    heard.sort(key=lambda network: -network[1].sum())
+    return [("Any network", means.max(axis=0)), *heard]
 
 
 def _packed(levels: Array) -> str:

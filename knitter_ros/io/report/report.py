@@ -1,6 +1,5 @@
 """`report.html`: one self-contained page about a map. Users' text is escaped wherever it goes."""
 
-import itertools
 from html import escape
 
 import numpy as np
@@ -31,18 +30,18 @@ td,th{padding:.2rem 1.5rem .2rem 0;text-align:left;border-bottom:1px solid #ddd}
 
 
 def render_report(title: str, built: Floor, inputs: list[str]) -> str:
-    sketched = bool(built.plan and built.plan.landmarks)  # then the shapes are the map
+    landmarks = built.plan.landmarks if built.plan else []
+    sketched = bool(landmarks)  # then the shapes are the map
     drawing = Drawing(built.grid, blank=sketched)
     if built.plan:
         draw_vector_plan(drawing, built.plan, shown=sketched)
     drawing.layer("Loop closures")
-    drawing.segments(built.closures, CLOSURE)
+    drawing.lines(built.closures, CLOSURE)
     drawing.layer("Paths")
     walks = []
     dot_size = 0.6 if len(built.trajectories) <= len(PATH_COLOURS) else 0.22
-    for (name, track), colour in zip(
-        built.trajectories.items(), itertools.cycle(PATH_COLOURS), strict=False
-    ):
+    for number, (name, track) in enumerate(built.trajectories.items()):
+        colour = PATH_COLOURS[number % len(PATH_COLOURS)]
         drawing.path(track[:, 1:3], colour, name, faint=sketched)
         drawing.dot(track[0, 1:3], START, f"start of {name}", dot_size)
         drawing.dot(track[-1, 1:3], END, f"end of {name}", dot_size)
@@ -55,12 +54,10 @@ def render_report(title: str, built: Floor, inputs: list[str]) -> str:
     warnings = [notice.text for notice in built.notices if notice.warning]
     notes = [notice.text for notice in built.notices if not notice.warning]
     keys = [("━", PATH_COLOURS[0], "path"), ("━", CLOSURE, "loop closure")]
-    if sketched:
-        keys[1:] = KEYS
-    keys += [("●", START, "start"), ("●", END, "end")]
     found = f"Loop closures: {len(built.closures):,}"
-    if built.plan and built.plan.landmarks:
-        found = f"Landmarks: {len(built.plan.landmarks):,}"
+    if sketched:
+        keys[1:], found = KEYS, f"Landmarks: {len(landmarks):,}"
+    keys += [("●", START, "start"), ("●", END, "end")]
     counts = [(name.replace("_", " "), f"{count:,}") for name, count in built.counts.items()]
     return "\n".join(
         [
