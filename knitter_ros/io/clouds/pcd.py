@@ -17,9 +17,8 @@ def read_pcd(path: Path) -> Array:
     """Rows of (x, y, z)."""
     try:
         head, encoding, body = re.split(rb"(?m)^DATA +(\w+)\r?\n", path.read_bytes(), maxsplit=1)
-        keys = {
-            words[0]: words[1:] for words in map(str.split, head.decode().splitlines()) if words
-        }
+        lines = filter(None, map(str.split, head.decode().splitlines()))
+        keys = {key: values for key, *values in lines}
         names, count = keys["FIELDS"], int(keys["WIDTH"][0]) * int(keys["HEIGHT"][0])
         repeats = [int(each) for each in keys.get("COUNT", ["1"] * len(names))]
         kinds = [

@@ -24,15 +24,12 @@ def read_ply(path: Path) -> Array:
     head, _, rest = path.read_bytes().partition(b"end_header")
     body = rest.partition(b"\n")[2]
     try:
-        lines = [
-            line.split() for line in head.decode(errors="replace").splitlines() if line.strip()
-        ]
+        lines = list(filter(None, map(str.split, head.decode(errors="replace").splitlines())))
         order = ORDERS[next(line[1] for line in lines if line[0] == "format")]
         first, last, *_ = [n for n, line in enumerate(lines) if line[0] == "element"] + [None]
         count = int(lines[first or 0][2])
-        fields = [
-            (line[2], order + TYPES[line[1]]) for line in lines[first:last] if line[0] == "property"
-        ]
+        properties = [line for line in lines[first:last] if line[0] == "property"]
+        fields = [(name, order + TYPES[kind]) for _, kind, name, *_ in properties]
         if order:
             table = np.frombuffer(body, fields, count)
             with np.errstate(invalid="ignore"):

@@ -25,16 +25,13 @@ def georeference(path: Path, outline: Bounds, notices: Notices) -> Georeference:
     beside = path.with_name(FLOOR_INFO)
     if beside.is_file() and east > west and north > south:
         width, height = _stated_size(beside)
-        notices.inform(
-            "plan units",
-            f"{path.name} is in degrees; {FLOOR_INFO} makes it {width:.1f} by {height:.1f} m.",
-        )
-        return Georeference(west, south, width / (east - west), height / (north - south))
-    notices.inform(
-        "plan units",
-        f"{path.name} is in degrees; (0, 0) is at longitude {west:.7f}, latitude {south:.7f}.",
-    )
-    return Georeference(west, south, *metres_in_degree((south + north) / 2))
+        metres = width / (east - west), height / (north - south)
+        placed = f"{FLOOR_INFO} makes it {width:.1f} by {height:.1f} m"
+    else:
+        metres = metres_in_degree((south + north) / 2)
+        placed = f"(0, 0) is at longitude {west:.7f}, latitude {south:.7f}"
+    notices.inform("plan units", f"{path.name} is in degrees; {placed}.")
+    return Georeference(west, south, *metres)
 
 
 def _stated_size(path: Path) -> tuple[float, float]:

@@ -16,16 +16,8 @@ from knitter_ros.io.plans.rooms import Label, labelled_rooms
 from knitter_ros.maps.floorplan.plan import Plan
 from knitter_ros.model.geometry import Array
 
-METRES_IN_UNIT = {
-    1: 0.0254,
-    2: 0.3048,
-    4: 1e-3,
-    5: 1e-2,
-    6: 1.0,
-    10: 0.9144,
-    14: 0.1,
-    21: 0.3048006,
-}
+METRES_IN_UNIT = {4: 1e-3, 5: 1e-2, 14: 0.1, 6: 1.0}  # by $INSUNITS: mm, cm, dm, m
+METRES_IN_UNIT |= {1: 0.0254, 2: 0.3048, 10: 0.9144, 21: 0.3048006}  # in, ft, yd, US survey ft
 CURVES = ("LINE", "LWPOLYLINE", "POLYLINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "SOLID", "TRACE")
 TEXTS = ("TEXT", "MTEXT", "ATTRIB")
 DIMENSIONS = re.compile(r"(?<![a-z])(dims?(?![a-z])|dimension|defpoints)", re.I)
@@ -110,13 +102,10 @@ class _Drawing:
         self._path = path
         self._scale = scale
         self._count = 0
-        self._hidden = {
-            layer.dxf.name.lower()
-            for layer in document.layers
-            if layer.is_off() or layer.is_frozen()
-        }
+        unseen = (layer for layer in document.layers if layer.is_off() or layer.is_frozen())
+        hidden = {layer.dxf.name.lower() for layer in unseen}
         for entity, layer, block in self._exploded(document.modelspace(), "0", "", 0):
-            unwanted = layer.lower() in self._hidden or DIMENSIONS.search(layer)
+            unwanted = layer.lower() in hidden or DIMENSIONS.search(layer)
             if entity.dxftype() in TEXTS and not (unwanted or block):
                 self._add_label(entity)
             elif entity.dxftype() in CURVES:
@@ -144,17 +133,14 @@ class _Drawing:
                 continue
             names = (entity.dxf.name, layer)
             within = block or next((name for name in names if NOT_WALLS.search(name)), "")
-            yield from self._exploded(entity.attribs, layer, self._tag_owner(entity, block), depth)
+            # The attributes of a room's tag name the room; those of a door or a desk do not.
+            furnishing = re.search("door|furn", f"{entity.dxf.name} {entity.dxf.layer}", re.I)
+            owner = entity.dxf.name if furnishing else block
+            yield from self._exploded(entity.attribs, layer, owner, depth)
             if entity.mcount > 1:
                 yield from self._exploded(entity.multi_insert(), layer, within, depth + 1)
             elif entity.block() is not None:
                 yield from self._exploded(entity.virtual_entities(), layer, within, depth + 1)
-
-    @staticmethod
-    def _tag_owner(insert: Any, block: str) -> str:
-        """The attributes of a room's tag name the room; those of a door or a desk do not."""
-        furnishing = re.search("door|furn", f"{insert.dxf.name} {insert.dxf.layer}", re.I)
-        return insert.dxf.name if furnishing else block
 
     def _add_label(self, entity: Any) -> None:
         if entity.dxftype() == "MTEXT":

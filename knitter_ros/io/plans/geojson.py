@@ -43,9 +43,7 @@ def read_geojson(path: Path, text: str, notices: Notices, scale: float) -> Plan:
     bounds = tuple(shapely.total_bounds(outline).tolist())
     reference = georeference(path, bounds, notices) if not scale and in_degrees(bounds) else None
     to_metres = reference.to_metres if reference else lambda points: points * (scale or 1.0)
-    features = [
-        feature._replace(shape=shapely.transform(feature.shape, to_metres)) for feature in features
-    ]
+    features = [item._replace(shape=shapely.transform(item.shape, to_metres)) for item in features]
     canvas = Canvas(path, _shapes(features, *KINDS))
     try:
         features = [item._replace(shape=shapely.make_valid(item.shape)) for item in features]

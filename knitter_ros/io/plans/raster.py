@@ -63,10 +63,6 @@ class Canvas:
         self.origin = np.round(low * CELL, 6)
         self.shape = (int(rows), int(columns))
 
-    def cells(self, points: Array) -> Array:
-        """Rows of (x, y) as rows of (column, row)."""
-        return np.floor((points - self.origin + HAIR / 2) / CELL).astype(np.int32)
-
     def inside(self, area: Geometry) -> Array:
         """The cells whose centres are in `area`: a row flips at each edge that it crosses."""
         points, ring = shapely.get_coordinates(self._rings(area), return_index=True)
@@ -99,7 +95,8 @@ class Canvas:
         segment = np.repeat(np.arange(len(counts)), counts)
         sample = np.arange(len(segment)) - (np.cumsum(counts) - counts)[segment]
         share = sample / (counts - 1)[segment]
-        columns, rows = self.cells(starts[segment] + share[:, None] * steps[segment]).T
+        samples = starts[segment] + share[:, None] * steps[segment]
+        columns, rows = np.floor((samples - self.origin + HAIR / 2) / CELL).astype(np.int32).T
         mask[rows, columns] = True
         follows = sample[1:] > 0
         mask[rows[:-1][follows], columns[1:][follows]] = True
