@@ -90,6 +90,5 @@ class CarmenLog:
         self, stamp: str, start: float, step: float, longest: float, ranges: Array
     ) -> LaserScan:
         # Angles are rounded as a message rounds them, so that a converted log maps the same.
-        angles = array("f", (start, start + step * (len(ranges) - 1), step))
-        first, last, step = angles
+        first, last, step = array("f", (start, start + step * (len(ranges) - 1), step))
         return LaserScan(float(stamp), self._frame, first, last, step, 0.0, 0.0, longest, ranges)

@@ -1,12 +1,11 @@
 """Reads a whole recording to find what would spoil a map, before anyone tunes."""
 
-import math
 from array import array
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from knitter_ros.errors import KnitterError, Notice, Notices
+from knitter_ros.errors import KnitterError, Notices
 from knitter_ros.io.recordings.recording import Recording
 from knitter_ros.io.recordings.source import Kind, Topic
 from knitter_ros.maps.radio.fingerprints import Fingerprinter
@@ -45,6 +44,7 @@ class Stream:
     lags: "array[float]" = field(default_factory=lambda: array("d"))
     frame: str = ""
     returns: int = 0
+    attitude: Attitude | None = None
     poses: set[tuple[float, ...]] = field(default_factory=set)
 
     @property
@@ -63,7 +63,6 @@ class Checkup:
         self._settings = settings
         self._notices = Notices()
         self._rig = Rig(settings, self._notices)
-        self._attitudes: dict[str, Attitude] = {}
         self.streams = {topic.name: Stream(topic) for topic in recording.source.topics}
         self._hand_held = not {Kind.SCAN, Kind.CLOUD} & {t.kind for t in recording.source.topics}
         self._wifi, self._floors = Fingerprinter(), FloorWatch(self._notices)
@@ -81,9 +80,8 @@ class Checkup:
             if self.streams[name].topic.kind not in OCCASIONAL:
                 self._judge(self.streams[name])
         self._judge_together([self.streams[name] for name in self.used])
-        self.findings: list[Notice] = (
-            recording.notices.summary() + self._notices.summary() + self._wifi.notices.summary()
-        )
+        sources = recording.notices, self._notices, self._wifi.notices
+        self.findings = [notice for each in sources for notice in each.summary()]
 
     def _take(self, stream: Stream, time: float, record: SensorRecord) -> None:
         stream.stamps.append(record.stamp)
@@ -93,19 +91,14 @@ class Checkup:
             self._rig.base_from_sensor("laser", record.frame)
             stream.returns += int(read_beams(record, self._settings).returned.sum())
         elif isinstance(record, ImuSample):
-            if stream.topic.name not in self._attitudes:
-                mounting = (
-                    np.eye(4)
-                    if self._hand_held
-                    else self._rig.base_from_sensor("imu", record.frame)
-                )
-                self._attitudes[stream.topic.name] = Attitude(
-                    mounting, self._notices, self._hand_held
-                )
-            attitude = self._attitudes[stream.topic.name]
-            attitude.add(record)
-            if attitude.backlog > GAP:
-                attitude.advance()
+            if stream.attitude is None:
+                mounting = np.eye(4)
+                if not self._hand_held:
+                    mounting = self._rig.base_from_sensor("imu", record.frame)
+                stream.attitude = Attitude(mounting, self._notices, self._hand_held)
+            stream.attitude.add(record)
+            if stream.attitude.backlog > GAP:
+                stream.attitude.advance()
         elif isinstance(record, WifiScan):
             self._wifi.update(record)
         elif isinstance(record, Pressure):
@@ -146,7 +139,7 @@ class Checkup:
         for stream in used[1:]:
             if used[0].lags and stream.lags:
                 offset = float(np.median(used[0].lags) - np.median(stream.lags))
-                if not math.isclose(offset, 0, abs_tol=CLOCK_OFFSET):
+                if abs(offset) > CLOCK_OFFSET:
                     self._notices.warn(
                         f"clock {stream.topic.name}",
                         f"{stream.topic.name} is stamped {offset:+.1f} s from the laser's clock, "
@@ -156,12 +149,9 @@ class Checkup:
         for kind, loss in PHONE_LOSSES.items():
             if self._hand_held and Kind.IMU in kinds and kind not in kinds:
                 self._notices.inform(kind.value, f"There is no {kind.value}, so {loss}.")
-        if (
-            not self._hand_held
-            and used
-            and not any(stream.topic.kind is Kind.IMU for stream in used)
-        ):
+        if used and not self._hand_held and Kind.IMU not in kinds:
             self._notices.inform(
-                "no imu", "There is no IMU, so scans are taken to be level. A carried scanner "
-                "maps better with one.",
-            )  # fmt: skip
+                "no imu",
+                "There is no IMU, so scans are taken to be level. A carried scanner maps better "
+                "with one.",
+            )

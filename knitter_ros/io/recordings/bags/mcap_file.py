@@ -40,35 +40,29 @@ class McapFile(Container):
             summary = SeekingReader(file, record_size_limit=LARGEST_RECORD).get_summary()
         if not (summary and summary.statistics and summary.chunk_indexes):
             raise LookupError("no index")
-        for number, channel in summary.channels.items():
-            count = summary.statistics.channel_message_counts.get(number, 0)
-            counts[_channel(channel, summary.schemas.get(channel.schema_id))] += count
+        self._chunks = sorted(summary.chunk_indexes, key=lambda each: each.message_start_time)
+        self._channels: dict[int, Channel] = {}
+        for number, stored in summary.channels.items():
+            channel = _channel(stored, summary.schemas.get(stored.schema_id))
+            counts[channel] += summary.statistics.channel_message_counts.get(number, 0)
+            self._channels[number] = channel
         return counts
 
     def _indexed_messages(self, topics: Collection[str]) -> Iterator[Raw]:
+        channels = {number: each for number, each in self._channels.items() if each.topic in topics}
+        # The library sorts message by message, which takes several times as long.
+        waiting: list[Raw] = []
         with self.path.open("rb") as file:
-            reader = SeekingReader(file, record_size_limit=LARGEST_RECORD)
-            summary = reader.get_summary()
-            assert summary
-            channels = {
-                number: _channel(channel, summary.schemas.get(channel.schema_id))
-                for number, channel in summary.channels.items()
-                if channel.topic in topics
-            }
-            # The library sorts message by message, which takes several times as long.
-            waiting: list[Raw] = []
-            for index in sorted(summary.chunk_indexes, key=lambda each: each.message_start_time):
-                if (
-                    index.message_index_offsets
-                    and not channels.keys() & index.message_index_offsets
-                ):
+            for index in self._chunks:
+                held = index.message_index_offsets
+                if held and channels.keys().isdisjoint(held):
                     continue
                 due = bisect.bisect(waiting, index.message_start_time, key=_time)
                 yield from waiting[:due]
                 file.seek(index.chunk_start_offset + RECORD_HEAD.size)
                 chunk = records.Chunk.read(ReadDataStream(file))
                 waiting = sorted([*waiting[due:], *_chunk_messages(chunk, channels)], key=_time)
-            yield from waiting
+        yield from waiting
 
     def _salvage(self) -> Iterator[Raw]:
         schemas: dict[int, records.Schema] = {}
@@ -103,6 +97,5 @@ def _chunk_messages(chunk: records.Chunk, channels: dict[int, Channel]) -> Itera
 
 
 def _channel(channel: records.Channel, schema: records.Schema | None) -> Channel:
-    return Channel(
-        channel.topic, full_type(schema.name) if schema else "", channel.message_encoding
-    )
+    kind = full_type(schema.name) if schema else ""
+    return Channel(channel.topic, kind, channel.message_encoding)

@@ -65,10 +65,8 @@ def _messages(stream: IO[bytes], channels: dict[bytes, Channel]) -> Iterator[Raw
             size = INDEX_ENTRY * int.from_bytes(header[b"count"], "little")
         if header[b"op"] == CHUNK:
             # A plain chunk's records follow in place, even if the recorder never wrote its size.
-            if header[b"compression"] != b"none":
-                unpack = (
-                    bz2.decompress if header[b"compression"] == b"bz2" else lz4.frame.decompress
-                )
+            if (compression := header[b"compression"]) != b"none":
+                unpack = bz2.decompress if compression == b"bz2" else lz4.frame.decompress
                 yield from _messages(io.BytesIO(unpack(_read(stream, size))), channels)
             continue
         data = _read(stream, size)

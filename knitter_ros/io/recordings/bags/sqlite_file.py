@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator
 from knitter_ros.io.recordings.bags.container import Channel, Container, Raw
 
 MAGIC = b"SQLite format 3\0"
+MESSAGES = "SELECT topic_id, timestamp, data FROM messages"
 
 
 class SqliteFile(Container):
@@ -26,20 +27,15 @@ class SqliteFile(Container):
         with self._open() as database:
             channels = _channels(database)
             wanted = [number for number, channel in channels.items() if channel.topic in topics]
-            for number, time, data in database.execute(
-                "SELECT topic_id, timestamp, data FROM messages "
-                f"WHERE topic_id IN ({','.join('?' * len(wanted))}) ORDER BY timestamp, id",
-                wanted,
-            ):
+            clause = f"WHERE topic_id IN ({','.join('?' * len(wanted))}) ORDER BY timestamp, id"
+            for number, time, data in database.execute(f"{MESSAGES} {clause}", wanted):
                 yield channels[number], time, data
 
     def _salvage(self) -> Iterator[Raw]:
         with self._open() as database:
             database.execute("PRAGMA writable_schema = ON")  # lets a cut-off file open
             channels = _channels(database)
-            for number, time, data in database.execute(
-                "SELECT topic_id, timestamp, data FROM messages ORDER BY id"
-            ):
+            for number, time, data in database.execute(f"{MESSAGES} ORDER BY id"):
                 yield channels[number], time, data
 
     def _open(self) -> contextlib.closing[sqlite3.Connection]:

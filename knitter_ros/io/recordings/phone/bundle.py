@@ -10,7 +10,8 @@ from pathlib import Path, PurePosixPath
 from typing import cast
 
 from knitter_ros.errors import KnitterError, Notices, printable
-from knitter_ros.io.recordings.text import open_binary
+from knitter_ros.io.recordings.phone.table import Table
+from knitter_ros.io.recordings.text import decode, open_binary
 
 ZIP = b"PK\x03\x04"
 TABLES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".csv.bz2")
@@ -71,6 +72,9 @@ class Bundle:
                 f"{self.path}: unpacks to over {LARGEST_EXPORT >> 20:,} MB; record shorter walks"
             )
         return data
+
+    def table(self, name: str) -> Table:
+        return Table(self.where(name), decode(self.read(name)))
 
     def read_photo(self, name: str) -> bytes:
         """Like `read`, but outside the limit on the export, as photos are read one at a time."""

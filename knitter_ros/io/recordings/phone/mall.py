@@ -34,9 +34,8 @@ def read_mall_trace(path: Path, plan_frame: str, notices: Notices) -> PhoneLog:
                 age = max(stamp - seen / 1e3, 0.0)
                 scans[stamp].append(WifiReading(words[-4].lower(), ssid, dbm, megahertz, age))
             elif kind == "TYPE_WAYPOINT":
-                marks.append(
-                    Mark(float(words[0]) / 1e3, plan_frame, float(words[2]), float(words[3]))
-                )
+                x, y = map(float, words[2:4])
+                marks.append(Mark(float(words[0]) / 1e3, plan_frame, x, y))
         except (ValueError, IndexError):
             notices.drop(f"{kind} lines that are cut short or not numbers")
     acceleration, rates, magnetic = (np.reshape(vectors[name], (-1, 4)) for name in VECTORS)

@@ -21,6 +21,7 @@ from knitter_ros.io.recordings.text import decode
 from knitter_ros.model.geometry import Array
 
 FORMAT = "phyphox export"
+EVENT_TIME = "experiment time"  # heads a column in the table of starts and pauses
 NAME_AND_UNIT = re.compile(r"(.*?) ?(?:[(\[](.*)[)\]])?")
 TIME = re.compile(r"t|(.*[ _])?time")
 AXIS = re.compile(r"(|.*[ _]|acc|lin|gyro?|mag)([xyz])")
@@ -79,11 +80,8 @@ def read_phyphox(bundle: Bundle, notices: Notices) -> PhoneLog | None:
 
 def _csv_tables(bundle: Bundle) -> dict[str, Table]:
     headers = {name: Table(name, decode(bundle.head(name))).header for name in bundle.tables()}
-    return {
-        name: Table(bundle.where(name), decode(bundle.read(name)))
-        for name, header in headers.items()
-        if _sensors(header) or "experiment time" in header
-    }
+    wanted = (name for name, cells in headers.items() if _sensors(cells) or EVENT_TIME in cells)
+    return {name: bundle.table(name) for name in wanted}
 
 
 def _sensors(header: list[str]) -> list[Columns]:
@@ -141,11 +139,10 @@ def _acceleration(found: dict[str, Array], notices: Notices) -> Array:
 
 def _warn_of_pauses(tables: list[Table], notices: Notices) -> None:
     for table in tables:
-        if "experiment time" in table.header:
-            starts = sum(row.get("event") == "START" for row in table.records())
-            if starts > 1:
-                notices.warn(
-                    "paused",
-                    f"The recording has {starts} parts, and phyphox's clock leaves out the pauses "
-                    "between them; any walking during a pause is missing from the path.",
-                )
+        events = table.records() if EVENT_TIME in table.header else ()
+        if (starts := sum(row.get("event") == "START" for row in events)) > 1:
+            notices.warn(
+                "paused",
+                f"The recording has {starts} parts, and phyphox's clock leaves out the pauses "
+                "between them; any walking during a pause is missing from the path.",
+            )

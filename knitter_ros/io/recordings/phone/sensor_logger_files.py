@@ -60,11 +60,7 @@ def _csv_tables(bundle: Bundle, names: list[str]) -> Tables:
         )
     if len({PurePosixPath(name).parent for name in names}) > 1:
         raise KnitterError(f"{bundle.path}: holds several recordings; unpack it and give each one")
-
-    def read(name: str) -> Table:
-        return Table(bundle.where(name), decode(bundle.read(name)))
-
-    return {stem(name): functools.partial(read, name) for name in names}
+    return {stem(name): functools.partial(bundle.table, name) for name in names}
 
 
 def _json_tables(where: str, text: str, notices: Notices) -> Tables:

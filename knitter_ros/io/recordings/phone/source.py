@@ -33,22 +33,18 @@ class PhoneSource:
         self.mountings = [Mounting(0.0, FRAME, base_frame, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0))]
         self._notices = notices
         self._acceleration = self._cleaned(log.acceleration, "accelerometer")
-        self._rates = self._aligned(self._cleaned(log.rates, "gyro"), "gyro")
-        self._magnetic = self._aligned(self._cleaned(log.magnetic, "magnetometer"), "magnetometer")
-        self._pressure = self._aligned(self._cleaned(log.pressure, "barometer"), "barometer")
+        self._rates = self._aligned(log.rates, "gyro")
+        self._magnetic = self._aligned(log.magnetic, "magnetometer")
+        self._pressure = self._aligned(log.pressure, "barometer")
         wifi = sorted((s for s in log.wifi if 0 <= s.stamp < LATEST_STAMP), key=lambda s: s.stamp)
         shift = self._clock_shift(np.array([scan.stamp for scan in wifi]), "WiFi")
         self._wifi = [replace(scan, stamp=scan.stamp + shift) for scan in wifi]
         marks = (m for m in log.marks if 0 <= m.stamp < LATEST_STAMP and math.isfinite(m.x + m.y))
         self._marks = sorted(marks, key=lambda mark: mark.stamp)
         self._photos = sorted(log.photos, key=lambda photo: photo[0])
+        inertial = "accelerometer, gyro" if len(self._rates) else "accelerometer"
         found = [
-            Topic(
-                "imu/data",
-                "accelerometer" + ", gyro" * bool(len(self._rates)),
-                Kind.IMU,
-                len(self._acceleration),
-            ),
+            Topic("imu/data", inertial, Kind.IMU, len(self._acceleration)),
             Topic("imu/mag", "magnetometer", Kind.MAGNETIC, len(self._magnetic)),
             Topic("pressure", "barometer", Kind.PRESSURE, len(self._pressure)),
             Topic("wifi/scans", "WiFi", Kind.WIFI, len(self._wifi)),
@@ -76,14 +72,13 @@ class PhoneSource:
             rows = rows[1:]
         while len(rows) > 2 and rows[-1, 0] - rows[-2, 0] > STRAY:
             rows = rows[:-1]
-        if len(rows) < len(table):
-            self._notices.drops[f"{sensor} rows with no usable time or value"] += len(table) - len(
-                rows
-            )
+        if lost := len(table) - len(rows):
+            self._notices.drops[f"{sensor} rows with no usable time or value"] += lost
         return rows
 
     def _aligned(self, table: Array, sensor: str) -> Array:
-        return np.column_stack([table[:, 0] + self._clock_shift(table[:, 0], sensor), table[:, 1:]])
+        rows = self._cleaned(table, sensor)
+        return np.column_stack([rows[:, 0] + self._clock_shift(rows[:, 0], sensor), rows[:, 1:]])
 
     def _clock_shift(self, stamps: Array, sensor: str) -> float:
         """An app starts its sensors together, so starts that lie hours apart are two clocks."""
