@@ -11,12 +11,8 @@ import shapely
 from knitter_ros.model.geometry import Array
 
 WIGGLE = 1.0  # m by which a route may stray from the line that is spoken of
-TURNS = (
-    (25.0, ""),
-    (55.0, "bear {}"),
-    (145.0, "turn {}"),
-    (181.0, "turn sharp {}"),
-)  # up to, degrees
+# Degrees up to which each phrase is used.
+TURNS = ((25.0, ""), (55.0, "bear {}"), (145.0, "turn {}"), (181.0, "turn sharp {}"))
 NOTICED, LAST_STRETCH = 3.5, 12.0  # m beside the way, and before a turn, for a sign to help
 AT_THE_TURN = 1.5  # m
 
@@ -46,9 +42,8 @@ def instructions(
         angle = math.degrees(cmath.phase((after - here) * (here - before).conjugate()))
         if verb := next(verb for limit, verb in TURNS if abs(angle) < limit):
             reached = line.project(shapely.Point(here.real, here.imag))
-            action = verb.format("left" if angle > 0 else "right") + _by_sign(
-                before, here, signs, goal
-            )
+            side = "left" if angle > 0 else "right"
+            action = verb.format(side) + _by_sign(before, here, signs, goal)
             result.append(Instruction(reached - done, (here.real, here.imag), action))
             done = reached
     x, y = places[-1].tolist()
@@ -75,9 +70,7 @@ def _by_sign(
 def _arrival(corners: Array, signs: Mapping[str, shapely.Geometry], goal: str) -> str:
     if not goal:
         return "you have arrived"
-    if not signs.get(goal) or signs[goal].contains(
-        shapely.Point(corners[-1].real, corners[-1].imag)
-    ):
+    if not signs.get(goal) or shapely.contains_xy(signs[goal], corners[-1].real, corners[-1].imag):
         return f"you are at {goal}"
     middle = shapely.get_coordinates(signs[goal].centroid)[0] @ (1, 1j)
     angle = np.degrees(np.angle((middle - corners[-1]) * np.conj(corners[-1] - corners[-2])))

@@ -46,11 +46,8 @@ def route_graph(built: Floor) -> tuple[list[Node], list[tuple[int, int]]]:
 def _named(built: Floor) -> list[tuple[str, str, shapely.Geometry]]:
     if built.plan is None:
         return []
-    rooms = [
-        ("entrance", each.name, each.outline)
-        for each in built.plan.spaces
-        if each.name and not each.door
-    ]
-    return rooms + [
-        ("landmark", each.name, shapely.Point(each.pose[:2])) for each in built.plan.landmarks
-    ]
+    rooms = [each for each in built.plan.spaces if each.name and not each.door]
+    named = [("entrance", each.name, each.outline) for each in rooms]
+    for each in built.plan.landmarks:
+        named.append(("landmark", each.name, shapely.Point(each.pose[:2])))
+    return named

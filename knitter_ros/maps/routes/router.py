@@ -40,9 +40,7 @@ class Router:
         self.ground = Ground(built.grid, built.has_gaps)
         self.skeleton = Skeleton(self.ground)
         spaces, landmarks = (built.plan.spaces, built.plan.landmarks) if built.plan else ([], [])
-        self.signs: dict[str, shapely.Geometry] = {
-            each.name: each.outline for each in spaces if each.name
-        }
+        self.signs = {each.name: each.outline for each in spaces if each.name}
         self._goals = dict(self.signs)
         for each in landmarks:
             self.signs[each.name] = shapely.Point(each.pose[:2])
@@ -51,16 +49,14 @@ class Router:
     def route(self, origin: str | tuple[float, float], goal: str | tuple[float, float]) -> Route:
         """Each is a name, `x,y`, or a point."""
         (first_name, starts), (name, ends) = self._cells_of(origin), self._cells_of(goal)
-        parts = [self.ground.parts[tuple(each.T)] for each in (starts, ends)]
-        shared = parts[0][np.isin(*parts)]
+        start_parts, end_parts = (self.ground.parts[tuple(each.T)] for each in (starts, ends))
+        shared = start_parts[np.isin(start_parts, end_parts)]
         if not len(shared):
             raise KnitterError(
                 f"no way leads from {_said(origin)} to {_said(goal)} on this map; a door between "
                 "them may have been shut when it was mapped"
             )
-        start, end = (
-            each[own == shared[0]][0] for each, own in zip((starts, ends), parts, strict=True)
-        )
+        start, end = starts[start_parts == shared[0]][0], ends[end_parts == shared[0]][0]
         places = self.ground.places(self._straightened(self._along_skeleton(start, end)))
         signs = {text: shape for text, shape in self.signs.items() if text != first_name}
         return Route(places, instructions(places, signs, name))
@@ -126,27 +122,16 @@ class Router:
 
     def _straightened(self, path: Array) -> Array:
         """From each corner, go straight to the furthest place that is in comfortable reach."""
-        ground, kept = self.ground, [0]
+        ground, kept, last = self.ground, [0], len(path) - 1
         room, every = ground.clearance[tuple(path.T)], max(round(SAMPLED / ground.cell), 1)
-        while kept[-1] < len(path) - 1:
-            first = kept[-1]
-            wanted = np.minimum(np.minimum.accumulate(room[first:]) - ground.cell, COMFORT).clip(
-                1e-3
-            )
-            ends = [
-                *range(len(path) - 1, first + every, -every),
-                *range(min(first + every, len(path) - 1), first, -1),
-            ]
-            kept.append(
-                next(
-                    (
-                        end
-                        for end in ends
-                        if ground.room_along(path[first], path[end]) >= wanted[end - first]
-                    ),
-                    first + 1,
-                )
-            )
+        while (first := kept[-1]) < last:
+            narrowest = np.minimum.accumulate(room[first:])
+            wanted = np.clip(narrowest - ground.cell, 1e-3, COMFORT)
+            near = min(first + every, last)
+            for end in (*range(last, near, -every), *range(near, first, -1)):
+                if ground.room_along(path[first], path[end]) >= wanted[end - first]:
+                    break
+            kept.append(end)  # the very next cell, if none is in reach
         return path[kept]
 
 

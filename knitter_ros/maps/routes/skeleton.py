@@ -41,23 +41,18 @@ class Skeleton:
         chains, degrees = self._chains(), np.diff(self.links.indptr)
         paths = [self.cells[chain] for chain in chains]
         for index, chain in enumerate(chains):
-            if min(degrees[chain[0]], degrees[chain[-1]]) > 2 and self._length(chain) < self._room(
-                chain[0]
-            ):
+            joins_junctions = min(degrees[chain[0]], degrees[chain[-1]]) > 2
+            if joins_junctions and self._length(chain) < self._room(chain[0]):
                 paths = _joined(paths, index)
         numbers: dict[tuple[int, ...], int] = {}
         edges = set()
         for path in paths:
-            ends = [
-                numbers.setdefault(tuple(cell), len(numbers)) for cell in self._turns(path).tolist()
-            ]
-            edges |= {
-                (min(pair), max(pair)) for pair in itertools.pairwise(ends) if pair[0] != pair[1]
-            }
+            turns = map(tuple, self._turns(path).tolist())
+            ends = [numbers.setdefault(cell, len(numbers)) for cell in turns]
+            edges |= {(min(a, b), max(a, b)) for a, b in itertools.pairwise(ends) if a != b}
         used, pairs = np.unique(np.array(sorted(edges), int), return_inverse=True)
-        return Topology(
-            self._ground.places(np.reshape(list(numbers), (-1, 2))[used]), pairs.reshape(-1, 2)
-        )
+        cells = np.reshape(list(numbers), (-1, 2))[used]
+        return Topology(self._ground.places(cells), pairs.reshape(-1, 2))
 
     def _link(self, cells: Array) -> None:
         """A diagonal link is left out where two straight ones do its work."""
@@ -96,7 +91,7 @@ class Skeleton:
     def _prune(self) -> None:
         degrees, kept = np.diff(self.links.indptr), np.ones(len(self.cells), bool)
         for chain in self._chains():
-            chain = sorted((chain, chain[::-1]), key=lambda each: degrees[each[0]])[0]
+            chain = min(chain, chain[::-1], key=lambda each: degrees[each[0]])
             is_dead_end = degrees[chain[0]] == 1 and degrees[chain[-1]] > 2
             if is_dead_end and self._length(chain) < SPUR + SPUR_FACTOR * self._room(chain[-1]):
                 kept[chain[:-1]] = False
