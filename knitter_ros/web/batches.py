@@ -43,10 +43,7 @@ class Batch:
 
 def read_batch(body: bytes) -> Batch:
     """Raises `ValueError` for what is no such message. A bad reading only spoils itself."""
-    try:
-        message = json.loads(body)
-    except (ValueError, RecursionError):
-        raise ValueError("The body is not JSON.") from None
+    message = read_json(body)
     if not (isinstance(message, dict) and isinstance(message.get("payload"), list)):
         raise ValueError("The body has no `payload` list, so it is not a Sensor Logger push.")
     number = message.get("messageId")
@@ -73,12 +70,19 @@ def read_batch(body: bytes) -> Batch:
     )
 
 
+def read_json(body: bytes) -> Any:
+    try:
+        return json.loads(body)
+    except (ValueError, RecursionError):
+        raise ValueError("The body is not JSON.") from None
+
+
 def _sensor(entry: Any) -> str:
     return str(entry.get("name")).lower() if isinstance(entry, dict) else ""
 
 
 def _stamp(entry: dict[str, Any]) -> float | None:
-    stamp = _number(entry.get("time")) * TICK
+    stamp = number_or_nan(entry.get("time")) * TICK
     return stamp if 0 < stamp < LATEST_STAMP else None
 
 
@@ -89,11 +93,11 @@ def _values(entry: dict[str, Any]) -> list[Any] | None:
     values = [given.get(name) for name in FIELDS[_sensor(entry)]]
     if _sensor(entry) == "wifi":
         return values
-    numbers = list(map(_number, values))
+    numbers = list(map(number_or_nan, values))
     return numbers if all(abs(each) < LARGEST_VALUE for each in numbers) else None
 
 
-def _number(value: Any) -> float:
+def number_or_nan(value: Any) -> float:
     try:
         return float(value)
     except (TypeError, ValueError, OverflowError):

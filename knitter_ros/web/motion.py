@@ -27,9 +27,8 @@ class MotionStream:
 
     def add(self, series: Mapping[str, Array]) -> None:
         """A sensor that has fallen silent is forgotten, or its last value would be held."""
-        self._rows = {
-            sensor: rows for sensor, rows in self._rows.items() if rows[-1, 0] > self.done - SILENT
-        }
+        recent = self.done - SILENT
+        self._rows = {sensor: rows for sensor, rows in self._rows.items() if rows[-1, 0] > recent}
         for sensor, fresh in series.items():
             rows = np.concatenate([self._rows.get(sensor, fresh[:0]), fresh])
             rows = rows[np.unique(rows[:, 0], return_index=True)[1]]

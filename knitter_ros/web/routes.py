@@ -1,12 +1,11 @@
 """What a phone may ask of the bridge. Requests are checked here, and queued for the node."""
 
 import calendar
+import functools
 import io
-import json
 import math
 import queue
 import time
-from collections.abc import Callable
 from http import HTTPStatus
 from importlib import resources
 from typing import Any, NamedTuple
@@ -15,7 +14,7 @@ from PIL import ExifTags, Image
 
 from knitter_ros.io.recordings.wifi.readings import ssid_text
 from knitter_ros.io.report.html import pan_zoom_script
-from knitter_ros.web.batches import Batch, read_batch
+from knitter_ros.web.batches import Batch, number_or_nan, read_batch, read_json
 from knitter_ros.web.server import LARGEST_BODY, Allowance, Endpoint, Reply
 from knitter_ros.web.view import PageView
 
@@ -63,11 +62,10 @@ class Routes:
             ("GET", "/photo.jpg"): Endpoint(lambda *_: Reply(view.photo, "image/jpeg"), looks),
         }
         for name in self.commands:
-            self.table["POST", f"/{name}"] = (
-                Endpoint(self._photo, acts, LARGEST_PHOTO)
-                if name == "photo"
-                else Endpoint(self._command(name), acts, LARGEST_COMMAND)
-            )
+            answer = functools.partial(self._command, name)
+            self.table["POST", f"/{name}"] = Endpoint(answer, acts, LARGEST_COMMAND)
+        if "photo" in self.commands:
+            self.table["POST", "/photo"] = Endpoint(self._photo, acts, LARGEST_PHOTO)
 
     def _queue(self, request: Request) -> Reply:
         try:
@@ -88,15 +86,8 @@ class Routes:
             raise ValueError("That photo was not taken on this walk; take a new one.")
         return self._queue(Upload(body, taken, sent))
 
-    def _command(self, name: str) -> Callable[[dict[str, str], bytes], Reply]:
-        def answer(_: dict[str, str], body: bytes) -> Reply:
-            try:
-                given = json.loads(body or b"null")
-            except (ValueError, RecursionError):
-                raise ValueError("The body is not JSON.") from None
-            return self._queue(Command(name, _checked(name, given)))
-
-        return answer
+    def _command(self, name: str, _: dict[str, str], body: bytes) -> Reply:
+        return self._queue(Command(name, _checked(name, read_json(body or b"null"))))
 
 
 def _checked(name: str, value: Any) -> Any:
@@ -116,12 +107,9 @@ def _checked(name: str, value: Any) -> Any:
 
 
 def _number(value: Any, name: str) -> float:
-    try:
-        if math.isfinite(float(value)):
-            return float(value)
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise ValueError(f"Give a number for {name}.")
+    if not math.isfinite(number := number_or_nan(value)):
+        raise ValueError(f"Give a number for {name}.")
+    return number
 
 
 def _shutter_time(data: bytes) -> float:
