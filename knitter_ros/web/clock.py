@@ -2,7 +2,7 @@
 
 from collections import deque
 
-MEMORY = 300  # batches
+MEMORY = 300  # latest batches, over which the least lag is taken
 SLEW = 5e-4  # s in a second; ten times the drift of a phone's crystal
 
 

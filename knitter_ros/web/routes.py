@@ -18,8 +18,12 @@ from knitter_ros.web.batches import Batch, number_or_nan, read_batch, read_json
 from knitter_ros.web.server import LARGEST_BODY, Allowance, Endpoint, Reply
 from knitter_ros.web.view import PageView
 
-LARGEST_PUSH, LARGEST_PHOTO, LARGEST_COMMAND = 8 << 20, LARGEST_BODY, 4096  # bytes
-MOST_QUEUED, LONGEST_NAME, FURTHEST = 2000, 200, 1e7  # requests; characters; m
+LARGEST_PUSH = 8 << 20  # bytes in a batch of readings
+LARGEST_PHOTO = LARGEST_BODY  # bytes in a photo
+LARGEST_COMMAND = 4096  # bytes in a command from the page
+MOST_QUEUED = 2000  # requests that may wait for the node, before a phone is told to send again
+LONGEST_NAME = 200  # characters in the name of a landmark or a goal
+FURTHEST = 1e7  # m from the origin, beyond which a place is on no map
 SHUTTER_LEAD = 120.0  # s before its file's time, within which a photo's own is believed
 COMMANDS = {
     "backpack": ("pause", "save"),

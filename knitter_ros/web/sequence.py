@@ -2,10 +2,9 @@
 
 from knitter_ros.web.batches import Batch
 
-# Missing batches are awaited for as long as they lasted, within these seconds: a phone that has
-# been out of reach for long has much to send again.
-PATIENCE = 3.0, 60.0
-MOST_HELD = 5000  # batches
+SHORTEST_WAIT = 3.0  # s for which a missing batch is awaited at least
+LONGEST_WAIT = 60.0  # s at most; a phone that was long out of reach has much to send again
+MOST_HELD = 5000  # batches that may wait behind a gap, before it is given up
 
 
 class Sequence:
@@ -44,6 +43,7 @@ class Sequence:
         return ready
 
     def _is_awaited(self, after_gap: Batch, now: float) -> bool:
+        """Missing batches are awaited for as long as their readings lasted, within limits."""
         gap = after_gap.span[0] - self._end if after_gap.span and self._end else 0.0
-        patience = min(max(gap, PATIENCE[0]), PATIENCE[1])
+        patience = min(max(gap, SHORTEST_WAIT), LONGEST_WAIT)
         return now - self._progress_at < patience and len(self._held) < MOST_HELD

@@ -16,7 +16,8 @@ from waitress.server import create_server
 from knitter_ros.errors import KnitterError
 
 LARGEST_BODY = 16 << 20  # bytes; a request that announces more is cut off unread
-CONNECTIONS, IDLE = 64, 20  # at once; s before a silent one is closed
+CONNECTIONS = 64  # connections that may be open at once
+IDLE = 20  # s before a silent connection is closed
 HEADERS = {
     "Cache-Control": "no-store",
     "Referrer-Policy": "no-referrer",

@@ -11,10 +11,10 @@ from knitter_ros.maps.occupancy import OCCUPIED, UNKNOWN, coarsened
 from knitter_ros.model.building import OccupancyGrid
 from knitter_ros.model.geometry import Array
 
-LONGEST_SIDE = 2000  # pixels of the map
-PATH_POINTS = 1500
+LONGEST_SIDE = 2000  # pixels; a larger map is coarsened for the page
+PATH_POINTS = 1500  # points that the path is thinned to for the page
 WIFI_GAP = 4.0  # s from the nearest fresh scan, beyond which a place counts as not surveyed
-WALL, FLOOR, UNSEEN = 60, 255, 228
+WALL, FLOOR, UNSEEN = 60, 255, 228  # grey levels
 
 
 class PageView:

@@ -13,7 +13,7 @@ from knitter_ros.model.building import VectorPlan
 
 # Each with its colour in AutoCAD's index.
 LAYERS = {"WALLS": 7, "WALLS_INFERRED": 8, "ROOMS": 5, "HALLWAYS": 9, "LANDMARKS": 30, "NAMES": 3}
-TEXT_HEIGHT = 0.3  # m
+TEXT_HEIGHT = 0.3  # m, of the names in the drawing
 
 
 def drawing(plan: VectorPlan) -> bytes:

@@ -16,9 +16,10 @@ from knitter_ros.model.building import VectorPlan
 from knitter_ros.model.geometry import Array
 
 FORM = "--control X,Y=LON,LAT"
-NEAREST = 1.0  # m between the control points
-NOTED_STRETCH, WORST_STRETCH = 0.05, 1.3
-DECIMALS = 8  # a millimetre
+NEAREST = 1.0  # m between the control points, below which they give no direction
+NOTED_STRETCH = 0.05  # share by which the plan may be scaled with no warning
+WORST_STRETCH = 1.3  # factor of scale, beyond which a control point is taken for a mistake
+DECIMALS = 8  # places of a degree that are written; the last is a millimetre
 
 
 def on_earth(plan: VectorPlan, controls: Sequence[str], notices: Notices) -> bytes:

@@ -26,8 +26,11 @@ from knitter_ros.io.report.plan_shapes import (
 )
 from knitter_ros.model.building import VectorPlan
 
-A3, MARGIN, FOOT = np.array([0.420, 0.297]), 0.018, 0.022  # m of paper
-INCH, DPI = 0.0254, 200
+A3 = np.array([0.420, 0.297])  # m, the sheet's sides
+MARGIN = 0.018  # m of paper left blank at each edge
+FOOT = 0.022  # m of paper for the title and the scale bar
+INCH = 0.0254  # m
+DPI = 200  # pixels in an inch of a PNG sheet
 HALLWAY = "#f1f1f1"  # white would vanish on paper
 WIDE_FONTS = ("Noto Sans CJK JP", "Noto Sans CJK SC", "WenQuanYi Zen Hei", "Droid Sans Fallback")
 

@@ -10,7 +10,7 @@ from knitter_ros.maps.floorplan.plan import Georeference, metres_in_degree
 Bounds = tuple[float, float, float, float]
 
 FLOOR_INFO = "floor_info.json"
-WIDEST = 1.0  # no floor is a degree across, and none is less than a metre
+WIDEST = 1.0  # degrees or m; no floor is a degree across, and none is less than a metre
 
 
 def in_degrees(bounds: Bounds) -> bool:

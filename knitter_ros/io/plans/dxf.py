@@ -26,8 +26,8 @@ NOT_WALLS = re.compile(
     r"|t(ü|ue)r|m(ö|oe)bel|portes?(?![a-z])|puerta|mobili)",
     re.I,
 )
-DEEPEST_BLOCK = 16
-MOST_ENTITIES = 500_000
+DEEPEST_BLOCK = 16  # blocks within blocks, beyond which one is taken to hold itself
+MOST_ENTITIES = 500_000  # with blocks exploded; bounds the time that a drawing takes
 CAVITY = 5  # cells; a closed space that no square of this side fits in is inside a wall
 FINEST_CURVE = 1e-4  # of a curve's size; bounds the work on a drawing in the wrong unit
 

@@ -24,7 +24,7 @@ KINDS = (*WALKABLE, *WALLS, DOOR)
 DOOR_WIDTH = 0.9  # m, of a door that is only a point
 DOOR_DEPTH = 0.3  # m that a door opens on each side of its line
 ENCLOSED_SHARE = 0.8  # of the other shapes; real plans have a few outside their outline
-LARGEST_NUMBER = 1e12
+LARGEST_NUMBER = 1e12  # in the file's unit; a larger coordinate is damage
 MALFORMED = (ShapelyError, ValueError, TypeError, LookupError, AttributeError, OverflowError)
 
 

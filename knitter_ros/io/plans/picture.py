@@ -15,7 +15,7 @@ from knitter_ros.model.building import OccupancyGrid
 from knitter_ros.model.geometry import Array
 
 FORMATS = ("PNG", "PPM", "JPEG", "BMP", "TIFF", "GIF", "WEBP")
-WHITE = 255
+WHITE = 255  # the lightest grey, and full opacity
 DARK = 128  # greys below it are walls
 COARSEST = 2.0  # m a pixel; beyond it no corridor shows
 

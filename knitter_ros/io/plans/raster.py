@@ -12,11 +12,11 @@ from knitter_ros.maps.occupancy import FREE, MAX_CELLS, OCCUPIED
 from knitter_ros.model.building import OccupancyGrid
 from knitter_ros.model.geometry import Array
 
-CELL = 0.1  # m
-MARGIN = 1.0  # m round the drawing
+CELL = 0.1  # m, the side of the cells that shapes are drawn on
+MARGIN = 1.0  # m of grid round the drawing
 SMALLEST_PLAN = 1.0  # m; anything smaller is in the wrong unit
 FARTHEST = 1e8  # m from the origin; map projections stay below it
-LONGEST_LINES = 1e6  # m in all
+LONGEST_LINES = 1e6  # m of lines in all; bounds the memory that drawing them takes
 HAIR = 1e-6  # m; settles which cell a shape on a cell's edge belongs to
 THIN = 1.5 * CELL  # m; a thinner diagonal wall can pass between the centres of cells
 

@@ -18,8 +18,8 @@ from knitter_ros.maps.floorplan.plan import Plan
 from knitter_ros.maps.occupancy import FREE
 from knitter_ros.model.geometry import Array
 
-HEAD = 8192  # bytes
-LARGEST_TEXT = 256 << 20  # bytes
+HEAD = 8192  # bytes that are read to tell a file's format
+LARGEST_TEXT = 256 << 20  # bytes of a plan in text, which is read into memory whole
 UNICODE = ("utf-8", "utf-16-le", "utf-16-be")
 IN_FOLDER = ("map.yaml", "floorplan.geojson", "geojson_map.json", "points3D.txt")
 DXF_START = re.compile(r"AutoCAD Binary DXF|\s*(999\s*\n.*\n\s*)*0\s*\nSECTION")

@@ -15,7 +15,7 @@ from knitter_ros.model.sensors import LATEST_STAMP, LaserScan, Mounting, SensorR
 SCAN_TAGS = ("ROBOTLASER1", "FLASER")  # a log that has both holds each scan twice
 OTHER_TAGS = ("PARAM", "ODOM", "SYNC", "RAWLASER1", "RLASER", "TRUEPOS")
 ODOMETRY = "ODOM"
-HEAD_LINES = 3000  # enough to get past the parameters
+HEAD_LINES = 3000  # lines searched for tags; enough to get past the parameters
 NO_RETURN = 50.0  # m; logs write 50, 51.1 or about 81.9 for it
 
 Numbers = Callable[[str, int], tuple[Array, list[str]]]

@@ -10,6 +10,7 @@ from knitter_ros.io.recordings.recording import Recording
 from knitter_ros.io.recordings.source import Kind, Topic
 from knitter_ros.maps.radio.fingerprints import Fingerprinter
 from knitter_ros.model.frames import Rig
+from knitter_ros.model.geometry import Array
 from knitter_ros.model.sensors import (
     ImuSample,
     LaserScan,
@@ -26,13 +27,13 @@ from knitter_ros.settings import Settings
 
 SLOWEST = {Kind.SCAN: 4.0, Kind.CLOUD: 4.0, Kind.IMU: 40.0}  # Hz that a walker needs
 OCCASIONAL = (Kind.WIFI, Kind.MARKS, Kind.PHOTOS, Kind.CALIBRATION, Kind.NAMES)
-GAP = 1.0  # s, and ten usual periods
-CLOCK_OFFSET = 1.0  # s
+GAP = 1.0  # s of silence that is reported, if it is also ten usual periods
+CLOCK_OFFSET = 1.0  # s between two sensors' clocks that is reported
 PHONE_LOSSES = {
     Kind.MAGNETIC: "headings drift and few loops close",
     Kind.WIFI: "there will be no radio map, and walks cannot be knitted together",
 }
-FEW_RETURNS = 20  # in an average sweep
+FEW_RETURNS = 20  # returns in an average sweep, below which a scanner is reported
 
 
 @dataclass
@@ -92,7 +93,7 @@ class Checkup:
             stream.returns += int(read_beams(record, self._settings).returned.sum())
         elif isinstance(record, ImuSample):
             if stream.attitude is None:
-                mounting = np.eye(4)
+                mounting: Array | None = np.eye(4)
                 if not self._hand_held:
                     mounting = self._rig.base_from_sensor("imu", record.frame)
                 stream.attitude = Attitude(mounting, self._notices, self._hand_held)

@@ -6,7 +6,7 @@ from knitter_ros.compiled import kernel
 from knitter_ros.model.geometry import Array
 
 SPACE, POINT, ZERO = map(ord, " .0")
-MOST_DIGITS = 15  # that a double holds exactly
+MOST_DIGITS = 15  # digits that a double holds exactly
 
 
 @kernel("i8(u1[::1], f4[::1])")

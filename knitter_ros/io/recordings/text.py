@@ -11,7 +11,7 @@ from typing import IO, cast
 
 from knitter_ros.errors import KnitterError, Notices
 
-LONGEST_LINE = 1 << 20  # characters
+LONGEST_LINE = 1 << 20  # characters; a file with a longer line is no sensor log
 
 
 def decode(data: bytes) -> str:

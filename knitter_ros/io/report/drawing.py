@@ -11,9 +11,10 @@ from knitter_ros.io.folder.nav2_map import FREE_GREY, OCCUPIED_GREY, UNKNOWN_GRE
 from knitter_ros.model.building import OccupancyGrid
 from knitter_ros.model.geometry import Array
 
-MARGIN = 0.05  # share of the longer side
-UNKNOWN_SHADE = 228  # lighter than in map.pgm, so that lines stand out
-SOLID_SHARE, SOLID_SHADE = 0.2, 150  # a plan that is this much solid is drawn grey, not black
+MARGIN = 0.05  # share of the longer side that is left round the map
+UNKNOWN_SHADE = 228  # grey level; lighter than in map.pgm, so that lines stand out
+SOLID_SHARE = 0.2  # share of occupied cells, above which they are drawn grey and not black
+SOLID_SHADE = 150  # that grey level
 PATH_DETAIL = 0.1  # m between drawn points
 USUAL_PIXELS = 900  # across a drawing, for a reader with no scripts
 FAINT_LINE = 'stroke-opacity=".45"'

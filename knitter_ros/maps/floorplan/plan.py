@@ -10,7 +10,7 @@ from knitter_ros.model.building import OccupancyGrid
 from knitter_ros.model.geometry import Array
 
 EQUATOR_RADIUS = 6_378_137.0  # m, WGS 84
-ECCENTRICITY_SQUARED = 6.69437999e-3
+ECCENTRICITY_SQUARED = 6.69437999e-3  # of the WGS 84 ellipsoid
 
 
 def metres_in_degree(latitude: float) -> tuple[float, float]:

@@ -7,8 +7,11 @@ from knitter_ros.errors import KnitterError
 from knitter_ros.maps.routes.router import Route, Router
 from knitter_ros.model.geometry import Array, Pose
 
-ASTRAY, ASTRAY_SIGMAS, ASTRAY_TIME = 2.5, 1.5, 2.0  # m, plus so many of the pose's; for so many s
-TURNED, ARRIVED = 1.0, 2.0  # m past a turn; m from the goal
+ASTRAY = 2.5  # m from the route, beyond which the walker has left it
+ASTRAY_SIGMAS = 1.5  # sigmas of the position that are added to that
+ASTRAY_TIME = 2.0  # s off the route before a new one is planned
+TURNED = 1.0  # m past a turn, at which the next instruction is given
+ARRIVED = 2.0  # m short of the goal, at which the guidance ends
 
 
 class Guide:

@@ -13,8 +13,9 @@ from knitter_ros.model.geometry import Array
 WIGGLE = 1.0  # m by which a route may stray from the line that is spoken of
 # Degrees up to which each phrase is used.
 TURNS = ((25.0, ""), (55.0, "bear {}"), (145.0, "turn {}"), (181.0, "turn sharp {}"))
-NOTICED, LAST_STRETCH = 3.5, 12.0  # m beside the way, and before a turn, for a sign to help
-AT_THE_TURN = 1.5  # m
+NOTICED = 3.5  # m beside the way, within which a sign is seen
+LAST_STRETCH = 12.0  # m before a turn, within which a sign helps to find it
+AT_THE_TURN = 1.5  # m before a turn, within which it is "at" a sign and not "after" it
 
 
 class Instruction(NamedTuple):

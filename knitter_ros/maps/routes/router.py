@@ -17,7 +17,7 @@ from knitter_ros.model.building import Floor
 from knitter_ros.model.geometry import Array, Pose
 
 SNAP = 2.0  # m from a point or a room to the floor that stands for it
-BEFORE_DOOR = 0.8  # m
+BEFORE_DOOR = 0.8  # m in front of a landmark, where a route to it ends
 COMFORT = 0.6  # m from walls that a short cut keeps, where the middle line does
 SAMPLED = 0.5  # m between the places that a short cut may end at
 FIRST_WINDOW = 128  # cells around a point in which the middle line is sought

@@ -11,9 +11,11 @@ from skimage.morphology import skeletonize
 from knitter_ros.maps.routes.ground import Ground
 from knitter_ros.model.geometry import Array
 
-SPUR, SPUR_FACTOR = 1.0, 1.6  # a dead end is a spur under this, plus so many clearances
-PRUNINGS = 3
-BEND, BEND_FACTOR = 0.4, 0.7  # m off a straight line that make a turn, plus so many clearances
+SPUR = 1.0  # m; a shorter dead end is pruned
+SPUR_FACTOR = 1.6  # times the clearance at its junction that is added to that length
+PRUNINGS = 3  # rounds, since removing spurs can leave new ones
+BEND = 0.4  # m off a straight line that make a turn
+BEND_FACTOR = 0.7  # times the clearance there that is added to that distance
 
 
 class Topology(NamedTuple):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from knitter_ros.errors import Notices
 
-LARGEST_RECORD = 1 << 30  # bytes
+LARGEST_RECORD = 1 << 30  # bytes; a record that claims more is damaged
 
 
 class Channel(NamedTuple):

@@ -14,7 +14,8 @@ from knitter_ros.io.recordings.bags import mcap_file, ros1, sqlite_file
 from knitter_ros.io.recordings.bags.container import Container
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
-LEAST_UNPACKED, MOST_PACKING = 256 << 20, 200  # bytes that are always allowed; times the file
+LEAST_UNPACKED = 256 << 20  # bytes that any compressed bag may unpack to
+MOST_PACKING = 200  # times its own size that a bag may unpack to beyond that
 STORAGES: dict[bytes, type[Container]] = {
     ros1.MAGIC: ros1.Ros1File,
     mcap_file.MAGIC: mcap_file.McapFile,

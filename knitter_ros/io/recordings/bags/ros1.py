@@ -19,7 +19,7 @@ from knitter_ros.io.recordings.bags.container import (
 
 MAGIC = b"#ROSBAG V2.0\n"
 MESSAGE, INDEX, CHUNK, CHUNK_INFO, CONNECTION = (bytes([op]) for op in (2, 4, 5, 6, 7))
-INDEX_ENTRY = 12  # bytes
+INDEX_ENTRY = 12  # bytes for each message in an index record
 
 
 class Ros1File(Container):

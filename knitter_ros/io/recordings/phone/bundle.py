@@ -16,8 +16,8 @@ from knitter_ros.io.recordings.text import decode, open_binary
 ZIP = b"PK\x03\x04"
 TABLES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".csv.bz2")
 SUBFOLDERS = ("camera", "meta")
-HEAD = 4096  # bytes
-CHUNK = 1 << 16  # bytes
+HEAD = 4096  # bytes that are read to tell a file's format
+CHUNK = 1 << 16  # bytes unpacked at a time, so that a cut-off file gives its start
 LARGEST_FILE = 512 << 20  # bytes unpacked; three hours of one sensor at 500 Hz
 LARGEST_EXPORT = 2 << 30  # bytes unpacked, photos apart
 BROKEN = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError)

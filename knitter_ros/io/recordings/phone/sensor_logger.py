@@ -20,7 +20,7 @@ from knitter_ros.io.recordings.phone.table import EXPORT_AGAIN
 from knitter_ros.model.geometry import Array
 
 FORMAT = "Sensor Logger export"
-TICK = 1e-9  # s
+TICK = 1e-9  # s in a unit of the app's `time` column
 PASCALS_IN_MILLIBAR = 100.0
 
 

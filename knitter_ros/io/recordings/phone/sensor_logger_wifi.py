@@ -9,9 +9,9 @@ from knitter_ros.model.sensors import LATEST_STAMP, WifiReading, WifiScan
 
 SCAN_SPREAD = 0.5  # s over which the rows of one scan are written
 FEWEST_FOR_REPEAT = 3  # access points; fewer can keep their levels by chance
-EPOCH_TICKS = (1.0, 1e-3, 1e-6, 1e-9)  # s
+EPOCH_TICKS = (1.0, 1e-3, 1e-6, 1e-9)  # s; the units that a `timestamp` since 1970 may be in
 BOOT_TICK = 1e-6  # s, in Android's own stamp of a scan result
-OLDEST = 86_400.0  # s
+OLDEST = 86_400.0  # s of age, beyond which a `timestamp` is taken to count from boot
 
 
 def read_wifi(table: Table, notices: Notices) -> list[WifiScan]:

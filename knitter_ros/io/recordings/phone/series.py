@@ -11,10 +11,10 @@ from knitter_ros.model.sensors import LATEST_STAMP
 
 STANDARD_GRAVITY = 9.80665  # m/s^2
 LARGEST_VALUE = 2e5  # above any reading in any unit; a lost decimal point gives 1e8 and more
-JUNK_GAP = 60.0  # s between a first row and the second
-JUNK_RATIO = 100  # of that gap to the usual one
+JUNK_GAP = 60.0  # s between a first row and the second, beyond which the first may be junk
+JUNK_RATIO = 100  # times the usual gap that this one must also be
 REPEATED_SHARE = 0.75  # of times that equal the one before; rounding does it, sensors do not
-FEWEST_TO_JUDGE = 5  # rows
+FEWEST_TO_JUDGE = 5  # rows needed to tell that times were rounded
 WEAKEST_GRAVITY = 0.5 * STANDARD_GRAVITY  # m/s^2, in the mean of acceleration that includes it
 
 

@@ -21,8 +21,8 @@ from knitter_ros.model.sensors import (
     SensorRecord,
 )
 
-OTHER_CLOCK = 3600.0  # s between a sensor's stamps and the accelerometer's
-STRAY = 600.0  # s between a first or last row and its neighbour
+OTHER_CLOCK = 3600.0  # s from the accelerometer's start that put a lone reading on another clock
+STRAY = 600.0  # s from its neighbour, beyond which a first or last row is dropped
 
 
 class PhoneSource:

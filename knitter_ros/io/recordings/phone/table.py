@@ -11,9 +11,9 @@ from knitter_ros.errors import KnitterError, Notices
 from knitter_ros.model.geometry import Array
 
 DELIMITERS = "\t;,|"
-TITLE_LINES = 10  # that may stand above the header
-RECENT_ROWS = 20  # show what a whole last line looks like
-SHOWN = 40  # characters of a bad value
+TITLE_LINES = 10  # lines that are searched for the header
+RECENT_ROWS = 20  # rows that show what a whole last line looks like
+SHOWN = 40  # characters of a bad value that a message quotes
 EXPORT_AGAIN = "export it from the app again, and do not save it from a spreadsheet"
 
 

@@ -11,8 +11,8 @@ from knitter_ros.io.recordings.phone.table import EXPORT_AGAIN, Table
 
 XLS = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 XLSX_MEMBER = "xl/workbook.xml"
-MOST_COLUMNS = 64
-MOST_ROWS = 1 << 20  # Excel's own limit
+MOST_COLUMNS = 64  # columns read from a sheet, whatever width it claims
+MOST_ROWS = 1 << 20  # rows read from a sheet; Excel's own limit
 
 
 def read_sheets(bundle: Bundle) -> dict[str, Table] | None:

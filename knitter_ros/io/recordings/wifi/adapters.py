@@ -13,8 +13,8 @@ from knitter_ros.model.sensors import WifiReading
 
 BACKENDS = ("auto", "iw", "nmcli")
 TIMEOUT = 20.0  # s; a scan of all three bands takes about 10
-ATTEMPTS = 4
-BUSY_PAUSE = 1.0  # s
+ATTEMPTS = 4  # tries at a scan while the adapter is busy
+BUSY_PAUSE = 1.0  # s between those tries
 SYSTEM_PATH = ("/usr/sbin", "/sbin")  # where `iw` is, though not on every user's PATH
 INTERFACE = re.compile(r"\w[\w.@-]*")
 BUSY = re.compile(r"busy|temporarily unavailable|scan aborted|already scanning|following prev")

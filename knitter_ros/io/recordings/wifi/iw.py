@@ -6,7 +6,7 @@ from knitter_ros.io.recordings.wifi.readings import one_each, reading
 from knitter_ros.model.sensors import WifiReading
 
 NEXT_BSS = re.compile(rb"^BSS (?=\S\S:)", re.MULTILINE)
-ADDRESS_LENGTH = 17
+ADDRESS_LENGTH = 17  # characters of a BSSID
 SIGNAL = re.compile(rb"^[ \t]+signal: (-?\d+(?:\.\d+)?) dBm", re.MULTILINE)
 FREQUENCY = re.compile(rb"^[ \t]+freq: (\d+(?:\.\d+)?)", re.MULTILINE)
 LAST_SEEN = re.compile(rb"^[ \t]+last seen: (\d+) ms ago", re.MULTILINE)

@@ -14,7 +14,7 @@ PCAPNG = b"\x0a\x0d\x0d\x0a"
 PCAPNG_ORDER = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 INTERFACE_BLOCK, PACKET_BLOCK = 1, 6
 TICK_OPTION, OFFSET_OPTION = 9, 14
-LARGEST_BLOCK = 1 << 24  # bytes
+LARGEST_BLOCK = 1 << 24  # bytes; a packet or block that claims more is damaged
 
 
 class Packet(NamedTuple):

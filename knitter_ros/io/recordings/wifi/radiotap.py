@@ -5,7 +5,7 @@ import struct
 from knitter_ros.io.recordings.wifi.readings import reading
 from knitter_ros.model.sensors import WifiReading
 
-LINK_TYPE = 127
+LINK_TYPE = 127  # pcap's number for 802.11 with radiotap
 # Alignment and layout of the first fields: timer, flags, rate, channel, hopping, signal.
 FIELDS = ((8, "<Q"), (1, "<B"), (1, "<B"), (2, "<HH"), (2, "<BB"), (1, "<b"))
 FLAGS, CHANNEL, SIGNAL = 1, 3, 5
@@ -15,7 +15,7 @@ BEACON = b"\x80"
 HAS_HT_CONTROL = 0x80
 BSSID = slice(16, 22)
 FIRST_ELEMENT = 36  # bytes into the frame; it is the SSID
-LONGEST_SSID = 32  # bytes
+LONGEST_SSID = 32  # bytes that 802.11 allows
 
 
 def parse_beacon(packet: bytes) -> WifiReading | None:

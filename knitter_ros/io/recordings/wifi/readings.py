@@ -9,7 +9,7 @@ from knitter_ros.model.sensors import WifiReading
 FRAME = "wifi"
 BSSID = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}")
 WEAKEST = -120.0  # dBm; drivers write 0 or -128 where they measured nothing
-HIGHEST_CHANNEL = 100_000.0  # MHz
+HIGHEST_CHANNEL = 100_000.0  # MHz; a higher frequency is taken as unknown
 CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 
 
