@@ -27,8 +27,10 @@ from knitter_ros.vision.scene import build_scene
 from knitter_ros.vision.segments import find_segments
 from knitter_ros.vision.vanishing import find_frame
 
-BUILDINGS, SCORED_SEED, FITTED_SEEDS = ("office", "lab", "mall"), 70, range(100, 108)
-SAME_BEARING = math.radians(5)
+BUILDINGS = "office", "lab", "mall"
+SCORED_SEED = 70  # of the simulated photos that are scored
+FITTED_SEEDS = range(100, 108)  # of those that the weights are fitted to
+SAME_BEARING = math.radians(5)  # within which a wall's bearing counts as right
 
 
 def real_photos(name):
@@ -101,13 +103,13 @@ def fitted(cases):
     ]
 
     def cost(weights):
-        total, slope = weights @ weights / 2, weights.copy()
+        total, gradient = weights @ weights / 2, weights.copy()
         for table, right, say in cases:
             chances = softmax(table @ weights)
             hit = chances * right + 1e-200
             total -= say * math.log(hit.sum())
-            slope += say * (chances - hit / hit.sum()) @ table
-        return total, slope
+            gradient += say * (chances - hit / hit.sum()) @ table
+        return total, gradient
 
     return minimize(cost, np.zeros(cases[0][0].shape[1]), jac=True).x.round(1).tolist()
 
@@ -120,23 +122,18 @@ def fit():
     for picture, true, place in examples():
         segments = find_segments(picture.grey)
         frame = find_frame(segments, picture.intrinsics)
-        if not (
-            frame and (feet := find_boundaries(scene := build_scene(picture, segments, frame)))
-        ):
+        lines = frame and find_boundaries(scene := build_scene(picture, segments, frame))
+        if not lines:
             continue
-        errors = np.min(
-            [
-                np.where(abs(wrap(feet.bearing - b)) < SAME_BEARING, abs(feet.distance / d - 1), 9)
-                for d, b in true
-            ],
-            axis=0,
-        )
+        distances, bearings = np.array(true).T[..., None]
+        parallel = abs(wrap(lines.bearing - bearings)) < SAME_BEARING
+        errors = np.where(parallel, abs(lines.distance / distances - 1), 9).min(axis=0)
         sigma, say = (0.05, 2.0) if place is None else (0.02, 0.5)  # real photos are few
-        walls.append((foot_cues(scene, feet) | aim_cues(scene, feet), near(errors, sigma), say))
+        walls.append((foot_cues(scene, lines) | aim_cues(scene, lines), near(errors, sigma), say))
         if place is not None and errors.min() < 0.1:
-            found = find_openings(scene, feet, errors.argmin())
+            found = find_openings(scene, lines, errors.argmin())
             openings.append((found.cues, near((found.left + found.right) / 2 - place, 0.07), 1.0))
-    for name, cases in (("FOOT", walls), ("OPENING", openings)):
+    for name, cases in (("BOUNDARY", walls), ("OPENING", openings)):
         print(name, "=", dict(zip(cases[0][0], fitted(cases), strict=True)))
 
 

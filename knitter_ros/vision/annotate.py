@@ -23,7 +23,7 @@ QUALITY = 85
 
 
 def annotate(picture: Picture, reading: Reading, height: float) -> bytes:
-    """A JPEG. Each wall's foot is a line, the landmark a post, and the verdict a caption."""
+    """A JPEG. A wall-floor boundary is a line, the landmark a post, the verdict a caption."""
     zoom = WORKING_SIDE / max(picture.grey.shape)
     canvas = cv2.resize(picture.colour, None, fx=zoom, fy=zoom)
     if reading.refusal or reading.up is None:
@@ -52,10 +52,10 @@ def _draw_wall(
     best: bool,
 ) -> None:
     _, leftwards, up = wall_axes(wall.bearing)
-    foot = np.array([wall.x, wall.y, -height])
-    strokes = [(foot + wall.left * leftwards, foot - wall.right * leftwards)]
+    landmark = np.array([wall.x, wall.y, -height])
+    strokes = [(landmark + wall.left * leftwards, landmark - wall.right * leftwards)]
     if best:
-        strokes.append((foot, foot + POST_HEIGHT * up))
+        strokes.append((landmark, landmark + POST_HEIGHT * up))
     thickness = 4 if best else 2
     for ink, extra in ((DARK, 2), (colour, 0)):
         for start, end in strokes:
@@ -63,7 +63,7 @@ def _draw_wall(
             points = points[points @ camera.level_from_camera[:, 2] > NEAREST]
             line = camera.pixels(points).round().astype(np.int32)
             cv2.polylines(canvas, [line], False, ink, thickness + extra, cv2.LINE_AA)
-        centre = camera.pixels(foot).round().astype(np.int32).tolist()
+        centre = camera.pixels(landmark).round().astype(np.int32).tolist()
         cv2.circle(canvas, centre, 2 * thickness + extra // 2, ink, cv2.FILLED, cv2.LINE_AA)
 
 

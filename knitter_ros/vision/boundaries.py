@@ -1,4 +1,4 @@
-"""Candidates for the line where a wall meets the floor: level lines below the horizon."""
+"""Candidates for the wall-floor boundary: level lines below the horizon."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""What tells a wall's foot from a skirting board's top, a table's edge or a stripe on the floor.
+"""What tells a wall-floor boundary from a skirting board's top, a table's edge or a floor stripe.
 
 Lengths are in camera heights. Each cue is about 0 to 1, or a logarithm.
 """
@@ -24,29 +24,29 @@ SEEN, FLOOR, FACING, FACING_UP, ROUGH, COLOUR = (
 )
 
 
-def foot_cues(scene: Scene, feet: FloorBoundaries) -> dict[str, Array]:
+def foot_cues(scene: Scene, boundaries: FloorBoundaries) -> dict[str, Array]:
     return {
-        "length": np.log(feet.length * scene.pixel),
-        "far": np.log(feet.distance / USUAL_DISTANCE),
-        "unusual_distance": np.log(feet.distance / USUAL_DISTANCE) ** 2,
-        **_surfaces(scene, feet),
-        **_intersections(scene, feet),
-        **_corners(scene, feet),
-        **_parallels(feet),
+        "length": np.log(boundaries.length * scene.pixel),
+        "far": np.log(boundaries.distance / USUAL_DISTANCE),
+        "unusual_distance": np.log(boundaries.distance / USUAL_DISTANCE) ** 2,
+        **_surfaces(scene, boundaries),
+        **_intersections(scene, boundaries),
+        **_corners(scene, boundaries),
+        **_parallels(boundaries),
     }
 
 
-def aim_cues(scene: Scene, feet: FloorBoundaries) -> dict[str, Array]:
+def aim_cues(scene: Scene, boundaries: FloorBoundaries) -> dict[str, Array]:
     """What tells the wall in the middle of the picture from the other walls."""
-    sides = [(feet.seen & side).sum(1) for side in (scene.azimuths > 0, scene.azimuths < 0)]
-    ahead = feet.distance / np.cos(feet.bearing).clip(FLATTEST)
+    sides = [(boundaries.seen & side).sum(1) for side in (scene.azimuths > 0, scene.azimuths < 0)]
+    ahead = boundaries.distance / np.cos(boundaries.bearing).clip(FLATTEST)
     level = (scene.labels == 0) | (scene.labels == 1)
     middles = scene.ends.mean(1)
     central = scene.lengths * level * _centrality(azimuth_of(middles)) * (middles[:, 2] > -MIDDLE)
-    along = (scene.labels == feet.axis[:, None]) @ central
+    along = (scene.labels == boundaries.axis[:, None]) @ central
     return {
         "both_sides": np.log1p(np.minimum(*sides) / NEIGHBOURING),
-        "glancing": (1 - np.cos(feet.bearing) / GLANCING).clip(0, 1),
+        "glancing": (1 - np.cos(boundaries.bearing) / GLANCING).clip(0, 1),
         "unusual_range": np.log(ahead / USUAL_RANGE).clip(-1.5, 1.5) ** 2,
         "central_lines": along / (central.sum() + 1 / scene.pixel / 10),
     }
@@ -56,30 +56,30 @@ def _centrality(azimuths: Array) -> Array:
     return np.exp(-((azimuths / MIDDLE) ** 2) / 2)
 
 
-def _surfaces(scene: Scene, feet: FloorBoundaries) -> dict[str, Array]:
+def _surfaces(scene: Scene, boundaries: FloorBoundaries) -> dict[str, Array]:
     """The orientation map and the colours, below and above the columns where the line is seen."""
 
     def mean(low: Array, high: Array) -> Array:
-        sums = np.einsum("fc,fcl->fl", feet.seen.astype(np.float32), scene.between(low, high))
+        sums = np.einsum("fc,fcl->fl", boundaries.seen.astype(np.float32), scene.between(low, high))
         return sums / np.maximum(sums[:, SEEN, None], 1)
 
-    foot = -feet.slopes
-    below, above = mean(foot - 10, foot), mean(foot, 0 * foot)
-    just_below, just_above = mean(foot * (1 + STRIP), foot), mean(foot, foot * (1 - STRIP))
-    knee = mean(foot * (1 - SKIRTING[1]), foot / 2)
-    rows = np.arange(len(foot))
-    in_view = scene.between(foot * (1 + STRIP), foot * (1 - STRIP))[..., SEEN] > 0
+    line = -boundaries.slopes
+    below, above = mean(line - 10, line), mean(line, 0 * line)
+    just_below, just_above = mean(line * (1 + STRIP), line), mean(line, line * (1 - STRIP))
+    knee = mean(line * (1 - SKIRTING[1]), line / 2)
+    rows = np.arange(len(line))
+    in_view = scene.between(line * (1 + STRIP), line * (1 - STRIP))[..., SEEN] > 0
 
     def contrast(first: Array, second: Array) -> Array:
         difference = np.linalg.norm(first[:, COLOUR:] - second[:, COLOUR:], axis=1)
         return difference / (difference + CLEAR_CONTRAST)
 
     return {
-        "coverage": feet.seen.sum(1) / np.maximum((in_view | feet.seen).sum(1), 1),
+        "coverage": boundaries.seen.sum(1) / np.maximum((in_view | boundaries.seen).sum(1), 1),
         "faces_up_below": below[:, FACING_UP],
         "upright_below": just_below[:, FACING : FACING + 2].sum(1),
-        "faces_out_above": above[rows, FACING + 1 - feet.axis],
-        "faces_aside_above": above[rows, FACING + feet.axis],
+        "faces_out_above": above[rows, FACING + 1 - boundaries.axis],
+        "faces_aside_above": above[rows, FACING + boundaries.axis],
         "faces_up_above": above[:, FACING_UP],
         "floor_below": just_below[:, FLOOR],
         "floor_above": just_above[:, FLOOR],
@@ -91,9 +91,9 @@ def _surfaces(scene: Scene, feet: FloorBoundaries) -> dict[str, Array]:
     }
 
 
-def _near_seen(scene: Scene, feet: FloorBoundaries, azimuths: Array) -> Array:
+def _near_seen(scene: Scene, boundaries: FloorBoundaries, azimuths: Array) -> Array:
     """For each line and azimuth, whether the line is an edge thereabouts."""
-    counts = np.pad(feet.seen.cumsum(1), ((0, 0), (1, 0)))
+    counts = np.pad(boundaries.seen.cumsum(1), ((0, 0), (1, 0)))
     columns = np.searchsorted(scene.azimuths, azimuths)
     first, last = (
         (columns + reach).clip(0, len(scene.azimuths)) for reach in (-NEIGHBOURING, NEIGHBOURING)
@@ -101,11 +101,13 @@ def _near_seen(scene: Scene, feet: FloorBoundaries, azimuths: Array) -> Array:
     return counts[:, last] > counts[:, first]
 
 
-def _intersections(scene: Scene, feet: FloorBoundaries) -> dict[str, Array]:
-    """Upright edges end on a foot. They neither cross it nor stand in front of it."""
+def _intersections(scene: Scene, boundaries: FloorBoundaries) -> dict[str, Array]:
+    """Upright edges end on a boundary. They neither cross it nor stand in front of it."""
     azimuths, bottoms, tops = scene.uprights.T
-    slopes = np.cos(azimuths - feet.bearing[:, None]).clip(1e-3) / feet.distance[:, None]
-    near, touching = _near_seen(scene, feet, azimuths), TOUCHING * scene.pixel
+    slopes = (
+        np.cos(azimuths - boundaries.bearing[:, None]).clip(1e-3) / boundaries.distance[:, None]
+    )
+    near, touching = _near_seen(scene, boundaries, azimuths), TOUCHING * scene.pixel
     size = np.minimum((tops - bottoms) / slopes / TALL, 1)
     standing = abs(bottoms + slopes) < touching
     crossing = (bottoms < -slopes - touching) & (tops > touching - slopes)
@@ -118,16 +120,18 @@ def _intersections(scene: Scene, feet: FloorBoundaries) -> dict[str, Array]:
     }
 
 
-def _corners(scene: Scene, feet: FloorBoundaries) -> dict[str, Array]:
-    """Level lines at right angles: those on the floor stop at a foot, and none runs on behind."""
+def _corners(scene: Scene, boundaries: FloorBoundaries) -> dict[str, Array]:
+    """Level lines at right angles: those on the floor stop at a boundary; none runs on behind."""
     level = (scene.labels == 0) | (scene.labels == 1)
     ends, lengths = scene.ends[level], scene.lengths[level] * scene.pixel
     azimuths = azimuth_of(ends)
-    slopes = np.cos(azimuths - feet.bearing[:, None, None]) / feet.distance[:, None, None]
+    slopes = (
+        np.cos(azimuths - boundaries.bearing[:, None, None]) / boundaries.distance[:, None, None]
+    )
     above = ends[..., 2] / np.hypot(ends[..., 0], ends[..., 1]) + slopes
-    square = (scene.labels[level] != feet.axis[:, None]) & (ends[..., 2].max(1) < 0)
+    square = (scene.labels[level] != boundaries.axis[:, None]) & (ends[..., 2].max(1) < 0)
     square = square & (slopes.min(2) > 0)
-    near = _near_seen(scene, feet, azimuths.ravel()).reshape(above.shape)
+    near = _near_seen(scene, boundaries, azimuths.ravel()).reshape(above.shape)
     touching = TOUCHING * scene.pixel
     meets = square & (near & (abs(above) < touching)).any(2)
     behind = square & near.all(2) & (above.min(2) < STRIP * slopes.min(2))
@@ -137,18 +141,18 @@ def _corners(scene: Scene, feet: FloorBoundaries) -> dict[str, Array]:
     }
 
 
-def _parallels(feet: FloorBoundaries) -> dict[str, Array]:
-    """Lines in the same columns: a foot has a skirting board's top above it, and little below.
+def _parallels(boundaries: FloorBoundaries) -> dict[str, Array]:
+    """Lines in the same columns: a boundary has a skirting board's top above it, little below.
 
-    A rail has the true foot below it. Taken for the foot, it puts the wall over twice as far off.
+    A rail has the true boundary below it. Mistaken for that, it puts the wall over twice as far.
     """
-    heights = 1 - feet.distance[:, None] / feet.distance
-    parallel = feet.bearing[:, None] == feet.bearing
-    seen = feet.seen.astype(np.float32)
+    heights = 1 - boundaries.distance[:, None] / boundaries.distance
+    parallel = boundaries.bearing[:, None] == boundaries.bearing
+    seen = boundaries.seen.astype(np.float32)
 
     def share(others: Array) -> Array:
         covered = (parallel & others).astype(np.float32) @ seen > 0
-        return (covered & feet.seen).sum(1) / np.maximum(feet.seen.sum(1), 1)
+        return (covered & boundaries.seen).sum(1) / np.maximum(boundaries.seen.sum(1), 1)
 
     skirting = (heights > SKIRTING[0]) & (heights < SKIRTING[1])
     skirted, rail = share(skirting), (heights > RAIL[0]) & (heights < RAIL[1])

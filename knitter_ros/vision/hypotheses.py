@@ -1,4 +1,4 @@
-"""Ranks the lines that may be a wall's foot, and measures the landmark and the wall on each.
+"""Ranks the candidate wall-floor boundaries, and measures the landmark and the wall on each.
 
 Lengths are in camera heights until the last step.
 """
@@ -13,7 +13,7 @@ from knitter_ros.vision.boundaries import FloorBoundaries, find_boundaries
 from knitter_ros.vision.cues import aim_cues, foot_cues
 from knitter_ros.vision.landmark import find_openings
 from knitter_ros.vision.scene import Scene
-from knitter_ros.vision.weights import FOOT, OPENING, scores
+from knitter_ros.vision.weights import BOUNDARY, OPENING, scores
 
 EXAMINED, KEPT = 10, 3
 LANDMARK_SAY, CLEAR_LANDMARK = 0.6, 6.0  # weight of an opening's score in its wall's; its most
@@ -24,20 +24,20 @@ OPPOSITE_MARGIN = 3.0  # of score by which the wall across the corridor may trai
 
 
 def wall_hypotheses(scene: Scene, height: float) -> tuple[WallHypothesis, ...]:
-    feet = find_boundaries(scene)
-    if feet is None:
+    boundaries = find_boundaries(scene)
+    if boundaries is None:
         return ()
-    as_foot = scores(foot_cues(scene, feet), FOOT)
-    ranks = as_foot + scores(aim_cues(scene, feet), FOOT)
+    odds = scores(foot_cues(scene, boundaries), BOUNDARY)
+    ranks = odds + scores(aim_cues(scene, boundaries), BOUNDARY)
     examined = np.argsort(-ranks, kind="stable")[:EXAMINED]
-    places, clarity = np.array([_landmark(scene, feet, foot) for foot in examined.tolist()]).T
+    places, clarity = np.array([_landmark(scene, boundaries, row) for row in examined.tolist()]).T
     ranks = ranks[examined] + LANDMARK_SAY * clarity
 
     chosen, spread = [], ranks.copy()
     for _ in examined[:KEPT]:
         chosen.append(best := int(spread.argmax()))
-        ratios = feet.distance[examined] / feet.distance[examined[best]]
-        parallel = feet.bearing[examined] == feet.bearing[examined[best]]
+        ratios = boundaries.distance[examined] / boundaries.distance[examined[best]]
+        parallel = boundaries.bearing[examined] == boundaries.bearing[examined[best]]
         spread -= REPEAT_PENALTY * (parallel & (abs(np.log(ratios)) < SAME_WALL))
         spread[best] = -math.inf
     chosen.sort(key=lambda index: -ranks[index])
@@ -45,14 +45,14 @@ def wall_hypotheses(scene: Scene, height: float) -> tuple[WallHypothesis, ...]:
 
     hypotheses = []
     for index, weight in zip(chosen, (weights / weights.sum()).tolist(), strict=True):
-        foot, place = int(examined[index]), float(places[index])
-        distance, bearing = float(feet.distance[foot]), float(feet.bearing[foot])
+        row, place = int(examined[index]), float(places[index])
+        distance, bearing = float(boundaries.distance[row]), float(boundaries.bearing[row])
         spot = complex(distance, place) * complex(math.cos(bearing), math.sin(bearing))
         lengths = (
             spot.real,
             spot.imag,
-            *_sides(scene, feet, foot, place),
-            _across(feet, foot, as_foot),
+            *_sides(scene, boundaries, row, place),
+            _across(boundaries, row, odds),
         )
         hypotheses.append(
             WallHypothesis(weight, distance * height, bearing, *(height * each for each in lengths))
@@ -60,37 +60,39 @@ def wall_hypotheses(scene: Scene, height: float) -> tuple[WallHypothesis, ...]:
     return tuple(hypotheses)
 
 
-def _landmark(scene: Scene, feet: FloorBoundaries, foot: int) -> tuple[float, float]:
+def _landmark(scene: Scene, boundaries: FloorBoundaries, row: int) -> tuple[float, float]:
     """Its place along the wall, on the line of sight if no edges show it, and how clear it is."""
-    openings = find_openings(scene, feet, foot)
+    openings = find_openings(scene, boundaries, row)
     odds = scores(openings.cues, OPENING)
     if odds.max(initial=0.0) > 0:
         best = odds.argmax()
         return (openings.left[best] + openings.right[best]) / 2, min(odds[best], CLEAR_LANDMARK)
-    distance, bearing = feet.distance[foot], feet.bearing[foot]
+    distance, bearing = boundaries.distance[row], boundaries.bearing[row]
     if math.cos(bearing) > distance / FARTHEST:
         return -distance * math.tan(bearing), 0.0
-    return float(np.median(_seen_places(scene, feet, foot, 0.0))), 0.0
+    return float(np.median(_seen_places(scene, boundaries, row, 0.0))), 0.0
 
 
-def _seen_places(scene: Scene, feet: FloorBoundaries, foot: int, instead: float) -> Array:
-    places = feet.distance[foot] * np.tan(scene.azimuths[feet.seen[foot]] - feet.bearing[foot])
+def _seen_places(scene: Scene, boundaries: FloorBoundaries, row: int, instead: float) -> Array:
+    places = boundaries.distance[row] * np.tan(
+        scene.azimuths[boundaries.seen[row]] - boundaries.bearing[row]
+    )
     return places.clip(-FARTHEST, FARTHEST) if len(places) else np.array([instead])
 
 
-def _sides(scene: Scene, feet: FloorBoundaries, foot: int, place: float) -> list[float]:
-    """How far the foot is seen to run to the left of `place` and to its right."""
+def _sides(scene: Scene, boundaries: FloorBoundaries, row: int, place: float) -> list[float]:
+    """How far the boundary is seen to run to the left of `place` and to its right."""
     sides = []
     for sign in (1, -1):
-        offsets = sign * (_seen_places(scene, feet, foot, place) - place)
+        offsets = sign * (_seen_places(scene, boundaries, row, place) - place)
         offsets = np.sort(np.append(offsets[offsets > 0], 0.0))
         ended = np.flatnonzero(np.diff(offsets, append=math.inf) > DOORWAY)[0]
         sides.append(max(float(offsets[ended]), LEAST_SIDE))
     return sides
 
 
-def _across(feet: FloorBoundaries, foot: int, as_foot: Array) -> float:
-    opposite = np.flatnonzero(abs(wrap(feet.bearing - feet.bearing[foot])) > 3.0)
-    if as_foot[opposite].max(initial=-math.inf) < as_foot.max() - OPPOSITE_MARGIN:
+def _across(boundaries: FloorBoundaries, row: int, odds: Array) -> float:
+    opposite = np.flatnonzero(abs(wrap(boundaries.bearing - boundaries.bearing[row])) > 3.0)
+    if odds[opposite].max(initial=-math.inf) < odds.max() - OPPOSITE_MARGIN:
         return 0.0
-    return float(feet.distance[foot] + feet.distance[opposite[as_foot[opposite].argmax()]])
+    return float(boundaries.distance[row] + boundaries.distance[opposite[odds[opposite].argmax()]])

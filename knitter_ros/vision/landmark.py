@@ -33,8 +33,8 @@ class Openings:
     cues: dict[str, Array]
 
 
-def find_openings(scene: Scene, feet: FloorBoundaries, foot: int) -> Openings:
-    bearing, distance = feet.bearing[foot], feet.distance[foot]
+def find_openings(scene: Scene, boundaries: FloorBoundaries, row: int) -> Openings:
+    bearing, distance = boundaries.bearing[row], boundaries.distance[row]
     toward, along, rise = np.moveaxis(scene.ends @ wall_axes(bearing).T, -1, 0)
     ahead = toward.min(1) > FLATTEST
     scale = distance / toward.clip(FLATTEST)
@@ -50,14 +50,14 @@ def find_openings(scene: Scene, feet: FloorBoundaries, foot: int) -> Openings:
     tops, bottoms = (shown * LEVELS).max(1), np.where(shown, LEVELS, np.inf).min(1)
     lower_top = np.minimum(tops[first], tops[second])
 
-    level = ahead & (scene.labels == feet.axis[foot]) & (heights[:, 0] > LOW)
+    level = ahead & (scene.labels == boundaries.axis[row]) & (heights[:, 0] > LOW)
     starts, stops = places[level].T
     overlap = (np.minimum(stops, left[:, None]) - np.maximum(starts, right[:, None])).clip(0)
     fit = overlap / (np.maximum(stops, left[:, None]) - np.minimum(starts, right[:, None]))
     at_top = np.exp(-(((heights[level].mean(1) - lower_top[:, None]) / LINTEL_NOISE) ** 2) / 2)
 
     columns = distance * np.tan(scene.azimuths - bearing)
-    inside = (columns > right[:, None]) & (columns < left[:, None]) & (feet.slopes[foot] > 0)
+    inside = (columns > right[:, None]) & (columns < left[:, None]) & (boundaries.slopes[row] > 0)
     between = (edges > right[:, None]) & (edges < left[:, None])
     cues = {
         "off_aim": np.log1p((aims[first, second] / AIM_NOISE) ** 2 / 4),
@@ -70,7 +70,7 @@ def find_openings(scene: Scene, feet: FloorBoundaries, foot: int) -> Openings:
         "standing": 1.0 * (np.maximum(bottoms[first], bottoms[second]) < LOW),
         "lintel": (fit**2 * at_top).max(1, initial=0),
         "crossbar": (fit**4).max(1, initial=0),
-        "foot_broken": (inside & ~feet.seen[foot]).sum(1) / np.maximum(inside.sum(1), 1),
+        "boundary_broken": (inside & ~boundaries.seen[row]).sum(1) / np.maximum(inside.sum(1), 1),
         "posts_between": np.log1p(between @ ((bottoms < LOW) * shown.mean(1))),
     }
     return Openings(right, left, cues)

@@ -14,7 +14,7 @@ from knitter_ros.vision.vanishing import UPRIGHT, find_frame
 
 BLURRED = 1.6  # pixels; sharp photos, real or simulated, measure up to 1.2
 STEEPEST = math.radians(70)
-LOOSEST_FOCAL = 0.25  # share by which an estimated focal length may be in doubt
+LOOSEST_FOCAL = 0.25  # largest relative sigma of an estimated focal length
 BLANK = "it is blank; aim at a door or a sign, with the floor in view"
 
 

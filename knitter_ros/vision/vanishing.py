@@ -1,6 +1,6 @@
 """The building's three directions, from the vanishing points of line segments.
 
-Triples of segments propose frames, the best few are polished by robust least squares on every
+Triples of segments propose frames, the best few are refined by robust least squares on every
 segment, and the one that explains most wins. Gravity and an unknown focal length are part of the
 same fit.
 """
@@ -17,12 +17,12 @@ from knitter_ros.vision.picture import Intrinsics
 from knitter_ros.vision.segments import lengths
 
 UPRIGHT = 2  # the axis, and the label of its segments
-PROPOSALS, VOTERS, POLISHED, ROUNDS = 2000, 200, 5, 8
+PROPOSALS, VOTERS, REFINED, ROUNDS = 2000, 200, 5, 8
 MOST_SEGMENTS = 700
-DISTINCT = math.cos(math.radians(3))  # frames nearer than this are polished only once
+DISTINCT = math.cos(math.radians(3))  # frames nearer than this are refined only once
 END_NOISE = 0.35  # pixels, of a segment's end across it
 ANGLE_NOISE = math.radians(0.3)  # of the building and of the lens
-INLIER, LOOSE = 3.0, 5.0  # standard deviations, for polished and for proposed frames
+INLIER, LOOSE = 3.0, 5.0  # standard deviations, for refined and for proposed frames
 GRAVITY_NOISE, GRAVITY_GATE = math.radians(1.5), math.radians(6)
 CONTRADICTION = 1.3  # how much more a frame must explain to overrule gravity
 CAMERA_UP = np.array([0.0, -1.0, 0.0])
@@ -142,9 +142,9 @@ def _search(lines: _Lines, focal_known: bool, up: Array | None) -> list[_Fit]:
         frames = _proposals(seen, up)
         voters = seen.middles[:VOTERS], seen.planes[:VOTERS], seen.votes[:VOTERS]
         frames = frames[np.argsort(-support_of(frames, *voters, LOOSE), kind="stable")]
-        for _ in range(POLISHED if focal_known else 1):
+        for _ in range(REFINED if focal_known else 1):
             if len(frames):
-                fits.append(_polish(lines, frames[0], zoom, focal_known, up))
+                fits.append(_refine(lines, frames[0], zoom, focal_known, up))
                 frames = frames[abs(frames @ frames[0].T).max(2).min(1) < DISTINCT]
     return fits
 
@@ -164,7 +164,7 @@ def _proposals(lines: _Lines, up: Array | None) -> Array:
     return frames / np.linalg.norm(frames, axis=2, keepdims=True)
 
 
-def _polish(lines: _Lines, axes: Array, zoom: float, focal_known: bool, up: Array | None) -> _Fit:
+def _refine(lines: _Lines, axes: Array, zoom: float, focal_known: bool, up: Array | None) -> _Fit:
     """Gauss-Newton on a turn and the logarithm of the focal length, with Tukey's weights."""
     axes = _up_last(axes, CAMERA_UP if up is None else up)
     rows = np.arange(len(lines.votes))
@@ -175,9 +175,9 @@ def _polish(lines: _Lines, axes: Array, zoom: float, focal_known: bool, up: Arra
         misfit, toward = misfits[rows, nearest], axes[nearest]
         planes = seen.planes / reach[rows, nearest, None]
         by_zoom = np.zeros(len(rows)) if focal_known else -planes[:, 2] * toward[:, 2]
-        slopes = np.column_stack([np.cross(toward, planes), by_zoom])
-        weighted = slopes.T * (1 - (misfit / gate) ** 2).clip(0) ** 2
-        information = weighted @ slopes + np.diag([1, 1, 1, ZOOM_NOISE**-2])
+        jacobian = np.column_stack([np.cross(toward, planes), by_zoom])
+        weighted = jacobian.T * (1 - (misfit / gate) ** 2).clip(0) ** 2
+        information = weighted @ jacobian + np.diag([1, 1, 1, ZOOM_NOISE**-2])
         pull = -weighted @ misfit - (0, 0, 0, math.log(zoom) / ZOOM_NOISE**2)
         if up is not None:
             information[:3, :3] += (np.eye(3) - np.outer(up, up)) / GRAVITY_NOISE**2

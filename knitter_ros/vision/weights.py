@@ -4,7 +4,7 @@ import numpy as np
 
 from knitter_ros.model.geometry import Array
 
-FOOT = {
+BOUNDARY = {
     "length": 1.2,
     "far": -0.5,
     "unusual_distance": -2.1,
@@ -50,7 +50,7 @@ OPENING = {
     "standing": -1.0,
     "lintel": 0.9,
     "crossbar": 2.7,
-    "foot_broken": 0.2,
+    "boundary_broken": 0.2,
     "posts_between": 1.0,
 }
 

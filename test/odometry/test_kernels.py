@@ -54,13 +54,13 @@ def test_matching_finds_the_pose():
     match = match_scan(submap_of(ROOM), surfels_at(ROOM, truth), Pose(0.15, -0.1, 0.05), LOOSE)
     assert np.allclose(match.pose, truth, atol=0.005)
     assert match.score > 0.9
-    assert not match.blind
+    assert not match.degenerate
 
 
-def test_a_corridor_is_blind_along_its_length_and_keeps_the_guess_there():
+def test_a_corridor_is_degenerate_along_its_length_and_keeps_the_guess_there():
     scan = surfels_at(BARE_CORRIDOR, Pose(0.5, 0.1, 0))
     match = match_scan(submap_of(BARE_CORRIDOR), scan, Pose(0.2, 0, 0), LOOSE)
-    assert match.blind
+    assert match.degenerate
     assert abs(math.sin(match.weakest)) < 0.01
     assert np.allclose(match.pose, (0.2, 0.1, 0), atol=0.005)
 

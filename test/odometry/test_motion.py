@@ -55,7 +55,7 @@ def test_the_laser_wins_over_wheels_that_read_forward_while_reversing():
     assert worst_error(results, path) < 0.02
 
 
-def test_wheels_carry_a_blind_corridor_and_covariance_widens_along_it():
+def test_wheels_carry_a_degenerate_corridor_and_covariance_widens_along_it():
     path = [(100 + n / 10, Pose(0.1 * n, 0, 0)) for n in range(100)]
     scans = [scan_at(BARE_CORRIDOR, pose, stamp) for stamp, pose in path]
     stage, results = run_odometry(with_wheels(scans, [pose for _, pose in path]))
@@ -64,7 +64,7 @@ def test_wheels_carry_a_blind_corridor_and_covariance_widens_along_it():
     assert "bare corridors" in said(stage)
 
 
-def test_steps_carry_a_blind_corridor():
+def test_steps_carry_a_degenerate_corridor():
     walls = np.concatenate([BARE_CORRIDOR, [(-2, -1, -2, 1)]])  # out of range after 10 m
     records = []
     for tick in range(3000):

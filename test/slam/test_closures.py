@@ -127,9 +127,9 @@ def test_a_false_robust_edge_is_outvoted_and_known():
     assert not graph.agrees([false])[0]
 
 
-def test_slack_is_the_shortest_path(random):
-    slack, matrix = RelativeUncertainty(), np.zeros((400, 400))
+def test_relative_uncertainty_is_the_shortest_path(random):
+    uncertainty, matrix = RelativeUncertainty(), np.zeros((400, 400))
     for first, second in {tuple(sorted(pair)) for pair in random.integers(400, size=(500, 2))}:
         matrix[first, second] = random.uniform(0.1, 1)
-        slack.link(first, second, matrix[first, second])
-    assert np.allclose(slack.around(5, 400), dijkstra(matrix, directed=False, indices=5))
+        uncertainty.link(first, second, matrix[first, second])
+    assert np.allclose(uncertainty.around(5, 400), dijkstra(matrix, directed=False, indices=5))

@@ -81,9 +81,9 @@ def _runs(trace: Array) -> list[Array]:
 def _fitted(points: Array, facings: Array) -> Corridor:
     bearing = cmath.phase(((points - points.mean()) ** 2).sum()) / 2
     errors = wrap(4 * (facings - bearing)) / 4
-    slack = SNAPPED + BEND / np.ptp((points * cmath.exp(-1j * bearing)).real)
-    if (abs(errors) < slack).any():
-        bearing += float(np.median(errors[abs(errors) < slack]))
+    tolerance = SNAPPED + BEND / np.ptp((points * cmath.exp(-1j * bearing)).real)
+    if (abs(errors) < tolerance).any():
+        bearing += float(np.median(errors[abs(errors) < tolerance]))
     return Corridor(points, cmath.exp(1j * bearing))
 
 
@@ -147,9 +147,9 @@ def _without_detours(corridors: list[Corridor]) -> list[Corridor]:
     kept: list[Corridor] = []
     covered = shapely.Polygon()
     for corridor in sorted(corridors, key=lambda each: -len(each.points)):
-        slack = ASTRAY * (_passes(corridor) < SELDOM * max(map(_passes, kept[:1]), default=0.0))
+        tolerance = ASTRAY * (_passes(corridor) < SELDOM * max(map(_passes, kept[:1]), default=0.0))
         inside = shapely.contains_xy(
-            covered.buffer(slack), corridor.points.real, corridor.points.imag
+            covered.buffer(tolerance), corridor.points.real, corridor.points.imag
         )
         if (
             not inside.all()

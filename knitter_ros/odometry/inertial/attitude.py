@@ -139,9 +139,9 @@ class Attitude:
         A row has `level_from_base` as (x, y, z, w), then the base's level velocity (x, y) by the
         accelerometer alone. That drifts fast: only its changes over short times mean anything.
         """
-        slack = 4 * TICK
+        margin = 4 * TICK
         if len(self._stamps) < 2 or not (
-            self._stamps[0] - slack <= stamps[0] and stamps[-1] <= self._stamps[-1] + slack
+            self._stamps[0] - margin <= stamps[0] and stamps[-1] <= self._stamps[-1] + margin
         ):
             return None
         ticks = (stamps - self._stamps[0]) / TICK

@@ -1,4 +1,4 @@
-"""Measures how far a phone moves between standstills, by inertial navigation.
+"""Measures how far a phone moves between standstills, by zero-velocity-aided inertial navigation.
 
 Steps give the shape of a walk but not its size, as nobody's stride is known. The accelerometer
 measures metres, but drifts within seconds. Two things hold it: a walker who stops for a photo has
@@ -21,7 +21,7 @@ MOVED, SPEED, TILT, GYRO, ACCELEROMETER = (slice(n, n + 3) for n in range(0, 15,
 PACE, MOOD = (
     slice(15, 17),
     slice(17, 19),
-)  # a leg's velocity sideways and forward; departures from it
+)  # a segment's velocity sideways and forward; departures from it
 # The gyro's errors of scale and coupling. The accelerometer's are left out: a filter that could
 # shrink its readings would do so, to be rid of the sway.
 GYRO_GAINS = slice(19, 28)
@@ -34,7 +34,7 @@ MOOD_TIME = 10.0  # s
 SETTLING = 1.2  # s in stride before the pace is reached; the last of it hardly shows in the bounce
 RATE_ERROR = 0.0007  # rad of tilt in a second of turning at 1 rad/s
 HAND_SPEED, SWAY = 0.04, (0.2, 0.2, 0.4)  # m/s of a hand held still, and of one in stride
-SHORTEST_LEG, LONGEST_BLIND = 3.0, 40.0  # s; the latter with neither standstill nor stride
+SHORTEST_SEGMENT, LONGEST_UNAIDED = 3.0, 40.0  # s; the latter with neither standstill nor stride
 
 WINDOW, PARTS = 25 * BLOCK, 4  # ticks around a block by which it is judged; their parts
 QUIET = slice(10 * BLOCK, 15 * BLOCK)
@@ -75,7 +75,7 @@ def _skew(vector: Array) -> Array:
 
 
 class ZeroVelocityNavigator:
-    """An error-state Kalman filter. Each leg has a pace of its own, so legs err independently."""
+    """An error-state Kalman filter. Each segment has its own pace, so they err independently."""
 
     def __init__(self) -> None:
         self._rows = np.empty((0, 11))  # stamp, rates, forces, quaternion
@@ -84,24 +84,24 @@ class ZeroVelocityNavigator:
         self._covariance = np.diag(np.repeat(FIRST_SIGMAS, SIZES) ** 2)
         self._now = self._held_at = self._rested_at = self._left_at = -math.inf
         self._unsettled_at = -math.inf
-        self._run: tuple[Array, Array] | None = None  # a straight stretch's attitude and slopes
+        self._run: tuple[Array, Array] | None = None  # a straight stretch's attitude, Jacobian
         self._noise = np.repeat(DRIFTS, SIZES) ** 2
 
     def add(self, ticks: Ticks) -> list[InertialSegment]:
         rows = np.column_stack([ticks.stamps, ticks.rates, ticks.accelerations, ticks.quaternions])
         self._rows = np.concatenate([self._rows, rows])
-        legs = []
+        segments = []
         while len(self._rows) >= WINDOW:
-            legs += self._block(self._rows[:WINDOW])
+            segments += self._block(self._rows[:WINDOW])
             self._rows = self._rows[BLOCK:]
-        return legs
+        return segments
 
     def _block(self, window: Array) -> list[InertialSegment]:
         rows, quiet = window[(WINDOW - BLOCK) // 2 :][:BLOCK], _is_quiet(window[QUIET])
         before, self._now = self._now, float(rows[-1, 0])
         if not 0 < self._now - before < 1.5 * BLOCK * TICK:
             self._held_at = -math.inf  # readings are missing
-        if self._now - self._held_at > LONGEST_BLIND:
+        if self._now - self._held_at > LONGEST_UNAIDED:
             if quiet:
                 self._restart(rows[-1, 7:])
             return []
@@ -110,13 +110,13 @@ class ZeroVelocityNavigator:
             self._rested_at = self._now
             self._observe(np.eye(len(self._state))[SPEED], np.full(3, HAND_SPEED))
         elif self._rested_at == before:
-            return self._leave()  # only now, as all of a standstill tells of the leg before it
+            return self._leave()  # only now, as all of a standstill tells of the segment before it
         elif not _is_in_stride(window):
             self._unsettled_at, self._run = self._now, None
         elif self._now - self._unsettled_at > SETTLING:
             ours_from_level = self._attitude @ rotation_from_quaternion(rows[-1, 7:]).T
-            slopes = self._stride_slopes(window[:, 7:].mean(axis=0), ours_from_level)
-            self._observe(slopes, np.array(SWAY))
+            jacobian = self._stride_jacobian(window[:, 7:].mean(axis=0), ours_from_level)
+            self._observe(jacobian, np.array(SWAY))
         return []
 
     def _restart(self, quaternion: Array) -> None:
@@ -142,8 +142,8 @@ class ZeroVelocityNavigator:
         noise[TILT] += RATE_ERROR**2 * (mean[1:4] @ mean[1:4])
         self._covariance = transition @ self._covariance @ transition.T + np.diag(noise * elapsed)
 
-    def _stride_slopes(self, attitude: Array, ours_from_level: Array) -> Array:
-        """The velocity along and across a straight stretch, less pace and mood.
+    def _stride_jacobian(self, attitude: Array, ours_from_level: Array) -> Array:
+        """Of the velocity along and across a straight stretch, less pace and mood.
 
         Axes that swung with the phone would make a slower walk fit better than the true one.
         """
@@ -151,10 +151,10 @@ class ZeroVelocityNavigator:
             mean = ours_from_level @ rotation_from_quaternion(attitude)
             edge = mean[:2, int(abs(mean[2, 1]) < 0.7)]  # one of the phone's that is near level
             cos, sin = edge / np.hypot(*edge)
-            slopes = np.zeros((3, len(self._state)))
-            slopes[:, SPEED] = (cos, sin, 0.0), (sin, -cos, 0.0), (0.0, 0.0, 1.0)
-            slopes[:2, PACE] = slopes[:2, MOOD] = -np.eye(2)
-            self._run = attitude, slopes
+            jacobian = np.zeros((3, len(self._state)))
+            jacobian[:, SPEED] = (cos, sin, 0.0), (sin, -cos, 0.0), (0.0, 0.0, 1.0)
+            jacobian[:2, PACE] = jacobian[:2, MOOD] = -np.eye(2)
+            self._run = attitude, jacobian
             self._covariance[PACE.start, PACE.start] += ASKEW**2
         return self._run[1]
 
@@ -162,11 +162,11 @@ class ZeroVelocityNavigator:
         self._state[parts] = self._covariance[parts] = self._covariance[:, parts] = 0.0
         self._covariance[parts, parts] = np.repeat(FIRST_SIGMAS, SIZES)[parts] ** 2
 
-    def _observe(self, slopes: Array, sigmas: Array) -> None:
-        """`slopes` times the state is zero."""
-        innovation = slopes @ self._covariance @ slopes.T + np.diag(sigmas**2)
-        gain = self._covariance @ slopes.T @ np.linalg.inv(innovation)
-        self._state -= gain @ (slopes @ self._state)
+    def _observe(self, jacobian: Array, sigmas: Array) -> None:
+        """`jacobian` times the state is zero."""
+        innovation = jacobian @ self._covariance @ jacobian.T + np.diag(sigmas**2)
+        gain = self._covariance @ jacobian.T @ np.linalg.inv(innovation)
+        self._state -= gain @ (jacobian @ self._state)
         self._covariance -= gain @ innovation @ gain.T
         self._covariance = (self._covariance + self._covariance.T) / 2
         left, _, right = np.linalg.svd((np.eye(3) + _skew(self._state[TILT])) @ self._attitude)
@@ -178,7 +178,7 @@ class ZeroVelocityNavigator:
         sigma = math.sqrt(abs(moved @ self._covariance[:2, :2] @ moved)) / max(distance, 1e-9)
         self._forget(np.r_[MOVED, TILT.stop - 1, PACE, MOOD])  # heading too: only changes matter
         self._left_at = self._rested_at
-        usable = SHORTEST_LEG < duration < math.inf and sigma > 0
+        usable = SHORTEST_SEGMENT < duration < math.inf and sigma > 0
         return [InertialSegment(self._rested_at, duration, distance, sigma)] if usable else []
 
 

@@ -8,7 +8,7 @@ from knitter_ros.model.geometry import Array
 from knitter_ros.settings import Settings
 
 SHARE = 0.78  # of the way to the floor or ceiling; the rest allows for an error in the tilt
-WITNESSES = 6  # beams of one sweep that must reach a height; fewer may be noise
+FEWEST_BEAMS = 6  # beams of one sweep that must reach a height; fewer may be noise
 MEMORY = 200  # sweeps
 USUAL = 0.8  # quantile of the sweeps' extreme heights
 
@@ -27,9 +27,9 @@ class Headroom:
 
     def observe(self, heights: Array) -> None:
         """Take in the heights of one sweep's returns, over the scanner."""
-        if len(heights) < 2 * WITNESSES:
+        if len(heights) < 2 * FEWEST_BEAMS:
             return
-        ranks = [WITNESSES - 1, len(heights) - WITNESSES]
+        ranks = [FEWEST_BEAMS - 1, len(heights) - FEWEST_BEAMS]
         lowest, highest = np.partition(heights, ranks)[ranks].tolist()
         limits = []
         for reached, extreme, least in zip(

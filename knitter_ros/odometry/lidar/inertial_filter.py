@@ -11,7 +11,7 @@ BIAS_DRIFT = 0.04  # m/s^2 in a second; mostly the attitude's changing error
 POSITION_NOISE = 0.01  # m in a second; the submap itself shifts as it grows
 START_SIGMAS = (0.01, 1.0, 0.2)  # m, m/s, m/s^2
 PACE_NOISE = 0.04  # m/s over a second, of the speed that steps give
-PACE_DOUBT = 0.4  # m/s; steps that differ by more may be lagging a start or a stop
+PACE_TOLERANCE = 0.4  # m/s; steps that differ by more may be lagging a start or a stop
 UNDER_WAY = 0.5  # m/s
 JUMP = 0.12  # m; a larger correction says where the base is, not how fast it moves
 POSITION, VELOCITY, BIAS = slice(0, 2), slice(2, 4), slice(4, 6)
@@ -56,8 +56,8 @@ class InertialFilter:
         if speed and own < UNDER_WAY and self._way is not None:  # drift must not turn a walker back
             along, own = self._way, float(self._way @ velocity)
         cross = self._covariance[:, VELOCITY] @ along
-        doubt = 1 + ((speed - own) / PACE_DOUBT) ** 2
-        variance = along @ cross[VELOCITY] + doubt * PACE_NOISE**2 / duration
+        inflation = 1 + ((speed - own) / PACE_TOLERANCE) ** 2
+        variance = along @ cross[VELOCITY] + inflation * PACE_NOISE**2 / duration
         self._state += cross * (speed - own) / variance
         self._covariance -= np.outer(cross, cross) / variance
 

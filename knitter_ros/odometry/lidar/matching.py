@@ -1,4 +1,4 @@
-"""Fine scan matching: robust point-to-line alignment that knows which direction it cannot see."""
+"""Fine scan matching: robust point-to-line alignment that detects a degenerate direction."""
 
 import math
 from typing import NamedTuple
@@ -18,7 +18,7 @@ POST_RADIUS = 0.12  # m; beyond it, a point is not on the same post
 PROVEN = 3  # scans that must see a loose object in one place before it counts as fixed
 SETTLED = (1e-3, 3e-4)  # m, rad
 FACING = 0.5  # cosine; a surface at least this square to a direction fixes the position along it
-SUPPORT_SHARE = 0.005  # of a scan's points that must face a direction, or it is blind
+SUPPORT_SHARE = 0.005  # of a scan's points that must face a direction, or it is degenerate
 
 
 class Match(NamedTuple):
@@ -26,8 +26,8 @@ class Match(NamedTuple):
 
     `score` is the share of the scan that lies on surfaces. `information` is the inverse
     covariance of (x, y, yaw) from the laser alone, along the submap's axes. `support` counts the
-    points that fix the position along the bearing `weakest`; with too few, the match is blind and
-    has no information along it.
+    points that fix the position along the bearing `weakest`; with too few, that direction is
+    degenerate and the match has no information along it.
     """
 
     pose: Pose
@@ -35,7 +35,7 @@ class Match(NamedTuple):
     information: Array
     weakest: float
     support: float
-    blind: bool
+    degenerate: bool
 
 
 def least_support(points: int) -> float:

@@ -12,7 +12,7 @@ from knitter_ros.odometry.lidar.inertial_filter import InertialFilter
 from knitter_ros.odometry.lidar.matching import prior_information
 
 QUICK_MEMORY = 0.12  # s over which the velocity is averaged for the next step
-SLOW_MEMORY = 1.0  # s over which it is averaged for a blind stretch
+SLOW_MEMORY = 1.0  # s over which it is averaged while the match is degenerate
 LONGEST_COAST = 1.0  # s of a gap between sweeps over which the last velocity holds
 TRUST_MEMORY = 30  # sweeps over which a prediction's error is averaged
 FASTEST = 3.0  # m/s; a faster step is a correction, and says nothing of the next
@@ -21,7 +21,7 @@ LOOSE_PRIOR = prior_information(0.1, 0.1)  # m, rad
 
 
 class PredictionSource(Enum):
-    """What a step's length rests on, and the share by which it may be wrong when covered blind."""
+    """What a step's length rests on, and its relative error along a degenerate direction."""
 
     WHEELS, STEPS, ACCELEROMETER, COASTING = 0.03, 0.05, 0.15, 0.3
 
@@ -95,12 +95,12 @@ class MotionModel:
     def wheels_trusted(self) -> bool:
         return self._wheel_error <= 2 * self._coast_error + 0.005
 
-    def predict(self, yaw: float, duration: float, aids: Aids, blind: bool) -> Prediction:
-        """The step of a base that faces `yaw` and was `blind` in some direction last time."""
-        velocity = self._cruise._replace(yaw=self.velocity.yaw) if blind else self.velocity
+    def predict(self, yaw: float, duration: float, aids: Aids, degenerate: bool) -> Prediction:
+        """The step of a base that faces `yaw` and whose last match was `degenerate`."""
+        velocity = self._cruise._replace(yaw=self.velocity.yaw) if degenerate else self.velocity
         steps = [velocity.scaled(min(duration, LONGEST_COAST))]
         information, source = LOOSE_PRIOR, PredictionSource.COASTING
-        if inertial := self._advance_inertial(yaw, duration, aids, blind):
+        if inertial := self._advance_inertial(yaw, duration, aids, degenerate):
             steps.insert(0, inertial.step(yaw))
             information = LOOSE_PRIOR.copy()
             information[:2, :2] += inertial.information
@@ -119,7 +119,7 @@ class MotionModel:
         return Prediction(steps, information, duration, source)
 
     def _advance_inertial(
-        self, yaw: float, duration: float, aids: Aids, blind: bool
+        self, yaw: float, duration: float, aids: Aids, degenerate: bool
     ) -> InertialFilter | None:
         if aids.velocity_change is None or not 0 < duration < LONGEST_COAST:
             self._inertial = None
@@ -127,7 +127,7 @@ class MotionModel:
         facing = cmath.exp(1j * yaw)
         self._inertial = self._inertial or InertialFilter(complex(*self.velocity[:2]) * facing)
         self._inertial.predict(aids.velocity_change * facing, duration)
-        if blind and aids.walking_speed is not None:
+        if degenerate and aids.walking_speed is not None:
             self._inertial.hold_pace(aids.walking_speed, duration)
         return self._inertial
 
@@ -136,11 +136,11 @@ class MotionModel:
             moved = after.x - before.x, after.y - before.y
             self._inertial.correct(moved, laser_information[:2, :2])
 
-    def learn(self, step: Pose, duration: float, aids: Aids, blind: bool) -> None:
+    def learn(self, step: Pose, duration: float, aids: Aids, degenerate: bool) -> None:
         """Take in the step that matching found."""
         if duration <= 0:
             return
-        if aids.wheel_step is not None and not blind:
+        if aids.wheel_step is not None and not degenerate:
             coast = self.velocity.scaled(min(duration, LONGEST_COAST))
             self._wheel_error += (_miss(aids.wheel_step, step) - self._wheel_error) / TRUST_MEMORY
             self._coast_error += (_miss(coast, step) - self._coast_error) / TRUST_MEMORY

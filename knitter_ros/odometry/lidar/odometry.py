@@ -30,7 +30,7 @@ from knitter_ros.settings import Settings
 
 MOST_BEAMS, MOST_POINTS = 50_000, 4_000_000  # of a sweep; ten times what scanners give
 MOST_WAITING = 100  # sweeps, should their stamps stand still
-LONG_BLIND = 3.0  # m covered blind that are worth a warning
+LONG_DEGENERATE = 3.0  # m along a degenerate direction that are worth a warning
 LONG_LOST = 5  # sweeps in a row that could not be matched
 IMU_START = 50  # sweeps by which an IMU would have helped
 DISTRUSTED_SWEEPS = 100  # sweeps on which the wheels were overruled
@@ -55,7 +55,7 @@ class LidarOdometry:
         self._tracker = ScanTracker()
         self._order = SweepOrder(self.notices)
         self._waiting: deque[tuple[Sweep, tuple[float, float]]] = deque()
-        self._blind_distance = 0.0
+        self._degenerate_run = 0.0  # m
         self._lost_run = 0
 
     @property
@@ -104,8 +104,8 @@ class LidarOdometry:
         stamp = sweep.stamp + sum(span) / 2
         duration = self._pace.elapsed(stamp)
         aids, quaternions, heading = self._aiding.measure(*(sweep.stamp + end for end in span))
-        before = self._tracker.pose
-        prediction = self._motion.predict(before.yaw, duration, aids, self._blind_distance > 0)
+        before, was_degenerate = self._tracker.pose, self._degenerate_run > 0
+        prediction = self._motion.predict(before.yaw, duration, aids, was_degenerate)
 
         level = self._level(sweep, span, quaternions, heading, prediction)
         surfels = surfels_from_hits(level.hits, *level.origin)
@@ -113,11 +113,11 @@ class LidarOdometry:
 
         step = before.between(tracked.pose)
         self._motion.correct(before, tracked.pose, tracked.information)
-        regained = self._blind_distance > 0 and not tracked.blind  # the step holds a correction
+        regained = was_degenerate and not tracked.degenerate  # the step holds a correction
         if not (tracked.lost or regained):
-            self._motion.learn(step, duration, aids, tracked.blind)
+            self._motion.learn(step, duration, aids, tracked.degenerate)
         if aids.gyro_turn is not None:
-            self._aiding.gait.learn(stamp, tracked.pose, not (tracked.blind or tracked.lost))
+            self._aiding.gait.learn(stamp, tracked.pose, not (tracked.degenerate or tracked.lost))
         self._account(stamp, tracked, step.length, aids)
         velocity, has_keyframe = self._motion.velocity, bool(tracked.keyframe)
         odometry = Odometry(stamp, tracked.pose, velocity, tracked.covariance, has_keyframe)
@@ -154,7 +154,7 @@ class LidarOdometry:
     def _account(self, stamp: float, tracked: Tracked, distance: float, aids: Aids) -> None:
         counts, has_wheels = self.counts, aids.wheel_step is not None
         counts["scans"] += 1
-        counts["blind_scans"] += tracked.blind
+        counts["blind_scans"] += tracked.degenerate
         counts["unmatched_scans"] += tracked.lost
         counts["scans_with_imu"] += aids.gyro_turn is not None
         counts["scans_with_wheels"] += has_wheels
@@ -163,14 +163,14 @@ class LidarOdometry:
             self.notices.withdraw("no imu")
         elif self.counts["scans"] >= IMU_START:
             self.notices.inform("no imu", "No IMU is in use, so scans are taken to be level.")
-        self._blind_distance = self._blind_distance + distance + 1e-9 if tracked.blind else 0.0
+        self._degenerate_run = self._degenerate_run + distance + 1e-9 if tracked.degenerate else 0.0
         self._lost_run = self._lost_run + 1 if tracked.lost else 0
-        if self._blind_distance > LONG_BLIND:
+        if self._degenerate_run > LONG_DEGENERATE:
             self.notices.warn(
                 "blind",
                 f"At {stamp:.1f} s the laser saw nothing to measure progress by for over "
-                f"{LONG_BLIND:g} m, so that stretch may be too long or too short. Open a door or "
-                "set down a box in bare corridors.",
+                f"{LONG_DEGENERATE:g} m, so that stretch may be too long or too short. Open a door "
+                "or set down a box in bare corridors.",
             )
         if self._lost_run >= LONG_LOST:
             self.notices.warn(

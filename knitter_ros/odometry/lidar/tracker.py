@@ -43,7 +43,7 @@ class Tracked(NamedTuple):
     covariance: Array
     information: Array
     keyframe: bool
-    blind: bool
+    degenerate: bool
     lost: bool
 
 
@@ -62,7 +62,7 @@ class ScanTracker:
         self._keyframe_pose = Pose()
         self._usual_score = 0.8
         self._covariance = np.zeros((3, 3))
-        self._blind_sigma = 0.0
+        self._degenerate_sigma = 0.0
 
     def track(self, surfels: Array, prediction: Prediction) -> Tracked:
         guesses = [self.pose.compose(step) for step in prediction.steps]
@@ -71,13 +71,13 @@ class ScanTracker:
         if match is None or match.score < LOST:
             return self._coast(surfels if usable else None, guesses[0], prediction)
         self._usual_score += (match.score - self._usual_score) / 10
-        self._widen(match, self.pose.between(match.pose), prediction)
+        self._inflate(match, self.pose.between(match.pose), prediction)
         jump = _jump(guesses, match.pose)
         if not prediction.coasting and abs(jump) > SURPRISE:  # either may be wrong
             along = jump.real, jump.imag, 0.0
             self._covariance = self._covariance + np.outer(along, along)
         self.pose = match.pose
-        # What the laser leaves open is either predicted well, or has just been added by `_widen`.
+        # What the laser leaves open is either predicted well, or has just been added by `_inflate`.
         floor = LOOSE_PRIOR if prediction.coasting else PREDICTED
         covariance = self._covariance + covariance_of(match.information, floor)
         share = 0.1 if match.score < NEW_VIEW else 1.0
@@ -86,7 +86,7 @@ class ScanTracker:
         if keyframe:
             self._covariance = covariance
             self._add_keyframe(surfels)
-        return Tracked(self.pose, covariance, match.information, keyframe, match.blind, False)
+        return Tracked(self.pose, covariance, match.information, keyframe, match.degenerate, False)
 
     def score(self, surfels: Array, prediction: Prediction) -> float:
         """How well a sweep would fit, without taking it in."""
@@ -113,13 +113,13 @@ class ScanTracker:
                 jump = abs(_jump(guesses, other.pose))
                 margin = SEARCH_MARGIN + jump * JUMP_MARGIN * (1 if prediction.coasting else 2)
                 best = other if other.score > best.score + margin else best
-        return (
-            self._slide(surfels, best, prediction) if best.blind and prediction.coasting else best
-        )
+        if best.degenerate and prediction.coasting:
+            return self._slide(surfels, best, prediction)
+        return best
 
     def _slide(self, surfels: Array, match: Match, prediction: Prediction) -> Match:
-        """Try along a blind direction: a few small features fit only from close to the truth."""
-        sigma = prediction.slip * WALKING_SPEED * prediction.duration + self._blind_sigma
+        """Try along a degenerate direction: small features fit only from close to the truth."""
+        sigma = prediction.slip * WALKING_SPEED * prediction.duration + self._degenerate_sigma
         for offset in (side * far for far in SLIDES if far <= 3 * sigma for side in (1, -1)):
             x, y, yaw = match.pose
             shift = cmath.rect(offset, match.weakest)
@@ -130,15 +130,15 @@ class ScanTracker:
                 return other
         return match
 
-    def _widen(self, match: Match, step: Pose, prediction: Prediction) -> None:
-        """Add the uncertainty of a step along a blind direction, where errors do not average."""
-        if not match.blind:
-            self._blind_sigma = 0.0
+    def _inflate(self, match: Match, step: Pose, prediction: Prediction) -> None:
+        """Inflate the covariance along a degenerate direction, where errors do not average."""
+        if not match.degenerate:
+            self._degenerate_sigma = 0.0
             return
-        before = self._blind_sigma
-        self._blind_sigma += prediction.slip * (step.length + 0.1 * prediction.duration)
+        before = self._degenerate_sigma
+        self._degenerate_sigma += prediction.slip * (step.length + 0.1 * prediction.duration)
         along = np.array([math.cos(match.weakest), math.sin(match.weakest), 0.0])
-        growth = self._blind_sigma**2 - before**2
+        growth = self._degenerate_sigma**2 - before**2
         self._covariance = self._covariance + growth * np.outer(along, along)
 
     def _coast(self, surfels: Array | None, guess: Pose, prediction: Prediction) -> Tracked:

@@ -1,4 +1,4 @@
-"""Measures one keyframe against a submap seen before, and refuses doubtful matches."""
+"""Measures one keyframe against a submap seen before, and refuses ambiguous matches."""
 
 import math
 
@@ -18,7 +18,7 @@ from knitter_ros.odometry.lidar.submap import LOOSE
 from knitter_ros.slam.scans.keyframes import Keyframes
 
 LOOSE_PRIOR = prior_information(0.5, 0.2)  # m, rad
-VAGUE = prior_information(10.0, 10.0)  # keeps a blind direction finite
+VAGUE = prior_information(10.0, 10.0)  # keeps a degenerate direction finite
 NEAR_SCORE = 0.4
 NEAR_SHIFT = (0.35, math.radians(4))  # m, rad from the expected pose
 CLUSTER = 12  # keyframes merged into the query of a wide search

@@ -16,18 +16,18 @@ from knitter_ros.slam.scans.uncertainty import RelativeUncertainty
 
 RECENT = RUN + 2 * OVERLAP + 8  # keyframes; a submap must end well before the one it closes with
 NEAR = 4.0  # m between two keyframes that see the same place
-TIGHT = 0.5  # m of slack up to which matching needs no search
+TIGHT = 0.5  # m of relative uncertainty up to which matching needs no search
 WIDEST = 20.0  # m; half the side of a search window
-WINDOW_TURN = (math.radians(4), math.radians(2), math.radians(45))  # base, per m of slack, most
+WINDOW_TURN = (math.radians(4), math.radians(2), math.radians(45))  # base, per m of sigmas, most
 NEARBY_EVERY, WIDE_EVERY = 2, 4  # keyframes
 NEARBY_TRIES, WIDE_TRIES = 2, 3  # submaps for one keyframe
-CLOSURE_SLACK = 0.03  # m
+CLOSURE_SIGMA = 0.03  # m
 # Retracing a path without a firm match hints at a slip that the odometry did not notice.
-RETRACING, DOUBT_STEP, MOST_DOUBT = 2.0, 0.2, 10.0  # m
-WITNESS_MEMORY = 40  # keyframes for which a wide match waits for others that agree
+RETRACING, INFLATION_STEP, MOST_INFLATION = 2.0, 0.2, 10.0  # m
+CANDIDATE_MEMORY = 40  # keyframes for which a wide match waits for others that agree
 AGREEMENT = (0.3, math.radians(3))  # m, rad
-FAR_JUMP = 2.0  # m; a correction beyond it needs three witnesses, not two
-STRAIN_PER_WITNESS = 6.0  # chi-square that the graph may gain, times the witnesses squared
+FAR_JUMP = 2.0  # m; a correction beyond it needs three consistent loop candidates, not two
+CHI_SQUARE_INCREASE = 6.0  # allowed, times the number of consistent loop candidates squared
 
 
 class LoopCloser:
@@ -46,28 +46,29 @@ class LoopCloser:
         self.retired = array("q")  # keyframes that no longer hold a scan
         self._keyframes = keyframes
         self._graph = graph
-        self._doubt, self._doubted = 0.0, 0  # extra slack, and the nodes before which it holds
-        self._witnesses: list[Closure] = []
+        self._inflation = 0.0  # m added to the uncertainty of the nodes before `_inflated`
+        self._inflated = 0
+        self._candidates: list[Closure] = []
         self._searches: Counter[int] = Counter()
 
     def close(self, node: int) -> None:
         if node % NEARBY_EVERY:
             return
-        slack = self.slack.around(node, len(self._graph))
-        self._doubted = self._doubted if self._doubt else node
-        slack[: self._doubted] += self._doubt
+        sigmas = self.slack.around(node, len(self._graph))
+        self._inflated = self._inflated if self._inflation else node
+        sigmas[: self._inflated] += self._inflation
         steps = between_rows(self._graph.poses, self._graph.poses[node])
         distances = np.hypot(steps[:, 0], steps[:, 1])
-        eligible = distances < NEAR + np.where(np.isinf(slack), slack, np.minimum(slack, WIDEST))
+        eligible = distances < NEAR + np.where(np.isinf(sigmas), sigmas, np.minimum(sigmas, WIDEST))
         eligible[self._keyframes.leading_to(node, RECENT).start :] = False
         eligible[self.retired] = False
         nodes = np.flatnonzero(eligible)
         nodes = nodes[np.argsort(distances[nodes] + abs(steps[nodes, 2]))]
         nodes = nodes[np.sort(np.unique(nodes // RUN, return_index=True)[1])]
 
-        if (distances[nodes[nodes < self._doubted]] < RETRACING + self._doubt).any():
-            self._doubt = min(self._doubt + DOUBT_STEP, MOST_DOUBT)
-        tight = nodes[slack[nodes] <= TIGHT + self._doubt].tolist()
+        if (distances[nodes[nodes < self._inflated]] < RETRACING + self._inflation).any():
+            self._inflation = min(self._inflation + INFLATION_STEP, MOST_INFLATION)
+        tight = nodes[sigmas[nodes] <= TIGHT + self._inflation].tolist()
         for earlier in _from_different_passes(tight)[:NEARBY_TRIES]:
             expected = self._graph.pose(earlier).between(self._graph.pose(node))
             if closure := match_nearby(self._keyframes, earlier, node, expected):
@@ -76,10 +77,10 @@ class LoopCloser:
                 if closure.firm:
                     self._graph.poses[node] = self._implied(closure, node)
         if node % WIDE_EVERY == 0:
-            for earlier in self._worth_searching(nodes[slack[nodes] > TIGHT].tolist(), node):
-                window = _window(Pose(*steps[earlier].tolist()), float(slack[earlier]))
+            for earlier in self._worth_searching(nodes[sigmas[nodes] > TIGHT].tolist(), node):
+                window = _window(Pose(*steps[earlier].tolist()), float(sigmas[earlier]))
                 closure = match_widely(self._keyframes, earlier, node, window)
-                if closure and self._confirm(closure, joins=math.isinf(slack[earlier])):
+                if closure and self._confirm(closure, joins=math.isinf(sigmas[earlier])):
                     break
 
     def restore(self, closure: Closure) -> None:
@@ -89,10 +90,10 @@ class LoopCloser:
 
     def _worth_searching(self, loose: list[int], node: int) -> list[int]:
         """Submaps that a waiting match points to come first; the others take turns."""
-        self._witnesses = [w for w in self._witnesses if node - w.edge.to < WITNESS_MEMORY]
+        self._candidates = [c for c in self._candidates if node - c.edge.to < CANDIDATE_MEMORY]
         chosen = []
-        if self._witnesses and loose:
-            place = self._implied(self._witnesses[-1], node)
+        if self._candidates and loose:
+            place = self._implied(self._candidates[-1], node)
             offsets = np.hypot(*(self._graph.poses[loose, :2] - place[:2]).T)
             chosen = [loose[int(offsets.argmin())]] if offsets.min() < 2 * NEAR else []
         others = [earlier for earlier in loose if earlier not in chosen]
@@ -104,25 +105,25 @@ class LoopCloser:
     def _confirm(self, closure: Closure, joins: bool) -> bool:
         node = closure.edge.to
         place = self._implied(closure, node)
-        self._witnesses.append(closure)
-        agreeing = {
-            witness.edge.to: witness
-            for witness in self._witnesses
-            if self._keyframes[witness.edge.to].walk == self._keyframes[node].walk
-            and not place.between(self._implied(witness, node)).exceeds(*AGREEMENT)
+        self._candidates.append(closure)
+        consistent = {
+            each.edge.to: each
+            for each in self._candidates
+            if self._keyframes[each.edge.to].walk == self._keyframes[node].walk
+            and not place.between(self._implied(each, node)).exceeds(*AGREEMENT)
         }
         jump = self._graph.pose(node).between(place).length
-        if len(agreeing) < (3 if joins or jump > FAR_JUMP else 2):
+        if len(consistent) < (3 if joins or jump > FAR_JUMP else 2):
             return False
         if joins:
             self._join(closure.edge, place)
-        strain = STRAIN_PER_WITNESS * len(agreeing) ** 2
-        if not self._graph.try_edges([witness.edge for witness in agreeing.values()], strain):
+        max_increase = CHI_SQUARE_INCREASE * len(consistent) ** 2
+        if not self._graph.try_edges([each.edge for each in consistent.values()], max_increase):
             self.refused += 1
             return False
-        self._witnesses.clear()
-        for witness in agreeing.values():
-            self._record(witness)
+        self._candidates.clear()
+        for each in consistent.values():
+            self._record(each)
         return True
 
     def _join(self, edge: Edge, place: Pose) -> None:
@@ -144,8 +145,8 @@ class LoopCloser:
         self.edges.append(closure.edge)
         self.closures.append(closure)
         if closure.firm:
-            self._doubt *= closure.edge.start >= self._doubted
-            self.slack.link(closure.edge.start, closure.edge.to, CLOSURE_SLACK)
+            self._inflation *= closure.edge.start >= self._inflated
+            self.slack.link(closure.edge.start, closure.edge.to, CLOSURE_SIGMA)
 
 
 def _from_different_passes(nodes: list[int]) -> list[int]:
@@ -157,8 +158,8 @@ def _from_different_passes(nodes: list[int]) -> list[int]:
     return sorted(kept, key=lambda node: node != min(kept))
 
 
-def _window(expected: Pose, slack: float) -> Window:
-    if math.isinf(slack):
+def _window(expected: Pose, sigma: float) -> Window:
+    if math.isinf(sigma):
         return Window(Pose(), 1.5 * NEAR, math.pi)
     base, per_metre, most = WINDOW_TURN
-    return Window(expected, min(slack, WIDEST), min(base + per_metre * slack, most))
+    return Window(expected, min(sigma, WIDEST), min(base + per_metre * sigma, most))

@@ -51,14 +51,14 @@ class PoseGraph:
     def solve(self, iterations: int = 10) -> None:
         self.poses[:] = self._solved(self._factors, iterations)[0]
 
-    def try_edges(self, edges: Sequence[Edge], max_strain: float) -> bool:
-        """Bend the graph to `edges`, and keep them if chi-square rises by under `max_strain`."""
+    def try_edges(self, edges: Sequence[Edge], max_increase: float) -> bool:
+        """Bend the graph to `edges`, and keep them if chi-square rises by under `max_increase`."""
         self.poses[:], before = self._solved(self._factors, 2)
         trial = gtsam.NonlinearFactorGraph(self._factors)
         for edge in edges:
             trial.add(_factor(edge, robust=False))
         poses, after = self._solved(trial, 10)
-        if 2 * (after - before) > max_strain:
+        if 2 * (after - before) > max_increase:
             return False
         self.poses[:] = poses
         for edge in edges:
