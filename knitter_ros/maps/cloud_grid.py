@@ -21,12 +21,11 @@ def cloud_grid(points: Array, notices: Notices) -> OccupancyGrid:
     if len(points) < 10 * DENSE:
         raise ValueError(f"has only {len(points)} points; give a cloud of a whole floor")
     low, high = np.percentile(points, (STRAY, 100 - STRAY), axis=0)
-    points = points[(abs(points - (low + high) / 2) <= 0.6 * (high - low) + CELL).all(axis=1)]
-    if (high - low).max() > WIDEST:
-        raise ValueError(
-            f"is {(high - low).max():,.0f} units wide; give --scale, the metres in a unit"
-        )
-    if (high - low)[1] < FLATTER * (high - low)[2]:
+    extent = high - low
+    points = points[(abs(points - (low + high) / 2) <= 0.6 * extent + CELL).all(axis=1)]
+    if extent.max() > WIDEST:
+        raise ValueError(f"is {extent.max():,.0f} units wide; give --scale, the metres in a unit")
+    if extent[1] < FLATTER * extent[2]:
         notices.inform(
             "up", "The cloud is flattest along y, so y is taken to point down, as a camera's does."
         )
@@ -41,10 +40,9 @@ def cloud_grid(points: Array, notices: Notices) -> OccupancyGrid:
     origin = np.floor(points[:, :2].min(axis=0) / CELL - 1) * CELL
     columns, rows = ((points[:, :2] - origin) / CELL).astype(int).T
     counts = np.zeros((rows.max() + 2, columns.max() + 2), int)
-    empty = np.ones((rows.max() + 2, columns.max() + 2), bool)
-    between = (points[:, 2] > floor + FLOOR) & (
-        points[:, 2] < min(floor + CEILING, ceiling - FLOOR)
-    )
+    empty = np.ones(counts.shape, bool)
+    top = min(floor + CEILING, ceiling - FLOOR)
+    between = (points[:, 2] > floor + FLOOR) & (points[:, 2] < top)
     np.add.at(counts, (rows[between], columns[between]), 1)
     empty[rows, columns] = False
     near = ndimage.distance_transform_edt(empty) * CELL < SURROUNDED

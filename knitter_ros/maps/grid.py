@@ -55,6 +55,7 @@ def _percent(cells: Array) -> Array:
 
 @kernel("f8[:, ::1](f8[:, ::1], f8, f8)")
 def _not_lone(ends: Array, x: float, y: float) -> Array:
+    """The beam ends with a near neighbour. A lone one is noise, and would cut through walls."""
     kept, count = np.empty_like(ends), 0
     for index in range(len(ends)):
         own_x, own_y, gap = ends[index, 0], ends[index, 1], math.inf
@@ -66,14 +67,10 @@ def _not_lone(ends: Array, x: float, y: float) -> Array:
     return kept[:count]
 
 
-def _confirmed(ends: Array, origin: tuple[float, float]) -> Array:
-    """The beam ends with a near neighbour. A lone one is noise, and would cut through walls."""
-    return _not_lone(np.array(ends, float, order="C"), *origin)
-
-
 def _place(scan: KeyframeScan, pose: Array) -> tuple[Array, int]:
     """The scanner, its hits and its other beams' ends on the map; and how many hits there are."""
-    hits, clear = _confirmed(scan.hits, scan.origin), _confirmed(scan.clear, scan.origin)
+    beams = (np.array(ends, float, order="C") for ends in (scan.hits, scan.clear))
+    hits, clear = (_not_lone(ends, *scan.origin) for ends in beams)
     return Pose(*pose.tolist()).apply(np.concatenate([[scan.origin], hits, clear])), len(hits)
 
 
@@ -145,7 +142,7 @@ class GridMapper:
             first = np.minimum(first, self._corner)
             end = np.maximum(end, np.add(self._corner, (width, height)))
         columns, rows = (end - first).tolist()
-        if math.prod((columns, rows)) > MAX_CELLS:
+        if columns * rows > MAX_CELLS:
             return False
         if (rows, columns) != (height, width):
             grown = np.zeros((rows, columns, 3), np.uint16)

@@ -20,20 +20,17 @@ def walkable_grid(paths: Sequence[Array], resolution: float) -> OccupancyGrid:
     everything = np.concatenate(paths)
     margin = 2 * (BESIDE_PATH + BETWEEN_PATHS)
     low, high = everything.min(axis=0) - margin, everything.max(axis=0) + margin
-    cell = max(
-        resolution, FINEST, math.ceil(math.sqrt(np.prod(high - low) / (MAX_CELLS / 4)) * 10) / 10
-    )
+    affordable = math.ceil(math.sqrt(np.prod(high - low) / (MAX_CELLS / 4)) * 10) / 10
+    cell = max(resolution, FINEST, affordable)
     low = np.floor(low / cell) * cell
     untrodden = np.ones(np.ceil((high - low) / cell).astype(int)[::-1], bool)
     for path in paths:
         walked = np.concatenate([[0.0], np.hypot(*np.diff(path, axis=0).T).cumsum()])
         along = np.arange(0.0, walked[-1] + cell, cell)
-        columns, rows = (
-            ((np.interp(along, walked, path[:, n]) - low[n]) / cell).astype(int) for n in (0, 1)
-        )
+        points = np.column_stack([np.interp(along, walked, path[:, n]) for n in (0, 1)])
+        columns, rows = ((points - low) / cell).astype(int).T
         untrodden[rows, columns] = False
     widened = ndimage.distance_transform_edt(untrodden) * cell <= BESIDE_PATH + BETWEEN_PATHS
     free = ndimage.distance_transform_edt(widened) * cell > BETWEEN_PATHS
-    return OccupancyGrid(
-        cell, (float(low[0]), float(low[1])), np.where(free, FREE, UNKNOWN).astype(np.int8)
-    )
+    cells = np.where(free, FREE, UNKNOWN).astype(np.int8)
+    return OccupancyGrid(cell, (float(low[0]), float(low[1])), cells)

@@ -74,7 +74,6 @@ def _caption(canvas: Array, top: int, text: str, ink: Colour, ground: Colour) ->
         right = cv2.getTextSize(line, FONT, FONT_SCALE, 1)[0][0] + 2 * PADDING
         cv2.rectangle(canvas, (0, top), (right, top + LINE_HEIGHT), ground, cv2.FILLED)
         top += LINE_HEIGHT
-        cv2.putText(
-            canvas, line, (PADDING, top - PADDING + 1), FONT, FONT_SCALE, ink, 1, cv2.LINE_AA
-        )
+        corner = PADDING, top - PADDING + 1
+        cv2.putText(canvas, line, corner, FONT, FONT_SCALE, ink, 1, cv2.LINE_AA)
     return top

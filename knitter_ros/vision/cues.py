@@ -95,18 +95,15 @@ def _near_seen(scene: Scene, boundaries: FloorBoundaries, azimuths: Array) -> Ar
     """For each line and azimuth, whether the line is an edge thereabouts."""
     counts = np.pad(boundaries.seen.cumsum(1), ((0, 0), (1, 0)))
     columns = np.searchsorted(scene.azimuths, azimuths)
-    first, last = (
-        (columns + reach).clip(0, len(scene.azimuths)) for reach in (-NEIGHBOURING, NEIGHBOURING)
-    )
+    first, last = np.clip([columns - NEIGHBOURING, columns + NEIGHBOURING], 0, len(scene.azimuths))
     return counts[:, last] > counts[:, first]
 
 
 def _intersections(scene: Scene, boundaries: FloorBoundaries) -> dict[str, Array]:
     """Upright edges end on a boundary. They neither cross it nor stand in front of it."""
     azimuths, bottoms, tops = scene.uprights.T
-    slopes = (
-        np.cos(azimuths - boundaries.bearing[:, None]).clip(1e-3) / boundaries.distance[:, None]
-    )
+    cosines = np.cos(azimuths - boundaries.bearing[:, None])
+    slopes = cosines.clip(1e-3) / boundaries.distance[:, None]
     near, touching = _near_seen(scene, boundaries, azimuths), TOUCHING * scene.pixel
     size = np.minimum((tops - bottoms) / slopes / TALL, 1)
     standing = abs(bottoms + slopes) < touching
@@ -125,9 +122,8 @@ def _corners(scene: Scene, boundaries: FloorBoundaries) -> dict[str, Array]:
     level = (scene.labels == 0) | (scene.labels == 1)
     ends, lengths = scene.ends[level], scene.lengths[level] * scene.pixel
     azimuths = azimuth_of(ends)
-    slopes = (
-        np.cos(azimuths - boundaries.bearing[:, None, None]) / boundaries.distance[:, None, None]
-    )
+    cosines = np.cos(azimuths - boundaries.bearing[:, None, None])
+    slopes = cosines / boundaries.distance[:, None, None]
     above = ends[..., 2] / np.hypot(ends[..., 0], ends[..., 1]) + slopes
     square = (scene.labels[level] != boundaries.axis[:, None]) & (ends[..., 2].max(1) < 0)
     square = square & (slopes.min(2) > 0)

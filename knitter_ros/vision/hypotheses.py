@@ -48,15 +48,9 @@ def wall_hypotheses(scene: Scene, height: float) -> tuple[WallHypothesis, ...]:
         row, place = int(examined[index]), float(places[index])
         distance, bearing = float(boundaries.distance[row]), float(boundaries.bearing[row])
         spot = complex(distance, place) * complex(math.cos(bearing), math.sin(bearing))
-        lengths = (
-            spot.real,
-            spot.imag,
-            *_sides(scene, boundaries, row, place),
-            _across(boundaries, row, odds),
-        )
-        hypotheses.append(
-            WallHypothesis(weight, distance * height, bearing, *(height * each for each in lengths))
-        )
+        sides, across = _sides(scene, boundaries, row, place), _across(boundaries, row, odds)
+        metres = (height * each for each in (spot.real, spot.imag, *sides, across))
+        hypotheses.append(WallHypothesis(weight, distance * height, bearing, *metres))
     return tuple(hypotheses)
 
 
@@ -74,9 +68,8 @@ def _landmark(scene: Scene, boundaries: FloorBoundaries, row: int) -> tuple[floa
 
 
 def _seen_places(scene: Scene, boundaries: FloorBoundaries, row: int, instead: float) -> Array:
-    places = boundaries.distance[row] * np.tan(
-        scene.azimuths[boundaries.seen[row]] - boundaries.bearing[row]
-    )
+    angles = scene.azimuths[boundaries.seen[row]] - boundaries.bearing[row]
+    places = boundaries.distance[row] * np.tan(angles)
     return places.clip(-FARTHEST, FARTHEST) if len(places) else np.array([instead])
 
 

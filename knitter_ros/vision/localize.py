@@ -16,6 +16,7 @@ BLURRED = 1.6  # pixels; sharp photos, real or simulated, measure up to 1.2
 STEEPEST = math.radians(70)
 LOOSEST_FOCAL = 0.25  # largest relative sigma of an estimated focal length
 BLANK = "it is blank; aim at a door or a sign, with the floor in view"
+NO_FOCAL = "its focal length is unknown; give --intrinsics or camera_info, or stand at a slant"
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,9 +41,7 @@ def read_photo(picture: Picture, height: float, up: Array | None = None) -> Read
         return Reading(picture.intrinsics, refusal=BLANK)
     found: tuple[WallHypothesis, ...] = ()
     if not picture.focal_known and frame.focal_noise > LOOSEST_FOCAL:
-        refusal = (
-            "its focal length is unknown; give --intrinsics or camera_info, or stand at a slant"
-        )
+        refusal = NO_FOCAL
     elif abs(frame.axes[UPRIGHT, 2]) > math.sin(STEEPEST):
         refusal = "it faces the floor or the ceiling; aim at a wall"
     else:

@@ -24,16 +24,6 @@ CREDIBLE_FOCALS = 0.15, 10.0  # diagonals; EXIF that says otherwise is not belie
 MILLIMETRES_IN_UNIT = {2: 25.4, 3: 10.0, 4: 1.0}  # by EXIF's FocalPlaneResolutionUnit
 HEIF_BRANDS = b"heic", b"heix", b"hevc", b"heim", b"heis", b"mif1", b"msf1", b"avif"
 OTHER_FORMATS = "BMP", "PPM", "TIFF", "WEBP"
-# For each EXIF orientation: transpose, then mirror left to right, then mirror top to bottom.
-UPRIGHTING = {
-    2: (False, True, False),
-    3: (False, True, True),
-    4: (False, False, True),
-    5: (True, False, False),
-    6: (True, True, False),
-    7: (True, True, True),
-    8: (True, False, True),
-}
 MOST_COEFFICIENTS = {"plumb_bob": 14, "rational_polynomial": 14, "equidistant": 4}
 ZOOMS = np.arange(1.0, 2.0, 0.02)  # tried in turn until undistortion leaves no empty margin
 DAMAGE = OSError, SyntaxError, ValueError, EOFError, IndexError, TypeError, struct.error
@@ -185,11 +175,10 @@ def _undistorted(
 
 def _upright(colour: Array, intrinsics: Intrinsics, orientation: int) -> tuple[Array, Intrinsics]:
     fx, fy, cx, cy = intrinsics
-    transpose, mirror_x, mirror_y = UPRIGHTING.get(orientation, (False, False, False))
-    if transpose:
+    if orientation in (5, 6, 7, 8):  # the EXIF orientations that are transposed
         colour, fx, fy, cx, cy = colour.swapaxes(0, 1), fy, fx, cy, cx
-    if mirror_x:
+    if orientation in (2, 3, 6, 7):  # then mirrored left to right
         colour, cx = colour[:, ::-1], colour.shape[1] - 1 - cx
-    if mirror_y:
+    if orientation in (3, 4, 7, 8):  # then top to bottom
         colour, cy = colour[::-1], colour.shape[0] - 1 - cy
     return np.ascontiguousarray(colour), (fx, fy, cx, cy)

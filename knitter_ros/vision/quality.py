@@ -31,11 +31,8 @@ def edge_widths(grey: Array) -> Array:
     steepening = (fine_x * x + fine_y * y) / (x * x + y * y)
     directions = np.round(np.arctan2(y, x) / math.pi * DIRECTIONS) % DIRECTIONS
     groups = [steepening[directions == direction] for direction in range(DIRECTIONS)]
-    sharpest = [
-        np.percentile(group, 100 - SHARPEST_SHARE)
-        for group in groups
-        if len(group) >= FEWEST_POINTS
-    ]
+    judged = [group for group in groups if len(group) >= FEWEST_POINTS]
+    sharpest = [np.percentile(group, 100 - SHARPEST_SHARE) for group in judged]
     excess = np.maximum(np.square(sharpest) - 1, (COARSE**2 - FINE**2) / WIDEST**2)
     return np.sqrt(((COARSE**2 - FINE**2) / excess - FINE**2).clip(0))
 

@@ -71,7 +71,7 @@ def build_scene(picture: Picture, segments: Array, frame: Frame) -> Scene:
     camera = LevelCamera.from_up(frame.axes[UPRIGHT], frame.intrinsics)
     ends = camera.rays(segments.reshape(-1, 2, 2))
     ends /= np.linalg.norm(ends, axis=2, keepdims=True)
-    bearings = azimuth_of(frame.axes[1::-1] @ camera.level_from_camera.T).tolist()
+    bearings = tuple(azimuth_of(frame.axes[1::-1] @ camera.level_from_camera.T).tolist())
     azimuths, elevations = _grid(camera, picture.grey.shape)
     azimuth, elevation = np.meshgrid(azimuths, elevations)
     rays = np.stack([np.cos(azimuth), np.sin(azimuth), np.tan(elevation)], axis=-1)
@@ -84,19 +84,12 @@ def build_scene(picture: Picture, segments: Array, frame: Frame) -> Scene:
     facing = orientation_map(segments, frame, picture.grey.shape)[cells[..., 1], cells[..., 0]]
     facing[~seen] = UNKNOWN
     change = np.linalg.norm(np.gradient(colour.astype(np.float32), axis=0), axis=-1)
-    layers = np.dstack(
-        [
-            seen,
-            _floor_likeness(colour, seen, elevation),
-            facing[..., None] == np.arange(3),
-            np.minimum(change / ROUGH, 1),
-            colour,
-        ]
-    )
+    floor, rough = _floor_likeness(colour, seen, elevation), np.minimum(change / ROUGH, 1)
+    layers = np.dstack([seen, floor, facing[..., None] == np.arange(3), rough, colour])
     sums = np.zeros((ROWS + 1, COLUMNS, len(LAYERS)), np.float32)
     np.cumsum(layers * seen[..., None], axis=0, out=sums[1:])
     return Scene(
-        camera, ends, frame.labels, lengths(segments), tuple(bearings), azimuths, elevations, sums
+        camera, ends, frame.labels, lengths(segments), bearings, azimuths, elevations, sums
     )
 
 
@@ -105,10 +98,8 @@ def _grid(camera: LevelCamera, shape: tuple[int, ...]) -> tuple[Array, Array]:
     rays = camera.rays(np.stack([x, y], axis=-1))
     azimuths = azimuth_of(rays).clip(-WIDEST, WIDEST)
     lowest = np.arctan2(rays[..., 2], np.hypot(rays[..., 0], rays[..., 1])).min()
-    return (
-        np.linspace(azimuths.min(), azimuths.max(), COLUMNS),
-        np.linspace(np.clip(lowest, -STEEPEST, 0), HIGHEST, ROWS),
-    )
+    elevations = np.linspace(np.clip(lowest, -STEEPEST, 0), HIGHEST, ROWS)
+    return np.linspace(azimuths.min(), azimuths.max(), COLUMNS), elevations
 
 
 def _floor_likeness(colour: Array, seen: Array, elevation: Array) -> Array:

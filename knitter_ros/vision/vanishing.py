@@ -35,14 +35,12 @@ ZOOM_NOISE = 0.4  # of its logarithm, before any line is seen
 class Frame:
     """`axes` has two level directions and then up, right-handed, as rows in the camera frame.
 
-    `labels` gives each segment's axis, or -1. `angle_noise` (radians) and `focal_noise` (a share)
-    are standard deviations.
+    `labels` gives each segment's axis, or -1. `focal_noise` is the focal length's relative sigma.
     """
 
     axes: Array
     intrinsics: Intrinsics
     labels: Array
-    angle_noise: float
     focal_noise: float
 
 
@@ -61,7 +59,7 @@ class _Fit:
     support: float
     axes: Array
     zoom: float
-    covariance: Array
+    zoom_variance: float
 
 
 def rays_through(pixels: Array, intrinsics: Intrinsics) -> Array:
@@ -75,9 +73,7 @@ def find_frame(
 ) -> Frame | None:
     """The best frame for segments sorted longest first, or None if they suggest none."""
     lines = _lines(segments[:MOST_SEGMENTS], intrinsics)
-    if len(lines.votes) < 3:
-        return None
-    fits = _search(lines, focal_known, None)
+    fits = _search(lines, focal_known, None) if len(lines.votes) >= 3 else []
     if not fits:
         return None
     best = max(fits, key=lambda fit: fit.support * _levelness(fit.axes))
@@ -93,8 +89,7 @@ def find_frame(
     intrinsics = fx * best.zoom, fy * best.zoom, cx, cy
     misfits = abs(_misfits(_lines(segments, intrinsics), best.axes)[0])
     labels = np.where(misfits.min(1) < LOOSE, misfits.argmin(1), -1)
-    angle_noise = math.sqrt(np.linalg.eigvalsh(best.covariance[:3, :3])[-1])
-    return Frame(best.axes, intrinsics, labels, angle_noise, math.sqrt(best.covariance[3, 3]))
+    return Frame(best.axes, intrinsics, labels, math.sqrt(best.zoom_variance))
 
 
 def _lines(segments: Array, intrinsics: Intrinsics) -> _Lines:
@@ -166,8 +161,8 @@ def _proposals(lines: _Lines, up: Array | None) -> Array:
 
 def _refine(lines: _Lines, axes: Array, zoom: float, focal_known: bool, up: Array | None) -> _Fit:
     """Gauss-Newton on a turn and the logarithm of the focal length, with Tukey's weights."""
-    axes = _up_last(axes, CAMERA_UP if up is None else up)
-    rows = np.arange(len(lines.votes))
+    upwards = CAMERA_UP if up is None else up
+    axes, rows = _up_last(axes, upwards), np.arange(len(lines.votes))
     for gate in np.geomspace(2 * LOOSE, INLIER, ROUNDS):
         seen = _zoomed(lines, zoom)
         misfits, reach = _misfits(seen, axes)
@@ -187,7 +182,7 @@ def _refine(lines: _Lines, axes: Array, zoom: float, focal_known: bool, up: Arra
         axes, zoom = axes @ cv2.Rodrigues(step[:3])[0].T, zoom * math.exp(step[3])
     seen = _zoomed(lines, zoom)
     support = support_of(axes[None], seen.middles, seen.planes, seen.votes, INLIER)[0]
-    return _Fit(support, _up_last(axes, CAMERA_UP if up is None else up), zoom, covariance)
+    return _Fit(support, _up_last(axes, upwards), zoom, covariance[3, 3])
 
 
 def _up_last(axes: Array, up: Array) -> Array:

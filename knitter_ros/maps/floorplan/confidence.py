@@ -47,12 +47,9 @@ class Raster:
         mask = np.zeros(self.cells.shape, np.uint8)
         for part in shapely.get_parts(shape):
             lines = shapely.get_rings(part) if part.geom_type == "Polygon" else [part]
-            pixels = [
-                (shapely.get_coordinates(line) - self.origin) / self.cell - 0.5 for line in lines
-            ]
-            fixed = [
-                np.round(each * 2**SUBPIXEL_BITS).astype(np.int32) for each in pixels if len(each)
-            ]
+            corners = map(shapely.get_coordinates, lines)
+            pixels = [(each - self.origin) / self.cell - 0.5 for each in corners if len(each)]
+            fixed = [np.round(each * 2**SUBPIXEL_BITS).astype(np.int32) for each in pixels]
             if part.geom_type == "Polygon":
                 cv2.fillPoly(mask, fixed, 1, shift=SUBPIXEL_BITS)
             else:
@@ -82,8 +79,8 @@ def triangles(landmark: Landmark) -> shapely.Geometry:
 
 def confidence(traces: Sequence[Array], landmarks: Sequence[Landmark]) -> Raster:
     """It fades away from each trace and from the front of each wall; triangles have a fixed one."""
-    points = np.concatenate([*traces, *(wall_ends(landmark) for landmark in landmarks)])
-    raster = Raster.around(points, CELL, MARGIN)
+    ends = [wall_ends(landmark) for landmark in landmarks]
+    raster = Raster.around(np.concatenate([*traces, *ends]), CELL, MARGIN)
     evidence, cell = raster.cells, raster.cell
     for trace in traces:
         along = resampled(trace, cell / 2)
@@ -92,16 +89,11 @@ def confidence(traces: Sequence[Array], landmarks: Sequence[Landmark]) -> Raster
     fade = TRACE_FADE / cell
     evidence[:] = ndimage.gaussian_filter(evidence, fade) * TRACE * math.sqrt(math.tau) * fade
     if landmarks:
-        walls = raster.mask(shapely.multilinestrings([wall_ends(each) for each in landmarks]))
-        fronts = [
-            shapely.LineString(wall_ends(each)).buffer(-2 * WALL_FADE, single_sided=True)
-            for each in landmarks
-        ]
+        walls = raster.mask(shapely.multilinestrings(ends))
+        fronts = [shapely.LineString(end).buffer(-2 * WALL_FADE, single_sided=True) for end in ends]
         distances = ndimage.distance_transform_edt(~walls) * cell
         evidence += WALL * np.exp(-distances / WALL_FADE) * raster.mask(shapely.union_all(fronts))
-        evidence += TRIANGLE * raster.mask(
-            shapely.union_all([triangles(each) for each in landmarks])
-        )
+        evidence += TRIANGLE * raster.mask(shapely.union_all(list(map(triangles, landmarks))))
     evidence[:] = 1 - np.exp(-evidence)
     return raster
 

@@ -66,11 +66,9 @@ def _runs(trace: Array) -> list[Array]:
     points = resampled(trace, SPACING)
     if len(points) < 2:
         return []
-    corners = shapely.get_coordinates(
-        shapely.LineString(points).simplify(BEND, preserve_topology=False)
-    ) @ (1, 1j)
+    simplified = shapely.LineString(points).simplify(BEND, preserve_topology=False)
     path, runs, first = points @ (1, 1j), [], 0
-    for corner in corners[1:]:
+    for corner in (shapely.get_coordinates(simplified) @ (1, 1j))[1:]:
         last = first + int(abs(path[first:] - corner).argmin())
         if abs(path[last] - path[first]) > SHORTEST_RUN:
             runs.append(path[first : last + 1])
@@ -120,11 +118,9 @@ def _widen(corridors: list[Corridor], landmarks: Sequence[Landmark]) -> None:
                 widths = [view.across for view in landmark.views if view.across > abs(local.imag)]
                 seen[1 - side].extend(width - abs(local.imag) for width in widths)
         if seen[0] or seen[1]:
-            right, left = (np.median(own or other) for own, other in (seen, seen[::-1]))
-            corridor.sides = [
-                -float(np.clip(right, *HALF_WIDTHS)),
-                float(np.clip(left, *HALF_WIDTHS)),
-            ]
+            medians = [np.median(own or other) for own, other in (seen, seen[::-1])]
+            right, left = np.clip(medians, *HALF_WIDTHS).tolist()
+            corridor.sides = [-right, left]
     known = [np.ptp(each.sides) / 2 for each in corridors if math.isfinite(each.sides[0])]
     usual = float(np.median(known)) if known else USUAL_HALF_WIDTH
     for corridor in corridors:
@@ -148,14 +144,9 @@ def _without_detours(corridors: list[Corridor]) -> list[Corridor]:
     covered = shapely.Polygon()
     for corridor in sorted(corridors, key=lambda each: -len(each.points)):
         tolerance = ASTRAY * (_passes(corridor) < SELDOM * max(map(_passes, kept[:1]), default=0.0))
-        inside = shapely.contains_xy(
-            covered.buffer(tolerance), corridor.points.real, corridor.points.imag
-        )
-        if (
-            not inside.all()
-            and np.ptp(corridor.local(corridor.points[~inside]).real) > SHORTEST_RUN
-            and inside.mean() < 0.8
-        ):
+        points = corridor.points
+        inside = shapely.contains_xy(covered.buffer(tolerance), points.real, points.imag)
+        if inside.mean() < 0.8 and np.ptp(corridor.local(points[~inside]).real) > SHORTEST_RUN:
             kept.append(corridor)
             covered = covered.union(corridor.outline(corridor.sides[1]).buffer(SPACING))
     return kept
@@ -180,19 +171,12 @@ def _meet(corridors: list[Corridor]) -> None:
                 meeting = -start.imag / slope
                 place = (start + meeting * corridor.along / other.along).real
                 reach = BRIDGED + np.ptp(other.sides) / 2 + np.ptp(corridor.sides) / 2
-                if (
-                    abs(meeting - end) < reach
-                    and other.ends[0] - reach < place < other.ends[1] + reach
-                ):
+                on_other = other.ends[0] - reach < place < other.ends[1] + reach
+                if on_other and abs(meeting - end) < reach:
                     wall = other.sides[int(outward * slope > 0)]
                     options.append(meeting + wall * slope * (abs(slope) > math.cos(FACING)))
-            ends.append(
-                outward
-                * max(
-                    (outward * each for each in options),
-                    default=outward * end + min(corridor.sides[1], USUAL_HALF_WIDTH),
-                )
-            )
+            dead_end = outward * end + min(corridor.sides[1], USUAL_HALF_WIDTH)
+            ends.append(outward * max((outward * each for each in options), default=dead_end))
         wanted.append(ends)
     for corridor, ends in zip(corridors, wanted, strict=True):
         corridor.ends = ends

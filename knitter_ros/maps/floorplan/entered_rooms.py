@@ -58,12 +58,8 @@ def _rounds(local: Array) -> list[slice]:
 
 def _outline(rounds: list[Array]) -> shapely.Polygon:
     walked = shapely.union_all([shapely.LineString([(0, 0), *each, (0, 0)]) for each in rounds])
-    room = shapely.Polygon(
-        walked.buffer(FROM_THE_WALLS, join_style="mitre", mitre_limit=1.5).exterior
-    )
-    points = np.concatenate(rounds)
-    (back, right), (_, left) = np.percentile(points, (OUTLYING, 100 - OUTLYING), axis=0)
-    box = shapely.box(
-        back - FROM_THE_WALLS, right - FROM_THE_WALLS, PAST_THE_DOOR, left + FROM_THE_WALLS
-    )
+    widened = walked.buffer(FROM_THE_WALLS, join_style="mitre", mitre_limit=1.5)
+    room, points = shapely.Polygon(widened.exterior), np.concatenate(rounds)
+    low, high = np.percentile(points, (OUTLYING, 100 - OUTLYING), axis=0)
+    box = shapely.box(*(low - FROM_THE_WALLS), PAST_THE_DOOR, high[1] + FROM_THE_WALLS)
     return box if room.area > RECTANGULAR * box.area else room.intersection(box).simplify(0.4)

@@ -17,7 +17,8 @@ from knitter_ros.model.geometry import Array
 WALL, DOORWAY, DOOR_DEPTH = 0.15, 0.9, 1.2  # m
 ELBOW_ROOM = 0.6  # m beside a trace that nothing else explains
 SEEN_WITHIN = 0.7  # m between a drawn wall and a photographed one
-SMALLEST_HOLE = 4.0  # m^2
+SMALLEST_HOLE = 4.0  # m^2; a smaller hole in a hallway is filled
+SMALLEST_PART = 0.5  # m^2; a smaller piece of a shape is dropped
 
 
 def draw_plan(
@@ -34,9 +35,8 @@ def draw_plan(
     hallways = shapely.union_all([each.outline() for each in fit_corridors(traces, landmarks)])
     entered = shapely.union_all(list(rooms.values()))
     opens = open_areas(sure, hallways, entered, landmarks)
-    hallways = _tidy(
-        hallways.union(_strays(traces, sure, shapely.union_all([hallways, opens, entered])))
-    )
+    strays = _strays(traces, sure, shapely.union_all([hallways, opens, entered]))
+    hallways = _tidy(hallways.union(strays))
     public = _tidy(hallways.union(opens))
 
     spaces = [Space("hallway", each) for each in _polygons(public.difference(opens))]
@@ -59,20 +59,17 @@ def _stretches(path: Array, kept: Array) -> list[Array]:
     return [path[first:end] for first, end in edges.reshape(-1, 2) if end - first > 1]
 
 
-def _polygons(shape: Geometry, least: float = 0.5) -> list[shapely.Polygon]:
-    return [part for part in shapely.get_parts(shape) if part.area > least]
+def _polygons(shape: Geometry) -> list[shapely.Polygon]:
+    return [part for part in shapely.get_parts(shape) if part.area > SMALLEST_PART]
 
 
 def _tidy(shape: Geometry) -> Geometry:
     """Without cracks, specks of holes, and corners on straight lines."""
     closed = shape.buffer(0.2, join_style="mitre").buffer(-0.2, join_style="mitre")
-    filled = [
-        shapely.Polygon(
-            part.exterior,
-            [ring for ring in part.interiors if shapely.Polygon(ring).area > SMALLEST_HOLE],
-        )
-        for part in _polygons(closed)
-    ]
+    filled = []
+    for part in _polygons(closed):
+        holes = [ring for ring in part.interiors if shapely.Polygon(ring).area > SMALLEST_HOLE]
+        filled.append(shapely.Polygon(part.exterior, holes))
     return shapely.union_all(filled).simplify(0.03)
 
 
@@ -88,21 +85,14 @@ def _strays(traces: Sequence[Array], sure: Raster, known: Geometry) -> Geometry:
         strays += [shapely.LineString(each).simplify(0.3) for each in _stretches(trace, linked)]
     if known.is_empty and not strays:
         strays = [shapely.multipoints(np.concatenate(traces))]
-    return (
-        shapely.union_all(
-            shapely.buffer(strays, ELBOW_ROOM, cap_style="square", join_style="mitre")
-        )
-        if strays
-        else shapely.Polygon()
-    )
+    widened = shapely.buffer(strays, ELBOW_ROOM, cap_style="square", join_style="mitre")
+    return shapely.union_all(widened) if strays else shapely.Polygon()
 
 
 def _doorway(door: Landmark, room: Geometry, public: Geometry) -> Geometry:
     """It reaches from the room to the hallway, even where they are drawn a little apart."""
     point = shapely.Point(door.pose[:2])
-    back, front = (
-        min(point.distance(side), 2 * DOOR_DEPTH) + DOOR_DEPTH / 2 for side in (room, public)
-    )
+    back, front = np.minimum(point.distance([room, public]), 2 * DOOR_DEPTH) + DOOR_DEPTH / 2
     return shapely.transform(shapely.box(-back, -DOORWAY / 2, front, DOORWAY / 2), door.pose.apply)
 
 

@@ -68,9 +68,8 @@ def find_places(readings: Readings, starts: Array) -> Places:
     np.maximum.at(strongest, columns, levels)
     heard_at = np.bincount(columns, minlength=sources)[columns]
     weights = 10 ** ((levels - RELATIVE * strongest[columns]) / LEVEL_SCALE)
-    weights *= np.log1p(len(keys) / heard_at) ** RARITY * (
-        heard_at >= min(FEWEST_PLACES, len(keys))
-    )
+    common = heard_at >= min(FEWEST_PLACES, len(keys))
+    weights *= np.log1p(len(keys) / heard_at) ** RARITY * common
     vectors = _unit_rows(sparse.csr_matrix((weights, (rows, columns)), (len(keys), sources)))
     beside = NEIGHBOUR_SHARE * (np.diff(keys) == 1)
     blend = sparse.diags([beside, np.ones(len(keys)), beside], [-1, 0, 1], (len(keys),) * 2)

@@ -47,9 +47,8 @@ def regress(
     # Places where an access point is heard are its better ones, so the level falls away from them.
     prior, variance = np.percentile(levels, 25), max(levels.var(), LEAST_SIGNAL**2)
     noise = (SHADOWING**2 + FADING**2 / counts) / variance
-    factor = linalg.cholesky(
-        _kernel(inputs, inputs) + np.diag(noise), lower=True, check_finite=False
-    )
+    covariance = _kernel(inputs, inputs) + np.diag(noise)
+    factor = linalg.cholesky(covariance, lower=True, check_finite=False)
     whiten = linalg.solve_triangular(factor, np.eye(len(inputs)), lower=True, check_finite=False)
     cross = whiten.astype(np.float32) @ _kernel(inputs, points)
     explained = np.einsum("ij,ij->j", cross, cross).clip(max=1.0)

@@ -18,9 +18,8 @@ def heard_at(readings: Readings, tracks: Sequence[Array]) -> Array:
     bounds = np.searchsorted(readings.walks, np.arange(len(tracks) + 1))
     for track, first, end in zip(tracks, bounds, bounds[1:], strict=False):
         rows = track[np.argsort(track[:, 0], kind="stable")]
-        places[first:end] = np.interp(
-            readings.stamps[first:end], rows[:, 0], rows[:, 1:3] @ (1, 1j)
-        )
+        stamps = readings.stamps[first:end]
+        places[first:end] = np.interp(stamps, rows[:, 0], rows[:, 1:3] @ (1, 1j))
     return np.column_stack([places.real, places.imag])
 
 
@@ -43,12 +42,9 @@ def tabulate(walks: Sequence[tuple[float, float, Sequence[WifiScan]]]) -> Readin
     access_points: list[AccessPoint] = []
     rows, count = array("d"), 0
     for walk, (start, end, scans) in enumerate(walks):
+        earliest, latest = start - MARGIN, end + MARGIN
         for scan in scans:
-            heard = [
-                each
-                for each in scan.readings
-                if start - MARGIN <= scan.stamp - each.age <= end + MARGIN
-            ]
+            heard = [each for each in scan.readings if earliest <= scan.stamp - each.age <= latest]
             for bssid, ssid, dbm, megahertz, age in heard:
                 source = index.setdefault(bssid, len(index))
                 if source == len(access_points):

@@ -122,15 +122,12 @@ class Attitude:
         accelerations = readings[:, 3:] @ self._rotation.T * self._units.acceleration_scale
         if not self._units.has_gravity:
             accelerations += (0.0, 0.0, GRAVITY)
-        quaternions = self._filter.updateBatch(rates, accelerations)["quat6D"][
-            :, [1, 2, 3, 0]
-        ].copy()
+        scalar_first = self._filter.updateBatch(rates, accelerations)["quat6D"]
+        quaternions = scalar_first[:, [1, 2, 3, 0]].copy()
         kept = -int(MEMORY / TICK)
         self._stamps = np.concatenate([self._stamps[kept:], stamps])
-        history = _with_velocities(
-            quaternions, rates, accelerations, self._lever, self._imu_velocity
-        )
-        self._history = np.concatenate([self._history[kept:], history])
+        new = _with_velocities(quaternions, rates, accelerations, self._lever, self._imu_velocity)
+        self._history = np.concatenate([self._history[kept:], new])
         return Ticks(stamps, quaternions, accelerations, rates)
 
     def at(self, stamps: Array) -> Array | None:
@@ -139,13 +136,11 @@ class Attitude:
         A row has `level_from_base` as (x, y, z, w), then the base's level velocity (x, y) by the
         accelerometer alone. That drifts fast: only its changes over short times mean anything.
         """
-        margin = 4 * TICK
-        if len(self._stamps) < 2 or not (
-            self._stamps[0] - margin <= stamps[0] and stamps[-1] <= self._stamps[-1] + margin
-        ):
+        known, margin = self._stamps, 4 * TICK
+        if len(known) < 2 or not known[0] - margin <= stamps[0] or stamps[-1] > known[-1] + margin:
             return None
-        ticks = (stamps - self._stamps[0]) / TICK
-        before = np.minimum(np.maximum(ticks.astype(int), 0), len(self._stamps) - 2)
+        ticks = (stamps - known[0]) / TICK
+        before = np.minimum(np.maximum(ticks.astype(int), 0), len(known) - 2)
         first, second = self._history[before], self._history[before + 1]
         return first + (second - first) * (ticks - before)[:, None]
 

@@ -12,7 +12,7 @@ from knitter_ros.odometry.inertial.units import GRAVITY
 
 CUTOFF = 2.6  # Hz; of each of two second-order low-pass stages
 DELAY = 2 * math.sqrt(2) / (math.tau * CUTOFF)  # s by which they hold a step back
-MEAN_MEMORY, SWING_MEMORY = 1.0, 1.0  # s
+MEMORY = 1.0  # s over which the signal's mean and its mean square are averaged
 LEAST_SWING = 0.25  # m/s^2 above and below the mean
 SWING_SHARE = 0.3  # of the recent root mean square, where that is more
 WEAKEST_STEP = 0.8  # m/s^2 of swing
@@ -37,9 +37,9 @@ def _peaks(stamps: Array, bounces: Array, state: Array) -> Array:
         first += first_rate * TICK
         rate += (turn * (first - smooth) - math.sqrt(2) * rate) * turn * TICK
         smooth += rate * TICK
-        mean += (smooth - mean) * TICK / MEAN_MEMORY
+        mean += (smooth - mean) * TICK / MEMORY
         value = smooth - mean
-        power += (value * value - power) * TICK / SWING_MEMORY
+        power += (value * value - power) * TICK / MEMORY
         threshold = max(LEAST_SWING, SWING_SHARE * math.sqrt(power))
         if value > max(peak, threshold) and trough < 0:
             peak, peak_stamp = value, stamps[tick]
@@ -48,10 +48,7 @@ def _peaks(stamps: Array, bounces: Array, state: Array) -> Array:
             count, peak, trough = count + 1, 0.0, 0.0
         elif value < min(trough, -threshold / 2):
             trough = value
-    for index, kept in enumerate(
-        (first, first_rate, smooth, rate, mean, power, trough, peak, peak_stamp)
-    ):
-        state[index] = kept
+    state[:] = first, first_rate, smooth, rate, mean, power, trough, peak, peak_stamp
     return found[:count]
 
 

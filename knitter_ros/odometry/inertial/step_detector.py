@@ -66,8 +66,7 @@ class StepDetector:
         self._run: deque[Bounce] = deque(maxlen=AFTER_WAVING[1])
         self._walking, self._wild_at, self._waved_at = False, -math.inf, -math.inf
         self._last: Bounce | None = None
-        self._pose = self._odometry = Pose()
-        self._velocity = Pose()
+        self._pose = self._odometry = self._velocity = Pose()
 
     @property
     def last_heading(self) -> tuple[float, float] | None:
@@ -100,9 +99,8 @@ class StepDetector:
         joined = Ticks(*(np.concatenate([old[-KEPT_TICKS:], new]) for old, new in pairs))
         self._ticks = joined if self._ticks and self._ticks.stamps[-1] < ticks.stamps[0] else ticks
         for footfall in self._footfalls.find(ticks):
-            results += map(
-                self._step, self._confirmed(footfall.stamp, self._bounce(footfall, self._ticks))
-            )
+            bounce = self._bounce(footfall, self._ticks)
+            results += map(self._step, self._confirmed(footfall.stamp, bounce))
         return [*results, self._reckoning(float(ticks.stamps[-1]))]
 
     def _bounce(self, footfall: Footfall, ticks: Ticks) -> Bounce | None:
@@ -138,9 +136,7 @@ class StepDetector:
     def _confirmed(self, stamp: float, bounce: Bounce | None) -> list[Bounce]:
         """The bounces that `bounce` shows to be steps."""
         run = self._run
-        if bounce is None or not (
-            run and 0 < bounce.footfall.stamp - run[-1].footfall.stamp < LONGEST_STEP
-        ):
+        if bounce is None or not (run and 0 < stamp - run[-1].footfall.stamp < LONGEST_STEP):
             self._walking = False
             run.clear()
         if bounce is None:
@@ -162,11 +158,9 @@ class StepDetector:
         waved = run[0].footfall.stamp - self._waved_at < WAVING_MEMORY
         calm_run, lively_run = AFTER_WAVING if waved else (CALM_RUN, LIVELY_RUN)
         bounces = list(run)
-        steady = (
-            len(run) >= lively_run or sum(each.calm for each in bounces[-calm_run:]) == calm_run
-        )
+        calm = sum(each.calm for each in bounces[-calm_run:]) == calm_run
         swing = sum(each.footfall.swing for each in bounces[-CALM_RUN:])
-        self._walking = steady and swing >= RUN_SWING
+        self._walking = (calm or len(run) >= lively_run) and swing >= RUN_SWING
         return [each for each in run if each.footfall.swing > WEAKEST_STEP] if self._walking else []
 
     def _step(self, bounce: Bounce) -> Step:

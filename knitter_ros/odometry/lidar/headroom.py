@@ -31,10 +31,8 @@ class Headroom:
             return
         ranks = [FEWEST_BEAMS - 1, len(heights) - FEWEST_BEAMS]
         lowest, highest = np.partition(heights, ranks)[ranks].tolist()
-        limits = []
-        for reached, extreme, least in zip(
-            self._reached, (-lowest, highest), self._least, strict=True
-        ):
+        extremes, limits = (-lowest, highest), []
+        for reached, extreme, least in zip(self._reached, extremes, self._least, strict=True):
             reached.append(extreme)
             limits.append(max(least, SHARE * sorted(reached)[int(USUAL * (len(reached) - 1))]))
         self.below, self.above = limits

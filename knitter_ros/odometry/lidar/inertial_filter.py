@@ -14,7 +14,7 @@ PACE_NOISE = 0.04  # m/s over a second, of the speed that steps give
 PACE_TOLERANCE = 0.4  # m/s; steps that differ by more may be lagging a start or a stop
 UNDER_WAY = 0.5  # m/s
 JUMP = 0.12  # m; a larger correction says where the base is, not how fast it moves
-POSITION, VELOCITY, BIAS = slice(0, 2), slice(2, 4), slice(4, 6)
+POSITION, VELOCITY = slice(0, 2), slice(2, 4)  # of the state; the bias follows
 
 
 class InertialFilter:

@@ -16,7 +16,8 @@ STEPS_PER_PAIRING = 3
 POST_HOLD = 0.2  # how firmly a post holds a point sideways, against a wall's 1 along its normal
 POST_RADIUS = 0.12  # m; beyond it, a point is not on the same post
 PROVEN = 3  # scans that must see a loose object in one place before it counts as fixed
-SETTLED = (1e-3, 3e-4)  # m, rad
+SETTLED_SHIFT = 1e-3  # m; a round of pairing that moves the pose less has converged
+SETTLED_TURN = 3e-4  # rad; the same for its heading
 FACING = 0.5  # cosine; a surface at least this square to a direction fixes the position along it
 SUPPORT_SHARE = 0.005  # of a scan's points that must face a direction, or it is degenerate
 
@@ -80,9 +81,8 @@ def _linearise(
             continue
         own_x = cos * surfels[index, 2] - sin * surfels[index, 3]
         own_y = sin * surfels[index, 2] + cos * surfels[index, 3]
-        if (own_x * probe_x + own_y * probe_y) * (
-            normal_x * probe_x + normal_y * probe_y
-        ) > FACING**2:
+        facing = (own_x * probe_x + own_y * probe_y) * (normal_x * probe_x + normal_y * probe_y)
+        if facing > FACING**2:
             support += fit * (POST_HOLD if post else 1.0)
         weight = (width**2 / POINT_SIGMA / (width**2 + squared)) ** 2  # Geman-McClure
         if post:
@@ -156,13 +156,11 @@ def _descend(
         _solve(system)
         for i in range(3):
             pose[i] -= system[i, 3]
-        if (
-            math.hypot(system[0, 3], system[1, 3]) < SETTLED[0] / 4
-            and abs(system[2, 3]) < SETTLED[1] / 4
-        ):
+        shift, turn = math.hypot(system[0, 3], system[1, 3]), abs(system[2, 3])
+        if shift < SETTLED_SHIFT / 4 and turn < SETTLED_TURN / 4:
             break
     moved = math.hypot(pose[0] - start_x, pose[1] - start_y)
-    at_rest = moved < SETTLED[0] and abs(pose[2] - start_yaw) < SETTLED[1]
+    at_rest = moved < SETTLED_SHIFT and abs(pose[2] - start_yaw) < SETTLED_TURN
     return score, weakest, support, at_rest
 
 
@@ -202,11 +200,4 @@ def match_scan(
         if at_rest and width == KERNEL_WIDTHS[-1]:
             break
     x, y, yaw = pose.tolist()
-    return Match(
-        Pose(x, y, wrap(yaw)),
-        score,
-        laser[:, :3],
-        weakest,
-        support,
-        support < needed,
-    )
+    return Match(Pose(x, y, wrap(yaw)), score, laser[:, :3], weakest, support, support < needed)

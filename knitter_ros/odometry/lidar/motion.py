@@ -104,11 +104,8 @@ class MotionModel:
             steps.insert(0, inertial.step(yaw))
             information = LOOSE_PRIOR.copy()
             information[:2, :2] += inertial.information
-            source = (
-                PredictionSource.ACCELEROMETER
-                if aids.walking_speed is None
-                else PredictionSource.STEPS
-            )
+            paced = aids.walking_speed is not None
+            source = PredictionSource.STEPS if paced else PredictionSource.ACCELEROMETER
         if aids.wheel_step is not None and self.wheels_trusted:
             steps.insert(0, aids.wheel_step)
             information, source = LOOSE_PRIOR, PredictionSource.WHEELS

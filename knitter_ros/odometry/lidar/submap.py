@@ -44,10 +44,8 @@ def _nearest(
             row = heads[_bucket(column, line)]
             while row >= 0:
                 squared = (rows[row, 0] - x) ** 2 + (rows[row, 1] - y) ** 2
-                if (
-                    squared < best_squared
-                    and rows[row, 2] * normal_x + rows[row, 3] * normal_y > min_cosine
-                ):
+                near = squared < best_squared
+                if near and rows[row, 2] * normal_x + rows[row, 3] * normal_y > min_cosine:
                     best, best_squared = row, squared
                 row = links[row]
     return best
@@ -99,13 +97,7 @@ def _insert(
 
 
 @kernel("i8[::1](f8[:, ::1], i4[::1], i4[::1], f8[:, ::1], f8[::1])")
-def _pair(
-    rows: Array,
-    heads: Array,
-    links: Array,
-    surfels: Array,
-    pose: Array,
-) -> Array:
+def _pair(rows: Array, heads: Array, links: Array, surfels: Array, pose: Array) -> Array:
     pose_x, pose_y, cos, sin = pose[0], pose[1], math.cos(pose[2]), math.sin(pose[2])
     partners = np.empty(len(surfels), np.int64)
     for index in range(len(surfels)):

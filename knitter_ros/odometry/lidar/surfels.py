@@ -25,10 +25,8 @@ def _thin(hits: Array, origin_x: float, origin_y: float) -> Array:
         distance = math.sqrt(ray_x * ray_x + ray_y * ray_y)
         while last < len(hits):
             dx, dy = hits[last, 0] - hits[first, 0], hits[last, 1] - hits[first, 1]
-            if (
-                abs(dx * ray_y - dy * ray_x) > SPACING * distance
-                or dx * dx + dy * dy > LONGEST_RUN**2
-            ):
+            aside = abs(dx * ray_y - dy * ray_x) > SPACING * distance
+            if aside or dx * dx + dy * dy > LONGEST_RUN**2:
                 break
             x, y, last = x + hits[last, 0], y + hits[last, 1], last + 1
         thinned[count, 0], thinned[count, 1] = x / (last - first), y / (last - first)

@@ -19,11 +19,8 @@ class SweepOrder:
         self._trials = 0
 
     def is_reversed(self, turn: float, score_if_reversed: Callable[[bool], float]) -> bool:
-        if (
-            abs(turn) > TELLING_TURN
-            and abs(self._evidence) < DECISIVE
-            and self._trials < MOST_TRIALS
-        ):
+        undecided = abs(self._evidence) < DECISIVE and self._trials < MOST_TRIALS
+        if undecided and abs(turn) > TELLING_TURN:
             self._evidence += score_if_reversed(True) - score_if_reversed(False)
             self._trials += 1
             if self._evidence >= DECISIVE:

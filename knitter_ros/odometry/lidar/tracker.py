@@ -18,7 +18,8 @@ from knitter_ros.odometry.lidar.motion import LOOSE_PRIOR, Prediction, Predictio
 from knitter_ros.odometry.lidar.search import Search, Window
 from knitter_ros.odometry.lidar.submap import Submap
 
-KEYFRAME_STEP = (0.3, math.radians(15))  # m, rad
+KEYFRAME_STEP = 0.3  # m moved that make a keyframe
+KEYFRAME_TURN = math.radians(15)  # turned that make one
 NEW_VIEW = 0.6  # a score below this makes a keyframe after a tenth of that step
 MEMORY = 40  # keyframes for which an unseen surface stays in the submap
 FEWEST_SURFELS = 8
@@ -33,11 +34,12 @@ LOST = 0.2  # score
 SEARCH_SPEED, SEARCH_RATE = 2.0, math.radians(300)  # m/s and rad/s that a search allows for
 SLIDES = (0.15, 0.3, 0.5)  # m
 WALKING_SPEED = 1.2  # m/s
-SEARCH_LIMITS = (3.0, math.radians(80))
+WIDEST_SEARCH = 3.0  # m either way, however long the gap between sweeps
+WIDEST_SEARCH_TURN = math.radians(80)  # the same for the heading
 
 
 class Tracked(NamedTuple):
-    """One sweep's pose; `covariance` is as in `records.Odometry`, `information` as in `Match`."""
+    """One sweep's pose; `covariance` is as in `Odometry`, `information` as in `Match`."""
 
     pose: Pose
     covariance: Array
@@ -82,7 +84,7 @@ class ScanTracker:
         covariance = self._covariance + covariance_of(match.information, floor)
         share = 0.1 if match.score < NEW_VIEW else 1.0
         moved = self._keyframe_pose.between(self.pose)
-        keyframe = moved.exceeds(share * KEYFRAME_STEP[0], share * KEYFRAME_STEP[1])
+        keyframe = moved.exceeds(share * KEYFRAME_STEP, share * KEYFRAME_TURN)
         if keyframe:
             self._covariance = covariance
             self._add_keyframe(surfels)
@@ -101,11 +103,9 @@ class ScanTracker:
                 other = match_scan(self._submap, surfels, guess, LOOSE_PRIOR)
                 best = other if other.score > best.score + SECOND_GUESS_MARGIN else best
         if best.score < SUSPECT * self._usual_score or best.score < LOST:
-            window = Window(
-                guesses[0],
-                min(0.2 + SEARCH_SPEED * prediction.duration, SEARCH_LIMITS[0]),
-                min(0.2 + SEARCH_RATE * prediction.duration, SEARCH_LIMITS[1]),
-            )
+            distance = min(0.2 + SEARCH_SPEED * prediction.duration, WIDEST_SEARCH)
+            turn = min(0.2 + SEARCH_RATE * prediction.duration, WIDEST_SEARCH_TURN)
+            window = Window(guesses[0], distance, turn)
             search = Search(self._submap.surfels[:, :2], surfels[:, :2], window)
             found = search.best(max(0.8 * best.score, LOST))
             if found and best.pose.between(found.pose).exceeds(*DISTINCT):
@@ -143,7 +143,7 @@ class ScanTracker:
 
     def _coast(self, surfels: Array | None, guess: Pose, prediction: Prediction) -> Tracked:
         """Take the prediction for a sweep that cannot be matched, and map on from there."""
-        lost = self._keyframes > 0
+        lost, keyframe = self._keyframes > 0, surfels is not None
         if lost:
             step = self.pose.between(guess)
             sigma = 0.5 * step.length + 0.2 * min(prediction.duration, 10.0)
@@ -152,9 +152,7 @@ class ScanTracker:
             self.pose = guess
         if surfels is not None:
             self._add_keyframe(surfels)
-        return Tracked(
-            self.pose, self._covariance, np.zeros((3, 3)), surfels is not None, False, lost
-        )
+        return Tracked(self.pose, self._covariance, np.zeros((3, 3)), keyframe, False, lost)
 
     def _add_keyframe(self, surfels: Array) -> None:
         self._submap.insert(surfels, self.pose)

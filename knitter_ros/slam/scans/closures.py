@@ -59,9 +59,8 @@ def match_widely(keyframes: Keyframes, earlier: int, node: int, window: Window) 
     if match.score < REFINED_SHARE * found.score or match.support < FIRM_SUPPORT:
         return None
     new_from_old = keyframes[node].odometry.pose.compose(match.pose.inverse())
-    new_in_old = keyframes.seen_through(
-        keyframes.run(earlier)[::3], match.pose.apply(cluster[:, :2])
-    )
+    placed = match.pose.apply(cluster[:, :2])
+    new_in_old = keyframes.seen_through(keyframes.run(earlier)[::3], placed)
     old_in_new = keyframes.seen_through(recent[::-2], new_from_old.apply(submap.surfels[:, :2]))
     if (new_in_old.sum() + old_in_new.sum()) / 2 > MOST_CONTRADICTED * match.score * len(cluster):
         return None

@@ -18,7 +18,9 @@ RECENT = RUN + 2 * OVERLAP + 8  # keyframes; a submap must end well before the o
 NEAR = 4.0  # m between two keyframes that see the same place
 TIGHT = 0.5  # m of relative uncertainty up to which matching needs no search
 WIDEST = 20.0  # m; half the side of a search window
-WINDOW_TURN = (math.radians(4), math.radians(2), math.radians(45))  # base, per m of sigmas, most
+LEAST_TURN = math.radians(4)  # that a search window allows either way
+TURN_PER_METRE = math.radians(2)  # more for each metre of relative uncertainty
+WIDEST_TURN = math.radians(45)  # the most that it allows, unless the walks are not yet joined
 NEARBY_EVERY, WIDE_EVERY = 2, 4  # keyframes
 NEARBY_TRIES, WIDE_TRIES = 2, 3  # submaps for one keyframe
 CLOSURE_SIGMA = 0.03  # m
@@ -72,8 +74,7 @@ class LoopCloser:
         for earlier in _from_different_passes(tight)[:NEARBY_TRIES]:
             expected = self._graph.pose(earlier).between(self._graph.pose(node))
             if closure := match_nearby(self._keyframes, earlier, node, expected):
-                self._graph.add_edge(closure.edge, robust=True)
-                self._record(closure)
+                self.restore(closure)
                 if closure.firm:
                     self._graph.poses[node] = self._implied(closure, node)
         if node % WIDE_EVERY == 0:
@@ -84,7 +85,7 @@ class LoopCloser:
                     break
 
     def restore(self, closure: Closure) -> None:
-        """Add a closure that an earlier run found."""
+        """Add a closure that needs no confirming: a nearby one, or one from an earlier run."""
         self._graph.add_edge(closure.edge, robust=True)
         self._record(closure)
 
@@ -161,5 +162,5 @@ def _from_different_passes(nodes: list[int]) -> list[int]:
 def _window(expected: Pose, sigma: float) -> Window:
     if math.isinf(sigma):
         return Window(Pose(), 1.5 * NEAR, math.pi)
-    base, per_metre, most = WINDOW_TURN
-    return Window(expected, min(sigma, WIDEST), min(base + per_metre * sigma, most))
+    turn = min(LEAST_TURN + TURN_PER_METRE * sigma, WIDEST_TURN)
+    return Window(expected, min(sigma, WIDEST), turn)
