@@ -35,14 +35,8 @@ PERSON_HEIGHTS = (1.55, 1.95)  # m
 class BackpackWalk:
     """`base` is the true motion of `base_link`. The records can be read once."""
 
-    def __init__(
-        self,
-        building: Building,
-        duration: float,
-        random: np.random.Generator,
-    ) -> None:
-        self._building = building
-        self._random = random
+    def __init__(self, building: Building, duration: float, random: np.random.Generator) -> None:
+        self._building, self._random = building, random
         route = walk(tour(building, random, VISIT_SHARE), duration, random)
         self.base = carried(route, BACKPACK, random)
         self._people = np.stack([self._passer_by(duration) for _ in range(PASSERS_BY)], axis=1)
@@ -54,11 +48,9 @@ class BackpackWalk:
     def timed_records(self) -> Iterator[tuple[float, SensorRecord]]:
         """Records as a recorder would get them: a scan arrives when its sweep is over."""
         imu_random, laser_random = self._random.spawn(2)
-        imu = imu_samples(self._sensor("imu"), "imu", START, imu_random)
+        imu = imu_samples(self._sensor("imu"), "imu", imu_random)
         scene = Scene(self._building)
-        scans = laser_scans(
-            scene, self._sensor("laser"), self._people, "laser", START, laser_random
-        )
+        scans = laser_scans(scene, self._sensor("laser"), self._people, "laser", laser_random)
         streams: list[Iterator[tuple[float, SensorRecord]]] = [
             ((sample.stamp, sample) for sample in imu),
             ((scan.stamp + PERIOD_TICKS * TICK, scan) for scan in scans),

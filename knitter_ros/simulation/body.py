@@ -1,12 +1,15 @@
 """The motion of something carried by a walker."""
 
+import heapq
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from knitter_ros.model.geometry import Array
+from knitter_ros.model.sensors import SensorRecord
 from knitter_ros.simulation.walker import TICK, Walk, smooth_noise
 
 START = 1_700_000_000.0  # s; the clock at the start of every simulated walk
@@ -50,20 +53,19 @@ def carried(walk: Walk, carriage: Carriage, random: np.random.Generator) -> Moti
     step, stride = math.tau * walk.phase, math.pi * walk.phase
     rhythm = np.column_stack([np.sin(stride), np.sin(step + 0.6), np.sin(stride + 1.1)])
     drift = np.column_stack([smooth_noise(len(step), 4.0 / TICK, random) for _ in range(3)])
-    vigour = walk.vigour[:, None]
-    angles = np.radians(
-        vigour * (rhythm * carriage.swing + carriage.lean) + drift * carriage.wander
-    )
+    rocking = walk.vigour[:, None] * (rhythm * carriage.swing + carriage.lean)
+    angles = np.radians(rocking + drift * carriage.wander)
     angles += np.radians(carriage.tilt)
     angles[:, 2] += walk.headings
-    offset = walk.vigour * (
-        carriage.surge * np.cos(step) + 1j * carriage.side_sway * np.sin(stride)
-    )
+    sway = carriage.surge * np.cos(step) + 1j * carriage.side_sway * np.sin(stride)
+    offset = walk.vigour * sway
     offset = offset * np.exp(1j * walk.headings)
-    height = carriage.height + walk.vigour * carriage.bounce * (
-        np.sin(step) + 0.06 * np.sin(2 * step)
-    )
-    positions = np.column_stack(
-        [walk.positions + np.column_stack([offset.real, offset.imag]), height]
-    )
+    bounce = walk.vigour * carriage.bounce * (np.sin(step) + 0.06 * np.sin(2 * step))
+    places = walk.positions + np.column_stack([offset.real, offset.imag])
+    positions = np.column_stack([places, carriage.height + bounce])
     return Motion(walk.times, positions, Rotation.from_euler("xyz", angles))
+
+
+def in_order(*streams: Iterator[SensorRecord]) -> Iterator[tuple[float, SensorRecord]]:
+    """The records of all `streams`, each arriving at its own stamp."""
+    return ((each.stamp, each) for each in heapq.merge(*streams, key=lambda each: each.stamp))

@@ -46,19 +46,14 @@ def make_building(name: str, random: np.random.Generator) -> Building:
 
 
 def furnish(layout: Layout, random: np.random.Generator) -> Building:
-    lines = [LineString([each.start, each.end]) for each in layout.corridors]
-    strips = [
-        line.buffer(each.width / 2, cap_style="square")
-        for line, each in zip(lines, layout.corridors, strict=True)
-    ]
-    hallways = shapely.union_all(strips + layout.lobbies)
+    hallways = shapely.union_all([each.outline for each in layout.corridors] + layout.lobbies)
     rooms = _rooms(layout, hallways, random)
     spaces = [room.outline for room in rooms if room.is_open]
     for room in rooms:
         depth = WALL + 0.01 if room.is_open else DOOR_RECESS
         spaces.append(rectangle(room.door, room.inward, layout.door_width, -0.01, depth))
     free = shapely.union_all([hallways, *spaces])
-    free = free.difference(_pillars(layout, shapely.union_all(lines))).simplify(1e-6)
+    free = free.difference(_pillars(layout)).simplify(1e-6)
     faces = [_faces(free, layout.ceiling)]
     for room in rooms:
         if room.is_open:
@@ -89,9 +84,8 @@ def _rooms(layout: Layout, hallways: Polygon, random: np.random.Generator) -> li
                 if not site.contains(outline) or min(outline.distance(taken)) < 0.99 * WALL:
                     position += 1.0
                     continue
-                door = middle + along * random.uniform(-1, 1) * (
-                    (width - layout.door_width) / 2 - WAY
-                )
+                play = (width - layout.door_width) / 2 - WAY
+                door = middle + along * random.uniform(-1, 1) * play
                 is_open = bool(random.random() < layout.open_share)
                 name = f"R{len(rooms) + 101}"
                 rooms.append(Room(name, outline, corridor, door, inward, depth, is_open))
@@ -99,8 +93,8 @@ def _rooms(layout: Layout, hallways: Polygon, random: np.random.Generator) -> li
     return rooms
 
 
-def _pillars(layout: Layout, ways: LineString) -> Polygon:
-    pillars = []
+def _pillars(layout: Layout) -> Polygon:
+    ways, pillars = shapely.union_all([each.line for each in layout.corridors]), []
     for lobby in layout.lobbies:
         west, south, east, north = lobby.bounds
         for x in np.arange(west + PILLAR_SPACING / 2, east - 1, PILLAR_SPACING):
@@ -127,6 +121,6 @@ def _faces(shape: Polygon, height: float) -> Array:
     return np.column_stack([ends, np.full(len(ends), height)])
 
 
-def wall_faces(area: Polygon) -> Array:
+def wall_faces(area: Polygon | list[Polygon]) -> Array:
     """Rows of (x, y, x, y) around `area`, each with the area on its left."""
     return np.concatenate([_faces(orient(part), 0.0)[:, :4] for part in shapely.get_parts(area)])

@@ -29,25 +29,24 @@ QUALITY = 88
 class Camera:
     """`intrinsics` and `distortion` are the true ones; `info` gives what a calibration found."""
 
-    def __init__(self, random: np.random.Generator, size: tuple[int, int] = SIZE) -> None:
-        self._size = size
-        focal = size[0] / 2 / math.tan(math.radians(random.uniform(*FIELD_OF_VIEW)) / 2)
-        centre = random.normal(np.subtract(size, 1) / 2, OFF_CENTRE * size[0] / SIZE[0])
+    def __init__(self, random: np.random.Generator) -> None:
+        focal = SIZE[0] / 2 / math.tan(math.radians(random.uniform(*FIELD_OF_VIEW)) / 2)
+        centre = random.normal(np.subtract(SIZE, 1) / 2, OFF_CENTRE)
         self.intrinsics = np.array([focal, focal, *centre])
         self.distortion = np.array([*(random.uniform(*span) for span in RADIAL), 0.0, 0.0, 0.0])
         self._stated = (
             focal * random.normal(1, FOCAL_ERROR),
-            random.normal(centre, CENTRE_ERROR * size[0] / SIZE[0]),
+            random.normal(centre, CENTRE_ERROR),
             random.normal(self.distortion[:2], RADIAL_ERROR),
         )
         self._rays = self._pixel_rays()
         self._falloff = np.repeat(self._rays[..., 2:] ** VIGNETTING, 3, axis=2)
 
-    def info(self, stamp: float, frame: str = FRAME) -> CameraInfo:
+    def info(self, stamp: float) -> CameraInfo:
         focal, centre, radial = self._stated
         intrinsics = (focal, focal, float(centre[0]), float(centre[1]))
         distortion = (*radial.tolist(), 0.0, 0.0, 0.0)
-        return CameraInfo(stamp, frame, *self._size, intrinsics, distortion=distortion)
+        return CameraInfo(stamp, FRAME, *SIZE, intrinsics, distortion=distortion)
 
     def shoot(
         self,
@@ -77,7 +76,7 @@ class Camera:
         return np.array([-rates[1], rates[0]]) * float(self.intrinsics[0] * SHUTTER)
 
     def _pixel_rays(self) -> Array:
-        rows, columns = np.indices(self._size[::-1])
+        rows, columns = np.indices(SIZE[::-1])
         seen = (columns + 1j * rows - complex(*self.intrinsics[2:])) / self.intrinsics[0]
         radii = np.linspace(0, 1.2 * abs(seen).max(), 500)
         stretch = 1 + self.distortion[0] * radii**2 + self.distortion[1] * radii**4

@@ -12,6 +12,7 @@ from knitter_ros.model.geometry import Array
 from knitter_ros.simulation import pictures
 from knitter_ros.simulation.building import DOOR_RECESS, WALL, Building, Room, rectangle, wall_faces
 from knitter_ros.simulation.landmarks import TrueLandmark, choose_landmarks
+from knitter_ros.simulation.layouts import Layout
 from knitter_ros.simulation.pictures import Colour
 
 DOOR_HEIGHT, SHOP_DOOR_HEIGHT, FRAME_WIDTH = 2.05, 2.7, 0.07  # m
@@ -101,14 +102,9 @@ def decorate(building: Building, random: np.random.Generator) -> Decor:
             fixtures += _doorway(room, layout.door_width, leaf, pictures.shaded(wood, 0.7))
     walls = wall_faces(building.free)
     hangings = _stains(walls, random) + fixtures + _notices(building, walls, fixtures, random)
-    lintels = [
-        _lintel(room, layout.door_width, door_height, layout.ceiling) for room in building.rooms
-    ]
+    lintels = [_lintel(room, layout, door_height) for room in building.rooms]
     pieces = building.faces[building.faces[:, 4] < layout.ceiling].reshape(-1, 4, 5)
-    furniture = [
-        Block(Polygon(piece[:, :2]), 0.0, piece[0, 4], _furniture_colour(random))
-        for piece in pieces
-    ]
+    furniture = [_piece(Polygon(piece[:, :2]), piece[0, 4], random) for piece in pieces]
     clutter = _clutter(building, walls, landmarks, random)
     return Decor(landmarks, flooring, coverings, hangings, lintels, furniture, clutter)
 
@@ -117,11 +113,11 @@ def _sideways(out: Array) -> Array:
     return np.array([-out[1], out[0]])
 
 
-def _lintel(room: Room, width: float, bottom: float, top: float) -> Block:
+def _lintel(room: Room, layout: Layout, bottom: float) -> Block:
     inset = 1e-6  # m; keeps its hidden faces in front of the walls that they touch
     depth = WALL if room.is_open else DOOR_RECESS
-    outline = rectangle(room.door, room.inward, width - inset, 0.0, depth - inset)
-    return Block(outline, bottom, top, (255, 255, 255))
+    outline = rectangle(room.door, room.inward, layout.door_width - inset, 0.0, depth - inset)
+    return Block(outline, bottom, layout.ceiling, (255, 255, 255))
 
 
 def _doorway(room: Room, width: float, leaf: Array, trim: Colour) -> list[Hanging]:
@@ -147,9 +143,8 @@ def _shop_front(room: Room, door_width: float, random: np.random.Generator) -> l
     first, last = spread.min() + 0.15, spread.max() - 0.15
     middle, width = room.door + side * (first + last) / 2, last - first
     colour, font = pictures.any_colour(random), int(random.choice(pictures.FONTS))
-    name = pictures.sign(
-        width, 0.8, pictures.words(random, int(random.integers(1, 3))), colour, font
-    )
+    text = pictures.words(random, int(random.integers(1, 3)))
+    name = pictures.sign(width, 0.8, text, colour, font)
     cladding = pictures.plain(pictures.shaded(colour, 0.6))
     hangings = [
         Hanging(cladding, middle, out, width, 0.0, SHOP_DOOR_HEIGHT + 0.1),
@@ -217,35 +212,32 @@ def _notices(
                 height, level = 2.2, 1.25
                 picture = pictures.display(width, height, pictures.PAPER, random)
             elif width < 0.4:
-                height = width * random.uniform(0.4, 0.8)
-                picture = pictures.sign(
-                    width, height, pictures.words(random, 1), pictures.any_colour(random)
-                )
+                height, text = width * random.uniform(0.4, 0.8), pictures.words(random, 1)
+                picture = pictures.sign(width, height, text, pictures.any_colour(random))
             else:
                 height = width * 1.4 if width < 0.9 else 0.9
                 paint = pictures.poster if width < 0.9 else pictures.notice_board
                 picture = paint(width, height, random)
-            notices.append(
-                Hanging(picture, foot, out, width, level - height / 2, level + height / 2)
-            )
+            bottom, top = level - height / 2, level + height / 2
+            notices.append(Hanging(picture, foot, out, width, bottom, top))
     return notices
 
 
-def _furniture_colour(random: np.random.Generator) -> Colour:
+def _piece(outline: Polygon, height: float, random: np.random.Generator) -> Block:
+    """A piece of furniture, in any of the usual colours."""
     tones = ((200, 200, 198), (120, 160, 195), (95, 92, 90), (80, 108, 145), (150, 115, 85))
-    return pictures.shaded(tones[random.integers(len(tones))], random.uniform(0.8, 1.15))
+    colour = pictures.shaded(tones[random.integers(len(tones))], random.uniform(0.8, 1.15))
+    return Block(outline, 0.0, height, colour)
 
 
 def _clutter(
     building: Building, walls: Array, landmarks: list[TrueLandmark], random: np.random.Generator
 ) -> list[Block]:
     """Bins, cabinets, benches, boxes and lockers along the hallways' walls."""
-    kept_free = [rectangle(each.foot, each.out, 2.5, 0.0, 1.0) for each in landmarks]
-    kept_free += [
-        rectangle(each.foot, each.out, 2 * STANDING_ROOM, 0.6, each.corridor.width)
-        for each in landmarks
-    ]
-    kept_free += [shapely.Point(room.door).buffer(0.9) for room in building.rooms]
+    kept_free = [shapely.Point(room.door).buffer(0.9) for room in building.rooms]
+    for each in landmarks:
+        stances = rectangle(each.foot, each.out, 2 * STANDING_ROOM, 0.6, each.corridor.width)
+        kept_free += [rectangle(each.foot, each.out, 2.5, 0.0, 1.0), stances]
     ways = shapely.STRtree(kept_free)
     widest = max(width for width, _, _ in CLUTTER)
     blocks = []
@@ -254,5 +246,5 @@ def _clutter(
             width, depth, height = CLUTTER[random.integers(len(CLUTTER))]
             outline = rectangle(foot, out, width, 0.02, depth)
             if building.hallways.contains(outline) and not ways.query(outline, "intersects").size:
-                blocks.append(Block(outline, 0.0, height, _furniture_colour(random)))
+                blocks.append(_piece(outline, height, random))
     return blocks

@@ -1,6 +1,5 @@
 """A backpack's further sensors: WiFi, a camera that looks ahead, and a scanner across the way."""
 
-import heapq
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from knitter_ros.model.sensors import Mounting, Photo, SensorRecord, TiltedScan
 from knitter_ros.simulation import camera
-from knitter_ros.simulation.body import START, Motion
+from knitter_ros.simulation.body import START, Motion, in_order
 from knitter_ros.simulation.building import Building
 from knitter_ros.simulation.decor import decorate
 from knitter_ros.simulation.photographer import LEVEL_FROM_OPTICAL
@@ -39,13 +38,12 @@ def extra_records(
     radio, laser, lens = generator(seed, Purpose.EXTRAS).spawn(3)
     lens_motion, tilted = (base.mounted(np.array(place), turn) for place, turn in PLACES.values())
     nobody = np.empty((len(base.times), 0, 3))
-    scans = laser_scans(Scene(building), tilted, nobody, "tilted", START, laser, KEPT_SCANS)
-    streams: list[Iterator[SensorRecord]] = [
-        wifi_scans(building, base, "base_link", START, siting, radio),
+    scans = laser_scans(Scene(building), tilted, nobody, "tilted", laser, KEPT_SCANS)
+    return in_order(
+        wifi_scans(building, base, "base_link", siting, radio),
         (TiltedScan(each.stamp, each.frame, each) for each in scans),
         _photos(building, lens_motion, seed, lens),
-    ]
-    return ((each.stamp, each) for each in heapq.merge(*streams, key=lambda each: each.stamp))
+    )
 
 
 def _photos(
@@ -58,9 +56,6 @@ def _photos(
     for tick in range(every, len(motion.times) - 1, every):
         stamp, turns = START + float(motion.times[tick]), motion.rotations[tick - 1 : tick + 2]
         rates = (turns[0].inv() * turns[2]).as_rotvec() / (2 * TICK) * SHUTTER_SHARE
+        jpeg = lens.shoot(scenery, motion.positions[tick], turns[1], random, rates)
         yield lens.info(stamp)
-        yield Photo(
-            stamp,
-            camera.FRAME,
-            lens.shoot(scenery, motion.positions[tick], turns[1], random, rates),
-        )
+        yield Photo(stamp, camera.FRAME, jpeg)

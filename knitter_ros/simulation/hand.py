@@ -39,9 +39,8 @@ class Hand:
 
     def photograph(self, stop: Stop, arrival: float) -> list[int]:
         """Raise, aim, shake and lower. Returns the tick of each shot."""
-        raising, lowering = (
-            (arrival + start, arrival + end) for start, end in (stop.raising, stop.lowering)
-        )
+        raising = arrival + stop.raising[0], arrival + stop.raising[1]
+        lowering = arrival + stop.lowering[0], arrival + stop.lowering[1]
         ticks, weights = self._window(raising, lowering)
         turns, shifts = self._tremor(weights)
         shot_ticks, reach = [], self._random.uniform(*REACH)
@@ -54,9 +53,8 @@ class Hand:
             aimed = shot.aim(place, stop.landmark) * PHONE_FROM_OPTICAL.inv()
             turn = (Rotation.from_quat(self._quaternions[tick]).inv() * aimed).as_rotvec()
             moved, shares = self._window(raising, lowering)
-            self._move(
-                moved, np.outer(shares, turn), np.outer(shares, place - self._positions[tick])
-            )
+            shift = place - self._positions[tick]
+            self._move(moved, np.outer(shares, turn), np.outer(shares, shift))
             since = self._times[ticks] - self._times[tick]
             pulse = since * np.exp(-((since / JERK_TIME) ** 2) / 2) * weights
             turns += np.outer(pulse, PHONE_FROM_OPTICAL.apply(shot.jerk))

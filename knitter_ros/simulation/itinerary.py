@@ -152,9 +152,8 @@ class Planner:
             shots.append((shots[0][0] + random.uniform(*CHECKING), photographer.shot(steady=True)))
         sinking = shots[-1][0] + random.uniform(*HOLDING)
         lowered = sinking + random.uniform(*LOWERING)
-        plan.stops.append(
-            Stop(len(plan.waypoints), landmark, (start, raised), shots, (sinking, lowered))
-        )
+        stop = Stop(len(plan.waypoints), landmark, (start, raised), shots, (sinking, lowered))
+        plan.stops.append(stop)
         if moving:
             plan.waypoints.append(Waypoint(at.position))
             return

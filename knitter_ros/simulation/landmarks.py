@@ -110,10 +110,8 @@ def _lobby_posters(building: Building, random: np.random.Generator) -> list[True
     posters: list[TrueLandmark] = []
     for lobby in building.layout.lobbies:
         west, south, east, north = lobby.bounds
-        corridor = min(
-            building.layout.corridors,
-            key=lambda each: lobby.centroid.distance(shapely.LineString([each.start, each.end])),
-        )
+        ways = building.layout.corridors
+        corridor = ways[lobby.centroid.distance([each.line for each in ways]).argmin()]
         sides = random.permutation([(west, 1.0), (east, -1.0)])
         for (x, facing), share in zip(sides[[0, 1, 0]], (0.28, 0.5, 0.72), strict=True):
             foot = np.array([x, south + (north - south) * (share + random.uniform(-0.03, 0.03))])

@@ -2,11 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from shapely import Polygon, box
+from shapely import LineString, Polygon, box
 
 from knitter_ros.model.geometry import Array
 
@@ -30,6 +29,14 @@ class Corridor:
     def along(self) -> Array:
         """The unit vector from `start` to `end`."""
         return np.subtract(self.end, self.start) / self.length
+
+    @property
+    def line(self) -> LineString:
+        return LineString([self.start, self.end])
+
+    @property
+    def outline(self) -> Polygon:
+        return self.line.buffer(self.width / 2, cap_style="square")
 
     def abreast(self, point: Array) -> Array:
         """The nearest point to `point` on the middle line."""
@@ -94,23 +101,8 @@ def mall(random: np.random.Generator) -> Layout:
     corridors.append(Corridor((xs[2], south), (134, south + reach * math.tan(slant)), width))
     half = random.uniform(12, 16)
     lobby = box(xs[1] - half, south, xs[1] + half, north)
-    return Layout(
-        (140, 50),
-        4.2,
-        corridors,
-        (6.0, 12.0),
-        (6.0, 7.2),
-        2.4,
-        0.7,
-        [lobby],
-        18,
-        "stone",
-        shops=True,
-    )
+    rooms = (6.0, 12.0), (6.0, 7.2), 2.4, 0.7  # widths, depths, door width, open share
+    return Layout((140, 50), 4.2, corridors, *rooms, [lobby], 18, "stone", shops=True)
 
 
-LAYOUTS: dict[str, Callable[[np.random.Generator], Layout]] = {
-    "office": office,
-    "lab": lab,
-    "mall": mall,
-}
+LAYOUTS = {"office": office, "lab": lab, "mall": mall}

@@ -51,8 +51,7 @@ def floor_fields(building: Building, lamps: Array, random: np.random.Generator) 
     striped = np.zeros(glow.shape, np.uint8)
     for corridor in building.layout.corridors:
         if random.random() < STRIPED_SHARE:
-            line = shapely.LineString([corridor.start, corridor.end])
-            strip = shapely.get_coordinates(line.buffer(corridor.width / 2, cap_style="square"))
+            strip = shapely.get_coordinates(corridor.outline)
             cv2.fillPoly(striped, [np.rint(strip / CELL).astype(np.int32)], (1,))
     layers = [light, cleanness, _from_walls(building, glow.shape), striped]
     return np.stack(layers, axis=-1).astype(np.float32)

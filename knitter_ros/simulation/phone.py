@@ -1,12 +1,11 @@
 """A survey walk with a phone held out in front."""
 
-import heapq
 from collections.abc import Iterator
 
 import numpy as np
 
 from knitter_ros.model.sensors import Mark, Mounting, SensorRecord
-from knitter_ros.simulation.body import START, Carriage, Motion, carried
+from knitter_ros.simulation.body import START, Carriage, Motion, carried, in_order
 from knitter_ros.simulation.building import Building
 from knitter_ros.simulation.imu import imu_samples
 from knitter_ros.simulation.magnetism import magnetic_readings
@@ -14,6 +13,7 @@ from knitter_ros.simulation.walker import VISIT_SHARE, tour, walk
 from knitter_ros.simulation.wifi import wifi_scans
 
 FRAME = "phone"
+MOUNTING = Mounting(START, FRAME, "base_link", (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0))
 IN_HAND = Carriage(
     height=1.2,
     bounce=0.02,
@@ -24,7 +24,7 @@ IN_HAND = Carriage(
     wander=(3.0, 4.0, 2.5),
     tilt=(0.0, -30.0, 0.0),
 )
-IMU_TICKS, MAGNETOMETER_TICKS = 2, 4  # 100 Hz and 50 Hz
+IMU_TICKS = 2  # 100 Hz
 MARK_ERROR = 0.2  # m; the walker marks the start on the plan
 
 
@@ -33,18 +33,14 @@ class PhoneWalk:
 
     def __init__(self, building: Building, duration: float, random: np.random.Generator) -> None:
         self._building, self._random = building, random
-        self.base = carried(
-            walk(tour(building, random, VISIT_SHARE), duration, random), IN_HAND, random
-        )
-        self.mountings = [
-            Mounting(START, FRAME, "base_link", (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0))
-        ]
+        route = walk(tour(building, random, VISIT_SHARE), duration, random)
+        self.base = carried(route, IN_HAND, random)
+        self.mountings = [MOUNTING]
 
     def timed_records(self) -> Iterator[tuple[float, SensorRecord]]:
         sensors = phone_streams(self._building, self.base, *self._random.spawn(5))
         x, y = self._random.normal(self.base.positions[0, :2], MARK_ERROR).tolist()
-        streams: list[Iterator[SensorRecord]] = [iter([Mark(START, "map", x, y)]), *sensors]
-        return ((each.stamp, each) for each in heapq.merge(*streams, key=lambda each: each.stamp))
+        return in_order(iter([Mark(START, "map", x, y)]), *sensors)
 
 
 def phone_streams(
@@ -58,7 +54,7 @@ def phone_streams(
 ) -> list[Iterator[SensorRecord]]:
     """`steel` and `siting` decide the building's field and access points; the rest, faults."""
     return [
-        magnetic_readings(motion, FRAME, START, MAGNETOMETER_TICKS, steel, compass),
-        imu_samples(motion, FRAME, START, inertial, IMU_TICKS),
-        wifi_scans(building, motion, FRAME, START, siting, radio),
+        magnetic_readings(motion, FRAME, steel, compass),
+        imu_samples(motion, FRAME, inertial, IMU_TICKS),
+        wifi_scans(building, motion, FRAME, siting, radio),
     ]

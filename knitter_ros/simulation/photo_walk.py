@@ -1,7 +1,6 @@
 """A walk in loops with a phone, which stops to photograph each landmark."""
 
 import dataclasses
-import heapq
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -10,14 +9,14 @@ import numpy as np
 import shapely
 
 from knitter_ros.model.geometry import Array, Pose, wrap
-from knitter_ros.model.sensors import Mounting, Photo, SensorRecord
+from knitter_ros.model.sensors import Photo, SensorRecord
 from knitter_ros.simulation import camera
-from knitter_ros.simulation.body import START, carried
+from knitter_ros.simulation.body import START, carried, in_order
 from knitter_ros.simulation.building import Building
 from knitter_ros.simulation.decor import decorate
 from knitter_ros.simulation.hand import PHONE_FROM_OPTICAL, Hand
 from knitter_ros.simulation.itinerary import SETTLING, Itinerary, Planner
-from knitter_ros.simulation.phone import FRAME, IN_HAND, phone_streams
+from knitter_ros.simulation.phone import IN_HAND, MOUNTING, phone_streams
 from knitter_ros.simulation.photographer import Photographer
 from knitter_ros.simulation.photos import level_pose
 from knitter_ros.simulation.route import closed_route
@@ -79,19 +78,15 @@ class PhotoWalk:
         self.loops = _loops(plan, arrivals)
         if careless:
             self._spoil_loops(hand, arm)
-        self._shots = [
-            (tick, stop.landmark.name, shot.exposure)
-            for stop in plan.stops
-            for tick, (_, shot) in zip(
-                hand.photograph(stop, arrivals[stop.waypoint]), stop.shots, strict=True
-            )
-        ]
+        self._shots: list[tuple[int, str, float]] = []
+        for stop in plan.stops:
+            ticks = hand.photograph(stop, arrivals[stop.waypoint])
+            for tick, (_, shot) in zip(ticks, stop.shots, strict=True):
+                self._shots.append((tick, stop.landmark.name, shot.exposure))
         self._shots.sort()
         self.base = hand.motion
         self.photos = [self._true_photo(*shot) for shot in self._shots]
-        self.mountings = [
-            Mounting(START, FRAME, "base_link", (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0))
-        ]
+        self.mountings = [MOUNTING]
 
     def track(self) -> Array:
         """Like `Motion.track`, but with the walker's heading: a raised phone's top points aside."""
@@ -104,8 +99,7 @@ class PhotoWalk:
         _, steel, _, siting, _ = np.random.default_rng(self._seed).spawn(5)
         inertial, compass, radio, sensor = generator(self._seed, Purpose.PHOTO_SENSORS).spawn(4)
         streams = phone_streams(self._building, self.base, inertial, steel, compass, siting, radio)
-        merged = heapq.merge(*streams, self._pictures(sensor), key=lambda each: each.stamp)
-        return ((each.stamp, each) for each in merged)
+        return in_order(*streams, self._pictures(sensor))
 
     def _spoil_loops(self, hand: Hand, random: np.random.Generator) -> None:
         """One or two, but fewer than half of them."""
@@ -134,23 +128,14 @@ class PhotoWalk:
     def _pictures(self, random: np.random.Generator) -> Iterator[SensorRecord]:
         path = shapely.LineString(self._walk.positions[:: round(0.1 / TICK)])
         shapely.prepare(path)
-        furniture = [
-            piece
-            for piece in self._decor.furniture
-            if not shapely.dwithin(path, piece.outline, ELBOW_ROOM)
-        ]
+        pieces = self._decor.furniture
+        furniture = [each for each in pieces if not shapely.dwithin(path, each.outline, ELBOW_ROOM)]
         decor = dataclasses.replace(self._decor, furniture=furniture)
         scenery = make_scenery(self._building, decor, generator(self._seed, Purpose.LIGHTING))
         for (tick, _, exposure), photo in zip(self._shots, self.photos, strict=True):
-            position, rotation = self.base.positions[tick], self.base.rotations[tick]
-            jpeg = self._camera.shoot(
-                scenery,
-                position,
-                rotation * PHONE_FROM_OPTICAL,
-                random,
-                self._rates(tick),
-                exposure,
-            )
+            place, rates = self.base.positions[tick], self._rates(tick)
+            rotation = self.base.rotations[tick] * PHONE_FROM_OPTICAL
+            jpeg = self._camera.shoot(scenery, place, rotation, random, rates, exposure)
             yield self._camera.info(photo.stamp)
             yield Photo(photo.stamp, camera.FRAME, jpeg)
 
@@ -165,11 +150,6 @@ def _follow(plan: Itinerary, random: np.random.Generator) -> Walk:
 
 
 def _loops(plan: Itinerary, arrivals: tuple[float, ...]) -> list[TrueLoop]:
-    return [
-        TrueLoop(
-            START + arrivals[first.waypoint] + first.raising[0] - SETTLING,
-            START + arrivals[last.waypoint] + last.lowering[1] + SETTLING,
-            False,
-        )
-        for first, last in ((plan.stops[a], plan.stops[b]) for a, b in plan.loops)
-    ]
+    starts = [START + arrivals[stop.waypoint] + stop.raising[0] - SETTLING for stop in plan.stops]
+    ends = [START + arrivals[stop.waypoint] + stop.lowering[1] + SETTLING for stop in plan.stops]
+    return [TrueLoop(starts[first], ends[last], False) for first, last in plan.loops]

@@ -39,10 +39,8 @@ def _list_faces(faces: Array, walls: int, x: float, y: float) -> Array:
     ranges, limits = np.empty((SECTORS, DEPTH + 1)), np.full(SECTORS, np.inf)
     counts = np.zeros(SECTORS, np.int32)
     for face in range(len(faces)):
-        ax = faces[face, 0] - x
-        ay = faces[face, 1] - y
-        bx = faces[face, 2] - x
-        by = faces[face, 3] - y
+        ax, ay = faces[face, 0] - x, faces[face, 1] - y
+        bx, by = faces[face, 2] - x, faces[face, 3] - y
         area = ax * by - ay * bx
         if abs(area) < 1e-12 or (area < 0 and face < walls):
             continue
@@ -229,16 +227,12 @@ def _shade_upright(
             light *= (0.94 + 0.05 * ex + 0.03 * ey) * (1 - 0.3 * (z / ceiling - 0.6) ** 2)
             light *= _corner_light(min(z, ceiling - z))
             for n in range(starts[face], starts[face + 1]):
-                if (
-                    hangings[n, 0] <= along < hangings[n, 1]
-                    and hangings[n, 2] <= z < hangings[n, 3]
-                ):
-                    height = hangings[n, 3] - hangings[n, 2]
-                    across = (hangings[n, 1] - along) / (hangings[n, 1] - hangings[n, 0])
+                start, end = hangings[n, 0], hangings[n, 1]
+                if start <= along < end and hangings[n, 2] <= z < hangings[n, 3]:
+                    height, picture = hangings[n, 3] - hangings[n, 2], int(hangings[n, 4])
+                    across = (end - along) / (end - start)
                     down, share = (hangings[n, 3] - z) / height, blur / math.sqrt(facing) / height
-                    b, g, r, cover = _sample(
-                        texels, levels, int(hangings[n, 4]), across, down, share
-                    )
+                    b, g, r, cover = _sample(texels, levels, picture, across, down, share)
                     cover *= 1 / 255
                     blue, green = blue + cover * (b - blue), green + cover * (g - green)
                     red += cover * (r - red)

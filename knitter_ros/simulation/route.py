@@ -70,9 +70,8 @@ def _circuit(corridors: list[Corridor], random: np.random.Generator) -> list[Str
         here = trail[-1].end
         if onward := next((each for each in left if here in (each.start, each.end)), None):
             left.remove(onward)
-            trail.append(
-                Stretch(onward, here, onward.end if here == onward.start else onward.start)
-            )
+            there = onward.end if here == onward.start else onward.start
+            trail.append(Stretch(onward, here, there))
         else:
             route.append(trail.pop())
     return route[::-1]

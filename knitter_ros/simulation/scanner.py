@@ -7,7 +7,7 @@ import numpy as np
 
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.sensors import LaserScan
-from knitter_ros.simulation.body import Motion
+from knitter_ros.simulation.body import START, Motion
 from knitter_ros.simulation.rays import Scene, block_by_people
 from knitter_ros.simulation.walker import TICK
 
@@ -15,7 +15,8 @@ BEAMS = 1080
 INCREMENT = math.radians(0.25)
 PERIOD_TICKS = 5  # 40 Hz
 RANGE_LIMITS = (0.1, 30.0)  # m
-NOISE = (0.012, 0.001)  # m, and m for each metre of range
+NOISE = 0.012  # m; sigma of a range
+RELATIVE_NOISE = 0.001  # m more for each metre of range
 DROPOUT_SHARE = 0.01
 GHOST_SHARE = 0.0005  # of beams that report any range at all
 MIXED_SHARE = 0.3  # of beams at an edge that report a range between its two sides
@@ -28,7 +29,6 @@ def laser_scans(
     motion: Motion,
     people: Array,
     frame: str,
-    start: float,
     random: np.random.Generator,
     every: int = 1,
 ) -> Iterator[LaserScan]:
@@ -36,6 +36,7 @@ def laser_scans(
     angles = INCREMENT * (np.arange(BEAMS) - (BEAMS - 1) / 2)
     beams = np.column_stack([np.cos(angles), np.sin(angles), np.zeros(BEAMS)])
     time_increment = PERIOD_TICKS * TICK * INCREMENT / math.tau
+    layout = float(angles[0]), float(angles[-1]), INCREMENT, time_increment
     ticks = np.arange(BEAMS) * time_increment / TICK
     # Row i spreads beam i over the two ticks on either side of its firing.
     weights = np.maximum(1 - abs(ticks[:, None] - np.arange(PERIOD_TICKS)), 0)
@@ -47,16 +48,8 @@ def laser_scans(
         ranges, _ = scene.trace(origins, directions, RANGE_LIMITS[1])
         block_by_people(ranges, origins, directions, np.ascontiguousarray(people[tick]))
         ranges[:SHOULDER_BEAMS] = ranges[-SHOULDER_BEAMS:] = SHOULDER_RANGE
-        yield LaserScan(
-            start + float(motion.times[tick]),
-            frame,
-            float(angles[0]),
-            float(angles[-1]),
-            INCREMENT,
-            time_increment,
-            *RANGE_LIMITS,
-            _with_faults(ranges, random).astype(np.float32),
-        )
+        stamp, read = START + float(motion.times[tick]), _with_faults(ranges, random)
+        yield LaserScan(stamp, frame, *layout, *RANGE_LIMITS, read.astype(np.float32))
 
 
 def _with_faults(ranges: Array, random: np.random.Generator) -> Array:
@@ -64,7 +57,7 @@ def _with_faults(ranges: Array, random: np.random.Generator) -> Array:
     luck = random.random(BEAMS)
     jumps = np.append(np.diff(finite), 0.0)
     mixed = (abs(jumps) > EDGE) & (luck > 1 - MIXED_SHARE)
-    ranges = ranges + random.standard_normal(BEAMS) * (NOISE[0] + NOISE[1] * finite)
+    ranges = ranges + random.standard_normal(BEAMS) * (NOISE + RELATIVE_NOISE * finite)
     ranges[mixed] += jumps[mixed] * random.random(mixed.sum())
     ranges[luck < DROPOUT_SHARE] = math.nan
     ghosts = luck < GHOST_SHARE

@@ -46,9 +46,8 @@ def evaluate(map_folder: Path, truth_folder: Path) -> dict[str, float]:
         )
     with _reading(truth_folder / PLAN, "simulate") as plan:
         hallways = [shape(each["geometry"]) for each in _features(plan, "hallway")]
-        rooms = {
-            each["properties"]["name"]: shape(each["geometry"]) for each in _features(plan, "room")
-        }
+        named = {each["properties"]["name"]: each for each in _features(plan, "room")}
+        rooms = {name: shape(each["geometry"]) for name, each in named.items()}
     figures = trajectory_scores(track, truth, list(rooms.values()))
     if not ((truth_folder / PHOTO_WALK).is_file() and (map_folder / PLAN).is_file()):
         return figures
@@ -57,9 +56,8 @@ def evaluate(map_folder: Path, truth_folder: Path) -> dict[str, float]:
     if not mapped:
         return figures
     with _reading(truth_folder / PHOTO_WALK, "simulate") as walk:
-        true = {
-            each["name"]: _pose(each["x"], each["y"], each["yaw"]) for each in walk["landmarks"]
-        }
+        listed = walk["landmarks"]
+        true = {each["name"]: _pose(each["x"], each["y"], each["yaw"]) for each in listed}
         photos = {float(each["stamp"]): each["landmark"] for each in walk["photos"]}
         floor = shapely.union_all(hallways + [rooms[name] for name in walk["rooms_entered"]])
         if not photos or not true.keys() >= set(photos.values()):

@@ -12,6 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 from knitter_ros.model.geometry import Array
 from knitter_ros.simulation.building import Building
 from knitter_ros.simulation.layouts import Corridor
+from knitter_ros.simulation.route import Stretch
 
 TICK = 0.005  # s between samples of a walk
 STEERING_TICKS = 4
@@ -67,18 +68,14 @@ def tour(building: Building, random: np.random.Generator, visits: float) -> Iter
         last = min(choices, key=lambda each: (each is last, walked[each], random.random()))
         walked[last] += 1
         there = last.end if here == last.start else last.start
-        yield from _along(building, last, np.array(here), np.array(there), random, visits)
+        yield from _along(building, Stretch(last, here, there), random, visits)
         here = there
 
 
 def _along(
-    building: Building,
-    corridor: Corridor,
-    start: Array,
-    end: Array,
-    random: np.random.Generator,
-    visits: float,
+    building: Building, stretch: Stretch, random: np.random.Generator, visits: float
 ) -> Iterator[Waypoint]:
+    corridor, start, end = stretch.corridor, np.array(stretch.start), np.array(stretch.end)
     length = float(np.linalg.norm(end - start))
     along = (end - start) / length
     across = np.array([-along[1], along[0]]) * WANDER * corridor.width / 2

@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 
 from knitter_ros.model.sensors import WifiReading, WifiScan
-from knitter_ros.simulation.body import Motion
-from knitter_ros.simulation.building import Building
+from knitter_ros.simulation.body import START, Motion
+from knitter_ros.simulation.building import Building, wall_faces
 from knitter_ros.simulation.walker import TICK
 
 AREA_EACH = 110.0  # m^2 of site for each access point
@@ -25,7 +25,6 @@ def wifi_scans(
     building: Building,
     motion: Motion,
     frame: str,
-    start: float,
     siting: np.random.Generator,
     random: np.random.Generator,
 ) -> Iterator[WifiScan]:
@@ -36,14 +35,7 @@ def wifi_scans(
     sites = tried[shapely.contains_xy(shapely.union_all(spaces), *tried.T)][:count]
     megahertz, power, wall_loss = np.array(BANDS)[siting.integers(len(BANDS), size=len(sites))].T
     power = power + siting.normal(0, 2.0, len(sites)) + random.normal(0, PHONE_OFFSET)
-    outlines = [
-        shapely.get_coordinates(ring)
-        for space in spaces
-        for ring in shapely.get_parts(space.boundary)
-    ]
-    faces = shapely.STRtree(
-        np.concatenate([shapely.linestrings(np.stack([c[:-1], c[1:]], 1)) for c in outlines])
-    )
+    faces = shapely.STRtree(shapely.linestrings(wall_faces(spaces).reshape(-1, 2, 2)))
     cache: dict[int, tuple[float, float]] = {}
     for end in np.arange(SWEEP, motion.times[-1], SWEEP):
         if random.random() > CACHED_SHARE:
@@ -54,19 +46,13 @@ def wifi_scans(
             distances = np.hypot(np.linalg.norm(places - sites, axis=1), ABOVE)
             levels = power - PATH_LOSS * np.log10(distances) - wall_loss * walls
             levels += random.normal(0, FADING, len(sites))
-            for heard in np.flatnonzero(
-                (levels > SENSITIVITY) & (random.random(len(sites)) > MISSED)
-            ):
+            audible = (levels > SENSITIVITY) & (random.random(len(sites)) > MISSED)
+            for heard in np.flatnonzero(audible):
                 cache[int(heard)] = float(times[heard]), float(round(levels[heard]))
-        readings = tuple(
-            WifiReading(
-                f"02:00:00:00:{n // 256:02x}:{n % 256:02x}",
-                NETWORKS[n % len(NETWORKS)],
-                level,
-                float(megahertz[n]),
-                float(end) - time,
-            )
-            for n, (time, level) in cache.items()
-            if end - time < CACHE_TIME
-        )
-        yield WifiScan(start + float(end), frame, readings)
+        readings = []
+        for n, (time, level) in cache.items():
+            if (age := float(end) - time) < CACHE_TIME:
+                bssid = f"02:00:00:00:{n // 256:02x}:{n % 256:02x}"
+                ssid = NETWORKS[n % len(NETWORKS)]
+                readings.append(WifiReading(bssid, ssid, level, float(megahertz[n]), age))
+        yield WifiScan(START + float(end), frame, tuple(readings))
