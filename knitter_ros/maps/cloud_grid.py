@@ -8,10 +8,15 @@ from knitter_ros.maps.occupancy import FREE, OCCUPIED, UNKNOWN
 from knitter_ros.model.building import OccupancyGrid
 from knitter_ros.model.geometry import Array
 
-CELL, FLOOR, CEILING, DENSE = 0.15, 0.2, 2.5, 3  # m; m above the floor; points in an occupied cell
-STRAY, WIDEST = 0.5, 600.0  # per cent of the points at each end that set no extent; m
+CELL = 0.15  # m; the side of a cell of the grid
+FLOOR = 0.2  # m from the floor, and from the ceiling, within which points are no obstacle
+CEILING = 2.5  # m above the floor, beyond which they are none either
+DENSE = 3  # points that make a cell occupied
+STRAY = 0.5  # per cent of the points at each end that set no extent
+WIDEST = 600.0  # m; a wider cloud is taken to be in other units
 FLATTER = 0.8  # share of z's extent, below which y is taken to be the vertical
-LAYER, LAYER_FACTOR = 0.1, 2.0  # m; times the usual layer's points that make it a floor or ceiling
+LAYER = 0.1  # m; the height of the layers in which points are counted
+LAYER_FACTOR = 2.0  # times the median layer's points that make one a floor or a ceiling
 SURROUNDED = 4.0  # m from any point, within which empty space is floor
 
 

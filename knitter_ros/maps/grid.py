@@ -16,7 +16,7 @@ CHUNK = 64  # cells by which the grid grows
 HIT_WEIGHT = 3  # passes that one hit outweighs; walls are thin, and beams graze them
 MARGIN = 1.5  # cells before its hit at which a beam stops clearing
 REDRAW_ARM = 10.0  # m; the range at which a changed heading is judged
-LONE = 0.15  # distance to the next hit, as a share of the range and a metre
+LONE = 0.15  # a hit is lone if the next is further off than this share of the range plus a metre
 LONE_RANGE = 5.0  # m; the range beyond which that distance stops growing
 FULL = 60_000  # count at which a cell's evidence is halved
 

@@ -4,7 +4,8 @@ import math
 
 from knitter_ros.model.geometry import Pose
 
-KEYFRAME_CELL, KEYFRAME_PASSES = 2.0, 3  # m; after these, a laser has seen all there is
+KEYFRAME_CELL = 2.0  # m; the side of a place, for keyframes
+KEYFRAME_PASSES = 3  # through a place, after which a laser has seen all there is
 
 
 class Passes:

@@ -11,7 +11,7 @@ from knitter_ros.model.building import OccupancyGrid
 from knitter_ros.model.geometry import Array
 
 FINEST = 0.2  # m; steps place nothing more exactly
-BESIDE_PATH = 1.0  # m that is taken to be free
+BESIDE_PATH = 1.0  # m on each side of a path that is taken to be free
 BETWEEN_PATHS = 2.0  # m more on each side, where two paths run close together
 
 

@@ -28,8 +28,8 @@ BACKPACK = Carriage(
 # Translation in metres, and roll, pitch and yaw in degrees. The scanner faces backwards.
 MOUNTINGS = {"laser": ((-0.15, 0.0, 0.3), (0, 0, 180)), "imu": ((-0.1, 0.05, 0.0), (0, 0, 90))}
 MOUNTING_ERROR = math.radians(0.2)  # by which a sensor sits otherwise than TF says
-PASSERS_BY = 10
-PERSON_HEIGHTS = (1.55, 1.95)  # m
+PASSERS_BY = 10  # people who walk the corridors and block beams
+PERSON_HEIGHTS = (1.55, 1.95)  # m; the range of their heights
 
 
 class BackpackWalk:

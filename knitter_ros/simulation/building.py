@@ -12,7 +12,8 @@ from knitter_ros.simulation.layouts import LAYOUTS, Corridor, Layout
 
 WALL = 0.15  # m thick
 DOOR_RECESS = 0.08  # m by which a closed door stands back from the wall
-PILLAR_SPACING, PILLAR_SIDE = 8.0, 0.6  # m
+PILLAR_SPACING = 8.0  # m between the pillars of a lobby
+PILLAR_SIDE = 0.6  # m; they are square
 FURNITURE_HEIGHTS = (0.75, 0.75, 1.2, 2.0)  # m: desks, partitions, cabinets
 WAY = 1.0  # m kept free on each side of where people walk
 

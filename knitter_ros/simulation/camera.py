@@ -12,18 +12,21 @@ from knitter_ros.simulation.renderer import render
 from knitter_ros.simulation.scenery import Scenery
 
 FRAME = "camera"
-SIZE = (800, 600)
-FIELD_OF_VIEW = (60.0, 65.0)  # degrees, across
+SIZE = (800, 600)  # pixels across and down
+FIELD_OF_VIEW = (60.0, 65.0)  # degrees across; the range from which a phone's is drawn
 RADIAL = ((0.02, 0.08), (-0.14, -0.05))  # the ranges of k1 and k2
-OFF_CENTRE = 4.0  # pixels
-# Standard deviations of the calibration: of the focal length's share, in pixels, and of k1 and k2.
-FOCAL_ERROR, CENTRE_ERROR, RADIAL_ERROR = 0.005, 2.0, 0.006
+OFF_CENTRE = 4.0  # pixels; sigma of the principal point about the middle
+FOCAL_ERROR = 0.005  # relative sigma of the calibrated focal length
+CENTRE_ERROR = 2.0  # pixels; sigma of the calibrated principal point
+RADIAL_ERROR = 0.006  # sigma of the calibrated k1 and k2
 VIGNETTING = 0.55  # the power of the cosine off the axis
-SOFTNESS = 0.6  # pixels
-SHUTTER = 1 / 33  # s
-MID_GREY, EXPOSURE_ERROR, TINT = 138.0, 0.06, 0.01  # the mean level aimed at; shares
-NOISE = 2.2  # levels
-QUALITY = 88
+SOFTNESS = 0.6  # pixels; sigma of the lens's blur
+SHUTTER = 1 / 33  # s for which a turn smears the picture
+MID_GREY = 138.0  # the mean level that the exposure aims at
+EXPOSURE_ERROR = 0.06  # relative sigma of that level
+TINT = 0.01  # relative sigma of each colour's gain
+NOISE = 2.2  # levels; sigma of a pixel at the right exposure
+QUALITY = 88  # of the JPEG, out of 100
 
 
 class Camera:

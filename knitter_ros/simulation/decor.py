@@ -15,12 +15,17 @@ from knitter_ros.simulation.landmarks import TrueLandmark, choose_landmarks
 from knitter_ros.simulation.layouts import Layout
 from knitter_ros.simulation.pictures import Colour
 
-DOOR_HEIGHT, SHOP_DOOR_HEIGHT, FRAME_WIDTH = 2.05, 2.7, 0.07  # m
+DOOR_HEIGHT = 2.05  # m, of a room's door
+SHOP_DOOR_HEIGHT = 2.7  # m, of a shop's door and windows
+FRAME_WIDTH = 0.07  # m of trim around a door
 EYE_LEVEL = 1.5  # m; the middle of what hangs on a wall
-HANGING_GAP, STAIN_GAP, CLUTTER_GAP = 2.2, 1.8, 7.0  # m of wall between two, on average
+HANGING_GAP = 2.2  # m of wall between two notices, on average
+STAIN_GAP = 1.8  # m between two stains
+CLUTTER_GAP = 7.0  # m between two pieces of clutter
+# The width, depth and height in metres of each kind of clutter.
 CLUTTER = ((0.35, 0.3, 0.6), (0.9, 0.35, 1.1), (1.6, 0.35, 0.45), (0.5, 0.35, 0.4), (0.8, 0.3, 1.9))
 STANDING_ROOM = 11.0  # m to each side of a landmark in which the opposite wall has no clutter
-PAINTS = ((212, 222, 226), (220, 220, 216), (200, 216, 224), (214, 220, 208))
+PAINTS = ((212, 222, 226), (220, 220, 216), (200, 216, 224), (214, 220, 208))  # BGR, of the walls
 SKIRTINGS = ((62, 62, 66), (58, 82, 118), (120, 118, 116), (225, 228, 228))
 DOOR_COLOURS = ((78, 122, 168), (52, 76, 118), (140, 108, 76), (150, 152, 150))
 

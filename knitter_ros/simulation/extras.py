@@ -26,7 +26,8 @@ MOUNTINGS = [
     Mounting(START, frame, "base_link", place, tuple(turn.as_quat().tolist()))
     for frame, (place, turn) in PLACES.items()
 ]
-PHOTO_PERIOD, KEPT_SCANS = 1.0, 4  # s; one in so many, for 10 Hz
+PHOTO_PERIOD = 1.0  # s between photos
+KEPT_SCANS = 4  # the tilted scanner makes one sweep in so many, for 10 Hz
 SHUTTER_SHARE = 0.2  # of a phone's exposure time; a mapping camera is set to a short one
 
 

@@ -17,7 +17,7 @@ REACH = (0.1, 0.22)  # m that the phone moves forwards as it rises
 # Seconds over which the hand shakes, and by how much: in radians and in metres.
 TREMORS = ((0.11, math.radians(0.08), 0.0003), (0.6, math.radians(0.3), 0.003))
 MOVING_TREMOR = 3.0  # times as much again while the arm moves
-JERK_TIME = 0.08  # s
+JERK_TIME = 0.08  # s; sigma of the pulse with which a hand blurs a shot
 SWIVEL_TIME = 1.5  # s in which the phone goes askew, or back
 
 

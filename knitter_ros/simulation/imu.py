@@ -14,8 +14,8 @@ GRAVITY = 9.81  # m/s^2
 GYRO = (math.radians(0.3), math.radians(0.03), 0.004)  # rad/s
 ACCELEROMETER = (0.08, 0.01, 0.04)  # m/s^2
 BIAS_TIME = 60.0  # s over which a bias drifts
-SCALE_ERROR = 0.004  # also of the coupling between axes
-STAMP_JITTER = 0.0003  # s
+SCALE_ERROR = 0.004  # relative sigma of each axis's scale, and of the coupling between axes
+STAMP_JITTER = 0.0003  # s; sigma of a stamp
 
 
 def imu_samples(

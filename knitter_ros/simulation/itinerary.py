@@ -14,16 +14,25 @@ from knitter_ros.simulation.photographer import Photographer, Shot
 from knitter_ros.simulation.route import Stretch
 from knitter_ros.simulation.walker import REACHED, WANDER, Waypoint
 
-# Ranges in seconds. A lead is by how much the arm's movement overlaps the walking.
-RAISING, AIMING, CHECKING, HOLDING = (0.8, 1.3), (0.6, 1.6), (1.5, 2.8), (0.25, 0.6)
-LOWERING, LEAD = (0.7, 1.1), (-0.3, 0.5)
-BREAK, SETTLING = (10.0, 30.0), 2.0  # s with the recorder off; s of rest at each end of a recording
+# Pairs are the ranges from which a value is drawn.
+RAISING = (0.8, 1.3)  # s in which the phone comes up
+AIMING = (0.6, 1.6)  # s from then to the shot
+CHECKING = (1.5, 2.8)  # s from a blurred shot to its retake
+HOLDING = (0.25, 0.6)  # s for which the phone stays up after the last shot
+LOWERING = (0.7, 1.1)  # s in which it goes down
+LEAD = (-0.3, 0.5)  # s by which the arm's movement overlaps the walking
+BREAK = (10.0, 30.0)  # s with the recorder off between split loops
+SETTLING = 2.0  # s of rest at each end of a recording
 BODY_TURN = (0.3, 0.8)  # share of the turn towards a landmark that the body makes
-WANDER_SPACING, ALONE = 7.0, 2.5  # m between wandering waypoints; m from one to a stop
+WANDER_SPACING = 7.0  # m between wandering waypoints
+ALONE = 2.5  # m from one of them to a stop, at least
 CROWDED = 10.0  # m; a walk starts at a landmark with no other this near, if there is one
-ENTERED_SHARE, FEWEST_ENTERED = 1 / 3, 3  # of the landmarks that are doors of open rooms
-FROM_ROOM_WALL, IN_ROOM = (0.5, 0.9), 0.75  # m; share of the usual pace
-GAIT_CHANGE, STRIDES = 0.2, (0.72, 1.22)  # a careless walker's: of waypoints; times the usual
+ENTERED_SHARE = 1 / 3  # of the landmarks that are doors of open rooms
+FEWEST_ENTERED = 3  # rooms, if there are so many
+FROM_ROOM_WALL = (0.5, 0.9)  # m at which the walker goes round a room
+IN_ROOM = 0.75  # share of the usual pace there
+GAIT_CHANGE = 0.2  # share of the waypoints at which a careless walker changes stride
+STRIDES = (0.72, 1.22)  # times the usual stride that it changes to
 
 
 class Stop(NamedTuple):

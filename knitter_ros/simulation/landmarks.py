@@ -10,8 +10,9 @@ from knitter_ros.model.geometry import Array, Pose
 from knitter_ros.simulation.building import Building, Room
 from knitter_ros.simulation.layouts import Corridor
 
-POSTER_SHARE = 0.2  # of the landmarks
-CLOSE_SHARE, CLOSE = 0.1, (3.0, 7.0)  # of the landmarks; m from another one
+POSTER_SHARE = 0.2  # of the landmarks that are posters, not doors
+CLOSE_SHARE = 0.1  # of the landmarks that are put close to another one
+CLOSE = (3.0, 7.0)  # m; how close
 EVENNESS = 0.65  # share of an even spacing along the corridors that the others keep
 DRAWS = 60  # sets of landmarks, of which the best spread is kept
 FROM_JUNCTION = 3.8  # m, which leaves room to stand before a landmark from either side

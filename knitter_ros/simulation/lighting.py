@@ -9,10 +9,12 @@ from knitter_ros.simulation.building import Building, wall_faces
 
 CELL = 0.1  # m between the nodes of `floor_fields`
 LAMP = 0.6  # m; the side of a lamp, which takes the place of a ceiling tile
-LAMP_SPACING, DEAD_SHARE = 3.6, 0.12  # m; of the lamps
+LAMP_SPACING = 3.6  # m between lamps
+DEAD_SHARE = 0.12  # of the lamps that give no light
 LAMP_REACH = 1.2  # m; the standard deviation of a lamp's pool of light
-AMBIENT, DIRT = 0.66, 0.025  # of the light under a lamp; of the floor's brightness
-STRIPED_SHARE = 0.6  # of the corridors
+AMBIENT = 0.66  # share of the light under a lamp that there is everywhere
+DIRT = 0.025  # share by which dirt varies the floor's brightness
+STRIPED_SHARE = 0.6  # of the corridors that have a stripe on the floor
 NEAR_WALL = 1.5  # m up to which the distance from a wall is known
 LIGHT, CLEANNESS, FROM_WALL, STRIPED = range(4)
 

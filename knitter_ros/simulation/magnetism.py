@@ -9,11 +9,14 @@ from knitter_ros.model.geometry import Array
 from knitter_ros.model.sensors import MagneticField
 from knitter_ros.simulation.body import START, Motion
 
-PERIOD_TICKS = 4  # 50 Hz
-LEVEL, DOWN = 20e-6, 44e-6  # T
-WAVES, WAVELENGTHS = 60, (2.5, 40.0)  # m; a log-uniform spread
-ANOMALY = 4.5e-6  # T on each axis
-HARD_IRON, NOISE = 1.2e-6, 0.5e-6  # T; what the phone's own calibration leaves, and each reading
+PERIOD_TICKS = 4  # between readings, for 50 Hz
+LEVEL = 20e-6  # T; the Earth's field towards north
+DOWN = 44e-6  # T; and downwards
+WAVES = 60  # plane waves whose sum is the building's anomaly
+WAVELENGTHS = (2.5, 40.0)  # m; theirs have a log-uniform spread
+ANOMALY = 4.5e-6  # T; its sigma on each axis
+HARD_IRON = 1.2e-6  # T; sigma of the offset that the phone's own calibration leaves
+NOISE = 0.5e-6  # T; sigma of each reading
 
 
 def magnetic_readings(
@@ -22,7 +25,8 @@ def magnetic_readings(
     """`building` decides the field, north included; `random`, the sensor's faults."""
     places = motion.positions[::PERIOD_TICKS, :2]
     north = building.uniform(-math.pi, math.pi)
-    numbers = math.tau / np.exp(building.uniform(*map(math.log, WAVELENGTHS), size=WAVES))
+    shortest, longest = map(math.log, WAVELENGTHS)
+    numbers = math.tau / np.exp(building.uniform(shortest, longest, WAVES))
     bearings, phases = building.uniform(0, math.tau, (2, WAVES))
     waves: Array = np.array([np.cos(bearings), np.sin(bearings)]) * numbers
     strengths = building.normal(0, ANOMALY * math.sqrt(2 / WAVES), (WAVES, 3))

@@ -24,7 +24,7 @@ IN_HAND = Carriage(
     wander=(3.0, 4.0, 2.5),
     tilt=(0.0, -30.0, 0.0),
 )
-IMU_TICKS = 2  # 100 Hz
+IMU_TICKS = 2  # between readings, for 100 Hz
 MARK_ERROR = 0.2  # m; the walker marks the start on the plan
 
 

@@ -24,12 +24,14 @@ from knitter_ros.simulation.scenery import make_scenery
 from knitter_ros.simulation.seeds import Purpose, generator
 from knitter_ros.simulation.walker import TICK, Walk, walk
 
-LOOPS = 5
+LOOPS = 5  # of a walk, unless another number is asked for
 SWUNG = dataclasses.replace(
     IN_HAND, bounce=0.028, surge=0.025, side_sway=0.05, swing=(7, 6, 10), wander=(7, 9, 6)
 )
-ASKEW, ASKEW_SHARE = (25.0, 60.0), (0.12, 0.3)  # degrees; of a spoilt loop's time
-SLOWEST, TURN_TIME = 0.55, 2.0  # m/s, and s at a waypoint: a bound on how long a walk takes
+ASKEW = (25.0, 60.0)  # degrees by which the phone is held askew in a spoilt loop
+ASKEW_SHARE = (0.12, 0.3)  # of that loop's time for which it is
+SLOWEST = 0.55  # m/s; a bound on the pace, to allow a walk enough time
+TURN_TIME = 2.0  # s more that are allowed at each waypoint
 ELBOW_ROOM = 0.3  # m between the walker's middle and furniture
 BLURRED = 4.0  # pixels of smear from which a photo counts as spoilt
 

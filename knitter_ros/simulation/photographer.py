@@ -12,15 +12,18 @@ from knitter_ros.model.geometry import Array
 from knitter_ros.simulation.building import Building
 from knitter_ros.simulation.landmarks import TrueLandmark
 
-HEIGHT, HEIGHT_SPREAD, HEIGHT_CHANGE = 1.4, 0.07, 0.02  # m: of walkers; between one's photos
+HEIGHT = 1.4  # m at which people hold the camera, on average
+HEIGHT_SPREAD = 0.07  # m; its sigma between people
+HEIGHT_CHANGE = 0.02  # m; its sigma between one person's photos
 OFF_WALL = (0.45, 0.65)  # m kept from the wall behind
 LOBBY_FACTOR = 2.0  # times as far from a poster in a lobby
 ANGLES = (20.0, 80.0)  # degrees to the wall that anyone would choose
 FLATTEST = (22.0, 32.0)  # degrees to the wall; a novice steps closer rather than look along it
 NEAREST = 1.0  # m from the landmark's wall, and from the junction behind
-FOOT_BELOW_MIDDLE = (7.0, 15.0)  # degrees
+FOOT_BELOW_MIDDLE = (7.0, 15.0)  # degrees from the optical axis down to the wall-floor boundary
 JERK = (0.35, 0.9)  # rad/s of a hand that moves as it shoots
-DARK, GLARING = (0.12, 0.3), (1.9, 2.8)  # shares of the right exposure
+DARK = (0.12, 0.3)  # shares of the right exposure in a dark photo
+GLARING = (1.9, 2.8)  # and in a glaring one
 CLEARANCE = 0.7  # m from a pillar, for the way to a stance and the view from it
 LEVEL_FROM_OPTICAL = Rotation.from_matrix([[0, 0, 1], [-1, 0, 0], [0, -1, 0]])
 

@@ -8,9 +8,12 @@ from knitter_ros.model.geometry import Array
 Colour = tuple[float, float, float]
 Box = tuple[float, float, float, float]  # left, top, right, bottom, as shares of the picture
 
-FINE, COARSE = 200, 110  # pixels in a metre
+FINE = 200  # pixels in a metre of most pictures
+COARSE = 110  # the same for large or soft ones
 TILE = 2.4  # m after which the covering of a wall, floor or ceiling repeats
-PAPER, INK, STEEL = (238.0, 240.0, 240.0), (40.0, 36.0, 34.0), (185.0, 182.0, 178.0)
+PAPER = (238.0, 240.0, 240.0)  # BGR of sheets, shelves and light lettering
+INK = (40.0, 36.0, 34.0)  # of print and dark frames
+STEEL = (185.0, 182.0, 178.0)  # of fittings and shutters
 FONTS = (
     cv2.FONT_HERSHEY_SIMPLEX,
     cv2.FONT_HERSHEY_DUPLEX,

@@ -10,7 +10,7 @@ from knitter_ros.model.geometry import Array
 from knitter_ros.simulation.building import Building
 
 CELL = 1.5  # m; side of the squares by which faces are looked up
-PERSON_RADIUS = 0.2  # m
+PERSON_RADIUS = 0.2  # m; a passer-by is an upright cylinder
 
 
 @kernel(

@@ -15,11 +15,13 @@ from knitter_ros.simulation.lighting import CELL, CLEANNESS, FROM_WALL, LAMP, LI
 from knitter_ros.simulation.pictures import TILE
 from knitter_ros.simulation.scenery import COVERINGS, LEVELS, Scenery
 
-SECTORS, DEPTH = 16384, 24  # around the camera; faces kept in each
+SECTORS = 16384  # around the camera, for each of which the faces are listed
+DEPTH = 24  # faces kept in each
 FLOOR, CEILING = -1, -2  # in place of a face's number
 FLOOR_PICTURE, CEILING_PICTURE = COVERINGS.index("floor"), COVERINGS.index("ceiling")
 LAMP_LEVEL = 420.0  # where white paper in full light is 255
-CORNER_SHADE, CORNER_REACH = 0.14, 0.3  # of the light; m
+CORNER_SHADE = 0.14  # share of the light that is lost in a corner
+CORNER_REACH = 0.3  # m from the corner at which none is
 EDGE_CONTRAST = 12  # levels between neighbours above which a pixel gets more rays
 SUBPIXELS = np.array([(-1, -3), (3, -1), (1, 3), (-3, 1)], np.float32) / 8
 MIRROR_STEP = 4  # pixels for each ray of the floor's blurred reflection

@@ -11,17 +11,18 @@ from knitter_ros.simulation.body import START, Motion
 from knitter_ros.simulation.rays import Scene, block_by_people
 from knitter_ros.simulation.walker import TICK
 
-BEAMS = 1080
-INCREMENT = math.radians(0.25)
-PERIOD_TICKS = 5  # 40 Hz
-RANGE_LIMITS = (0.1, 30.0)  # m
+BEAMS = 1080  # in a sweep of 270 degrees
+INCREMENT = math.radians(0.25)  # between beams
+PERIOD_TICKS = 5  # between sweeps, for 40 Hz
+RANGE_LIMITS = (0.1, 30.0)  # m; the least and the most that it measures
 NOISE = 0.012  # m; sigma of a range
 RELATIVE_NOISE = 0.001  # m more for each metre of range
-DROPOUT_SHARE = 0.01
+DROPOUT_SHARE = 0.01  # of beams that report nothing
 GHOST_SHARE = 0.0005  # of beams that report any range at all
 MIXED_SHARE = 0.3  # of beams at an edge that report a range between its two sides
-EDGE = 0.5  # m
-SHOULDER_BEAMS, SHOULDER_RANGE = 30, 0.28  # at each end of the sweep; m
+EDGE = 0.5  # m between neighbouring ranges that make an edge
+SHOULDER_BEAMS = 30  # at each end of the sweep that strike the carrier
+SHOULDER_RANGE = 0.28  # m at which they do
 
 
 def laser_scans(

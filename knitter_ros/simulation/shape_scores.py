@@ -6,7 +6,8 @@ from scipy.optimize import minimize
 
 from knitter_ros.model.geometry import Array
 
-FIRST_MOVE, LAST_MOVE = 0.5, 0.01  # m by which the search for the greatest overlap moves the map
+FIRST_MOVE = 0.5  # m by which the search for the greatest overlap first moves the map
+LAST_MOVE = 0.01  # m; the move at which it stops
 
 
 def shape_scores(

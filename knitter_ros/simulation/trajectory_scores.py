@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from knitter_ros.model.geometry import Array
 
-SHORTEST_VISIT = 2.0  # s in a room
+SHORTEST_VISIT = 2.0  # s in a room that count as a visit
 
 
 def trajectory_scores(track: Array, truth: Array, rooms: list[shapely.Polygon]) -> dict[str, float]:

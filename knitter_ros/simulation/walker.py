@@ -15,12 +15,13 @@ from knitter_ros.simulation.layouts import Corridor
 from knitter_ros.simulation.route import Stretch
 
 TICK = 0.005  # s between samples of a walk
-STEERING_TICKS = 4
-TURN_RATE = math.radians(180)  # the fastest
-REACHED = 0.45  # m from a waypoint
-VISIT_SHARE = 0.25  # of the open rooms passed
-WANDER = 0.25  # of a corridor's half width
-BRAKING, CREEP = 0.8, 0.25  # m/s^2 and m/s with which a walker comes up to a place to stand
+STEERING_TICKS = 4  # between decisions on speed and turn
+TURN_RATE = math.radians(180)  # rad/s; the fastest that a walker turns
+REACHED = 0.45  # m from a waypoint at which the walker heads for the next
+VISIT_SHARE = 0.25  # of the open rooms passed that are entered
+WANDER = 0.25  # share of a corridor's half width by which waypoints stray from its middle
+BRAKING = 0.8  # m/s^2 with which a walker comes up to a place to stand
+CREEP = 0.25  # m/s that are left on reaching it
 
 
 class Waypoint(NamedTuple):

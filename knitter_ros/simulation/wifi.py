@@ -14,10 +14,14 @@ from knitter_ros.simulation.walker import TICK
 AREA_EACH = 110.0  # m^2 of site for each access point
 NETWORKS = ("staff", "guest", "printers", "")
 BANDS = ((2437.0, -38.0, 4.0), (5180.0, -45.0, 6.0))  # MHz, dBm at a metre, dB for a wall
-PATH_LOSS, ABOVE = 22.0, 1.5  # dB for ten times the distance; m over the phone
-FADING, SENSITIVITY, MISSED = 4.0, -92.0, 0.15  # dB, dBm, share of beacons
-PHONE_OFFSET = 3.0  # dB
-SWEEP, CACHE_TIME = 2.5, 20.0  # s
+PATH_LOSS = 22.0  # dB for ten times the distance
+ABOVE = 1.5  # m by which access points are higher than the phone
+FADING = 4.0  # dB; sigma of one reading
+SENSITIVITY = -92.0  # dBm below which nothing is heard
+MISSED = 0.15  # share of the audible beacons that a scan misses
+PHONE_OFFSET = 3.0  # dB; sigma of the offset that one phone adds to all levels
+SWEEP = 2.5  # s that a scan takes
+CACHE_TIME = 20.0  # s for which a reading is reported again
 CACHED_SHARE = 0.25  # of scans that the system answers from its cache
 
 

@@ -15,11 +15,17 @@ from knitter_ros.vision.picture import WORKING_SIDE, Picture
 Colour = tuple[int, int, int]
 
 WALL_COLOURS = (90, 230, 60), (40, 200, 255), (255, 190, 90)  # BGR, best hypothesis first
-REFUSED, DARK, WHITE = (40, 40, 200), (30, 30, 30), (255, 255, 255)
-FONT, FONT_SCALE, LINE_HEIGHT, LETTER_WIDTH, PADDING = cv2.FONT_HERSHEY_DUPLEX, 0.7, 30, 13, 10
+REFUSED = (40, 40, 200)  # the frame and the caption's ground of an unusable photo
+DARK = (30, 30, 30)  # outlines, and the ground of other captions
+WHITE = (255, 255, 255)  # the text of a refusal
+FONT = cv2.FONT_HERSHEY_DUPLEX
+FONT_SCALE = 0.7  # times the font's own size
+LINE_HEIGHT = 30  # pixels for each line of a caption
+LETTER_WIDTH = 13  # pixels allowed for each letter in wrapping it
+PADDING = 10  # pixels around its text
 POST_HEIGHT = 1.0  # m, of the mark that stands on the landmark
 NEAREST = 0.05  # m in front of the camera, where drawn lines are cut
-QUALITY = 85
+QUALITY = 85  # of the JPEG, out of 100
 
 
 def annotate(picture: Picture, reading: Reading, height: float) -> bytes:

@@ -9,10 +9,11 @@ from knitter_ros.model.geometry import Array, wrap
 from knitter_ros.vision.level import wall_axes
 from knitter_ros.vision.scene import Scene, azimuth_of
 
-NEAREST, FARTHEST = 0.12, 12.0  # camera heights to a wall
+NEAREST = 0.12  # camera heights to the nearest wall that is considered
+FARTHEST = 12.0  # and to the farthest
 SHALLOWEST = 0.04  # the slope down to a segment; nearer the horizon it gives no distance
-COLLINEAR = 2.0  # pixels
-MOST_A_SIDE = 40
+COLLINEAR = 2.0  # pixels within which segments lie on one line
+MOST_A_SIDE = 40  # candidates kept for each of the four bearings, the longest first
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,16 +9,18 @@ from knitter_ros.model.geometry import Array
 from knitter_ros.vision.boundaries import FloorBoundaries
 from knitter_ros.vision.scene import LAYERS, Scene, azimuth_of
 
-USUAL_DISTANCE, USUAL_RANGE = 1.8, 3.2  # to a wall; to a landmark, along the line of sight
-MIDDLE = 0.15  # radians from the optical axis
-GLANCING, FLATTEST = 0.3, 0.01  # sines of the angle between the line of sight and a wall
-SKIRTING = 0.025, 0.17  # its least and greatest height
+USUAL_DISTANCE = 1.8  # from the camera to a wall
+USUAL_RANGE = 3.2  # to a landmark, along the line of sight
+MIDDLE = 0.15  # rad from the optical axis within which a segment counts as central
+GLANCING = 0.3  # sine of the angle between the line of sight and a wall; less is glancing
+FLATTEST = 0.01  # the least that sine is taken to be, which keeps the range finite
+SKIRTING = 0.025, 0.17  # the least and greatest height of a skirting board
 RAIL = 0.45, 0.8  # the height of a dado rail, a handrail or a table's edge
 STRIP = 0.25  # the width of the ground looked at just below and just above a line
 TOUCHING = 4.0  # pixels between a segment's end and a line that it meets
 NEIGHBOURING = 4  # columns by which a line is extended to meet segments
 TALL = 0.6  # an upright edge this high counts in full
-CLEAR_CONTRAST = 20.0  # Lab levels
+CLEAR_CONTRAST = 20.0  # Lab levels of difference at which a contrast cue is one half
 SEEN, FLOOR, FACING, FACING_UP, ROUGH, COLOUR = (
     LAYERS.index(name) for name in ("seen", "floor", "facing_0", "facing_up", "rough", "light")
 )

@@ -8,7 +8,7 @@ from knitter_ros.model.geometry import Array
 from knitter_ros.vision.picture import Picture
 
 LONGEST_SIDE = 640  # pixels at which features are sought
-MOST = 600
+MOST = 600  # features kept of a picture, the strongest first
 CONTRAST = 0.015  # OpenCV's default is 0.04, which finds next to nothing on painted walls
 RATIO = 0.8  # of the distances to the nearest and the second nearest feature (Lowe 2004)
 

@@ -15,11 +15,16 @@ from knitter_ros.vision.landmark import find_openings
 from knitter_ros.vision.scene import Scene
 from knitter_ros.vision.weights import BOUNDARY, OPENING, scores
 
-EXAMINED, KEPT = 10, 3
-LANDMARK_SAY, CLEAR_LANDMARK = 0.6, 6.0  # weight of an opening's score in its wall's; its most
-SAME_WALL, REPEAT_PENALTY = 0.15, 2.0  # share of the distance; so that three cover more than one
-LEAST_WEIGHT = 0.03
-FARTHEST, DOORWAY, LEAST_SIDE = 10.0, 2.2, 0.3  # along a wall; a gap that it runs on beyond
+EXAMINED = 10  # best boundaries on which a landmark is looked for
+KEPT = 3  # of those that become hypotheses
+LANDMARK_SAY = 0.6  # weight of an opening's score in its wall's
+CLEAR_LANDMARK = 6.0  # log odds at which an opening's score is capped
+SAME_WALL = 0.15  # share of the distance within which parallel boundaries are one wall
+REPEAT_PENALTY = 2.0  # log odds off a wall already chosen, so that three cover more than one
+LEAST_WEIGHT = 0.03  # of a hypothesis, as a share of the best one's
+FARTHEST = 10.0  # along a wall, beyond which no place on it is believed
+DOORWAY = 2.2  # the widest gap in a boundary that the wall runs on beyond
+LEAST_SIDE = 0.3  # of wall that is assumed on each side of a landmark
 OPPOSITE_MARGIN = 3.0  # of score by which the wall across the corridor may trail the best
 
 

@@ -16,12 +16,16 @@ from knitter_ros.vision.vanishing import UPRIGHT
 
 LEVELS = np.linspace(0.02, 1.9, 48)  # heights above the floor at which edges are looked for
 LOW = 0.2  # an edge that comes down this far stands on the floor
-SHORTEST, MOST_EDGES = 0.15, 36
-SAME_EDGE = 2.5  # pixels
-NARROWEST, USUAL_WIDTH, WIDEST = 0.25, 0.7, 5.0
-AIM_NOISE, WORST_AIM = math.radians(4), math.radians(20)
+SHORTEST = 0.15  # of an upright edge that may be an opening's side
+MOST_EDGES = 36  # that are paired, the longest first
+SAME_EDGE = 2.5  # pixels within which upright segments are one edge
+NARROWEST = 0.25  # width of an opening that is considered
+USUAL_WIDTH = 0.7  # against which the cues measure a width
+WIDEST = 5.0  # width that is considered
+AIM_NOISE = math.radians(4)  # scale of the angle by which people aim off a landmark's middle
+WORST_AIM = math.radians(20)  # an opening further off the optical axis is not the landmark
 FLATTEST = 0.08  # sine of the angle to the wall below which a ray says nothing about a place
-LINTEL_NOISE = 0.06
+LINTEL_NOISE = 0.06  # sigma of a lintel's height about the top of the shorter side
 
 
 @dataclass(frozen=True, slots=True)

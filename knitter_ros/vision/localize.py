@@ -13,7 +13,7 @@ from knitter_ros.vision.segments import find_segments
 from knitter_ros.vision.vanishing import UPRIGHT, find_frame
 
 BLURRED = 1.6  # pixels; sharp photos, real or simulated, measure up to 1.2
-STEEPEST = math.radians(70)
+STEEPEST = math.radians(70)  # pitch beyond which a photo shows the floor or the ceiling
 LOOSEST_FOCAL = 0.25  # largest relative sigma of an estimated focal length
 BLANK = "it is blank; aim at a door or a sign, with the floor in view"
 NO_FOCAL = "its focal length is unknown; give --intrinsics or camera_info, or stand at a slant"

@@ -14,7 +14,7 @@ from knitter_ros.vision.vanishing import Frame
 
 CELL = 4  # pixels a side
 SHORTEST = 0.025  # of the picture's diagonal; shorter segments neither sweep nor stop a sweep
-UNKNOWN = -1
+UNKNOWN = -1  # in place of an axis
 
 
 def orientation_map(segments: Array, frame: Frame, shape: tuple[int, ...]) -> Array:

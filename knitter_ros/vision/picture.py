@@ -16,8 +16,9 @@ from knitter_ros.model.sensors import CameraInfo
 Intrinsics = tuple[float, float, float, float]
 
 WORKING_SIDE = 800  # pixels along the longer side, at most
-MOST_JPEG_PIXELS, MOST_PIXELS = 400_000_000, 100_000_000  # only a JPEG decodes at a smaller size
-FEWEST_PIXELS_A_SIDE = 16
+MOST_PIXELS = 100_000_000  # of an image that is decoded whole; bounds the memory
+MOST_JPEG_PIXELS = 400_000_000  # more, as a JPEG decodes at a smaller size
+FEWEST_PIXELS_A_SIDE = 16  # at the working size; also the shortest focal length accepted
 FILM_DIAGONAL = math.hypot(36, 24)  # mm, of the frame that "35 mm equivalent" refers to
 USUAL_FOCAL = 27 / FILM_DIAGONAL  # of a phone's main camera, in picture diagonals
 CREDIBLE_FOCALS = 0.15, 10.0  # diagonals; EXIF that says otherwise is not believed

@@ -7,9 +7,10 @@ import numpy as np
 
 from knitter_ros.model.geometry import Array
 
-FINE, COARSE = 1.0, 3.0  # pixels, the smoothings under which an edge's steepness is compared
-FAINTEST = 0.5  # grey levels a pixel, after the coarse smoothing
-DIRECTIONS = 6
+FINE = 1.0  # pixels; the lesser smoothing under which an edge's steepness is measured
+COARSE = 3.0  # pixels; the greater one
+FAINTEST = 0.5  # grey levels a pixel that make an edge, after the coarse smoothing
+DIRECTIONS = 6  # in half a turn that are judged apart, as shake blurs only one
 FEWEST_POINTS = 60  # edge points in one direction, for it to be judged
 SHARPEST_SHARE = 20  # percent; shadows and reflections are soft in a sharp picture too
 WIDEST = 20.0  # pixels; a softer edge than this cannot be told from shading

@@ -16,8 +16,11 @@ from knitter_ros.vision.picture import Picture
 from knitter_ros.vision.segments import lengths
 from knitter_ros.vision.vanishing import UPRIGHT, Frame
 
-COLUMNS, ROWS = 160, 200
-WIDEST, STEEPEST, HIGHEST = math.radians(75), math.radians(70), math.radians(10)
+COLUMNS = 160  # azimuths at which the picture is resampled
+ROWS = 200  # elevations, likewise
+WIDEST = math.radians(75)  # azimuth to either side at which the resampling ends
+STEEPEST = math.radians(70)  # angle below the horizon at which it ends
+HIGHEST = math.radians(10)  # angle above the horizon at which it ends
 LAYERS = "seen", "floor", "facing_0", "facing_1", "facing_up", "rough", "light", "red", "yellow"
 COLOUR_BINS = 16, 32, 32  # of lightness and the two colour axes
 FLOOR_SAMPLE = 0.12  # the share of the rows, at the bottom, that shows what floor looks like

@@ -5,11 +5,12 @@ import numpy as np
 
 from knitter_ros.model.geometry import Array
 
-SHORTEST = 0.012  # of the picture's diagonal
+SHORTEST = 0.012  # of the picture's diagonal; shorter segments are dropped
 MARGIN = 0.015  # of the diagonal; an edge that stays this near one side is a frame
 DETECTOR_SCALE = 0.8  # the detector's own shrinking, which hides the staircase of pixels
 GREY_NOISE = 1.0  # levels; half the detector's default, for a pale wall on a pale floor
-FULL_RANGE, MOST_GAIN = 200.0, 3.0  # a dim picture is stretched towards this many grey levels
+FULL_RANGE = 200.0  # grey levels towards which a dim picture is stretched
+MOST_GAIN = 3.0  # times by which it may be
 
 
 def find_segments(grey: Array) -> Array:

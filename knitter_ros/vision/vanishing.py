@@ -17,15 +17,20 @@ from knitter_ros.vision.picture import Intrinsics
 from knitter_ros.vision.segments import lengths
 
 UPRIGHT = 2  # the axis, and the label of its segments
-PROPOSALS, VOTERS, REFINED, ROUNDS = 2000, 200, 5, 8
-MOST_SEGMENTS = 700
+PROPOSALS = 2000  # random triples of segments that each propose a frame
+VOTERS = 200  # longest segments, which make the proposals and rank them
+REFINED = 5  # best distinct proposals that are refined
+ROUNDS = 8  # Gauss-Newton steps of a refinement, each with a tighter gate
+MOST_SEGMENTS = 700  # longest segments that a refinement uses
 DISTINCT = math.cos(math.radians(3))  # frames nearer than this are refined only once
 END_NOISE = 0.35  # pixels, of a segment's end across it
 ANGLE_NOISE = math.radians(0.3)  # of the building and of the lens
-INLIER, LOOSE = 3.0, 5.0  # standard deviations, for refined and for proposed frames
-GRAVITY_NOISE, GRAVITY_GATE = math.radians(1.5), math.radians(6)
+INLIER = 3.0  # standard deviations within which a segment supports a refined frame
+LOOSE = 5.0  # the same for a proposed frame, and for labelling the segments
+GRAVITY_NOISE = math.radians(1.5)  # sigma of the measured direction of gravity
+GRAVITY_GATE = math.radians(6)  # a frame tilted further from it contradicts it
 CONTRADICTION = 1.3  # how much more a frame must explain to overrule gravity
-CAMERA_UP = np.array([0.0, -1.0, 0.0])
+CAMERA_UP = np.array([0.0, -1.0, 0.0])  # in the optical frame; stands in for gravity
 ROLL_NOISE = math.radians(30)  # people hold a camera about level from side to side
 ZOOMS = 0.55, 0.75, 1.0, 1.35, 1.8  # starting points for an unknown focal length
 ZOOM_NOISE = 0.4  # of its logarithm, before any line is seen

@@ -13,13 +13,17 @@ from knitter_ros.maps.occupancy import MAX_CELLS
 from knitter_ros.model.building import Landmark
 from knitter_ros.model.geometry import Array
 
-CELL, MARGIN = 0.2, 6.0  # m
-TRACE_FADE, WALL_FADE = 0.55, 1.0  # m
+CELL = 0.2  # m; the side of a cell of the confidence map
+MARGIN = 6.0  # m of that map around the traces and walls
+TRACE_FADE = 0.55  # m; sigma of the evidence across a trace
+WALL_FADE = 1.0  # m in front of a wall over which its evidence falls by 1 / e
 # Evidence adds up, and confidence is 1 - exp(-evidence).
-TRACE, WALL, TRIANGLE = 1.5, 1.0, 1.0
-ACCESSIBLE = 0.6
+TRACE = 1.5  # evidence on the line of one trace
+WALL = 1.0  # evidence at a photographed wall
+TRIANGLE = 1.0  # evidence between a camera and its wall
+ACCESSIBLE = 0.6  # confidence above which a cell can be walked on
 LONGEST_WALL = 10.0  # m beside a landmark that is believed
-SUBPIXEL_BITS = 4
+SUBPIXEL_BITS = 4  # of the fixed-point coordinates that OpenCV draws with
 
 
 @dataclass(frozen=True)

@@ -12,14 +12,21 @@ from knitter_ros.maps.floorplan.confidence import resampled
 from knitter_ros.model.building import Landmark
 from knitter_ros.model.geometry import Array, wrap
 
-BEND, SHORTEST_RUN = 1.3, 3.5  # m off a line that starts a new run; m
-SAME_WAY, SAME_LINE, BRIDGED = math.radians(14), 1.8, 2.0  # rad; m apart; m of gap
-SNAPPED, FACING = math.radians(7), math.radians(10)
-USUAL_HALF_WIDTH, HALF_WIDTHS = 1.0, (0.55, 4.5)  # m
-CROSSING = math.radians(20)
-SELDOM, ASTRAY = 0.25, 2.5  # share of the passes along the main corridor; m
-ALIKE, FEWEST_WIDTHS = (0.68, 1.1), 3  # shares of a corridor's width by its traces
-SPACING = 0.5  # m
+BEND = 1.3  # m off a line that starts a new run
+SHORTEST_RUN = 3.5  # m; a shorter run makes no corridor
+SAME_WAY = math.radians(14)  # within which two runs may be one corridor
+SAME_LINE = 1.8  # m apart sideways, likewise
+BRIDGED = 2.0  # m of gap along a corridor, or at its end, that is closed
+SNAPPED = math.radians(7)  # within which a corridor is turned square to photographed walls
+FACING = math.radians(10)  # within which a wall, or another corridor, is square to it
+USUAL_HALF_WIDTH = 1.0  # m, where no photo showed any corridor's wall
+HALF_WIDTHS = (0.55, 4.5)  # m; the least and the most from the middle line to a wall
+CROSSING = math.radians(20)  # the least angle at which one corridor runs into another
+SELDOM = 0.25  # share of the passes along the main corridor; a run with fewer may be drift
+ASTRAY = 2.5  # m from a better trodden corridor within which it is
+ALIKE = (0.68, 1.1)  # shares of a corridor's width by its traces that a measured width may be
+FEWEST_WIDTHS = 3  # such measured widths, for their median to replace it
+SPACING = 0.5  # m between the points at which traces are resampled
 
 
 @dataclass

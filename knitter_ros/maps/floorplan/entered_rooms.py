@@ -9,8 +9,9 @@ import shapely
 from knitter_ros.model.building import Landmark
 from knitter_ros.model.geometry import Array
 
-AT_THE_DOOR = 3.0  # m along the wall from the landmark
-SHALLOWEST, LONGEST_ROUND = 1.6, 90.0  # m
+AT_THE_DOOR = 3.0  # m along the wall from the landmark within which a round starts and ends
+SHALLOWEST = 1.6  # m behind the wall that a round must reach
+LONGEST_ROUND = 90.0  # m; a longer walk behind the wall is no round of a room
 FROM_THE_WALLS = 0.6  # m at which people walk round a room
 OUTLYING = 8  # per cent of a round that drift takes beyond the line walked along a wall
 PAST_THE_DOOR = 0.5  # m by which an outline reaches out, for the hallway to trim

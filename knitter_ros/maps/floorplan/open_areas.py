@@ -10,7 +10,8 @@ from knitter_ros.maps.floorplan.confidence import ACCESSIBLE, Raster
 from knitter_ros.model.building import Landmark
 from knitter_ros.model.geometry import Array, Pose, between_rows
 
-SLIVER, SMALLEST = 0.7, 6.0  # m from a piece's middle line to its edge; m^2
+SLIVER = 0.7  # m from a piece's middle line to its edge; a thinner piece is dropped
+SMALLEST = 6.0  # m^2; so is a smaller one
 GATHERED = 12.0  # m between pieces of one area, and from its edge to a hallway that bounds it
 ON_EDGE = 2.5  # m between a landmark and the edge that its wall is taken to be
 BOX_SHARE = 0.2  # of its bounding box, from which an area is drawn as that box

@@ -14,9 +14,11 @@ from knitter_ros.maps.occupancy import OCCUPIED, OCCUPIED_FROM, UNKNOWN
 from knitter_ros.model.building import Landmark, OccupancyGrid, Space, VectorPlan
 from knitter_ros.model.geometry import Array
 
-WALL, DOORWAY, DOOR_DEPTH = 0.15, 0.9, 1.2  # m
+WALL = 0.15  # m; the thickness with which walls are drawn
+DOORWAY = 0.9  # m; the width of a door
+DOOR_DEPTH = 1.2  # m; the least depth of the opening that is cut for it
 ELBOW_ROOM = 0.6  # m beside a trace that nothing else explains
-SEEN_WITHIN = 0.7  # m between a drawn wall and a photographed one
+SEEN_WITHIN = 0.7  # m from a photographed wall within which a drawn one counts as seen
 SMALLEST_HOLE = 4.0  # m^2; a smaller hole in a hallway is filled
 SMALLEST_PART = 0.5  # m^2; a smaller piece of a shape is dropped
 

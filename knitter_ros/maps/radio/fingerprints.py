@@ -11,10 +11,10 @@ from knitter_ros.errors import Notices
 from knitter_ros.model.sensors import WifiReading, WifiScan
 
 SAME_HEARING = 0.3  # s; two readings of one access point heard closer together are one
-OLDEST = 30.0  # s
+OLDEST = 30.0  # s; an older reading is dropped
 LEVELS = (-120.0, 0.0)  # dBm that a radio can report
 FEWEST_TO_TELL = 3  # readings that must all repeat before a scan with no ages counts as cached
-SPARSE = 20.0  # s between fresh scans
+SPARSE = 20.0  # s between fresh scans that are worth a warning
 
 
 class Packed:

@@ -15,9 +15,10 @@ RELATIVE = 0.25  # share of an access point's strongest level that is taken off 
 RARITY = 0.6  # power of an access point's inverse frequency
 NEIGHBOUR_SHARE = 0.2  # with which the spans before and after count
 FEWEST_PLACES = 3  # that must hear an access point
-LEAST_SIMILARITY = 0.01
+LEAST_SIMILARITY = 0.01  # cosine; the least that any two places are given
 MANY_PLACES = 1500  # beyond which only some walks serve as references
-ALIKE, ENOUGH_WALKS = 0.5, 3
+ALIKE = 0.5  # cosine above which two places count as the same
+ENOUGH_WALKS = 3  # alike reference walks, after which a further one is left out
 
 
 @dataclass(frozen=True)

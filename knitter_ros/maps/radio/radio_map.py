@@ -15,11 +15,13 @@ from knitter_ros.model.geometry import Array
 CELL = 2.0  # m between the points at which levels are given
 SURVEYED = 5.0  # m from a scan, within which they are given at all
 AUDIBLE = 10.0  # m from where an access point was heard, beyond which it counts as absent
-ABSENT = -100.0  # dBm
+ABSENT = -100.0  # dBm given where an access point is not heard
 LENGTH = 8.0  # m; of the Matérn 3/2 kernel
-LEAST_SIGNAL, FADING, SHADOWING = 3.0, 4.0, 2.5  # dB; the last does not average out within a cell
+LEAST_SIGNAL = 3.0  # dB; the least prior sigma of an access point's level over the map
+FADING = 4.0  # dB; sigma of one reading, which averages out
+SHADOWING = 2.5  # dB; sigma that does not average out within a cell
 MOST_POINTS = 150  # for one access point; beyond it, readings are pooled in larger cells
-FEWEST_READINGS = 3
+FEWEST_READINGS = 3  # of an access point, for it to be mapped
 
 
 def _kernel(first: Array, second: Array) -> Array:

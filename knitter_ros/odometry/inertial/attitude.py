@@ -16,9 +16,10 @@ from knitter_ros.odometry.inertial.units import GRAVITY, ImuUnits
 TICK = 0.005  # s; readings are resampled to this period, whatever their own
 JUDGING_TIME = 0.5  # s of readings from which units are judged
 LONGEST_GAP = 0.5  # s between readings that is bridged
-AT_REST, SETTLING = 0.25, 3.5  # m/s^2 of scatter; s, just over the filter's time constant
+AT_REST = 0.25  # m/s^2 of scatter below which the carrier starts at rest
+SETTLING = 3.5  # s of gravity fed to the filter then; just over its time constant
 MEMORY = 10.0  # s of orientations kept
-STRANGE_TILT = math.radians(35)  # of an IMU with no known mounting
+STRANGE_TILT = math.radians(35)  # beyond it, an IMU with no known mounting is turned upright
 LARGEST_READING = 1e6  # in any unit; beyond it a reading is corrupt
 
 

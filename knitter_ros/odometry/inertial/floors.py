@@ -6,9 +6,10 @@ from collections import deque
 from knitter_ros.errors import Notices
 from knitter_ros.model.sensors import Pressure
 
-STOREY = 32.0  # Pa; 2.7 m of air
-SPAN, MEMORY = 5.0, 60.0  # s over which readings are averaged, and within which stairs are climbed
-PASCALS_PER_METRE = 12.0
+STOREY = 32.0  # Pa of change that count as another floor; 2.7 m of air
+SPAN = 5.0  # s of readings whose median is one level
+MEMORY = 60.0  # s within which stairs are climbed; slower changes are ignored
+PASCALS_PER_METRE = 12.0  # of air near sea level
 
 
 class FloorWatch:

@@ -13,10 +13,11 @@ from knitter_ros.odometry.inertial.units import GRAVITY
 CUTOFF = 2.6  # Hz; of each of two second-order low-pass stages
 DELAY = 2 * math.sqrt(2) / (math.tau * CUTOFF)  # s by which they hold a step back
 MEMORY = 1.0  # s over which the signal's mean and its mean square are averaged
-LEAST_SWING = 0.25  # m/s^2 above and below the mean
+LEAST_SWING = 0.25  # m/s^2 above the mean that a peak must reach; a trough, half of it below
 SWING_SHARE = 0.3  # of the recent root mean square, where that is more
-WEAKEST_STEP = 0.8  # m/s^2 of swing
-SHORTEST_STEP, LONGEST_STEP = 0.28, 1.25  # s
+WEAKEST_STEP = 0.8  # m/s^2 of swing below which a footfall is no step
+SHORTEST_STEP = 0.28  # s; a peak that comes sooner belongs to the same step
+LONGEST_STEP = 1.25  # s; a longer gap ends a run of steps
 
 
 class Footfall(NamedTuple):

@@ -9,11 +9,11 @@ from knitter_ros.odometry.inertial.footfalls import LONGEST_STEP, WEAKEST_STEP, 
 
 LATENCY = 0.4  # s by which a footfall is reported late
 USUAL_RATIO = 0.39  # m of stride for each step a second, until the laser has measured it
-RATIO_MEMORY = 40  # spans of two steps
+RATIO_MEMORY = 40  # spans of two steps over which the ratio's median is taken
 STEADY = 0.12  # share by which a step's time may differ from the mean of two
-STRAIGHT = 0.3  # rad turned in a span
+STRAIGHT = 0.3  # rad; a span that turns more teaches nothing
 SETTLING = 2.0  # s after a turn in which the cadence still lags the speed
-STANDING = 1.5  # s without a step
+STANDING = 1.5  # s without a step after which the walker is standing
 
 
 class Gait:

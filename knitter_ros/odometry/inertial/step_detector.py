@@ -20,17 +20,20 @@ from knitter_ros.odometry.inertial.footfalls import LONGEST_STEP, WEAKEST_STEP, 
 from knitter_ros.odometry.inertial.stride import PERIODS, USUAL_PERIOD, stride
 
 BATCH = 0.4  # s of readings that are worked on at once
-KEPT_TICKS = round(4.0 / TICK)
-KEPT_FIELDS = 4000
-WAVING_RATE, WAVING_TILT = 3.5, 0.4  # rad/s, and rad of tilting, root mean square within a step
-REGRIP = 0.45  # rad by which the phone's tilt differs from two steps before
-CALM = 0.45  # share of those, below which the phone is held steady
-CALM_RUN, LIVELY_RUN = 3, 8  # bounces in a row that make a walk, with a steady phone and without
-AFTER_WAVING, WAVING_MEMORY = (6, 24), 10.0  # the same, within so many seconds of waving
+KEPT_TICKS = round(4.0 / TICK)  # 4 s of orientations, as a footfall is reported late
+KEPT_FIELDS = 4000  # magnetometer readings; bounds the memory while no step uses them
+WAVING_RATE = 3.5  # rad/s, root mean square within a step, above which the phone is being waved
+WAVING_TILT = 0.4  # rad of tilting within a step, likewise
+REGRIP = 0.45  # rad of tilt from two steps before that shows a change of grip
+CALM = 0.45  # share of the limits of waving below which the phone is held steady
+CALM_RUN = 3  # bounces in a row that make a walk, with a steady phone
+LIVELY_RUN = 8  # the same with any other
+AFTER_WAVING = (6, 24)  # those two counts, soon after the phone has been waved
+WAVING_MEMORY = 10.0  # s after waving for which they apply
 ONE_GESTURE = 2.0  # s; a wild bounce with no other this near is the phone being raised or lowered
 RUN_SWING = 4.5  # m/s^2 that the swings of the last three must add up to
 FIDGET = 0.15  # share of the last steps' swing below which a bounce is no step
-STEP_COVARIANCE = np.diag([0.1, 0.1, HEADING_DRIFT]) ** 2
+STEP_COVARIANCE = np.diag([0.1, 0.1, HEADING_DRIFT]) ** 2  # m, m, rad that each step adds
 
 
 class Bounce(NamedTuple):

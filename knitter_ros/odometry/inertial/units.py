@@ -12,7 +12,7 @@ IMPOSSIBLE_RATE = 12.0  # rad/s, held for a tenth of the time; no carrier turns 
 GYRO_RANGE = 40.0  # rad/s; more than a phone can measure
 WAVED = (5.0, 100.0)  # m/s^2; mean sizes of the acceleration of a waved phone
 UNFELT_TILT = 4.0  # times the tilting that the accelerometer shows, which the gyro may not exceed
-LEAST_TILT = 0.005  # rad
+LEAST_TILT = 0.005  # rad; the least that the accelerometer is taken to show, even at rest
 
 
 class ImuUnits:

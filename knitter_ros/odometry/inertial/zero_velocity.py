@@ -18,30 +18,33 @@ from knitter_ros.odometry.inertial.units import GRAVITY
 
 BLOCK = 20  # ticks between updates of the covariance
 MOVED, SPEED, TILT, GYRO, ACCELEROMETER = (slice(n, n + 3) for n in range(0, 15, 3))
-PACE, MOOD = (
-    slice(15, 17),
-    slice(17, 19),
-)  # a segment's velocity sideways and forward; departures from it
+PACE = slice(15, 17)  # a segment's velocity sideways and forward
+MOOD = slice(17, 19)  # departures from it
 # The gyro's errors of scale and coupling. The accelerometer's are left out: a filter that could
 # shrink its readings would do so, to be rid of the sway.
 GYRO_GAINS = slice(19, 28)
-SIZES = (3, 3, 3, 3, 3, 2, 2, 9)
+SIZES = (3, 3, 3, 3, 3, 2, 2, 9)  # of those parts of the state
 # Standard deviations at the start, and their growth in one second, in the order above.
 FIRST_SIGMAS = (0.0, 0.1, 0.03, math.radians(0.4), 0.12, 3.0, 0.1, 0.006)
 DRIFTS = (0.0, 0.005, 4e-4, math.radians(0.004), 0.0012, 0.0, 0.04, 0.0)
 ASKEW = 0.08  # m/s by which the sideways pace differs from one straight stretch to the next
-MOOD_TIME = 10.0  # s
+MOOD_TIME = 10.0  # s in which a departure from the pace decays
 SETTLING = 1.2  # s in stride before the pace is reached; the last of it hardly shows in the bounce
 RATE_ERROR = 0.0007  # rad of tilt in a second of turning at 1 rad/s
-HAND_SPEED, SWAY = 0.04, (0.2, 0.2, 0.4)  # m/s of a hand held still, and of one in stride
-SHORTEST_SEGMENT, LONGEST_UNAIDED = 3.0, 40.0  # s; the latter with neither standstill nor stride
+HAND_SPEED = 0.04  # m/s; sigma of the velocity of a hand held still
+SWAY = (0.2, 0.2, 0.4)  # m/s; that of a hand in stride, on the two level axes and up
+SHORTEST_SEGMENT = 3.0  # s; a shorter one is not reported
+LONGEST_UNAIDED = 40.0  # s with neither standstill nor stride, after which the filter restarts
 
-WINDOW, PARTS = 25 * BLOCK, 4  # ticks around a block by which it is judged; their parts
-QUIET = slice(10 * BLOCK, 15 * BLOCK)
-QUIET_RATE, QUIET_SHAKE = 0.3, 0.3  # rad/s and m/s^2, root mean square
-RAISED = GRAVITY * math.sin(math.radians(45))  # m/s^2 along the camera's axis
-LEAST_BOUNCE, EVEN_BOUNCE = 0.3, 0.7  # m/s^2; the weakest part's share of the strongest's
-EVEN_ATTITUDE = math.radians(22)  # between the first and the last part
+WINDOW = 25 * BLOCK  # ticks around a block by which it is judged
+PARTS = 4  # of that window, whose bounces are compared
+QUIET = slice(10 * BLOCK, 15 * BLOCK)  # the ticks of the window that must be still at a standstill
+QUIET_RATE = 0.3  # rad/s, root mean square, below which they are
+QUIET_SHAKE = 0.3  # m/s^2 of scatter, likewise
+RAISED = GRAVITY * math.sin(math.radians(45))  # m/s^2 along the camera's axis; less when raised
+LEAST_BOUNCE = 0.3  # m/s^2 of scatter in every part, for a walker in stride
+EVEN_BOUNCE = 0.7  # the weakest part's least share of the strongest's
+EVEN_ATTITUDE = math.radians(22)  # the most between the first and the last part, in stride
 STRAIGHT = math.radians(10)  # of turning that ends a straight stretch
 
 

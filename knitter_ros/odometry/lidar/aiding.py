@@ -18,7 +18,7 @@ from knitter_ros.odometry.lidar.motion import Aids
 PATIENCE = 1.0  # s of later sweeps after which a sweep stops waiting for another sensor
 ABSENCE = 2.0  # s for which a sensor that has spoken may be of no use before it is named
 WILDEST_WHEEL_STEP = 5.0  # m between two sweeps; more is a reset of the odometry
-PHASES = np.linspace(0.0, 1.0, KNOTS)
+PHASES = np.linspace(0.0, 1.0, KNOTS)  # shares of a sweep at which the orientation is looked up
 
 
 class Aiding:

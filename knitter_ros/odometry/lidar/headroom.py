@@ -9,8 +9,8 @@ from knitter_ros.settings import Settings
 
 SHARE = 0.78  # of the way to the floor or ceiling; the rest allows for an error in the tilt
 FEWEST_BEAMS = 6  # beams of one sweep that must reach a height; fewer may be noise
-MEMORY = 200  # sweeps
-USUAL = 0.8  # quantile of the sweeps' extreme heights
+MEMORY = 200  # sweeps whose extreme heights are kept
+USUAL = 0.8  # quantile of those heights that is taken for the floor or the ceiling
 
 
 class Headroom:

@@ -6,13 +6,13 @@ import numpy as np
 
 from knitter_ros.model.geometry import Array, Pose
 
-ACCELERATION_NOISE = 0.04  # m/s in a second
+ACCELERATION_NOISE = 0.04  # m/s of velocity random walk in a second
 BIAS_DRIFT = 0.04  # m/s^2 in a second; mostly the attitude's changing error
 POSITION_NOISE = 0.01  # m in a second; the submap itself shifts as it grows
-START_SIGMAS = (0.01, 1.0, 0.2)  # m, m/s, m/s^2
+START_SIGMAS = (0.01, 1.0, 0.2)  # m, m/s, m/s^2; of position, velocity and bias at the start
 PACE_NOISE = 0.04  # m/s over a second, of the speed that steps give
 PACE_TOLERANCE = 0.4  # m/s; steps that differ by more may be lagging a start or a stop
-UNDER_WAY = 0.5  # m/s
+UNDER_WAY = 0.5  # m/s above which the velocity's direction is believed
 JUMP = 0.12  # m; a larger correction says where the base is, not how fast it moves
 POSITION, VELOCITY = slice(0, 2), slice(2, 4)  # of the state; the bias follows
 

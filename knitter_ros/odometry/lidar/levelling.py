@@ -13,7 +13,7 @@ from knitter_ros.odometry.lidar.headroom import Headroom
 KNOTS = 7  # orientations across a sweep; odd, so that one is at its middle
 SLICE_BINS = 1080  # bearings in the level slice of a 3D cloud
 SLICE_HALF_HEIGHT = 0.15  # m above and below a 3D lidar, widened by the angle below
-SLICE_HALF_ANGLE = math.radians(1.2)
+SLICE_HALF_ANGLE = math.radians(1.2)  # of elevation, so that a ring near level counts at any range
 
 
 class LevelSweep(NamedTuple):

@@ -12,7 +12,7 @@ from knitter_ros.odometry.lidar.submap import LOOSE, SIGHTINGS, Submap
 POINT_SIGMA = 0.05  # m; wider than a scanner's noise, because neighbouring errors go together
 KERNEL_WIDTHS = (0.2, 0.1, 0.07, 0.07, 0.07, 0.07, 0.07)  # m; one round of pairing each
 FIT_WIDTH = 0.07  # m; a point this far from its surface counts half in the score
-STEPS_PER_PAIRING = 3
+STEPS_PER_PAIRING = 3  # Gauss-Newton steps before the points are paired again
 POST_HOLD = 0.2  # how firmly a post holds a point sideways, against a wall's 1 along its normal
 POST_RADIUS = 0.12  # m; beyond it, a point is not on the same post
 PROVEN = 3  # scans that must see a loose object in one place before it counts as fixed

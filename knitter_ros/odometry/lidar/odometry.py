@@ -28,12 +28,13 @@ from knitter_ros.odometry.lidar.sweep_order import SweepOrder
 from knitter_ros.odometry.lidar.tracker import ScanTracker, Tracked
 from knitter_ros.settings import Settings
 
-MOST_BEAMS, MOST_POINTS = 50_000, 4_000_000  # of a sweep; ten times what scanners give
+MOST_BEAMS = 50_000  # of a scan; ten times what scanners give
+MOST_POINTS = 4_000_000  # of a cloud; likewise
 MOST_WAITING = 100  # sweeps, should their stamps stand still
 LONG_DEGENERATE = 3.0  # m along a degenerate direction that are worth a warning
-LONG_LOST = 5  # sweeps in a row that could not be matched
+LONG_LOST = 5  # sweeps in a row that match nothing, which are worth a warning
 IMU_START = 50  # sweeps by which an IMU would have helped
-DISTRUSTED_SWEEPS = 100  # sweeps on which the wheels were overruled
+DISTRUSTED_SWEEPS = 100  # sweeps on which the wheels are overruled before the user is told
 
 
 class LidarOdometry:

@@ -8,15 +8,15 @@ import numpy as np
 from knitter_ros.compiled import kernel
 from knitter_ros.model.geometry import Array, Pose, wrap
 
-CELL = 0.12  # m
+CELL = 0.12  # m; the side of a raster cell, and so the search's step
 BLUR = 0.13  # m; standard deviation of a surfel's footprint
-BLUR_CELLS = 2
+BLUR_CELLS = 2  # cells on each side at which that footprint is cut off
 FULL = 255  # a cell's value on a surface
-MAX_POINTS = 160
-MAX_LEVELS = 6
+MAX_POINTS = 160  # of a scan that are scored; the search's time grows with them
+MAX_LEVELS = 6  # of the pyramid; the coarsest squares are then 32 cells a side
 REACH = 30.0  # m; surfels further from the middle of a submap are left out of its raster
 RIVAL_DISTANCE = 0.8  # m; a pose further than this from the best is another explanation
-RIVAL_TURN = math.radians(10)
+RIVAL_TURN = math.radians(10)  # and so is one that is turned further than this
 
 
 class Window(NamedTuple):

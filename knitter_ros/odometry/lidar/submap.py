@@ -9,11 +9,11 @@ from knitter_ros.model.geometry import Array, Pose
 
 CELL = 0.3  # m; side of an index cell, and the distance within which a neighbour is always found
 WRAP = 128  # cells, a power of two; the index wraps around, so coordinates do not set its size
-MERGE_RADIUS = 0.06  # m
+MERGE_RADIUS = 0.06  # m within which a new surfel is averaged into an old one
 SAME_FACING = 0.8  # cosine between normals that may be merged
 OPPOSED = 0.0  # cosine between normals below which two surfels are different faces of a wall
 TRUSTED_RANGE = 6.0  # m; at this range a hit weighs half as much as a near one
-LOOSE, WEIGHT, SIGHTINGS, LAST_SEEN = 5, 6, 7, 8  # columns; a scan's surfels end with the first
+LOOSE, WEIGHT, SIGHTINGS, LAST_SEEN = range(5, 9)  # columns; a scan's surfels end with the first
 
 
 @kernel("i8(f8)")

@@ -7,10 +7,12 @@ import numpy as np
 from knitter_ros.compiled import kernel
 from knitter_ros.model.geometry import Array
 
-SPACING, LONGEST_RUN = 0.035, 0.1  # m across the beam, and in all, within which hits are averaged
+SPACING = 0.035  # m across the beam within which hits are averaged
+LONGEST_RUN = 0.1  # m in any direction within which they are
 FIT_RADIUS = 0.2  # m of surface on each side that a normal is fitted to
 FLATNESS = 0.02  # m; root mean square distance from the line, below which a surface is straight
-OBJECT_GAP, PERSON_WIDTH = 0.2, 0.8  # m
+OBJECT_GAP = 0.2  # m between neighbouring points that parts two objects
+PERSON_WIDTH = 0.8  # m; a narrower object in front of its neighbours may move
 LONGEST_GAP = 0.25  # between neighbours on one surface, as a share of their range
 
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from knitter_ros.errors import Notices
 
 TELLING_TURN = math.radians(1.5)  # during one sweep; less bends it too little to judge by
-DECISIVE = 0.6  # sum of the differences in score
-MOST_TRIALS = 150
+DECISIVE = 0.6  # sum of the differences in match score that settles the order
+MOST_TRIALS = 150  # sweeps; each trial costs two more matches
 
 
 class SweepOrder:

@@ -17,15 +17,16 @@ from knitter_ros.odometry.lidar.search import Search, Window
 from knitter_ros.odometry.lidar.submap import LOOSE
 from knitter_ros.slam.scans.keyframes import Keyframes
 
-LOOSE_PRIOR = prior_information(0.5, 0.2)  # m, rad
-VAGUE = prior_information(10.0, 10.0)  # keeps a degenerate direction finite
-NEAR_SCORE = 0.4
-NEAR_SHIFT = (0.35, math.radians(4))  # m, rad from the expected pose
+LOOSE_PRIOR = prior_information(0.5, 0.2)  # m, rad; of the pose that a match starts from
+VAGUE = prior_information(10.0, 10.0)  # m, rad; keeps a degenerate direction finite
+NEAR_SCORE = 0.4  # the least for a match made with no search
+NEAR_SHIFT = (0.35, math.radians(4))  # m, rad that such a match may be from the expected pose
 CLUSTER = 12  # keyframes merged into the query of a wide search
-FIRM_SUPPORT = 6  # surfels that face the weakest direction
+FIRM_SUPPORT = 6  # surfels that must face the weakest direction for a match to be firm
 WIDE_SCORE = 0.3  # low, since a place met from the other side shows mostly other surfaces
 REFINED_SHARE = 0.65  # of that score, which fine matching must keep
-RIVAL_MARGIN, RIVAL_SHARE = 0.09, 0.85  # a rival this close in score makes the place ambiguous
+RIVAL_MARGIN = 0.09  # a rival this close in score makes the place ambiguous
+RIVAL_SHARE = 0.85  # and so does one with this share of the score
 MOST_CONTRADICTED = 0.12  # points in space that the other side saw empty, per matched point
 # What no match can beat, since the submap itself is slightly bent: m, m, rad.
 FLOOR = np.diag([0.015, 0.015, math.radians(0.2)]) ** 2

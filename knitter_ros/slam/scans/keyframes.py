@@ -12,8 +12,8 @@ from knitter_ros.odometry.lidar.submap import WEIGHT, Submap
 
 RUN = 12  # keyframes that share a submap
 OVERLAP = 8  # further keyframes that it takes in on each side
-CACHED_SUBMAPS = 64
-VIEW_BINS = 240
+CACHED_SUBMAPS = 64  # that are kept built; others are built again when needed
+VIEW_BINS = 240  # bearings in which a keyframe's free space is judged
 SEEN_THROUGH = 0.4  # m by which a beam must pass a point to speak against it
 
 

@@ -17,17 +17,21 @@ from knitter_ros.slam.scans.uncertainty import RelativeUncertainty
 RECENT = RUN + 2 * OVERLAP + 8  # keyframes; a submap must end well before the one it closes with
 NEAR = 4.0  # m between two keyframes that see the same place
 TIGHT = 0.5  # m of relative uncertainty up to which matching needs no search
-WIDEST = 20.0  # m; half the side of a search window
+WIDEST = 20.0  # m; half the side of the largest search window
 LEAST_TURN = math.radians(4)  # that a search window allows either way
 TURN_PER_METRE = math.radians(2)  # more for each metre of relative uncertainty
 WIDEST_TURN = math.radians(45)  # the most that it allows, unless the walks are not yet joined
-NEARBY_EVERY, WIDE_EVERY = 2, 4  # keyframes
-NEARBY_TRIES, WIDE_TRIES = 2, 3  # submaps for one keyframe
-CLOSURE_SIGMA = 0.03  # m
+NEARBY_EVERY = 2  # keyframes between matches made with no search
+WIDE_EVERY = 4  # keyframes between wide searches
+NEARBY_TRIES = 2  # submaps that one keyframe is matched to with no search
+WIDE_TRIES = 3  # submaps in which it is searched for
+CLOSURE_SIGMA = 0.03  # m of relative uncertainty across a firm closure
 # Retracing a path without a firm match hints at a slip that the odometry did not notice.
-RETRACING, INFLATION_STEP, MOST_INFLATION = 2.0, 0.2, 10.0  # m
+RETRACING = 2.0  # m from an earlier keyframe within which the path is being retraced
+INFLATION_STEP = 0.2  # m of uncertainty that each try adds meanwhile
+MOST_INFLATION = 10.0  # m that they may add in all
 CANDIDATE_MEMORY = 40  # keyframes for which a wide match waits for others that agree
-AGREEMENT = (0.3, math.radians(3))  # m, rad
+AGREEMENT = (0.3, math.radians(3))  # m, rad within which loop candidates are consistent
 FAR_JUMP = 2.0  # m; a correction beyond it needs three consistent loop candidates, not two
 CHI_SQUARE_INCREASE = 6.0  # allowed, times the number of consistent loop candidates squared
 

@@ -9,9 +9,9 @@ from knitter_ros.model.geometry import Array, Pose, between_rows
 from knitter_ros.model.laser_state import Edge
 
 CAUCHY_WIDTH = 2.0  # standard deviations, beyond which a robust edge loses its pull
-OUTLIER = 6.0  # standard deviations
-ANCHOR_SIGMA = 1e-3
-LOOSE_SIGMA = 1e3  # holds a part that no edge joins to the rest, and yields to any edge
+OUTLIER = 6.0  # standard deviations, beyond which the poses do not bear an edge out
+ANCHOR_SIGMA = 1e-3  # m and rad; holds the first node in place
+LOOSE_SIGMA = 1e3  # m and rad; holds a part that no edge joins to the rest, yet yields to any edge
 
 
 class PoseGraph:
