@@ -110,11 +110,9 @@ class Planner:
 
     def _loop(self, start: _Item, entered: list[TrueLandmark]) -> None:
         skipped = self._photographer.habits.skipped
-        stances = [start] + [
-            self._stance(each)
-            for each in self._landmarks[1:]
-            if self._random.random() >= skipped or each in entered
-        ]
+        others = self._landmarks[1:]
+        taken = (each for each in others if self._random.random() >= skipped or each in entered)
+        stances = [start, *map(self._stance, taken)]
         items: list[_Item] = []
         for stretch in self._route:
             here = [s for s in stances if s.landmark and s.landmark.corridor is stretch.corridor]

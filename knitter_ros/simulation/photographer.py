@@ -102,13 +102,10 @@ class Photographer:
             jerk = random.uniform(*JERK) * np.array([math.cos(direction), math.sin(direction), 0])
         if random.random() < habits.badly_lit:
             exposure = random.uniform(*(DARK if random.random() < 0.5 else GLARING))
-        return Shot(
-            random.normal(self.height, HEIGHT_CHANGE),
-            np.radians(random.normal(0, habits.aim)),
-            math.radians(random.uniform(*FOOT_BELOW_MIDDLE)),
-            jerk,
-            exposure,
-        )
+        height = random.normal(self.height, HEIGHT_CHANGE)
+        errors = np.radians(random.normal(0, habits.aim))
+        foot_below_middle = math.radians(random.uniform(*FOOT_BELOW_MIDDLE))
+        return Shot(height, errors, foot_below_middle, jerk, exposure)
 
     def _is_clear(self, spot: Array, landmark: TrueLandmark) -> bool:
         line = [landmark.corridor.abreast(spot), spot, landmark.foot + landmark.out * 2 * CLEARANCE]

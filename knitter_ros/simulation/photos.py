@@ -51,16 +51,10 @@ def sample_photos(
         rotation, position = shot.aim(spot, landmark), np.append(spot, shot.height)
         pose = level_pose(position, rotation)
         x, y, z = rotation.inv().apply([0.0, 0.0, 1.0]).tolist()
-        yield SamplePhoto(
-            camera.shoot(scenery, position, rotation, random, shot.jerk, shot.exposure),
-            camera.info(START + number),
-            shot.height,
-            (x, y, z),
-            pose.between(landmark.pose),
-            "blur" if shot.blurred else "light" if shot.exposure != 1 else "",
-            landmark.name,
-            pose,
-        )
+        jpeg = camera.shoot(scenery, position, rotation, random, shot.jerk, shot.exposure)
+        info, seen = camera.info(START + number), pose.between(landmark.pose)
+        spoilt = "blur" if shot.blurred else "light" if shot.exposure != 1 else ""
+        yield SamplePhoto(jpeg, info, shot.height, (x, y, z), seen, spoilt, landmark.name, pose)
 
 
 def level_pose(position: Array, world_from_optical: Rotation) -> Pose:

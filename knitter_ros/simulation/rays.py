@@ -13,9 +13,7 @@ CELL = 1.5  # m; side of the squares by which faces are looked up
 PERSON_RADIUS = 0.2  # m; a passer-by is an upright cylinder
 
 
-@kernel(
-    "Tuple((f8[::1], i8[::1]))(f8[:, ::1], f8[:, ::1], f8[:, ::1], i8[:, ::1], i8[::1], f8, f8)"
-)
+@kernel("f8[::1](f8[:, ::1], f8[:, ::1], f8[:, ::1], i8[:, ::1], i8[::1], f8, f8)")
 def _trace(
     origins: Array,
     directions: Array,
@@ -24,8 +22,8 @@ def _trace(
     members: Array,
     ceiling: float,
     longest: float,
-) -> tuple[Array, Array]:
-    ranges, struck = np.empty(len(origins)), np.full(len(origins), -1)
+) -> Array:
+    ranges = np.empty(len(origins))
     for ray in range(len(origins)):
         x, y, z = origins[ray, 0], origins[ray, 1], origins[ray, 2]
         dx, dy, dz = directions[ray, 0] + 1e-12, directions[ray, 1] + 1e-12, directions[ray, 2]
@@ -42,7 +40,7 @@ def _trace(
                 if cross != 0 and 0 <= (fx * dy - fy * dx) / cross <= 1:
                     distance = (fx * ey - fy * ex) / cross
                     if 0 < distance < best and z + dz * distance <= faces[face, 4]:
-                        best, struck[ray] = distance, face
+                        best = distance
             to_column = ((column + (dx > 0)) * CELL - x) / dx
             to_row = ((row + (dy > 0)) * CELL - y) / dy
             reached = min(to_column, to_row)
@@ -51,7 +49,7 @@ def _trace(
             else:
                 row += 1 if dy > 0 else -1
         ranges[ray] = best if best < longest else math.inf
-    return ranges, struck
+    return ranges
 
 
 @kernel("void(f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])")
@@ -85,7 +83,7 @@ class Scene:
         firsts = np.arange(rows)[:, None] * columns + np.arange(columns + 1)
         self._starts = np.searchsorted(cells, firsts)
 
-    def trace(self, origins: Array, directions: Array, longest: float) -> tuple[Array, Array]:
-        """Each unit ray's range, infinite beyond `longest`, and the face it struck or -1."""
+    def trace(self, origins: Array, directions: Array, longest: float) -> Array:
+        """Each unit ray's range, infinite beyond `longest`."""
         index = self._faces, self._starts, self._members
         return _trace(origins, directions, *index, self._ceiling, longest)

@@ -46,7 +46,7 @@ def laser_scans(
     for tick in range(PERIOD_TICKS, len(motion.times) - 2 * PERIOD_TICKS, every * PERIOD_TICKS):
         sweep = slice(tick, tick + PERIOD_TICKS)
         origins, directions = weights @ motion.positions[sweep], spread @ axes[sweep].reshape(-1, 3)
-        ranges, _ = scene.trace(origins, directions, RANGE_LIMITS[1])
+        ranges = scene.trace(origins, directions, RANGE_LIMITS[1])
         block_by_people(ranges, origins, directions, np.ascontiguousarray(people[tick]))
         ranges[:SHOULDER_BEAMS] = ranges[-SHOULDER_BEAMS:] = SHOULDER_RANGE
         stamp, read = START + float(motion.times[tick]), _with_faults(ranges, random)

@@ -49,16 +49,11 @@ def make_scenery(building: Building, decor: Decor, random: np.random.Generator) 
     pictures = [decor.coverings[name] for name in COVERINGS]
     pictures += {id(each.picture): each.picture for each in decor.hangings}.values()
     numbers = {id(picture): number for number, picture in enumerate(pictures)}
+    hung = _hang(faces, decor.hangings, [numbers[id(each.picture)] for each in decor.hangings])
     lamps = place_lamps(building, random)
-    return Scenery(
-        faces,
-        len(groups[0]),
-        *_hang(faces, decor.hangings, [numbers[id(each.picture)] for each in decor.hangings]),
-        *_pyramids(pictures),
-        lamps,
-        floor_fields(building, lamps, random),
-        np.array([ceiling, flooring.gloss, *flooring.stripe, *flooring.stripe_colour]),
-    )
+    fields = floor_fields(building, lamps, random)
+    finish = np.array([ceiling, flooring.gloss, *flooring.stripe, *flooring.stripe_colour])
+    return Scenery(faces, len(groups[0]), *hung, *_pyramids(pictures), lamps, fields, finish)
 
 
 def _faces(ends: Array, rest: tuple[float, ...]) -> Array:

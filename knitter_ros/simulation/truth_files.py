@@ -39,14 +39,8 @@ def write_photo_truth(folder: Path, walk: "PhotoWalk") -> None:
     content: dict[str, Any] = {
         "landmarks": [{"name": each.name, **each.pose._asdict()} for each in walk.landmarks],
         "photos": [
-            {
-                "stamp": each.stamp,
-                "landmark": each.landmark,
-                **each.camera._asdict(),
-                "height": each.height,
-                "spoilt": each.spoilt,
-            }
-            for each in walk.photos
+            {"stamp": stamp, "landmark": name, **pose._asdict(), "height": height, "spoilt": spoilt}
+            for stamp, name, pose, height, spoilt in walk.photos
         ],
         "rooms_entered": [room.name for room in walk.rooms],
         "loops": [each._asdict() for each in walk.loops],

@@ -38,11 +38,10 @@ def annotate(picture: Picture, reading: Reading, height: float) -> bytes:
     else:
         fx, fy, cx, cy = (zoom * value for value in reading.intrinsics)
         camera = LevelCamera.from_up(reading.up, (fx, fy, cx, cy))
-        walls = list(zip(reading.hypotheses, WALL_COLOURS, strict=False))
-        for rank, (wall, colour) in reversed(list(enumerate(walls))):
-            _draw_wall(canvas, camera, wall, height, colour, best=rank == 0)
+        for rank, wall in reversed(list(enumerate(reading.hypotheses[: len(WALL_COLOURS)]))):
+            _draw_wall(canvas, camera, wall, height, rank)
         top = 0
-        for wall, colour in walls:
+        for wall, colour in zip(reading.hypotheses, WALL_COLOURS, strict=False):
             away = math.hypot(wall.x, wall.y)
             text = f"{wall.weight:.0%}: landmark {away:.1f} m, wall {wall.distance:.1f} m"
             top = _caption(canvas, top, text, colour, DARK)
@@ -50,20 +49,15 @@ def annotate(picture: Picture, reading: Reading, height: float) -> bytes:
 
 
 def _draw_wall(
-    canvas: Array,
-    camera: LevelCamera,
-    wall: WallHypothesis,
-    height: float,
-    colour: Colour,
-    best: bool,
+    canvas: Array, camera: LevelCamera, wall: WallHypothesis, height: float, rank: int
 ) -> None:
     _, leftwards, up = wall_axes(wall.bearing)
     landmark = np.array([wall.x, wall.y, -height])
     strokes = [(landmark + wall.left * leftwards, landmark - wall.right * leftwards)]
-    if best:
+    if rank == 0:
         strokes.append((landmark, landmark + POST_HEIGHT * up))
-    thickness = 4 if best else 2
-    for ink, extra in ((DARK, 2), (colour, 0)):
+    thickness = 4 if rank == 0 else 2
+    for ink, extra in ((DARK, 2), (WALL_COLOURS[rank], 0)):
         for start, end in strokes:
             points = np.linspace(start, end)
             points = points[points @ camera.level_from_camera[:, 2] > NEAREST]

@@ -83,12 +83,9 @@ def find_frame(
         return None
     best = max(fits, key=lambda fit: fit.support * _levelness(fit.axes))
     if up is not None:
-        agreeing = [
-            fit
-            for fit in _search(lines, focal_known, up)
-            if fit.axes[2] @ up > math.cos(GRAVITY_GATE)
-            and fit.support * CONTRADICTION >= best.support
-        ]
+        fits = _search(lines, focal_known, up)
+        upright = [fit for fit in fits if fit.axes[2] @ up > math.cos(GRAVITY_GATE)]
+        agreeing = [fit for fit in upright if fit.support * CONTRADICTION >= best.support]
         best = max(agreeing, key=lambda fit: fit.support, default=best)
     fx, fy, cx, cy = intrinsics
     intrinsics = fx * best.zoom, fy * best.zoom, cx, cy

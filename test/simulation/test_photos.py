@@ -77,7 +77,7 @@ def test_the_camera_sees_the_walls_that_the_scanner_does(random):
     rays /= np.linalg.norm(rays, axis=1, keepdims=True)
     listed = _list_faces(scenery.faces, scenery.walls, *origin[:2])
     seen = _trace(origin, rays.astype(np.float32), scenery.faces, listed, scenery.finish[0])[0]
-    scanned = Scene(building).trace(np.tile(origin, (len(rays), 1)), rays, 200)[0]
+    scanned = Scene(building).trace(np.tile(origin, (len(rays), 1)), rays, 200)
     assert np.mean(abs(seen - scanned) < 1e-3) > 0.998
 
 

@@ -32,8 +32,8 @@ def test_rays_equal_trying_every_face_and_end_on_the_floor(random):
     level = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
     tall = building.faces[building.faces[:, 4] > 1.6, :4]
     scene = Scene(building)
-    assert np.allclose(scene.trace(origins, level, 200)[0], cast(tall, Pose(x, y, 0), angles))
-    assert np.allclose(scene.trace(origins, level * 0.6 - (0, 0, 0.8), 200)[0], 2.0)
+    assert np.allclose(scene.trace(origins, level, 200), cast(tall, Pose(x, y, 0), angles))
+    assert np.allclose(scene.trace(origins, level * 0.6 - (0, 0, 0.8), 200), 2.0)
 
 
 def test_only_people_tall_enough_block_a_ray():

@@ -130,13 +130,12 @@ def _widen(corridors: list[Corridor], landmarks: Sequence[Landmark]) -> None:
             corridor.sides = [-right, left]
     known = [np.ptp(each.sides) / 2 for each in corridors if math.isfinite(each.sides[0])]
     usual = float(np.median(known)) if known else USUAL_HALF_WIDTH
-    for corridor in corridors:
-        if math.isnan(corridor.sides[0]):
-            corridor.sides = [-usual, usual]
     # Walkers step away from what they photograph, so traces overstate a width. One that a photo
     # measured from wall to wall does not, and a building has few different widths.
     measured = np.array([view.across for each in landmarks for view in each.views])
     for corridor in corridors:
+        if math.isnan(corridor.sides[0]):
+            corridor.sides = [-usual, usual]
         width = float(np.ptp(corridor.sides))
         alike = measured[(measured > ALIKE[0] * width) & (measured < ALIKE[1] * width)]
         if len(alike) >= FEWEST_WIDTHS:

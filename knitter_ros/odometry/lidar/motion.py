@@ -18,6 +18,7 @@ TRUST_MEMORY = 30  # sweeps over which a prediction's error is averaged
 FASTEST = 3.0  # m/s; a faster step is a correction, and says nothing of the next
 ARM = 2.0  # m; weighs an error in angle against one in distance
 LOOSE_PRIOR = prior_information(0.1, 0.1)  # m, rad; of a step that no inertial filter predicts
+PREDICTED = prior_information(0.015, 0.1)  # m, rad; bounds the covariance of a measured step
 
 
 class PredictionSource(Enum):

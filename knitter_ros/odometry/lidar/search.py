@@ -153,15 +153,11 @@ class Search:
         centre = self._window.centre
         perfect = FULL * self._cells.shape[1]
         barred = apart_from or centre
+        turns = abs(wrap(self._yaws - barred.yaw)) < (RIVAL_TURN if apart_from else 0)
+        metres = barred.x - centre.x, barred.y - centre.y, RIVAL_DISTANCE
+        floor, box = int(min_score * perfect), (round(each / CELL) for each in metres)
         score, turn, right, up = _branch_and_bound(
-            self._pyramid,
-            self._cells,
-            self._reach,
-            int(min_score * perfect),
-            abs(wrap(self._yaws - barred.yaw)) < (RIVAL_TURN if apart_from else 0),
-            round((barred.x - centre.x) / CELL),
-            round((barred.y - centre.y) / CELL),
-            round(RIVAL_DISTANCE / CELL),
+            self._pyramid, self._cells, self._reach, floor, turns, *box
         )
         if turn < 0:
             return None

@@ -7,14 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from knitter_ros.model.geometry import Array, Pose
-from knitter_ros.odometry.lidar.matching import (
-    Match,
-    covariance_of,
-    least_support,
-    match_scan,
-    prior_information,
-)
-from knitter_ros.odometry.lidar.motion import LOOSE_PRIOR, Prediction, PredictionSource
+from knitter_ros.odometry.lidar.matching import Match, covariance_of, least_support, match_scan
+from knitter_ros.odometry.lidar.motion import LOOSE_PRIOR, PREDICTED, Prediction, PredictionSource
 from knitter_ros.odometry.lidar.search import Search, Window
 from knitter_ros.odometry.lidar.submap import Submap
 
@@ -28,7 +22,6 @@ SECOND_GUESS_MARGIN = 0.03  # of score by which a match from another guess must 
 SEARCH_MARGIN = 0.06  # the same for a match from a wide search
 JUMP_MARGIN = 0.2  # more for each metre from the prediction; twice that if a sensor measured it
 SURPRISE = 0.12  # m between a match and a measured prediction that inflates the covariance
-PREDICTED = prior_information(0.015, 0.1)  # m, rad; of a step that a sensor measured
 STEPS_CAUTION = 1.5  # times the support; a few stray points are less trusted than steady steps
 SUSPECT = 0.85  # share of the usual score below which a wide search is made
 LOST = 0.2  # score below which a sweep counts as unmatched
