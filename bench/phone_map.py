@@ -62,8 +62,8 @@ def walked(work: Path, building: str, seed: int, careless: bool = False) -> tupl
 
 def fusion(walk: Walk, method: Method) -> tuple[np.ndarray, Fused]:
     places = find_places(tabulate([(walk.start, walk.end, walk.scans)]), np.array([walk.start]))
-    knit(graph := WalkGraph([walk]), places, True, Notices())
-    fused = fuse(graph, SETTINGS.landmark_particles, Notices(), method)
+    knit(graph := WalkGraph([walk]), places, Notices())
+    fused = fuse(graph, SETTINGS.landmark_particles, Notices(), method, places)
     return graph.poses, fused
 
 

@@ -18,6 +18,7 @@ from knitter_ros.slam.landmarks.mapping import fuse
 from knitter_ros.slam.landmarks.names import PATIENCE, with_labels
 from knitter_ros.slam.landmarks.observations import observations_of
 from knitter_ros.slam.walks.knitting import knit
+from knitter_ros.slam.walks.loop_closing import close_loops
 from knitter_ros.slam.walks.walk_graph import WalkGraph
 
 
@@ -50,15 +51,18 @@ class PhoneJob(WalkingJob):
     def place(self, graph: WalkGraph, places: Places, notices: Notices) -> Floor:
         settings, sightings = self.settings, {walk.name: walk.sightings for walk in graph.walks}
         has_photos = any(observations_of(walk, 0) for walk in graph.walks)
-        # Compass, WiFi, marks and the magnetic field. Landmarks may yet tie what these leave loose.
-        knit(graph, places, settings.close_loops, Notices() if has_photos else notices)
+        # The compass, WiFi and marks. Landmarks may yet tie the walks that these leave loose.
+        knit(graph, places, Notices() if has_photos else notices)
         if not has_photos:
+            if settings.close_loops:
+                close_loops(graph, places)
             with_labels([], self.logs, notices)  # which says why each name is unused
             return Floor.unwalked(
                 walkable_grid(graph.split(graph.poses[:, :2]), settings.resolution)
             )
-        # Sections 4 to 6: the landmark filter, loop cleaning, and batch optimisation.
-        fused = fuse(graph, settings.landmark_particles, notices)
+        # Sections 4 to 6: the landmark filter and loop cleaning; then the closures that they allow.
+        closing = places if settings.close_loops else None
+        fused = fuse(graph, settings.landmark_particles, notices, places=closing)
         # Section 7: corridors, open areas and rooms.
         paths, trusted = graph.split(graph.poses[:, :2]), graph.split(fused.trusted)
         plan, grid = draw_plan(paths, trusted, fused.landmarks, settings.resolution)

@@ -14,6 +14,7 @@ from knitter_ros.maps.radio import places as places_module
 from knitter_ros.model.geometry import Pose
 from knitter_ros.settings import Settings
 from knitter_ros.slam.walks.knitting import knit
+from knitter_ros.slam.walks.loop_closing import close_loops
 from knitter_ros.slam.walks.walk_graph import WalkGraph
 
 
@@ -40,5 +41,6 @@ def test_among_many_walks_only_the_first_are_references(monkeypatch):
     walks = [walk_along(route((n % 3, 0), (40, 0), (40, 20)), f"w{n}") for n in range(12)]
     places = places_of(walks)
     assert set(places.walks[places.references]) == {0, 1, 2}
-    knit(graph := WalkGraph(walks), places, True, Notices())
+    knit(graph := WalkGraph(walks), places, Notices())
+    close_loops(graph, places)
     assert np.ptp([poses[-1, :2] for poses in graph.split(graph.poses)], axis=0).max() < 3

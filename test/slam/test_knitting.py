@@ -10,6 +10,7 @@ from knitter_ros.maps.radio.coverage import in_the_open
 from knitter_ros.maps.walkable import walkable_grid
 from knitter_ros.simulation.trajectory_scores import position_errors
 from knitter_ros.slam.walks.knitting import knit
+from knitter_ros.slam.walks.loop_closing import close_loops
 from knitter_ros.slam.walks.walk_graph import WalkGraph
 from knitter_ros.slam.walks.wifi_layout import stress
 
@@ -17,9 +18,11 @@ RING = route((0, 0), (60, 0), (60, 50), (0, 50), (0, 0))
 PIECES = [RING[first : first + 60] for first in range(0, len(RING) - 30, 30)]
 
 
-def knitted(walks, close_loops=True):
+def knitted(walks, closing=True):
     notices = Notices()
-    knit(graph := WalkGraph(walks), places_of(walks), close_loops, notices)
+    knit(graph := WalkGraph(walks), places_of(walks), notices)
+    if closing:
+        close_loops(graph, places_of(walks))
     return graph, " ".join(notice.text for notice in notices.raised())
 
 

@@ -23,8 +23,8 @@ from knitter_ros.vision.recognition import Likeness, Method, fingerprint, wifi_r
 
 def fused(*walks, **method):
     notices, graph = Notices(), WalkGraph(walks)
-    knit(graph, places_of(walks), True, Notices())
-    result = fuse(graph, 300, notices, Method(**method))
+    knit(graph, places_of(walks), Notices())
+    result = fuse(graph, 300, notices, Method(**method), places_of(walks))
     return SimpleNamespace(graph=graph, **vars(result)), notices.summary()
 
 

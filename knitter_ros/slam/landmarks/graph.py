@@ -22,6 +22,8 @@ MOST_INFLATION = 20.0
 BLUNDER = 6.0  # squared standard deviations at which a photo's weight is halved
 SQUARE_SIGMA = math.radians(0.4)  # between walls that are square to each other
 SQUARE_WITHIN = math.radians(4)  # from which on they are not
+TIED_ERROR = 0.5  # m by which a photo of a known landmark leaves the walker off
+DRIFT_SHARE = 0.05  # of the way walked from there, that is added
 FEWEST_SQUARE = 3  # landmarks that show a direction of the building
 
 
@@ -59,12 +61,25 @@ class LandmarkGraph:
         placed = [offsets(graph.poses, self.landmarks, line).mean() for line in lines]
         graph.others = np.concatenate([self.landmarks.ravel(), directions, placed])
         graph.constraints |= {
+            "starts": self._held,
             "landmarks": self._photos(ROUGH if rough else 1.0),
             "square walls": _squared(members, size, directions if lines else None),
             "corridors": on_lines(lines, size + len(directions)),
         }
-        graph.solve([self._held], iterations)
-        self.landmarks = graph.others[:size].reshape(-1, 3).copy()
+        graph.solve(iterations=iterations)
+        self.landmarks = graph.others[:size].reshape(-1, 3)
+
+    def errors(self) -> Array:
+        """Metres by which each node may be off: the drift from the nearest photo in its walk of
+        a landmark that other photos show too. It is infinite in a walk that has none."""
+        graph, errors = self.graph, np.full(len(self.graph.poses), math.inf)
+        fitted, walked = self.choices >= 0, graph.lengths.cumsum()
+        tied = fitted & (np.bincount(self.labels, fitted) > 1)[self.labels]
+        for node in self.nodes[tied]:
+            own = slice(*graph.firsts[graph.walk_of[node] :][:2])
+            drift = TIED_ERROR + DRIFT_SHARE * abs(walked[own] - walked[node])
+            errors[own] = np.minimum(errors[own], drift)
+        return errors * graph.inflation
 
     def resize(self, factor: float) -> None:
         self.graph.poses[:, :2] *= factor

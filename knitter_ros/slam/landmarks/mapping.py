@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from knitter_ros.errors import Notices
+from knitter_ros.maps.radio.places import Places
 from knitter_ros.model.building import Landmark, Loop, View
 from knitter_ros.model.geometry import Array, Pose, turned_covariance, wrap
 from knitter_ros.slam.landmarks.fastslam import LandmarkFilter
@@ -18,6 +19,7 @@ from knitter_ros.slam.landmarks.observations import SIGMAS, observations_of
 from knitter_ros.slam.landmarks.review import reclaim, review
 from knitter_ros.slam.landmarks.segments import SegmentConstraints
 from knitter_ros.slam.landmarks.straightening import find_lines
+from knitter_ros.slam.walks.loop_closing import close_loops
 from knitter_ros.slam.walks.marks import add_marks
 from knitter_ros.slam.walks.walk_graph import WalkGraph, compass_headings
 from knitter_ros.vision.recognition import Method
@@ -41,11 +43,16 @@ class Fused:
 
 
 def fuse(
-    graph: WalkGraph, particles: int, notices: Notices, method: Method = WHOLE_METHOD
+    graph: WalkGraph,
+    particles: int,
+    notices: Notices,
+    method: Method = WHOLE_METHOD,
+    places: Places | None = None,
 ) -> Fused:
     """Add the landmarks to a graph whose walks have a sighting or more, and solve it.
 
-    With no marks, y is along walls, near north.
+    With `places`, loops are then closed as in a walk with no photos. With no marks, y is along
+    walls, near north.
     """
     landmark_filter = LandmarkFilter(particles, method, np.random.default_rng(0))
     for index, walk in enumerate(graph.walks):
@@ -54,7 +61,7 @@ def fuse(
         landmark_filter.begin_walk(graph.poses[graph.firsts[index]], bias)
         for shot in observations_of(walk, index, method.hypotheses):
             landmark_filter.update(walk, shot, graph.north or 0.0)
-    return settle(graph, landmark_filter, notices, method)
+    return settle(graph, landmark_filter, notices, method, places)
 
 
 def settle(
@@ -62,9 +69,9 @@ def settle(
     landmark_filter: LandmarkFilter,
     notices: Notices,
     method: Method = WHOLE_METHOD,
+    places: Places | None = None,
 ) -> Fused:
     """Clean and optimise what the filter has made of the graph's walks."""
-    knitted = graph.poses.copy()
     state = LandmarkGraph(graph, landmark_filter.shots, landmark_filter.best())
     marked, segments = len(add_marks(graph, notices)[0]), SegmentConstraints(graph)
     graph.constraints["inertial segments"] = segments.term
@@ -89,8 +96,10 @@ def settle(
         passes = len(state.shots) / len(state.landmarks)
         graph.constraints["compass"] = compass_headings(graph.walks, math.sqrt(passes))
         state.solve(2)
+        if places is not None:
+            close_loops(graph, places, state.errors())
         state.solve(3, lines=find_lines(graph, state.landmarks))
-    _place_the_rest(state, knitted, notices)
+    _name_the_untied(state, notices)
     factor, sigma = segments.resizing(STRIDE_SIGMA)
     if not marked:
         state.resize(factor)
@@ -130,16 +139,15 @@ def _loop(graph: WalkGraph, found: Round) -> Loop:
     return Loop(walk.name, start, end, length, found.photos, found.gap, found.dropped)
 
 
-def _place_the_rest(state: LandmarkGraph, knitted: Array, notices: Notices) -> None:
-    """Walks that share no landmark with the main map go where WiFi put them beside it."""
+def _name_the_untied(state: LandmarkGraph, notices: Notices) -> None:
+    """Walks that share no landmark with the main map stay where the other sources put them."""
     graph = state.graph
     sees = sparse.csr_matrix(
         (np.ones(len(state.nodes)), (graph.walk_of[state.nodes], state.labels)),
         (len(graph.walks), len(state.landmarks)),
     )
     groups = connected_components(sees @ sees.T, directed=False)[1]
-    of_node, of_shot = groups[graph.walk_of], groups[graph.walk_of[state.nodes]]
-    main = np.bincount(of_shot).argmax()
+    main = np.bincount(groups[graph.walk_of[state.nodes]]).argmax()
     for group in sorted(set(groups.tolist()) - {main}):
         names = [walk.name for walk, own in zip(graph.walks, groups, strict=True) if own == group]
         notices.warn(
@@ -147,10 +155,6 @@ def _place_the_rest(state: LandmarkGraph, knitted: Array, notices: Notices) -> N
             f"{', '.join(names)}: no landmark in common with the main map, so placed by WiFi and "
             "compass alone, or drawn beside it. Photograph the same doors in every walk.",
         )
-        shifts = [(graph.poses - knitted)[of_node == each].mean(axis=0) for each in (main, group)]
-        shift = np.append((shifts[0] - shifts[1])[:2], 0.0)
-        graph.poses[of_node == group] += shift
-        state.landmarks[np.unique(state.labels[of_shot == group])] += shift
 
 
 def _landmarks(state: LandmarkGraph) -> dict[int, Landmark]:

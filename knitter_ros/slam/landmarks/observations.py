@@ -46,7 +46,7 @@ def observations_of(walk: Walk, number: int, hypotheses: int = 3) -> list[Observ
         turn = walk.gyro_headings[anchor] + sighting.turn - walk.gyro_headings[node]
         kept = sighting.hypotheses[:hypotheses]
         poses = compose_rows(np.array([0.0, 0.0, turn]), np.array([each.pose for each in kept]))
-        weights = np.array([each.weight for each in kept])
+        weights = np.array([each.weight for each in kept], float)
         weights /= weights.sum()
         shots.append(Observation(sighting, number, index, node, float(turn), poses, weights))
     return shots

@@ -73,7 +73,7 @@ class LaserFusion:
                 if state.keyframes[node].is_retired:
                     self._closer.retired.append(node)
         for closure in state.closures:
-            self._closer.restore(closure)
+            self._closer.add(closure)
         self._solved_at = len(self.graph), self.closure_count
 
     def update(self, record: Odometry | KeyframeScan) -> None:
@@ -113,7 +113,7 @@ class LaserFusion:
         for walk in self._walks:
             if not walk.nodes or placed[walk.nodes[0]]:
                 continue
-            part = np.isfinite(self._closer.slack.around(walk.nodes[0], len(self.graph)))
+            part = np.isfinite(self._closer.uncertainty.around(walk.nodes[0], len(self.graph)))
             if placed.any():
                 extents = [self._x_extent(node) for node in range(len(self.graph))]
                 left, right = np.array(extents).T
@@ -182,7 +182,7 @@ class LaserFusion:
         step, covariance = increment.pose, increment.planar_covariance
         sigma = math.sqrt(covariance[0, 0] + covariance[1, 1] + YAW_ARM**2 * covariance[2, 2])
         error = DRIFT_SHARE * step.length + 2 * max(sigma - ORDINARY_SIGMA, 0.0)
-        self._closer.slack.link(node - 1, node, error)
+        self._closer.uncertainty.link(node - 1, node, error)
         drift = (step.length + abs(step.yaw) + 0.01) * DRIFT
         self.graph.add_edge(Edge(node - 1, node, step, np.linalg.inv(covariance + drift)))
 

@@ -45,7 +45,7 @@ class LoopCloser:
     """
 
     def __init__(self, keyframes: Keyframes, graph: PoseGraph) -> None:
-        self.slack = RelativeUncertainty()
+        self.uncertainty = RelativeUncertainty()
         self.edges: list[Edge] = []
         self.closures: list[Closure] = []
         self.refused = 0
@@ -60,7 +60,7 @@ class LoopCloser:
     def close(self, node: int) -> None:
         if node % NEARBY_EVERY:
             return
-        sigmas = self.slack.around(node, len(self._graph))
+        sigmas = self.uncertainty.around(node, len(self._graph))
         self._inflated = self._inflated if self._inflation else node
         sigmas[: self._inflated] += self._inflation
         steps = between_rows(self._graph.poses, self._graph.poses[node])
@@ -78,7 +78,7 @@ class LoopCloser:
         for earlier in _from_different_passes(tight)[:NEARBY_TRIES]:
             expected = self._graph.pose(earlier).between(self._graph.pose(node))
             if closure := match_nearby(self._keyframes, earlier, node, expected):
-                self.restore(closure)
+                self.add(closure)
                 if closure.firm:
                     self._graph.poses[node] = self._implied(closure, node)
         if node % WIDE_EVERY == 0:
@@ -88,7 +88,7 @@ class LoopCloser:
                 if closure and self._confirm(closure, joins=math.isinf(sigmas[earlier])):
                     break
 
-    def restore(self, closure: Closure) -> None:
+    def add(self, closure: Closure) -> None:
         """Add a closure that needs no confirming: a nearby one, or one from an earlier run."""
         self._graph.add_edge(closure.edge, robust=True)
         self._record(closure)
@@ -133,7 +133,7 @@ class LoopCloser:
 
     def _join(self, edge: Edge, place: Pose) -> None:
         """Move one of two unconnected parts onto the other. The one that began first stays."""
-        parts = [np.isfinite(self.slack.around(end, len(self._graph))) for end in edge[:2]]
+        parts = [np.isfinite(self.uncertainty.around(end, len(self._graph))) for end in edge[:2]]
         shift = place.compose(self._graph.pose(edge.to).inverse())
         moved = parts[1]
         if parts[1].argmax() < parts[0].argmax():
@@ -151,7 +151,7 @@ class LoopCloser:
         self.closures.append(closure)
         if closure.firm:
             self._inflation *= closure.edge.start >= self._inflated
-            self.slack.link(closure.edge.start, closure.edge.to, CLOSURE_SIGMA)
+            self.uncertainty.link(closure.edge.start, closure.edge.to, CLOSURE_SIGMA)
 
 
 def _from_different_passes(nodes: list[int]) -> list[int]:

@@ -1,4 +1,4 @@
-"""Puts walks into one frame with no plan: by compass, WiFi, magnetic closures and any marks."""
+"""Puts walks into one frame with no plan: by compass, WiFi and any marks."""
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -6,67 +6,34 @@ from scipy.sparse.csgraph import connected_components
 from knitter_ros.errors import Notices
 from knitter_ros.maps.radio.places import Places
 from knitter_ros.model.geometry import Array, compose_rows
-from knitter_ros.slam.walks.magnetic_closures import magnetic_closures
 from knitter_ros.slam.walks.marks import add_marks
-from knitter_ros.slam.walks.walk_graph import Term, WalkGraph, anchored, coinciding
+from knitter_ros.slam.walks.walk_graph import Term, WalkGraph, anchored
 from knitter_ros.slam.walks.wifi_layout import RELATED, WifiLayout
 
-REACHES = (16.0, 8.0, 4.0)  # m within which closures are sought, round by round
-CLOSURE_SIGMA = 1.5  # m between the two ends of a closure within a walk
-CLOSURE_SKEW = 0.3  # rad between their headings
-SHARED_SIGMA = 6.0  # m between two walks, which seldom tread one line
-REVISIT_SIMILARITY = 0.85  # of the WiFi at two places of a walk that are taken for one
-REVISIT_GAP = 60.0  # s between them, at least
-REVISIT_SIGMA = 8.0  # m between them
 LAYOUT_SIGMA = 1.0  # m by which a walk may leave the place that WiFi gave it
 FIRM_LIKENESS = 0.25  # similarity of WiFi from which two walks overlap
 TURNING_SPAN = 5.0  # m that marks must spread over to show how their frame is turned
 BESIDE = 10.0  # m between the map and a walk that could not be placed
 
 
-def knit(graph: WalkGraph, places: Places, close_loops: bool, notices: Notices) -> None:
-    """Add what WiFi, marks and the magnetic field say, and solve. With no marks, y is north."""
+def knit(graph: WalkGraph, places: Places, notices: Notices) -> None:
+    """Add what WiFi and marks say of where the walks lie, and solve. With no marks, y is north."""
     graph.solve([_held(graph)])
     layout = WifiLayout(graph, places)
     layout.arrange()
-    graph.constraints["wifi layout"], likeness = layout.term(), layout.likeness()
+    likeness = layout.likeness()
     groups = connected_components(likeness > RELATED, directed=False)[1]
     marks, marked = add_marks(graph, notices)
-    groups = _fit_to_marks(graph, groups, marks, marked)
-    _set_apart(graph, groups, likeness, marked, notices)
-    held = _held(graph)
-    if close_loops:
-        graph.constraints["wifi closures"] = coinciding(
-            _wifi_revisits(graph, places), REVISIT_SIGMA
-        )
-    graph.solve([held])
-    for reach in REACHES if close_loops else ():
-        closures = magnetic_closures(graph, reach)
-        ends = graph.walk_of[closures]
-        own, shared = ends[:, 0] == ends[:, 1], groups[ends[:, 0]] == groups[ends[:, 1]]
-        graph.closures = closures[shared]
-        graph.constraints["magnetic closures"] = coinciding(
-            closures[own], CLOSURE_SIGMA, CLOSURE_SKEW
-        )
-        graph.constraints["magnetic ties"] = coinciding(closures[shared & ~own], SHARED_SIGMA)
-        graph.solve([held])
+    graph.groups = _fit_to_marks(graph, groups, marks, marked)
+    _set_apart(graph, graph.groups, likeness, marked, notices)
+    graph.constraints |= {"wifi places": _held(graph), "wifi ranges": layout.term()}
+    graph.solve()
 
 
 def _held(graph: WalkGraph) -> Term:
     """Keeps each walk about where it is now."""
     middles = (graph.firsts[:-1] + graph.firsts[1:]) // 2
     return anchored(middles, graph.poses[middles, :2], LAYOUT_SIGMA, robust=True)
-
-
-def _wifi_revisits(graph: WalkGraph, places: Places) -> Array:
-    """For each place, the most alike one much earlier in its own walk, if it is very alike."""
-    nodes, pairs = graph.nodes_at(places.walks, places.stamps), []
-    for own in places.by_walk():
-        earlier = places.stamps[own, None] - places.stamps[own] > REVISIT_GAP
-        similarity = places.similarity(own, own) * earlier
-        found = np.column_stack([nodes[own[similarity.argmax(axis=1)]], nodes[own]])
-        pairs += found[similarity.max(axis=1) > REVISIT_SIMILARITY].tolist()
-    return np.array(pairs, int).reshape(-1, 2)
 
 
 def _fit_to_marks(graph: WalkGraph, groups: Array, marks: Array, marked: Array) -> Array:

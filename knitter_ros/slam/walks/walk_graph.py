@@ -24,7 +24,8 @@ class WalkGraph:
     It starts as dead reckoning, with every walk from the origin and turned to its compass.
     Each source adds to `constraints` under its own name, and every later solution keeps them all.
     `others` are further unknowns for them to use. `inflation` widens the error of each step.
-    `closures` are the pairs of nodes that the magnetic field has joined.
+    `closures` are the pairs of nodes that the magnetic field has joined. Walks that
+    nothing ties together have different `groups`.
     """
 
     def __init__(self, walks: Sequence[Walk]) -> None:
@@ -36,6 +37,7 @@ class WalkGraph:
         self.usual_scale, self.scale_sigma = 1.0, SCALE_SIGMA
         self.others, self.inflation = np.empty(0), np.ones(sum(sizes))
         self.constraints: dict[str, Term] = {"compass": compass_headings(walks)}
+        self.groups = np.zeros(len(walks), int)
         self.closures = np.empty((0, 2), int)
         self.north: float | None = 0.0  # what to add to a compass heading; None if unknown
         self.poses = np.concatenate([_first_guess(walk) for walk in walks])

@@ -1,0 +1,53 @@
+"""Closes the loops of walks that have no plan, by WiFi and then by the magnetic field."""
+
+import math
+
+import numpy as np
+
+from knitter_ros.maps.radio.places import Places
+from knitter_ros.model.geometry import Array
+from knitter_ros.slam.walks.magnetic_closures import magnetic_closures
+from knitter_ros.slam.walks.walk_graph import WalkGraph, coinciding
+
+REACHES = (16.0, 8.0, 4.0)  # m within which closures are sought, round by round
+CLOSURE_SIGMA = 1.5  # m between the two ends of a closure within a walk
+CLOSURE_SKEW = 0.3  # rad between their headings
+SHARED_SIGMA = 6.0  # m between two walks, which seldom tread one line
+REVISIT_SIMILARITY = 0.85  # of the WiFi at two places of a walk that are taken for one
+REVISIT_GAP = 60.0  # s between them, at least
+REVISIT_SIGMA = 8.0  # m between them
+
+
+def close_loops(graph: WalkGraph, places: Places, errors: Array | None = None) -> None:
+    """Add the closures, and solve. `errors` are the metres by which each node may still be off,
+    where other constraints limit that; a closure that asks for more is false."""
+    limits = np.full(len(graph.poses), math.inf) if errors is None else errors
+
+    def possible(pairs: Array) -> Array:
+        gaps = np.hypot(*(graph.poses[pairs[:, 0], :2] - graph.poses[pairs[:, 1], :2]).T)
+        return pairs[gaps < limits[pairs].sum(axis=1)]
+
+    revisits = possible(_wifi_revisits(graph, places))
+    graph.constraints["wifi closures"] = coinciding(revisits, REVISIT_SIGMA)
+    graph.solve()
+    for reach in (each for each in REACHES if each < 4 * limits.max() or each == REACHES[-1]):
+        closures = possible(magnetic_closures(graph, reach))
+        ends = graph.walk_of[closures]
+        own, shared = ends[:, 0] == ends[:, 1], np.equal(*graph.groups[ends].T)
+        graph.closures = closures[shared]
+        graph.constraints["magnetic closures"] = coinciding(
+            closures[own], CLOSURE_SIGMA, CLOSURE_SKEW
+        )
+        graph.constraints["magnetic ties"] = coinciding(closures[shared & ~own], SHARED_SIGMA)
+        graph.solve()
+
+
+def _wifi_revisits(graph: WalkGraph, places: Places) -> Array:
+    """For each place, the most alike one much earlier in its own walk, if it is very alike."""
+    nodes, pairs = graph.nodes_at(places.walks, places.stamps), []
+    for own in places.by_walk():
+        earlier = places.stamps[own, None] - places.stamps[own] > REVISIT_GAP
+        similarity = places.similarity(own, own) * earlier
+        found = np.column_stack([nodes[own[similarity.argmax(axis=1)]], nodes[own]])
+        pairs += found[similarity.max(axis=1) > REVISIT_SIMILARITY].tolist()
+    return np.array(pairs, int).reshape(-1, 2)
