@@ -7,7 +7,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any, cast
 
-SHARED_BY_NODES = """autosave base camera_inputs coverage_output deadline graph launching markers
+SHARED_BY_NODES = """autosave base coverage_output deadline graph launching markers
     odom_link odometry_output page_inputs ports resumption supervisor topics"""
 # An old path, and the modules that hold its contents now. A package stands for all that is in it,
 # and the longest match counts.
@@ -48,6 +48,8 @@ MOVED = {
     "recordings": "io.recordings",
     "records": "model.sensors model.estimates model.building",
     "storage": "io.folder",
+    "storage.image_files": "io.folder.arrays",
+    "storage.laser_state": "io.folder.arrays",
     "storage.plan_report": "io.report.plan_report",
     "storage.plan_shapes": "io.report.plan_shapes",
     "storage.radio_report": "io.report.radio_report",

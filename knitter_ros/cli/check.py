@@ -15,18 +15,12 @@ def run(options: argparse.Namespace) -> None:
     checkup = Checkup(recording, settings)
     duration = max((stream.duration for stream in checkup.streams.values()), default=0.0)
     print(printable(f"{recording.path}: {recording.source.format}, {duration:.1f} s"))
-    rows = [("topic", "type", "messages", "Hz", "frame", "use")]
+    rows = [["topic", "type", "messages", "Hz", "frame", "use"]]
     for name, stream in checkup.streams.items():
-        rows.append(
-            (
-                printable(name),
-                printable(stream.topic.type),
-                f"{stream.topic.count or len(stream.stamps):,}",
-                f"{stream.rate:.1f}" if stream.rate else "",
-                printable(stream.frame),
-                stream.topic.kind.value if name in checkup.used else "",
-            )
-        )
+        count = f"{stream.topic.count or len(stream.stamps):,}"
+        rate = f"{stream.rate:.1f}" if stream.rate else ""
+        use = stream.topic.kind.value if name in checkup.used else ""
+        rows.append([*map(printable, (name, stream.topic.type, count, rate, stream.frame, use))])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print(" ", "  ".join(map(str.ljust, row, widths)).rstrip())

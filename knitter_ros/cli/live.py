@@ -18,16 +18,4 @@ def run(options: argparse.Namespace) -> None:
         )
     if not re.fullmatch(r"(/[A-Za-z_][A-Za-z0-9_]*)*/?", "/" + options.namespace.strip("/")):
         raise KnitterError(f"--namespace {options.namespace}: use letters, digits, _ and / only")
-    settings = settings_from(options)
-    nodes = job_nodes(
-        options.job,
-        settings,
-        options.output,
-        options.bag,
-        options.rate,
-        options.use_sim_time,
-        options.plan,
-        options.map,
-        options.part,
-    )
-    supervise(nodes, options.namespace)
+    supervise(job_nodes(options.job, settings_from(options), vars(options)), options.namespace)

@@ -21,10 +21,11 @@ def run(options: argparse.Namespace) -> None:
     tell(recording.notices.summary() + detector.notices.summary())
     distance, time = sum(step.length for step in steps), sum(step.duration for step in steps)
     if options.json:
-        print(
-            json.dumps(
-                {"steps": len(steps), "distance_m": round(distance, 2), "walking_s": round(time, 2)}
-            )
-        )
+        totals = {
+            "steps": len(steps),
+            "distance_m": round(distance, 2),
+            "walking_s": round(time, 2),
+        }
+        print(json.dumps(totals))
     else:
         print(f"{len(steps):,} steps, about {distance:,.0f} m, in {time:,.0f} s of walking")

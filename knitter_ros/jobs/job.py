@@ -4,7 +4,7 @@ import itertools
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Container, Iterable, Iterator, Sequence
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,14 +19,19 @@ SHOWN_PARTICLES = 300
 Result = TypeVar("Result")
 
 
-class Stages(Protocol):
-    """The stages between one recording's sensors and a job. Live, each of them is a node."""
+class Stages(ABC):
+    """The stages between one recording's sensors and a job. Live, each of its `parts` is a node."""
 
+    parts: Sequence[Any]
+
+    @abstractmethod
     def run(self, records: Iterable[SensorRecord]) -> Iterator[object]: ...
 
-    def notices(self) -> list[Notice]: ...
+    def notices(self) -> list[Notice]:
+        return [notice for part in self.parts for notice in part.notices.summary()]
 
-    def counts(self) -> Counter[str]: ...
+    def counts(self) -> Counter[str]:
+        return Counter({name: count for part in self.parts for name, count in part.counts.items()})
 
 
 class Preview(NamedTuple):

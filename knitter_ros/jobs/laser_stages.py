@@ -1,20 +1,19 @@
 """The stages between a backpack's sensors and its job."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from knitter_ros.errors import Notice
+from knitter_ros.jobs.job import Stages
 from knitter_ros.maps.radio.fingerprints import Fingerprinter
 from knitter_ros.model.sensors import SensorRecord, WifiScan
 from knitter_ros.odometry.lidar.odometry import LidarOdometry
 from knitter_ros.settings import Settings
 
 
-class LaserStages:
+class LaserStages(Stages):
     """Other records are passed on as they are, for the images and the cloud."""
 
     def __init__(self, settings: Settings) -> None:
-        self._odometry, self._wifi = LidarOdometry(settings), Fingerprinter()
+        self.parts = self._odometry, self._wifi = LidarOdometry(settings), Fingerprinter()
 
     def run(self, records: Iterable[SensorRecord]) -> Iterator[object]:
         for record in records:
@@ -24,9 +23,3 @@ class LaserStages:
                 yield record
                 yield from self._odometry.update(record)
         yield from self._odometry.flush()
-
-    def notices(self) -> list[Notice]:
-        return self._odometry.notices.summary() + self._wifi.notices.summary()
-
-    def counts(self) -> Counter[str]:
-        return Counter({**self._odometry.counts, **self._wifi.counts})

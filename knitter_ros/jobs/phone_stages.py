@@ -1,9 +1,8 @@
 """The stages between a phone's sensors and its job."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from knitter_ros.errors import Notice
+from knitter_ros.jobs.job import Stages
 from knitter_ros.maps.radio.fingerprints import Fingerprinter
 from knitter_ros.model.sensors import GivenStart, Label, Mark, Photo, SensorRecord, WifiScan
 from knitter_ros.odometry.inertial.step_detector import StepDetector
@@ -12,12 +11,13 @@ from knitter_ros.settings import Settings
 from knitter_ros.slam.landmarks.localizer import LandmarkLocalizer
 
 
-class PhoneStages:
+class PhoneStages(Stages):
     """Steps, fingerprints and sightings from one recording."""
 
     def __init__(self, settings: Settings, use_photos: bool, locating: bool = False) -> None:
         self._detector, self._wifi = StepDetector(), Fingerprinter()
         self._localizer = LandmarkLocalizer(settings, self._detector, locating=locating)
+        self.parts = self._detector, self._wifi, self._localizer
         self._use_photos = use_photos and settings.use_photos
 
     def run(self, records: Iterable[SensorRecord]) -> Iterator[WalkRecord]:
@@ -32,13 +32,6 @@ class PhoneStages:
                     yield from _without_pictures(self._localizer.update(record))
         yield from self._detector.flush()
         yield from _without_pictures(self._localizer.flush())
-
-    def notices(self) -> list[Notice]:
-        stages = self._detector, self._wifi, self._localizer
-        return [notice for stage in stages for notice in stage.notices.summary()]
-
-    def counts(self) -> Counter[str]:
-        return self._detector.counts + self._wifi.counts + self._localizer.counts
 
 
 def _without_pictures(results: Iterable[WalkRecord | Photo]) -> list[WalkRecord]:

@@ -8,7 +8,7 @@ from knitter_ros.jobs.phone_stages import PhoneStages
 from knitter_ros.jobs.walking import WalkingJob
 from knitter_ros.localization.particle_filter import ESTIMATING, spread_about
 from knitter_ros.maps.radio.places import Places
-from knitter_ros.model.building import Floor, Space, VectorPlan
+from knitter_ros.model.building import Floor
 from knitter_ros.model.estimates import Estimate, Fix
 from knitter_ros.model.geometry import Pose
 from knitter_ros.model.sensors import Mark
@@ -63,6 +63,4 @@ class SurveyJob(WalkingJob):
             for walk, first, own in zip(graph.walks, rough, closures, strict=True)
         ]
         add_plan(graph, fine, survey)
-        rooms = [Space("room", outline, name) for name, outline in plan.rooms.items()]
-        shapes = VectorPlan(rooms, np.empty((0, 5))) if rooms else None
-        return Floor.unwalked(plan.grid, plan=shapes, has_gaps=plan.has_gaps)
+        return plan.floor()

@@ -12,11 +12,17 @@ WGS84 = "wgs84"
 
 
 @dataclass(frozen=True, slots=True)
-class LaserScan:
-    """One sweep of a planar scanner, as its driver reported it. `stamp` is the first beam's."""
+class SensorRecord:
+    """A sensor's reading at `stamp`, along the axes of `frame`."""
 
     stamp: float
     frame: str
+
+
+@dataclass(frozen=True, slots=True)
+class LaserScan(SensorRecord):
+    """One sweep of a planar scanner, as its driver reported it. `stamp` is the first beam's."""
+
     angle_min: float
     angle_max: float
     angle_increment: float
@@ -27,48 +33,38 @@ class LaserScan:
 
 
 @dataclass(frozen=True, slots=True)
-class TiltedScan:
+class TiltedScan(SensorRecord):
     """A sweep of a second scanner, which only adds to the 3D cloud."""
 
-    stamp: float
-    frame: str
     scan: LaserScan
 
 
 @dataclass(frozen=True, slots=True)
-class PointCloud:
+class PointCloud(SensorRecord):
     """One sweep of a 3D lidar: rows of (x, y, z), and each point's seconds after `stamp`."""
 
-    stamp: float
-    frame: str
     points: Array
     delays: Array
 
 
 @dataclass(frozen=True, slots=True)
-class ImuSample:
+class ImuSample(SensorRecord):
     """Rates of turn and specific force: a level unit at rest reads +9.81 on z."""
 
-    stamp: float
-    frame: str
     angular_velocity: Vector
     acceleration: Vector
     has_gyro: bool = True
 
 
 @dataclass(frozen=True, slots=True)
-class MagneticField:
+class MagneticField(SensorRecord):
     """In teslas."""
 
-    stamp: float
-    frame: str
     field: Vector
 
 
 @dataclass(frozen=True, slots=True)
-class Pressure:
-    stamp: float
-    frame: str
+class Pressure(SensorRecord):
     pascals: float
 
 
@@ -86,42 +82,34 @@ class WifiReading(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class WifiScan:
-    stamp: float
-    frame: str
+class WifiScan(SensorRecord):
     readings: Collection[WifiReading]
 
 
 @dataclass(frozen=True, slots=True)
-class Mark:
+class Mark(SensorRecord):
     """Where the walker said they were: metres on the plan, or longitude and latitude in `WGS84`."""
 
-    stamp: float
-    frame: str
     x: float
     y: float
     floor: int = 0
 
 
 @dataclass(frozen=True, slots=True)
-class Photo:
+class Photo(SensorRecord):
     """The bytes of an image file, EXIF and all."""
 
-    stamp: float
-    frame: str
     data: bytes
 
 
 @dataclass(frozen=True, slots=True)
-class CameraInfo:
+class CameraInfo(SensorRecord):
     """The calibration of the pixels as they are stored, before any EXIF rotation.
 
     `intrinsics` is (fx, fy, cx, cy) at `width` by `height`; a size of 0 means the photo's own.
     `model` and `distortion` are those of sensor_msgs/CameraInfo.
     """
 
-    stamp: float
-    frame: str
     width: int
     height: int
     intrinsics: tuple[float, float, float, float]
@@ -130,56 +118,33 @@ class CameraInfo:
 
 
 @dataclass(frozen=True, slots=True)
-class Label:
+class Label(SensorRecord):
     """The walker's name for the landmark in the last photo at or before `stamp`."""
 
-    stamp: float
-    frame: str
     text: str
 
 
 @dataclass(frozen=True, slots=True)
-class GivenStart:
+class GivenStart(SensorRecord):
     """The `start` setting of the live survey that made a recording."""
 
-    stamp: float
-    frame: str
     text: str
 
 
 @dataclass(frozen=True, slots=True)
-class WheelOdometry:
+class WheelOdometry(SensorRecord):
     """The pose of `frame` as the wheels reckon it, in a frame of their own."""
 
-    stamp: float
-    frame: str
     pose: Pose
 
 
 @dataclass(frozen=True, slots=True)
-class Mounting:
+class Mounting(SensorRecord):
     """The fixed pose of `frame` in `parent`. The quaternion is (x, y, z, w)."""
 
-    stamp: float
-    frame: str
     parent: str
     translation: Vector
     quaternion: tuple[float, float, float, float]
 
 
 Sweep = LaserScan | PointCloud
-SensorRecord = (
-    Sweep
-    | ImuSample
-    | WheelOdometry
-    | Mounting
-    | MagneticField
-    | Pressure
-    | WifiScan
-    | Mark
-    | Photo
-    | CameraInfo
-    | TiltedScan
-    | Label
-    | GivenStart
-)

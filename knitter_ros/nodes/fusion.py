@@ -12,8 +12,7 @@ from knitter_ros.errors import KnitterError, Notice, Notices, printable
 from knitter_ros.io.folder.found_tracks import save_tracks
 from knitter_ros.io.folder.map_folder import save_map
 from knitter_ros.io.messages import mapping
-from knitter_ros.io.messages.status import Status, our_statuses
-from knitter_ros.io.messages.types import DIAGNOSTICS_TYPE, TF_TYPE
+from knitter_ros.io.messages.status import Status
 from knitter_ros.io.recordings.recording import recording_name
 from knitter_ros.jobs.job import Job
 from knitter_ros.model.building import Building
@@ -25,7 +24,6 @@ from knitter_ros.nodes.common.destination import Destination
 from knitter_ros.nodes.common.graph import PLAYER, default_output
 from knitter_ros.nodes.common.job_inputs import JobInputs
 from knitter_ros.nodes.common.odom_link import OdomLink
-from knitter_ros.nodes.common.ports import DEEP, LATEST
 from knitter_ros.nodes.common.preview_outputs import PreviewOutputs
 from knitter_ros.settings import Settings
 
@@ -75,11 +73,11 @@ class FusionNode(StageNode):
         self._kind, output = _job_kind(self.job), Path(self.job["output"] or default_output())
         self._destination = Destination(output.expanduser(), self.notices, bool(self.job["map"]))
         self._inputs, self._shown = JobInputs(self, self._kind), PreviewOutputs(self, self._kind)
-        self._reports = self.listen("/diagnostics", {DIAGNOSTICS_TYPE: our_statuses})
-        self._pose = self.offer("pose", "geometry_msgs/msg/PoseWithCovarianceStamped", LATEST)
+        self._reports = self.listen("/diagnostics")
+        self._pose = self.offer("pose")
         if self.has_tf:
             self._odom_link = OdomLink(self)
-            self._tf = self.offer("/tf", TF_TYPE, DEEP)
+            self._tf = self.offer("/tf")
         self.create_service(Trigger, "save_map", self._on_save)
         self.create_service(SetBool, "pause", self._on_pause)
         self.create_service(Trigger, "reset", self._on_reset)
@@ -95,15 +93,9 @@ class FusionNode(StageNode):
             self._destination.folder(whole=False)
         self._begin(self.settings)
 
-    def stage_notices(self) -> list[Notices]:
-        return [self._job.notices]
-
     def stage_figures(self) -> dict[str, float]:
-        return {
-            "map paused": self._paused,
-            "map autosaves": self._autosave.saves,
-            "map whole": self._whole,
-        }
+        figures = {"paused": self._paused, "autosaves": self._autosave.saves, "whole": self._whole}
+        return {f"map {name}": value for name, value in figures.items()}
 
     def work(self) -> None:
         self._autosave.update(self._take_inputs() and self._shown.has_path)
@@ -128,6 +120,7 @@ class FusionNode(StageNode):
     def _begin(self, settings: Settings) -> None:
         given = Path(self.job["map"] or self.job["plan"]).expanduser()
         self._job = _new_job(self._kind, settings, given, self.notices)
+        self.stages = [self._job]
         self._job.begin_walk(recording_name(Path(self.job["bag"] or "live")))
         for mounting in self._odom_link.mountings if self.has_tf else ():
             self._job.update(mounting)

@@ -11,8 +11,8 @@ from nav_msgs.srv import GetMap
 from rclpy.serialization import deserialize_message
 
 from knitter_ros.errors import Notices
-from knitter_ros.io.messages import mapping, photos
-from knitter_ros.io.messages.types import CLOUD_TYPE, GRID_TYPE, PATH_TYPE, serialize
+from knitter_ros.io.messages import mapping
+from knitter_ros.io.messages.types import serialize
 from knitter_ros.io.plans.reader import read_plan
 from knitter_ros.maps.grid import GridMapper
 from knitter_ros.maps.occupancy import trinary
@@ -22,7 +22,6 @@ from knitter_ros.model.estimates import KeyframeScan
 from knitter_ros.model.geometry import Pose
 from knitter_ros.nodes.common.base import Every, StageNode, spin
 from knitter_ros.nodes.common.coverage_output import CoverageOutput
-from knitter_ros.nodes.common.ports import LATCHED, REPLAYED
 
 PERIOD = 0.5  # s between grids, at least
 LOAD = 0.2  # share of the time that they may take
@@ -34,21 +33,19 @@ class GridPublisherNode(StageNode):
     def __init__(self) -> None:
         super().__init__("grid_publisher")
         self._stage = GridMapper(self.settings.resolution)
-        self._path = self.listen("path", {PATH_TYPE: mapping.path_track}, LATCHED)
-        self._keyframes = self.listen(
-            "keyframe_scans", {CLOUD_TYPE: mapping.keyframe_record}, REPLAYED
-        )
-        self._views = self.listen("landmark_views", {CLOUD_TYPE: photos.viewed_landmarks}, LATCHED)
+        self._path = self.listen("path")
+        self._keyframes = self.listen("keyframe_scans")
+        self._views = self.listen("landmark_views")
         self._landmarks: list[Landmark] = []
-        self._map = self.offer("map", GRID_TYPE, LATCHED)
-        self._probability = self.offer("map_probability", GRID_TYPE, LATCHED)
-        self._metadata = self.offer("map_metadata", "nav_msgs/msg/MapMetaData", LATCHED)
+        self._map = self.offer("map")
+        self._probability = self.offer("map_probability")
+        self._metadata = self.offer("map_metadata")
         self.create_service(GetMap, "dynamic_map", self._on_dynamic_map)
         self._scans: dict[float, KeyframeScan] = {}
         self._track = np.empty((0, 4))
         self._drawn = self._judged = 0
         self._passes = KeyframePasses()
-        self._stale = False
+        self._stale, self.stages = False, [self._stage]
         self._latest: Any = None
         self._due = Every(PERIOD)
         self._coverage = CoverageOutput(self)
@@ -56,9 +53,6 @@ class GridPublisherNode(StageNode):
         if self._given:
             plan = read_plan(Path(self._given).expanduser(), Notices(), self.settings.plan_scale)
             self._publish(plan.grid, self.now())
-
-    def stage_notices(self) -> list[Notices]:
-        return [self._stage.notices]
 
     def stage_figures(self) -> dict[str, float]:
         return {"grid keyframes": self._drawn, "grid redraws": self._stage.redraws}

@@ -3,23 +3,13 @@
 import sys
 import time
 
-from knitter_ros.errors import Notices
-from knitter_ros.io.messages import decode, encode, photos
+from knitter_ros.io.messages import encode, photos
 from knitter_ros.io.messages.images import raw_message
-from knitter_ros.io.messages.types import (
-    CLOUD_TYPE,
-    HEADER_TYPE,
-    IMU_TYPE,
-    ODOMETRY_TYPE,
-    PHOTO_TYPE,
-)
 from knitter_ros.model.estimates import InertialSegment, Refusal
 from knitter_ros.model.sensors import Photo
-from knitter_ros.nodes.common.base import Every, StageNode, spin
-from knitter_ros.nodes.common.camera_inputs import camera_inputs
-from knitter_ros.nodes.common.ports import LATCHED, REPLAYED
+from knitter_ros.nodes.common.base import StageNode, spin
 from knitter_ros.nodes.common.resumption import KeptBias, Resumption
-from knitter_ros.nodes.common.topics import imu_topic
+from knitter_ros.nodes.common.topics import CAMERA
 from knitter_ros.odometry.inertial.step_detector import StepDetector
 from knitter_ros.slam.landmarks.localizer import Finding, LandmarkLocalizer
 
@@ -37,32 +27,27 @@ class LandmarkLocalizerNode(StageNode):
         self._stage = LandmarkLocalizer(
             self.settings, self._detector, annotating=True, locating=bool(self.job["map"])
         )
-        self._imu = self.listen(imu_topic(self), {IMU_TYPE: decode.imu_sample})
-        self._info, *self._cameras = camera_inputs(self)
-        self._hypotheses = self.offer("landmark_hypotheses", CLOUD_TYPE, REPLAYED)
-        self._features = self.offer("image_features", CLOUD_TYPE, REPLAYED)
-        self._segments = self.offer("legs", ODOMETRY_TYPE, REPLAYED)
-        self._refusals = self.offer("photo_refusals", HEADER_TYPE, REPLAYED)
-        self._annotated = self.offer("image_annotated/compressed", PHOTO_TYPE, LATCHED)
-        self._annotated_raw = self.offer("image_annotated", "sensor_msgs/msg/Image", LATCHED)
+        self._imu = self.listen("imu/data")
+        self._info, *self._cameras = map(self.listen, CAMERA)
+        self._hypotheses = self.offer("landmark_hypotheses")
+        self._features = self.offer("image_features")
+        self._segments = self.offer("legs")
+        self._refusals = self.offer("photo_refusals")
+        self._annotated = self.offer("image_annotated/compressed")
+        self._annotated_raw = self.offer("image_annotated")
         self._resumption = Resumption(self, [self._imu, self._info, *self._cameras])
         self._bias = KeptBias(self._resumption.checkpoint, self._detector.attitude)
-        self._graph_due = Every(0.2)
+        self.stages = [self._stage]
         self._first_photo_at: float | None = None
-
-    def stage_notices(self) -> list[Notices]:
-        return [self._stage.notices]
 
     def stage_figures(self) -> dict[str, float]:
         waiting = self._stage.waiting + sum(len(camera.queue) for camera in self._cameras)
-        counts = {f"count {name}": float(count) for name, count in self._stage.counts.items()}
-        return counts | {"waiting records": waiting}
+        return {"waiting records": waiting}
+
+    def look_around(self) -> None:
+        self.watch(self._imu, "Start the IMU's driver, or set imu_topic.")
 
     def work(self) -> None:
-        if self._graph_due():
-            for source in (self._imu, self._info, *self._cameras):
-                source.follow_publishers()
-            self.watch(self._imu, "Start the IMU's driver, or set imu_topic.")
         if self._resumption.is_behind():
             return
         for record in [*self._info.take(), *self._ready_photos(), *self._imu.take()]:
@@ -100,9 +85,8 @@ class LandmarkLocalizerNode(StageNode):
                     self._segments.send(photos.segment_message(result, self.settings.base_frame))
             else:
                 if result.features:
-                    self._features.send(
-                        photos.features_message(result.stamp, "camera", result.features)
-                    )
+                    features = photos.features_message(result.stamp, "camera", result.features)
+                    self._features.send(features)
                 self._hypotheses.send(photos.hypotheses_message(result))
 
 

@@ -4,15 +4,12 @@ import heapq
 import sys
 import time
 
-from knitter_ros.errors import Notices
-from knitter_ros.io.messages import decode, mapping
-from knitter_ros.io.messages.types import CLOUD_TYPE, IMU_TYPE, ODOMETRY_TYPE
+from knitter_ros.io.messages import mapping
 from knitter_ros.model.estimates import KeyframeScan, Odometry
-from knitter_ros.nodes.common.base import Every, StageNode, spin
+from knitter_ros.nodes.common.base import StageNode, spin
 from knitter_ros.nodes.common.odometry_output import OdometryOutput
-from knitter_ros.nodes.common.ports import REPLAYED, Input
+from knitter_ros.nodes.common.ports import Input
 from knitter_ros.nodes.common.resumption import Resumption
-from knitter_ros.nodes.common.topics import chosen_topic, imu_topic, laser_topics
 from knitter_ros.odometry.lidar.odometry import LidarOdometry
 
 TF_WAIT = 1.5  # s for which the first records wait for their mountings
@@ -26,37 +23,25 @@ class LidarOdometryNode(StageNode):
         super().__init__("lidar_odometry")
         settings = self.settings
         self._stage = LidarOdometry(settings)
-        self._lasers = [self._sensor(topic, *types) for topic, types in laser_topics(self).items()]
-        self._aids: dict[str, Input] = {}
-        if settings.use_imu:
-            self._aids["imu"] = self._sensor(imu_topic(self), IMU_TYPE)
-        if settings.use_odometry:
-            self._aids["odom"] = self._sensor(
-                chosen_topic(self, "odom", "wheel/odom"), ODOMETRY_TYPE
-            )
+        self._lasers, self.stages = list(map(self.listen, self.laser_topics())), [self._stage]
+        self._aids = {"imu": self.listen("imu/data")} if settings.use_imu else {}
+        self._aids |= {"odom": self.listen("wheel/odom")} if settings.use_odometry else {}
         self._resumption = Resumption(self, [*self._lasers, *self._aids.values()])
         self._odometry = OdometryOutput(self, self._stage.rig, self._resumption)
-        self._keyframes = self.offer("keyframe_scans", CLOUD_TYPE, REPLAYED)
+        self._keyframes = self.offer("keyframe_scans")
         self._mounted = set(self._resumption.checkpoint.earlier.get("mounted", ()))
         self._first_record_at: float | None = None
-        self._graph_due = Every(0.2)
-
-    def stage_notices(self) -> list[Notices]:
-        return [self._stage.notices]
 
     def stage_figures(self) -> dict[str, float]:
         waiting = self._stage.waiting + sum(len(laser.queue) for laser in self._lasers)
-        counts = {f"count {name}": count for name, count in self._stage.counts.items()}
-        return {"waiting records": waiting, **counts}
+        return {"waiting records": waiting}
 
     def work(self) -> None:
         self._odometry.take_tf()
-        laser = next((laser for laser in self._lasers if laser.received), self._lasers[0])
+        laser = self._laser()
         for other in self._lasers:
             if other is not laser:
                 other.queue.clear()
-        if self._graph_due():
-            self._look_around(laser)
         if self._resumption.is_behind() or self._awaits_tf(laser):
             return
         streams = [source.take() for source in (*self._aids.values(), laser)]
@@ -71,13 +56,11 @@ class LidarOdometryNode(StageNode):
         self.turn(0.0)
         self._publish(self._stage.flush())
 
-    def _sensor(self, topic: str, *types: str) -> Input:
-        return self.listen(topic, {name: decode.DECODERS[name] for name in types})
+    def _laser(self) -> Input:
+        return next((laser for laser in self._lasers if laser.received), self._lasers[0])
 
-    def _look_around(self, laser: Input) -> None:
-        for source in (*self._lasers, *self._aids.values()):
-            source.follow_publishers()
-        self.watch(laser, "Start the laser's driver, or set scan_topic.")
+    def look_around(self) -> None:
+        self.watch(self._laser(), "Start the laser's driver, or set scan_topic.")
         for name, source in self._aids.items():
             remedy = f"Mapping goes on without it; start its driver, or set {name}_topic."
             self.watch(source, remedy, required=bool(getattr(self.settings, f"{name}_topic")))

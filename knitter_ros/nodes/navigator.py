@@ -1,6 +1,5 @@
 """The `navigator` node."""
 
-import math
 import sys
 from pathlib import Path
 from typing import Any
@@ -13,22 +12,14 @@ from rclpy.serialization import deserialize_message
 
 from knitter_ros.errors import KnitterError
 from knitter_ros.io.folder.saved_map import open_map
-from knitter_ros.io.messages import decode, mapping
-from knitter_ros.io.messages.types import PATH_TYPE, POSE_TYPE, TEXT_TYPE, make, serialize
+from knitter_ros.io.messages import mapping
+from knitter_ros.io.messages.types import make, serialize
 from knitter_ros.maps.routes.guide import Guide
 from knitter_ros.maps.routes.router import Route, Router
 from knitter_ros.nodes.common.base import StageNode, spin
-from knitter_ros.nodes.common.markers import MARKERS_TYPE, line_markers, place_markers
-from knitter_ros.nodes.common.ports import LATCHED, LATEST
+from knitter_ros.nodes.common.markers import line_markers, place_markers
 
 GRAPH_COLOUR = (0.1, 0.6, 0.25, 0.6)
-
-
-def _point(message: Any) -> tuple[float, float]:
-    x, y, _ = decode.vector(message.pose.position)
-    if not math.isfinite(x + y):
-        raise ValueError("a place that is not finite")
-    return x, y
 
 
 class NavigatorNode(StageNode):
@@ -36,29 +27,21 @@ class NavigatorNode(StageNode):
         super().__init__("navigator")
         if not self.job["map"]:
             raise KnitterError("the navigator has no map; set its `map` parameter")
-        self._router = Router(
-            open_map(Path(self.job["map"]).expanduser(), self.settings.plan_scale, self.notices)
-        )
+        saved, frame = Path(self.job["map"]).expanduser(), self.settings.map_frame
+        self._router = Router(open_map(saved, self.settings.plan_scale, self.notices))
         self._guide = Guide(self._router)
-        self._poses = self.listen("pose", {POSE_TYPE: mapping.located_pose}, LATEST)
-        self._goals = (
-            self.listen("route_goal", {"geometry_msgs/msg/PoseStamped": _point}, LATEST),
-            self.listen("route_goal_name", {TEXT_TYPE: lambda message: message.data}, LATEST),
-        )
-        self._route = self.offer("route", PATH_TYPE, LATCHED)
-        self._instructions = self.offer("instructions", TEXT_TYPE, LATCHED)
+        self._poses = self.listen("pose")
+        self._goals = self.listen("route_goal"), self.listen("route_goal_name")
+        self._route = self.offer("route")
+        self._instructions = self.offer("instructions")
         graph = self._router.skeleton.topology()
-        lines = line_markers(
-            self.settings.map_frame, "graph", graph.places[graph.edges], GRAPH_COLOUR
-        )
-        self.offer("route_graph", MARKERS_TYPE, LATCHED).send(lines)
+        lines = line_markers(frame, "graph", graph.places[graph.edges], GRAPH_COLOUR)
+        self.offer("route_graph").send(lines)
         places = {
             name: shapely.get_coordinates(shape.point_on_surface())[0]
             for name, shape in self._router.signs.items()
         }
-        self.offer("places", MARKERS_TYPE, LATCHED).send(
-            place_markers(self.settings.map_frame, places)
-        )
+        self.offer("places").send(place_markers(frame, places))
         self.create_service(GetPlan, "plan_route", self._on_plan)
 
     def work(self) -> None:
@@ -84,7 +67,9 @@ class NavigatorNode(StageNode):
     def _on_plan(self, request: Any, response: Any) -> Any:
         """An empty plan means that there is none; the log says why."""
         try:
-            route = self._router.route(_point(request.start), _point(request.goal))
+            route = self._router.route(
+                mapping.goal_place(request.start), mapping.goal_place(request.goal)
+            )
             response.plan = deserialize_message(serialize(self._path(route)), PathMessage)
         except (KnitterError, ValueError) as error:
             self.get_logger().warning(f"No route: {error}")

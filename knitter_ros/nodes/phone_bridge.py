@@ -15,9 +15,8 @@ import psutil
 import segno
 from std_srvs.srv import SetBool, Trigger
 
-from knitter_ros.errors import Notices
-from knitter_ros.io.messages import decode, encode, mapping
-from knitter_ros.io.messages.types import CLOUD_TYPE, HEADER_TYPE, POSE_TYPE, TEXT_TYPE, make
+from knitter_ros.io.messages import encode, mapping
+from knitter_ros.io.messages.types import make
 from knitter_ros.io.recordings.phone.log import FRAME
 from knitter_ros.model.estimates import Refusal
 from knitter_ros.model.geometry import Pose
@@ -31,12 +30,10 @@ from knitter_ros.model.sensors import (
     SensorRecord,
     WifiScan,
 )
-from knitter_ros.nodes.common.base import Every, StageNode, spin
+from knitter_ros.nodes.common.base import StageNode, spin
 from knitter_ros.nodes.common.graph import JOBS, LASER_JOBS
 from knitter_ros.nodes.common.page_inputs import PageInputs
-from knitter_ros.nodes.common.ports import DEEP, LATEST, REPLAYED
 from knitter_ros.nodes.common.resumption import Checkpoint
-from knitter_ros.nodes.common.topics import imu_topic
 from knitter_ros.web.batches import Batch
 from knitter_ros.web.phone import Phone
 from knitter_ros.web.routes import Command, Routes, Upload
@@ -63,24 +60,20 @@ class PhoneBridgeNode(StageNode):
         kinds: list[type] = [WifiScan]  # a backpack has motion sensors and a camera of its own
         if self.job["job"] not in LASER_JOBS:
             kinds += [ImuSample, MagneticField, Pressure, Photo, Label, Mark]
-        self._sensors = {}
-        for kind in kinds:
-            topic, type_name, _ = encode.SENSOR_TOPICS[kind]
-            topic = imu_topic(self) if kind is ImuSample else topic
-            self._sensors[kind] = self.offer(topic, type_name, DEEP)
-        self._here = self.offer("initialpose", POSE_TYPE, LATEST)
-        self._goal = self.offer("route_goal_name", TEXT_TYPE, LATEST)
+        self._sensors = {kind: self.offer(encode.SENSOR_TOPICS[kind][0]) for kind in kinds}
+        self._here = self.offer("initialpose")
+        self._goal = self.offer("route_goal_name")
         self._save = self.create_client(Trigger, "save_map")
         self._pause = self.create_client(SetBool, "pause")
         self._records: deque[SensorRecord] = deque()
         self._photos: deque[Photo] = deque()
         self._names: list[Label] = []
-        self._usable = self.listen("landmark_hypotheses", {CLOUD_TYPE: decode.stamp}, REPLAYED)
-        self._refused = self.listen("photo_refusals", {HEADER_TYPE: decode.refusal}, REPLAYED)
+        self._usable = self.listen("landmark_hypotheses")
+        self._refused = self.listen("photo_refusals")
         self._photo_stamp: float = earlier.get("photo", 0.0)
         self._motion_stamp = 0.0
         self._paced_at, self._connect_by = time.monotonic(), time.monotonic() + CONNECT_PATIENCE
-        self._page_due = Every(0.2)
+        self.stages = [self._phone]
         token = earlier.get("token") or secrets.token_urlsafe(16)
         host, port = self.settings.bridge_host or "127.0.0.1", self.settings.bridge_port
         self._server = Server(self._routes.table, token, host, earlier.get("port", port))
@@ -88,12 +81,8 @@ class PhoneBridgeNode(StageNode):
         if self._server.port != earlier.get("port"):
             print(_invitation(host, self._server.port, token), flush=True)
 
-    def stage_notices(self) -> list[Notices]:
-        return [self._phone.notices]
-
     def stage_figures(self) -> dict[str, float]:
-        groups = {"refused": dict(self._server.refusals), "count": self._phone.counts}
-        return {f"{group} {name}": n for group, each in groups.items() for name, n in each.items()}
+        return {f"refused {name}": count for name, count in dict(self._server.refusals).items()}
 
     def work(self) -> None:
         while not self._routes.requests.empty():
@@ -113,8 +102,9 @@ class PhoneBridgeNode(StageNode):
         self._records += self._phone.release(self.now(), everything=self.stopping)
         if self._is_connected():
             self._publish()
-        if self._page_due():
-            self._page.update()
+
+    def look_around(self) -> None:
+        self._page.update()
 
     def finish(self) -> None:
         self._connect_by = 0.0
@@ -145,9 +135,8 @@ class PhoneBridgeNode(StageNode):
         allowed = math.ceil(FASTEST * min(self._paced_at - then, 0.1))
         for _ in range(min(allowed, len(self._records))):
             record = self._records.popleft()
-            self._motion_stamp = (
-                record.stamp if isinstance(record, ImuSample) else self._motion_stamp
-            )
+            if isinstance(record, ImuSample):
+                self._motion_stamp = record.stamp
             self._send(record)
         while self._photos and self._is_due(self._photos[0].stamp):
             self._send(self._photos.popleft())
@@ -158,11 +147,11 @@ class PhoneBridgeNode(StageNode):
         refusals = [
             each for each in self._refused.queue if abs(each.stamp - name.stamp) < SAME_PHOTO
         ]
-        usable = [stamp for stamp in self._usable.queue if abs(stamp - name.stamp) < SAME_PHOTO]
+        usable = [each for each in self._usable.queue if abs(each.stamp - name.stamp) < SAME_PHOTO]
         if refusals:
             self._say(f"Not named: the photo was refused ({refusals[0].reason}). Take it again.")
         elif usable:
-            self._send(replace(name, stamp=usable[0]))
+            self._send(replace(name, stamp=usable[0].stamp))
             self._say(f"Named {name.text}.")
         return bool(refusals or usable)
 

@@ -6,14 +6,13 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from knitter_ros.errors import KnitterError, Notices
+from knitter_ros.errors import KnitterError
 from knitter_ros.io.messages import encode
-from knitter_ros.io.messages.status import Status, status_record
-from knitter_ros.io.messages.types import TF_TYPE, make
+from knitter_ros.io.messages.status import Status
+from knitter_ros.io.messages.types import make
 from knitter_ros.io.recordings.recording import Carrier, Recording
-from knitter_ros.nodes.common.base import STATUS_TYPE, Every, StageNode, spin
+from knitter_ros.nodes.common.base import Every, StageNode, spin
 from knitter_ros.nodes.common.graph import JOBS, LASER_JOBS
-from knitter_ros.nodes.common.ports import DEEP, LATEST, STATIC_TF
 
 # Messages that may be under way on a topic: far fewer than its queue holds.
 WINDOWS = {topic: 300 for topic, _, _ in encode.SENSOR_TOPICS.values()}
@@ -45,17 +44,13 @@ class PlayerNode(StageNode):
         self._records = self._recording.timed_records()
         self._consumers = JOBS.get(self.job["job"], ())
         self._statuses: dict[str, Status] = {}
-        self._played = False
-        self._progress_input = self.listen("progress", {STATUS_TYPE: status_record})
-        for topic, type_name, _ in encode.SENSOR_TOPICS.values():
-            self.offer(topic, type_name, DEEP)
-        self._clock_output = self.offer("/clock", "rosgraph_msgs/msg/Clock", LATEST)
+        self._played, self.stages = False, [self._recording]
+        self._progress_input = self.listen("progress")
+        for topic in WINDOWS:
+            self.offer(topic)
+        self._clock_output = self.offer("/clock")
         if self.has_tf and self._recording.source.mountings:
-            static = self.offer("/tf_static", TF_TYPE, STATIC_TF)
-            static.send(encode.transforms(self._recording.source.mountings))
-
-    def stage_notices(self) -> list[Notices]:
-        return [self._recording.notices]
+            self.offer("/tf_static").send(encode.transforms(self._recording.source.mountings))
 
     def stage_figures(self) -> dict[str, float]:
         return {"recording played": self._played}
@@ -107,9 +102,7 @@ class PlayerNode(StageNode):
         sent: dict[str, float] = {topic: self.outputs[topic].sent for topic in WINDOWS}
         sent |= dict.fromkeys(INNER_WINDOWS, 0)
         for status in self._statuses.values():
-            sent |= {
-                topic: n for topic, n in status.group("sent").items() if topic in INNER_WINDOWS
-            }
+            sent |= {name: n for name, n in status.group("sent").items() if name in INNER_WINDOWS}
         return [
             (name, topic, sent[topic] - received, (WINDOWS | INNER_WINDOWS)[topic])
             for name, status in self._statuses.items()

@@ -6,17 +6,16 @@ import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from knitter_ros.errors import KnitterError
-from knitter_ros.io.messages import decode, encode, mapping
-from knitter_ros.io.messages.types import DIAGNOSTICS_TYPE, POSE_TYPE, TF_TYPE, serialize, stamp_of
+from knitter_ros.io.messages import decode, encode
+from knitter_ros.io.messages.types import TF_TYPE, serialize, stamp_of
 from knitter_ros.io.recordings.live_bag import LiveBag
-from knitter_ros.model.sensors import GivenStart, Mark
+from knitter_ros.model.sensors import GivenStart, Mark, SensorRecord
 from knitter_ros.nodes.common.base import Every, StageNode, spin
 from knitter_ros.nodes.common.graph import LASER_JOBS
-from knitter_ros.nodes.common.ports import LATEST, REPLAYED, STATIC_TF, Input
-from knitter_ros.nodes.common.topics import bag_topic, sensor_topics
+from knitter_ros.nodes.common.topics import CAMERA, bag_topic
 
 REST = 0.05  # s between writes
 FLUSH_PERIOD = 0.25  # s of the walk that a killed recorder may lose
@@ -37,33 +36,21 @@ class RecorderNode(StageNode):
             raise KnitterError("the recorder has nowhere to write; set its `recording` parameter")
         self._folder = Path(self.job["recording"]).expanduser()
         self._bag = LiveBag(self._folder)
-        has_laser = self.job["job"] in LASER_JOBS
-        self._sensors = {
-            bag_topic(topic): self.listen(topic, dict.fromkeys(types))
-            for topic, types in sensor_topics(self, has_laser).items()
-        }
-        self._followed = list(self._sensors.values())
+        sources = [self.listen(topic, raw=True) for topic in self._sensor_topics()]
+        self._sensors = {bag_topic(source.name): source for source in sources}
         if self.settings.wifi_source:  # an adapter's scans are on no other topic
-            captured = self.listen("wifi/fingerprints", {DIAGNOSTICS_TYPE: None}, REPLAYED)
-            self._sensors[bag_topic("wifi/scans")] = captured
-        self._links: list[Input] = []
-        if self.has_tf:
-            self._links.append(self.listen("/tf_static", {TF_TYPE: decode.mountings}, STATIC_TF))
-            self._links.append(self.listen("/tf", {TF_TYPE: decode.mountings}))
-        self._clicks = self.listen("initialpose", {POSE_TYPE: mapping.clicked_pose}, LATEST)
+            self._sensors["/wifi/scans"] = self.listen("wifi/fingerprints", raw=True)
+        self._links = [self.listen("/tf_static"), self.listen("/tf")] if self.has_tf else []
+        self._clicks = self.listen("initialpose")
         self._mounted: set[str] = set()
         self._stamp, self._written = 0.0, 0
-        self._graph_due, self._flush_due = Every(0.2), Every(FLUSH_PERIOD)
-        self._sync_due = Every(SYNC_PERIOD)
+        self._flush_due, self._sync_due = Every(FLUSH_PERIOD), Every(SYNC_PERIOD)
         self.notices.inform("bag", f"The sensors are recorded to {self._folder}")
 
     def stage_figures(self) -> dict[str, float]:
         return {"bag messages": self._written}
 
     def work(self) -> None:
-        if self._graph_due():
-            for source in self._followed:
-                source.follow_publishers()
         streams = [
             [Entry(stamp_of(data), topic, type_name, data) for type_name, data in source.take()]
             for topic, source in self._sensors.items()
@@ -88,6 +75,13 @@ class RecorderNode(StageNode):
         self.turn(0.0)
         self._bag.close()
 
+    def _sensor_topics(self) -> list[str]:
+        """All that a job reads of its sensors, and so all that it takes to make its map again."""
+        topics = ["imu/data", *CAMERA, *["wifi/scans"] * (not self.settings.wifi_source)]
+        if self.job["job"] in LASER_JOBS:
+            return [*topics, "wheel/odom", "scan_tilted", *self.laser_topics()]
+        return ["imu/mag", *topics, "pressure", "marks", "landmark_name"]
+
     def _write(self, entries: list[Entry]) -> None:
         # A simulated clock reads zero until it is heard.
         now = round(1e9 * (self.now() or self._stamp))
@@ -104,25 +98,24 @@ class RecorderNode(StageNode):
         for link in (link for source in self._links for links in source.take() for link in links):
             if link.frame not in self._mounted and not decode.is_motion(link):
                 self._mounted.add(link.frame)
-                yield self._entry("/tf_static", TF_TYPE, encode.transforms([link]))
+                yield Entry(
+                    self._stamp, "/tf_static", TF_TYPE, serialize(encode.transforms([link]))
+                )
 
     def _start(self) -> Iterator[Entry]:
         """A rebuild of a survey needs its `start` too."""
         if self.job["plan"] and self.settings.start and not self._written:
-            topic, type_name, to_message = encode.SENSOR_TOPICS[GivenStart]
-            start = GivenStart(self._stamp, "", self.settings.start)
-            yield self._entry(bag_topic(topic), type_name, to_message(start))
+            yield self._sensor_entry(GivenStart(self._stamp, "", self.settings.start))
 
     def _marks(self) -> Iterator[Entry]:
         """A click on a survey's plan is the mark that a rebuild needs."""
-        topic, type_name, to_message = encode.SENSOR_TOPICS[Mark]
         for x, y, _ in self._clicks.take():
             if self.job["plan"]:
-                mark = Mark(self._stamp, self.settings.map_frame, x, y)
-                yield self._entry(bag_topic(topic), type_name, to_message(mark))
+                yield self._sensor_entry(Mark(self._stamp, self.settings.map_frame, x, y))
 
-    def _entry(self, topic: str, type_name: str, message: Any) -> Entry:
-        return Entry(self._stamp, topic, type_name, serialize(message))
+    def _sensor_entry(self, record: SensorRecord) -> Entry:
+        topic, type_name, to_message = encode.SENSOR_TOPICS[type(record)]
+        return Entry(self._stamp, bag_topic(topic), type_name, serialize(to_message(record)))
 
 
 def main() -> int:

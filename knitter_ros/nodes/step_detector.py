@@ -5,16 +5,13 @@ import sys
 import time
 
 from knitter_ros.errors import Notices
-from knitter_ros.io.messages import decode, walking
-from knitter_ros.io.messages.types import FIELD_TYPE, IMU_TYPE, ODOMETRY_TYPE
+from knitter_ros.io.messages import walking
 from knitter_ros.model.estimates import Odometry, Step
 from knitter_ros.model.frames import Rig
 from knitter_ros.model.sensors import ImuSample
-from knitter_ros.nodes.common.base import Every, StageNode, spin
+from knitter_ros.nodes.common.base import StageNode, spin
 from knitter_ros.nodes.common.odometry_output import OdometryOutput
-from knitter_ros.nodes.common.ports import REPLAYED
 from knitter_ros.nodes.common.resumption import KeptBias, Resumption
-from knitter_ros.nodes.common.topics import imu_topic
 from knitter_ros.odometry.inertial.step_detector import StepDetector
 
 FIELD_WAIT = 1.5  # s without a magnetometer reading, after which the IMU goes on alone
@@ -27,34 +24,27 @@ class StepDetectorNode(StageNode):
     def __init__(self) -> None:
         super().__init__("step_detector")
         self._stage = StepDetector()
-        self._imu = self.listen(imu_topic(self), {IMU_TYPE: decode.imu_sample})
-        self._magnetometer = self.listen("imu/mag", {FIELD_TYPE: decode.magnetic_field})
-        self._barometer = self.listen(
-            "pressure", {"sensor_msgs/msg/FluidPressure": decode.pressure}
-        )
-        self._steps = self.offer("steps", ODOMETRY_TYPE, REPLAYED)
-        self._fields = self.offer("steps/field", FIELD_TYPE, REPLAYED)
+        self._imu = self.listen("imu/data")
+        self._magnetometer = self.listen("imu/mag")
+        self._barometer = self.listen("pressure")
+        self._steps = self.offer("steps")
+        self._fields = self.offer("steps/field")
         self._resumption = Resumption(self, [self._imu, self._magnetometer])
         self._bias = KeptBias(self._resumption.checkpoint, self._stage.attitude)
         self._odometry = OdometryOutput(self, Rig(self.settings, Notices()), self._resumption)
         self._unflushed, self._field_stamp = False, 0.0
         self._first_sample_at: float | None = None
-        self._graph_due = Every(0.2)
-
-    def stage_notices(self) -> list[Notices]:
-        return [self._stage.notices]
+        self.stages = [self._stage]
 
     def stage_figures(self) -> dict[str, float]:
-        return {"waiting records": self._unflushed, "count steps": self._stage.counts["steps"]}
+        return {"waiting records": self._unflushed}
+
+    def look_around(self) -> None:
+        self.watch(self._imu, "Start the IMU's driver, or set imu_topic.")
+        self.watch(self._magnetometer, "Headings will drift without it.", required=False)
 
     def work(self) -> None:
         self._odometry.take_tf()
-        sources = self._magnetometer, self._barometer, self._imu
-        if self._graph_due():
-            for source in sources:
-                source.follow_publishers()
-            self.watch(self._imu, "Start the IMU's driver, or set imu_topic.")
-            self.watch(self._magnetometer, "Headings will drift without it.", required=False)
         if self._resumption.is_behind():
             return
         self._unflushed |= bool(self._imu.queue)
@@ -62,11 +52,8 @@ class StepDetectorNode(StageNode):
         self._field_stamp = others[0][-1].stamp if others[0] else self._field_stamp
         for record in heapq.merge(*others, self._ready_samples(), key=lambda each: each.stamp):
             self._publish(self._stage.update(record))
-        if (
-            self._unflushed
-            and not self._imu.queue
-            and (self.stopping or time.monotonic() - (self._imu.heard_at or 0) > FLUSH_AFTER)
-        ):
+        silent = time.monotonic() - (self._imu.heard_at or 0) > FLUSH_AFTER
+        if self._unflushed and not self._imu.queue and (self.stopping or silent):
             self._publish(self._stage.flush())
             self._unflushed = False
 

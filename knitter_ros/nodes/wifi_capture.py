@@ -8,15 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from knitter_ros.errors import KnitterError, Notices
-from knitter_ros.io.messages import decode, encode
-from knitter_ros.io.messages.types import DIAGNOSTICS_TYPE
+from knitter_ros.io.messages import encode
 from knitter_ros.io.recordings.wifi.adapters import BACKENDS, Adapter
 from knitter_ros.io.recordings.wifi.beacons import read_capture
 from knitter_ros.io.recordings.wifi.readings import FRAME
 from knitter_ros.maps.radio.fingerprints import Fingerprinter
 from knitter_ros.model.sensors import WifiScan
-from knitter_ros.nodes.common.base import Every, StageNode, spin
-from knitter_ros.nodes.common.ports import REPLAYED
+from knitter_ros.nodes.common.base import StageNode, spin
 from knitter_ros.nodes.common.resumption import Resumption
 
 SCAN_PERIOD = 1.0  # s between scans, at least
@@ -29,11 +27,11 @@ class WifiCaptureNode(StageNode):
     def __init__(self) -> None:
         super().__init__("wifi_capture")
         self._stage = Fingerprinter()
-        self._raw = self.listen("wifi/scans", {DIAGNOSTICS_TYPE: decode.wifi_scan})
-        self._fingerprints = self.offer("wifi/fingerprints", DIAGNOSTICS_TYPE, REPLAYED)
+        self._raw = self.listen("wifi/scans")
+        self._fingerprints = self.offer("wifi/fingerprints")
         self._captured: queue.SimpleQueue[WifiScan] = queue.SimpleQueue()
         self._source_notices = Notices()
-        self._graph_due = Every(0.2)
+        self.stages = [self._stage]
         self._source = "" if self.job["bag"] else self.settings.wifi_source
         self._resumption = Resumption(self, [] if self._source else [self._raw])
         if self._source:
@@ -42,12 +40,7 @@ class WifiCaptureNode(StageNode):
     def stage_notices(self) -> list[Notices]:
         return [self._stage.notices, self._source_notices.copy()]
 
-    def stage_figures(self) -> dict[str, float]:
-        return {f"count {name}": count for name, count in self._stage.counts.items()}
-
     def work(self) -> None:
-        if self._graph_due():
-            self._raw.follow_publishers()
         if not self._source and not self._raw.received:  # scans may be many seconds apart
             self.watch(self._raw, "For a radio map, publish scans or set wifi_source.", False)
         scans = [] if self._resumption.is_behind() else self._raw.take()
@@ -60,14 +53,12 @@ class WifiCaptureNode(StageNode):
     def _capture(self) -> None:
         try:
             if self._source in BACKENDS:
-                self._scan_for_ever(
-                    Adapter(self._source, self.settings.wifi_interface, self._source_notices)
-                )
+                interface = self.settings.wifi_interface
+                self._scan_for_ever(Adapter(self._source, interface, self._source_notices))
             else:
+                offset = self.settings.wifi_time_offset
                 for scan in read_capture(Path(self._source).expanduser(), self._source_notices):
-                    self._captured.put(
-                        replace(scan, stamp=scan.stamp + self.settings.wifi_time_offset)
-                    )
+                    self._captured.put(replace(scan, stamp=scan.stamp + offset))
         except (KnitterError, OSError) as error:
             self._source_notices.warn(
                 "source", f"wifi_source: {error}. Mapping goes on without it."

@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scenes import room_scans, run_odometry
 
 from knitter_ros.io.messages import decode, encode, mapping, walking
+from knitter_ros.io.messages.motion import motion_message, motion_record
 from knitter_ros.io.messages.types import deserialize, make, serialize
 from knitter_ros.model import sensors
 from knitter_ros.model.estimates import Step
@@ -47,15 +50,20 @@ def test_keyframes_and_odometry_survive_their_messages():
         results[0],
         mapping.keyframe_record(over_the_wire(mapping.keyframe_message(results[0], "b"))),
     )
-    assert_same(
-        results[-1],
-        mapping.odometry_record(over_the_wire(mapping.odometry_message(results[-1], "o", "b"))),
-    )
+    standard = mapping.odometry_message(results[-1], "o", "b")
+    heard = mapping.odometry_record(over_the_wire(standard))
+    assert_same(results[-1], replace(heard, has_keyframe=results[-1].has_keyframe))
+    for odometry in (results[1], results[-1]):
+        assert_same(odometry, motion_record(over_the_wire(motion_message(odometry, "o"))))
 
 
 def test_a_step_survives_its_message():
     step = Step(3.0, 0.6, 0.7, -0.1, Pose(1, 2, 3))
     assert_same(step, walking.step_record(over_the_wire(walking.step_message(step, "base"))))
+    for each in (step, replace(step, field=(1e-5, 0.0, -4e-5))):
+        assert motion_record(over_the_wire(motion_message(each, ""))) == each
+    with pytest.raises(ValueError, match="took no time"):
+        motion_record(over_the_wire(motion_message(replace(step, duration=0.0), "")))
 
 
 def test_a_robots_own_odometry_is_told_from_ours():

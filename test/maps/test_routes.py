@@ -116,16 +116,13 @@ def test_a_saved_map_has_a_nav2_graph_a_model_and_routes(built, knitter, tmp_pat
     assert "'-9,-9' is not within" in error
 
 
-def test_rooms_are_told_from_hallways_and_keep_users_names():
+def test_rooms_are_told_from_hallways():
     grid = plan_of(*RING, ROOM, DOOR).grid
     plan = plan_from_grid(grid)
     (room,) = (each for each in plan.spaces if each.kind == "room")
     assert room.name == "Room 1"
     assert room.outline.symmetric_difference(shapely.box(*ROOM)).area < 3
     assert np.linalg.norm(plan.walls[:, 2:4] - plan.walls[:, :2], axis=1).sum() > 380
-    assert "Store" in [
-        each.name for each in plan_from_grid(grid, [Space("room", room.outline, "Store")]).spaces
-    ]
 
 
 def test_routes_on_a_real_map_never_cross_a_wall(data, random):

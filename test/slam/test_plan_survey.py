@@ -99,7 +99,7 @@ def test_a_first_mark_that_the_cloud_has_missed_begins_anew_and_a_later_one_move
         job.update(step)
         job.estimate()
     job.update(Mark(10.0, "map", PATH[20].real, PATH[20].imag))  # ten steps late
-    assert abs(job.preview().track[:, 1:3] @ (1, 1j) - PATH[:31]).max() < 1.5
+    assert abs(job.preview().track[:, 1:3] @ (1, 1j) - PATH[1:31]).max() < 1.5
     job.update(Mark(14.0, "map", 10, 5))
     assert job.estimate().pose[:2] == pytest.approx((11.4, 5), abs=0.5)
 

@@ -94,12 +94,9 @@ def map_and_save(job: Job[Building], recordings: list[Recording], output: Path) 
     built = building.main_floor if building else None
     if built and scans and not built.radio:
         offset = min(track[0, 0] for track in built.trajectories.values()) - scans[0].stamp
-        notices.append(
-            Notice(
-                "The WiFi capture is on another clock than the walk. If both began together, add "
-                f"--set wifi_time_offset={settings.wifi_time_offset + offset:.1f}"
-            )
-        )
+        text = "The WiFi capture is on another clock than the walk. If both began together, add"
+        offset += settings.wifi_time_offset
+        notices.append(Notice(f"{text} --set wifi_time_offset={offset:.1f}"))
     tell(notices + (built.notices if built else []))
     if built is None:
         lack = "no steps and no laser scans"

@@ -14,16 +14,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from knitter_ros.errors import Notices, printable
-from knitter_ros.io.report.plan_shapes import (
-    FILLS,
-    INFERRED,
-    LANDMARK,
-    SEEN,
-    doors_of,
-    names_of,
-    rings_of,
-    walls_of,
-)
+from knitter_ros.io.report import plan_shapes
 from knitter_ros.model.building import VectorPlan
 
 A3 = np.array([0.420, 0.297])  # m, the sheet's sides
@@ -59,7 +50,7 @@ def sheet(plan: VectorPlan, title: str, kind: str, notices: Notices) -> bytes:
 
 
 def _figure(plan: VectorPlan, title: str) -> Figure:
-    rings = [rings_of(space.outline) for space in plan.spaces]
+    rings = [plan_shapes.rings_of(space.outline) for space in plan.spaces]
     points = np.concatenate([plan.walls[:, :4].reshape(-1, 2), *itertools.chain(*rings)])
     low, high = points.min(axis=0), points.max(axis=0)
     paper = A3 if np.diff(high - low)[0] <= 0 else A3[::-1]
@@ -70,15 +61,15 @@ def _figure(plan: VectorPlan, title: str) -> Figure:
     axes.set_axis_off()
     for space, own in zip(plan.spaces, rings, strict=True):
         outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in own))
-        fill = HALLWAY if space.kind == "hallway" else FILLS[space.kind]
+        fill = HALLWAY if space.kind == "hallway" else plan_shapes.FILLS[space.kind]
         axes.add_patch(PathPatch(outline, facecolor=fill, edgecolor="#aaaaaa", linewidth=0.3))
     for ends, colour, width in (
-        (walls_of(plan, seen=False), INFERRED, 0.8),
-        (walls_of(plan, seen=True), SEEN, 1.3),
-        (doors_of(plan), LANDMARK, 3.0),
+        (plan_shapes.walls_of(plan, seen=False), plan_shapes.INFERRED, 0.8),
+        (plan_shapes.walls_of(plan, seen=True), plan_shapes.SEEN, 1.3),
+        (plan_shapes.doors_of(plan), plan_shapes.LANDMARK, 3.0),
     ):
         axes.add_collection(LineCollection(list(ends), colors=colour, linewidths=width))
-    for name, place, towards in names_of(plan):
+    for name, place, towards in plan_shapes.names_of(plan):
         align = "left" if towards[0] > 0.5 else "right" if towards[0] < -0.5 else "center"
         x, y = place + 0.003 * scale * towards
         axes.text(x, y, printable(name), fontsize=7, ha=align, va="center")

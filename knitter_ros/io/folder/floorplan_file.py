@@ -21,10 +21,8 @@ SPACES = ("hallway", "open", "room")
 
 def write_floorplan(path: Path, plan: VectorPlan) -> None:
     features = [
-        _feature(
-            space.outline, kind=space.kind, name=space.name, door=space.door, named=space.named
-        )
-        for space in plan.spaces
+        _feature(each.outline, kind=each.kind, name=each.name, door=each.door, named=each.named)
+        for each in plan.spaces
     ]
     features += [
         _feature(shapely.LineString(row[:4].reshape(2, 2)), kind="wall", seen=bool(row[4]))
@@ -100,12 +98,7 @@ def _landmark(name: str, place: list[float], facts: dict[str, Any]) -> Landmark:
         raise ValueError("not a place")
     stamps = tuple(map(float, facts.get("photos", ())))
     walks = tuple(map(str, facts.get("walks", ())))
-    return Landmark(
-        name,
-        pose,
-        np.reshape(np.array(facts.get("covariance", [0] * 9), float), (3, 3)),
-        tuple(View(*map(float, view)) for view in facts.get("views", ())),
-        stamps,
-        bool(facts.get("named")),
-        walks if len(walks) == len(stamps) else (),
-    )
+    walks = walks if len(walks) == len(stamps) else ()
+    covariance = np.reshape(np.array(facts.get("covariance", [0] * 9), float), (3, 3))
+    views = tuple(View(*map(float, view)) for view in facts.get("views", ()))
+    return Landmark(name, pose, covariance, views, stamps, bool(facts.get("named")), walks)

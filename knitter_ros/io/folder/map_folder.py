@@ -6,6 +6,7 @@ import json
 import math
 import os
 import shutil
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,18 @@ import numpy as np
 
 from knitter_ros import __version__
 from knitter_ros.errors import KnitterError
+from knitter_ros.io.clouds.ply import read_ply, write_ply
 from knitter_ros.io.folder import atomic
+from knitter_ros.io.folder.arrays import (
+    read_images,
+    read_laser_state,
+    write_images,
+    write_laser_state,
+)
 from knitter_ros.io.folder.nav2_map import write_nav2_map
 from knitter_ros.io.folder.radio_files import write_radio_files
 from knitter_ros.io.folder.tum import read_tum, write_tum
+from knitter_ros.io.folder.wall_model import write_wall_model
 from knitter_ros.io.report.report import render_report
 from knitter_ros.model.building import Floor, VectorPlan
 from knitter_ros.model.geometry import Array
@@ -26,7 +35,12 @@ FORMAT = "knitter_ros map"
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 REPORT = "report.html"
-IMAGES, CLOUD, LASER = "images.npz", "cloud.ply", "laser.npz"
+# The parts of a floor that are one file each, with how they are written and read.
+PARTS: dict[str, tuple[str, Callable[[Path, Any], None], Callable[[Path], Any]]] = {
+    "images": ("images.npz", write_images, read_images),
+    "cloud": ("cloud.ply", write_ply, read_ply),
+    "laser": ("laser.npz", write_laser_state, read_laser_state),
+}
 MAGNETIC = "magnetic.csv"
 MICROTESLAS = (1.0, 1.0, 1e6, 1e6)  # the factors on its columns
 CLOSURES = "closures.csv"
@@ -135,29 +149,17 @@ def _save_plan(staged: Path, folder: Path, built: Floor, plan: VectorPlan) -> Fl
 
 
 def _save_extras(staged: Path, built: Floor) -> None:
-    """Each writer is loaded only for a map that needs it."""
-    from knitter_ros.io.folder.routes_file import write_routes
+    from knitter_ros.io.folder.routes_file import write_routes  # slow to load
 
     write_routes(staged / "routes.geojson", built)
     if built.plan:
-        from knitter_ros.io.folder.wall_model import write_wall_model
-
         write_wall_model(staged / "walls.obj", built.plan)
     if built.magnetic is not None:
         table, head = built.magnetic * MICROTESLAS, "x,y,level_ut,up_ut"
         np.savetxt(staged / MAGNETIC, table, "%.2f", ",", header=head, comments="")
-    if built.images:
-        from knitter_ros.io.folder.image_files import write_images
-
-        write_images(staged / IMAGES, built.images)
-    if built.cloud is not None:
-        from knitter_ros.io.clouds.ply import write_ply
-
-        write_ply(staged / CLOUD, built.cloud)
-    if built.laser:
-        from knitter_ros.io.folder.laser_state import write_laser_state
-
-        write_laser_state(staged / LASER, built.laser)
+    for part, (name, write, _) in PARTS.items():
+        if (content := getattr(built, part)) is not None:
+            write(staged / name, content)
 
 
 def _files(folder: Path) -> list[str]:

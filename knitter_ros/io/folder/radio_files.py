@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from knitter_ros.io.folder.arrays import reading_arrays
 from knitter_ros.model.building import AccessPoint, RadioMap, RadioSurvey, Readings
 
 BLOCK = 10_000  # rows
+RADIO_MAP = ("cell", "points", "means", "sigmas")
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -28,38 +30,18 @@ def write_radio_files(folder: Path, radio: RadioSurvey, walk_names: Sequence[str
     strongest = np.full(len(bssids), -np.inf)
     np.maximum.at(strongest, readings.sources, readings.dbm)
     counts = np.bincount(readings.sources, minlength=len(bssids))
-    _write(
-        folder / "access_points.csv",
-        "bssid,ssid,megahertz,readings,strongest_dbm",
-        [bssids, ssids, megahertz, counts, strongest],
-    )
+    heard: list[Any] = [bssids, ssids, megahertz, counts, strongest]
+    _write(folder / "access_points.csv", "bssid,ssid,megahertz,readings,strongest_dbm", heard)
     names = np.array([as_text(name) for name in walk_names], object)
-    _write(
-        folder / "fingerprints.csv",
-        "walk,scan,time,x,y,bssid,dbm",
-        [
-            names[readings.walks],
-            readings.scans,
-            readings.stamps.round(3),
-            *radio.places.round(2).T,
-            bssids[readings.sources],
-            readings.dbm,
-        ],
-    )
+    taken = [names[readings.walks], readings.scans, readings.stamps.round(3)]
+    taken += [*radio.places.round(2).T, bssids[readings.sources], readings.dbm]
+    _write(folder / "fingerprints.csv", "walk,scan,time,x,y,bssid,dbm", taken)
     best, point = field.means.argmax(axis=0), np.arange(len(field.points))
     levels = [table[best, point].astype(float).round(1) for table in (field.means, field.sigmas)]
-    _write(
-        folder / "coverage.csv",
-        "x,y,dbm,sigma_db,bssid,ssid",
-        [*field.points.T, *levels, bssids[best], ssids[best]],
-    )
-    np.savez_compressed(
-        folder / "radio_map.npz",
-        cell=field.cell,
-        points=field.points,
-        means=field.means,
-        sigmas=field.sigmas,
-    )
+    covered = [*field.points.T, *levels, bssids[best], ssids[best]]
+    _write(folder / "coverage.csv", "x,y,dbm,sigma_db,bssid,ssid", covered)
+    arrays = {name: getattr(field, name) for name in RADIO_MAP}
+    np.savez_compressed(folder / "radio_map.npz", **arrays)
 
 
 def read_radio_files(folder: Path, walk_names: Sequence[str]) -> RadioSurvey:
@@ -77,13 +59,9 @@ def read_radio_files(folder: Path, walk_names: Sequence[str]) -> RadioSurvey:
         walk, source, scan = table[:, :3].astype(int).T
         readings = Readings(access_points, walk, scan, source, table[:, 3], table[:, 6])
         with reading_arrays(folder / "radio_map.npz") as arrays:
-            field = RadioMap(
-                float(arrays["cell"]), arrays["points"], arrays["means"], arrays["sigmas"]
-            )
-        if (
-            field.means.shape != (len(access_points), len(field.points))
-            or not np.isfinite(table).all()
-        ):
+            field = RadioMap(float(arrays["cell"]), *(arrays[name] for name in RADIO_MAP[1:]))
+        fitting = field.means.shape == (len(access_points), len(field.points))
+        if not (fitting and np.isfinite(table).all()):
             raise ValueError("files of different maps")
     except (ValueError, LookupError, csv.Error):
         raise KnitterError(f"{folder}: is damaged; restore it, or make the map again") from None

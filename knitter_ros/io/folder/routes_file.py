@@ -12,16 +12,10 @@ def write_routes(path: Path, built: Floor) -> None:
     """Nav2's edges are one-way and straight, and share one series of ids with its nodes."""
     nodes, edges = route_graph(built)
     places = [[round(node.x, 3), round(node.y, 3)] for node in nodes]
-    features = [
-        _feature(
-            "Point",
-            place,
-            id=index,
-            frame="map",
-            metadata={"kind": node.kind} | ({"name": node.name} if node.name else {}),
-        )
-        for index, (node, place) in enumerate(zip(nodes, places, strict=True))
-    ]
+    features = []
+    for index, (node, place) in enumerate(zip(nodes, places, strict=True)):
+        metadata = {"kind": node.kind} | ({"name": node.name} if node.name else {})
+        features.append(_feature("Point", place, id=index, frame="map", metadata=metadata))
     for pair in edges:
         for start, end in (pair, pair[::-1]):
             line = [[places[start], places[end]]]

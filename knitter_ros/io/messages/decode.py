@@ -10,27 +10,9 @@ from typing import Any
 import numpy as np
 
 from knitter_ros.io.messages.images import raw_photo
+from knitter_ros.model import sensors
 from knitter_ros.model.estimates import Refusal
 from knitter_ros.model.geometry import Array, Pose, yaw_from_quaternion
-from knitter_ros.model.sensors import (
-    CameraInfo,
-    GivenStart,
-    ImuSample,
-    Label,
-    LaserScan,
-    MagneticField,
-    Mark,
-    Mounting,
-    Photo,
-    PointCloud,
-    Pressure,
-    SensorRecord,
-    TiltedScan,
-    Vector,
-    WheelOdometry,
-    WifiReading,
-    WifiScan,
-)
 
 FIELD_TYPES = dict(enumerate(["i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"], start=1))
 TIME_FIELDS = ("t", "time", "timestamp", "offset_time")  # as the common lidar drivers name it
@@ -44,7 +26,11 @@ def frame(name: str) -> str:
     return name.lstrip("/")  # ROS 1 allowed a leading slash
 
 
-def vector(value: Any) -> Vector:
+def head(message: Any) -> tuple[float, str]:
+    return stamp(message), frame(message.header.frame_id)
+
+
+def vector(value: Any) -> sensors.Vector:
     return float(value.x), float(value.y), float(value.z)
 
 
@@ -52,21 +38,16 @@ def planar(position: Any, orientation: Any) -> Pose:
     return Pose(position.x, position.y, yaw_from_quaternion(*vector(orientation), orientation.w))
 
 
-def laser_scan(message: Any, ranges: Any = None) -> LaserScan:
-    return LaserScan(
-        stamp(message),
-        frame(message.header.frame_id),
-        message.angle_min,
-        message.angle_max,
-        message.angle_increment,
-        message.time_increment if math.isfinite(message.time_increment) else 0.0,
-        message.range_min if math.isfinite(message.range_min) else 0.0,
-        message.range_max,
-        np.array(message.ranges if ranges is None else ranges, np.float32),
+def laser_scan(message: Any, ranges: Any = None) -> sensors.LaserScan:
+    angles = message.angle_min, message.angle_max, message.angle_increment
+    delay, least = (
+        x if math.isfinite(x) else 0.0 for x in (message.time_increment, message.range_min)
     )
+    ranges = np.array(message.ranges if ranges is None else ranges, np.float32)
+    return sensors.LaserScan(*head(message), *angles, delay, least, message.range_max, ranges)
 
 
-def first_echoes(message: Any) -> LaserScan:
+def first_echoes(message: Any) -> sensors.LaserScan:
     first = [beam.echoes[0] if len(beam.echoes) else math.nan for beam in message.ranges]
     return laser_scan(message, first)
 
@@ -101,7 +82,7 @@ def cloud_columns(message: Any, names: tuple[str, ...]) -> Array:
     return rows
 
 
-def point_cloud(message: Any) -> PointCloud:
+def point_cloud(message: Any) -> sensors.PointCloud:
     table = cloud_table(message)
     names = table.dtype.names or ()
     if not {"x", "y", "z"} <= set(names):
@@ -113,72 +94,66 @@ def point_cloud(message: Any) -> PointCloud:
     delays = delays[kept]
     if len(delays) and delays.min() > 1:  # times on a clock, not since the stamp
         delays = delays - delays.min()
-    header = stamp(message), frame(message.header.frame_id)
-    return PointCloud(*header, points[kept], delays.astype(np.float32))
+    return sensors.PointCloud(*head(message), points[kept], delays.astype(np.float32))
 
 
-def imu_sample(message: Any) -> ImuSample:
+def imu_sample(message: Any) -> sensors.ImuSample:
     readings = vector(message.angular_velocity), vector(message.linear_acceleration)
     has_gyro = bool(message.angular_velocity_covariance[0] != -1)
-    return ImuSample(stamp(message), frame(message.header.frame_id), *readings, has_gyro)
+    return sensors.ImuSample(*head(message), *readings, has_gyro)
 
 
-def magnetic_field(message: Any) -> MagneticField:
-    return MagneticField(
-        stamp(message), frame(message.header.frame_id), vector(message.magnetic_field)
-    )
+def magnetic_field(message: Any) -> sensors.MagneticField:
+    return sensors.MagneticField(*head(message), vector(message.magnetic_field))
 
 
-def pressure(message: Any) -> Pressure:
-    return Pressure(stamp(message), frame(message.header.frame_id), message.fluid_pressure)
+def pressure(message: Any) -> sensors.Pressure:
+    return sensors.Pressure(*head(message), message.fluid_pressure)
 
 
-def mark(message: Any) -> Mark:
+def mark(message: Any) -> sensors.Mark:
     x, y, floor = vector(message.point)
     if not math.isfinite(x + y + floor):
         raise ValueError("a point that is not finite")
-    return Mark(stamp(message), frame(message.header.frame_id), x, y, round(floor))
+    return sensors.Mark(*head(message), x, y, round(floor))
 
 
-def photo(message: Any) -> Photo:
-    return Photo(stamp(message), frame(message.header.frame_id), bytes(message.data))
+def photo(message: Any) -> sensors.Photo:
+    return sensors.Photo(*head(message), bytes(message.data))
 
 
-def camera_info(message: Any) -> CameraInfo:
+def camera_info(message: Any) -> sensors.CameraInfo:
     ros1 = hasattr(message, "K")
     matrix, distortion = (message.K, message.D) if ros1 else (message.k, message.d)
     fx, fy, cx, cy = (float(matrix[index]) for index in (0, 4, 2, 5))
     if not (fx > 0 and fy > 0 and math.isfinite(fx + fy + cx + cy + sum(distortion))):
         raise ValueError("no calibration in them")
-    return CameraInfo(
-        stamp(message),
-        frame(message.header.frame_id),
-        int(message.width),
-        int(message.height),
-        (fx, fy, cx, cy),
-        message.distortion_model,
-        tuple(map(float, distortion)),
+    size, lens = (int(message.width), int(message.height)), tuple(map(float, distortion))
+    return sensors.CameraInfo(
+        *head(message), *size, (fx, fy, cx, cy), message.distortion_model, lens
     )
 
 
-def label(message: Any) -> Label:
-    return Label(float(message.stamp.sec + message.stamp.nanosec / 1e9), "", message.frame_id)
+def label(message: Any) -> sensors.Label:
+    return sensors.Label(
+        float(message.stamp.sec + message.stamp.nanosec / 1e9), "", message.frame_id
+    )
 
 
-def given_start(message: Any) -> GivenStart:
-    return GivenStart(label(message).stamp, "", message.frame_id)
+def given_start(message: Any) -> sensors.GivenStart:
+    return sensors.GivenStart(label(message).stamp, "", message.frame_id)
 
 
 def refusal(message: Any) -> Refusal:
     return Refusal(label(message).stamp, message.frame_id)
 
 
-def tilted_scan(message: Any) -> TiltedScan:
+def tilted_scan(message: Any) -> sensors.TiltedScan:
     scan = laser_scan(message)
-    return TiltedScan(scan.stamp, scan.frame, scan)
+    return sensors.TiltedScan(scan.stamp, scan.frame, scan)
 
 
-def wifi_scan(message: Any) -> WifiScan:
+def wifi_scan(message: Any) -> sensors.WifiScan:
     readings = []
     for status in message.status:
         values = {pair.key: pair.value for pair in status.values}
@@ -186,48 +161,50 @@ def wifi_scan(message: Any) -> WifiScan:
             numbers = float(values["dbm"]), *(float(values.get(key, 0)) for key in ("mhz", "age"))
         except (KeyError, ValueError):
             raise ValueError("an access point that has no `dbm`, or text for a number") from None
-        readings.append(WifiReading(status.name.lower(), status.message, *numbers))
-    return WifiScan(stamp(message), frame(message.header.frame_id), tuple(readings))
+        readings.append(sensors.WifiReading(status.name.lower(), status.message, *numbers))
+    return sensors.WifiScan(*head(message), tuple(readings))
 
 
-def wheel_odometry(message: Any) -> WheelOdometry:
+def wheel_odometry(message: Any) -> sensors.WheelOdometry:
     pose = planar(message.pose.pose.position, message.pose.pose.orientation)
-    return WheelOdometry(stamp(message), frame(message.child_frame_id), pose)
+    return sensors.WheelOdometry(stamp(message), frame(message.child_frame_id), pose)
 
 
-def mountings(message: Any) -> list[Mounting]:
+def mountings(message: Any) -> list[sensors.Mounting]:
     """Every link of a TFMessage, whether or not it stands still."""
-    return [
-        Mounting(
-            stamp(link),
-            frame(link.child_frame_id),
-            frame(link.header.frame_id),
-            vector(link.transform.translation),
-            (*vector(link.transform.rotation), float(link.transform.rotation.w)),
+    links = []
+    for link in message.transforms:
+        (time, parent), shift, turn = (
+            head(link),
+            link.transform.translation,
+            link.transform.rotation,
         )
-        for link in message.transforms
-    ]
+        quaternion = *vector(turn), float(turn.w)
+        links.append(
+            sensors.Mounting(time, frame(link.child_frame_id), parent, vector(shift), quaternion)
+        )
+    return links
 
 
-def is_odometry(link: Mounting) -> bool:
+def is_odometry(link: sensors.Mounting) -> bool:
     return link.parent.rpartition("/")[2].startswith("odom")
 
 
-def is_motion(link: Mounting) -> bool:
+def is_motion(link: sensors.Mounting) -> bool:
     """Whether a link hangs from a frame that REP 105 fixes to the world."""
     return is_odometry(link) or link.parent.rpartition("/")[2] in ("map", "world", "earth")
 
 
-def link_pose(link: Mounting) -> Pose:
+def link_pose(link: sensors.Mounting) -> Pose:
     return Pose(*link.translation[:2], yaw_from_quaternion(*link.quaternion))
 
 
-def wheels_from_tf(message: Any, child: str) -> list[SensorRecord]:
+def wheels_from_tf(message: Any, child: str) -> list[sensors.SensorRecord]:
     links = [link for link in mountings(message) if link.frame == child and is_odometry(link)]
-    return [WheelOdometry(link.stamp, child, link_pose(link)) for link in links]
+    return [sensors.WheelOdometry(link.stamp, child, link_pose(link)) for link in links]
 
 
-DECODERS: dict[str, Callable[[Any], SensorRecord]] = {
+DECODERS: dict[str, Callable[[Any], sensors.SensorRecord]] = {
     "sensor_msgs/msg/LaserScan": laser_scan,
     "sensor_msgs/msg/MultiEchoLaserScan": first_echoes,
     "sensor_msgs/msg/PointCloud2": point_cloud,

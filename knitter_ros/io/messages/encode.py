@@ -7,23 +7,8 @@ from typing import Any
 import numpy as np
 
 from knitter_ros.io.messages.types import make
+from knitter_ros.model import sensors
 from knitter_ros.model.geometry import Array, Pose
-from knitter_ros.model.sensors import (
-    CameraInfo,
-    GivenStart,
-    ImuSample,
-    Label,
-    LaserScan,
-    MagneticField,
-    Mark,
-    Mounting,
-    Photo,
-    PointCloud,
-    Pressure,
-    TiltedScan,
-    WheelOdometry,
-    WifiScan,
-)
 
 FLOAT32, FLOAT64 = 7, 8  # sensor_msgs/PointField
 NOT_GIVEN = np.array([-1.0] + [0.0] * 8)  # REP 145: this covariance marks an absent reading
@@ -37,6 +22,10 @@ def time(stamp: float) -> Any:
 
 def header(stamp: float, frame: str) -> Any:
     return make("std_msgs/Header", time(stamp), frame)
+
+
+def _head(record: sensors.SensorRecord) -> Any:
+    return header(record.stamp, record.frame)
 
 
 def vector(values: Sequence[float]) -> Any:
@@ -53,13 +42,9 @@ def pose(planar: Pose) -> Any:
 def odometry(head: Any, child: str, planar: Pose, velocity: Pose, covariance: Array) -> Any:
     """`covariance` has the 36 values of the pose's."""
     twist = make("geometry_msgs/Twist", vector((*velocity[:2], 0.0)), vector((0, 0, velocity.yaw)))
-    return make(
-        "nav_msgs/Odometry",
-        head,
-        child,
-        make("geometry_msgs/PoseWithCovariance", pose(planar), covariance),
-        make("geometry_msgs/TwistWithCovariance", twist, np.zeros(36)),
-    )
+    place = make("geometry_msgs/PoseWithCovariance", pose(planar), covariance)
+    speed = make("geometry_msgs/TwistWithCovariance", twist, np.zeros(36))
+    return make("nav_msgs/Odometry", head, child, place, speed)
 
 
 def float_cloud(head: Any, names: Sequence[str], rows: Array, size: int = 4) -> Any:
@@ -73,7 +58,7 @@ def float_cloud(head: Any, names: Sequence[str], rows: Array, size: int = 4) -> 
     return make("sensor_msgs/PointCloud2", head, *shape, data, True)
 
 
-def transforms(links: Sequence[Mounting]) -> Any:
+def transforms(links: Sequence[sensors.Mounting]) -> Any:
     stamped = []
     for link in links:
         rotation = make("geometry_msgs/Quaternion", *link.quaternion)
@@ -83,92 +68,64 @@ def transforms(links: Sequence[Mounting]) -> Any:
     return make("tf2_msgs/TFMessage", stamped)
 
 
-def _laser_scan(scan: LaserScan) -> Any:
-    return make(
-        "sensor_msgs/LaserScan",
-        header(scan.stamp, scan.frame),
-        scan.angle_min,
-        scan.angle_max,
-        scan.angle_increment,
-        scan.time_increment,
-        abs(scan.time_increment) * len(scan.ranges),
-        scan.range_min,
-        scan.range_max,
-        np.ascontiguousarray(scan.ranges, np.float32),
-        np.empty(0, np.float32),
-    )
+def _laser_scan(scan: sensors.LaserScan) -> Any:
+    angles = scan.angle_min, scan.angle_max, scan.angle_increment
+    times = scan.time_increment, abs(scan.time_increment) * len(scan.ranges)
+    ranges = scan.range_min, scan.range_max, np.ascontiguousarray(scan.ranges, np.float32)
+    return make("sensor_msgs/LaserScan", _head(scan), *angles, *times, *ranges, np.empty(0, "f4"))
 
 
-def _point_cloud(cloud: PointCloud) -> Any:
+def _point_cloud(cloud: sensors.PointCloud) -> Any:
     rows = np.column_stack([cloud.points, cloud.delays])
-    return float_cloud(header(cloud.stamp, cloud.frame), ("x", "y", "z", "time"), rows)
+    return float_cloud(_head(cloud), ("x", "y", "z", "time"), rows)
 
 
-def _imu(sample: ImuSample) -> Any:
-    return make(
-        "sensor_msgs/Imu",
-        header(sample.stamp, sample.frame),
-        make("geometry_msgs/Quaternion", 0.0, 0.0, 0.0, 1.0),
-        NOT_GIVEN,
-        vector(sample.angular_velocity),
-        np.zeros(9) if sample.has_gyro else NOT_GIVEN,
-        vector(sample.acceleration),
-        np.zeros(9),
-    )
+def _imu(sample: sensors.ImuSample) -> Any:
+    orientation = make("geometry_msgs/Quaternion", 0.0, 0.0, 0.0, 1.0), NOT_GIVEN
+    rates = vector(sample.angular_velocity), np.zeros(9) if sample.has_gyro else NOT_GIVEN
+    forces = vector(sample.acceleration), np.zeros(9)
+    return make("sensor_msgs/Imu", _head(sample), *orientation, *rates, *forces)
 
 
-def _wheels(wheels: WheelOdometry) -> Any:
+def _wheels(wheels: sensors.WheelOdometry) -> Any:
     head = header(wheels.stamp, "wheel_odom")
     return odometry(head, wheels.frame, wheels.pose, Pose(), np.zeros(36))
 
 
-def magnetic_field(reading: MagneticField) -> Any:
-    head = header(reading.stamp, reading.frame)
-    return make("sensor_msgs/MagneticField", head, vector(reading.field), np.zeros(9))
+def magnetic_field(reading: sensors.MagneticField) -> Any:
+    return make("sensor_msgs/MagneticField", _head(reading), vector(reading.field), np.zeros(9))
 
 
-def _pressure(reading: Pressure) -> Any:
-    return make(
-        "sensor_msgs/FluidPressure", header(reading.stamp, reading.frame), reading.pascals, 0.0
-    )
+def _pressure(reading: sensors.Pressure) -> Any:
+    return make("sensor_msgs/FluidPressure", _head(reading), reading.pascals, 0.0)
 
 
-def _mark(mark: Mark) -> Any:
+def _mark(mark: sensors.Mark) -> Any:
     point = make("geometry_msgs/Point", mark.x, mark.y, float(mark.floor))
-    return make("geometry_msgs/PointStamped", header(mark.stamp, mark.frame), point)
+    return make("geometry_msgs/PointStamped", _head(mark), point)
 
 
-def photo(photo: Photo) -> Any:
+def photo(photo: sensors.Photo) -> Any:
     kind = "png" if photo.data.startswith(b"\x89PNG") else "jpeg"
     data = np.frombuffer(photo.data, np.uint8)
-    return make("sensor_msgs/CompressedImage", header(photo.stamp, photo.frame), kind, data)
+    return make("sensor_msgs/CompressedImage", _head(photo), kind, data)
 
 
-def _camera_info(info: CameraInfo) -> Any:
+def _camera_info(info: sensors.CameraInfo) -> Any:
     fx, fy, cx, cy = info.intrinsics
     matrix = np.array([[fx, 0.0, cx], [0.0, fy, cy], [0.0, 0.0, 1.0]])
-    return make(
-        "sensor_msgs/CameraInfo",
-        header(info.stamp, info.frame),
-        info.height,
-        info.width,
-        info.model,
-        np.array(info.distortion, float),
-        matrix.ravel(),
-        np.eye(3).ravel(),
-        np.column_stack([matrix, np.zeros(3)]).ravel(),
-        0,
-        0,
-        make("sensor_msgs/RegionOfInterest", 0, 0, 0, 0, False),
-    )
+    lens = info.height, info.width, info.model, np.array(info.distortion, float)
+    matrices = matrix.ravel(), np.eye(3).ravel(), np.column_stack([matrix, np.zeros(3)]).ravel()
+    uncropped = 0, 0, make("sensor_msgs/RegionOfInterest", 0, 0, 0, 0, False)
+    return make("sensor_msgs/CameraInfo", _head(info), *lens, *matrices, *uncropped)
 
 
-def _label(label: Label | GivenStart) -> Any:
+def _label(label: sensors.Label | sensors.GivenStart) -> Any:
     """A header is the one standard message that is a stamp and a text, and nothing else."""
     return header(label.stamp, label.text.replace("\0", ""))
 
 
-def wifi_scan(scan: WifiScan) -> Any:
+def wifi_scan(scan: sensors.WifiScan) -> Any:
     statuses = []
     for bssid, ssid, *numbers in scan.readings:
         pairs = zip(("dbm", "mhz", "age"), map(repr, map(float, numbers)), strict=True)
@@ -176,22 +133,26 @@ def wifi_scan(scan: WifiScan) -> Any:
         statuses.append(
             make("diagnostic_msgs/DiagnosticStatus", 0, bssid, ssid.replace("\0", ""), "", values)
         )
-    return make("diagnostic_msgs/DiagnosticArray", header(scan.stamp, scan.frame), statuses)
+    return make("diagnostic_msgs/DiagnosticArray", _head(scan), statuses)
 
 
 # For each sensor record: the topic on which the nodes expect it, and its message.
 SENSOR_TOPICS: dict[type, tuple[str, str, Callable[[Any], Any]]] = {
-    LaserScan: ("scan", "sensor_msgs/msg/LaserScan", _laser_scan),
-    TiltedScan: ("scan_tilted", "sensor_msgs/msg/LaserScan", lambda each: _laser_scan(each.scan)),
-    PointCloud: ("points", "sensor_msgs/msg/PointCloud2", _point_cloud),
-    ImuSample: ("imu/data", "sensor_msgs/msg/Imu", _imu),
-    WheelOdometry: ("wheel/odom", "nav_msgs/msg/Odometry", _wheels),
-    MagneticField: ("imu/mag", "sensor_msgs/msg/MagneticField", magnetic_field),
-    Pressure: ("pressure", "sensor_msgs/msg/FluidPressure", _pressure),
-    WifiScan: ("wifi/scans", "diagnostic_msgs/msg/DiagnosticArray", wifi_scan),
-    Mark: ("marks", "geometry_msgs/msg/PointStamped", _mark),
-    Photo: ("image/compressed", "sensor_msgs/msg/CompressedImage", photo),
-    CameraInfo: ("camera_info", "sensor_msgs/msg/CameraInfo", _camera_info),
-    Label: ("landmark_name", "std_msgs/msg/Header", _label),
-    GivenStart: ("survey_start", "std_msgs/msg/Header", _label),
+    sensors.LaserScan: ("scan", "sensor_msgs/msg/LaserScan", _laser_scan),
+    sensors.TiltedScan: (
+        "scan_tilted",
+        "sensor_msgs/msg/LaserScan",
+        lambda each: _laser_scan(each.scan),
+    ),
+    sensors.PointCloud: ("points", "sensor_msgs/msg/PointCloud2", _point_cloud),
+    sensors.ImuSample: ("imu/data", "sensor_msgs/msg/Imu", _imu),
+    sensors.WheelOdometry: ("wheel/odom", "nav_msgs/msg/Odometry", _wheels),
+    sensors.MagneticField: ("imu/mag", "sensor_msgs/msg/MagneticField", magnetic_field),
+    sensors.Pressure: ("pressure", "sensor_msgs/msg/FluidPressure", _pressure),
+    sensors.WifiScan: ("wifi/scans", "diagnostic_msgs/msg/DiagnosticArray", wifi_scan),
+    sensors.Mark: ("marks", "geometry_msgs/msg/PointStamped", _mark),
+    sensors.Photo: ("image/compressed", "sensor_msgs/msg/CompressedImage", photo),
+    sensors.CameraInfo: ("camera_info", "sensor_msgs/msg/CameraInfo", _camera_info),
+    sensors.Label: ("landmark_name", "std_msgs/msg/Header", _label),
+    sensors.GivenStart: ("survey_start", "std_msgs/msg/Header", _label),
 }

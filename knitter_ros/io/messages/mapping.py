@@ -17,8 +17,7 @@ PLANAR = np.ix_([0, 1, 5], [0, 1, 5])  # x, y and yaw in a ROS covariance
 # ours from a robot's own by its odd value.
 UNMEASURED = 40_404.0
 KEYFRAME_FIELDS = ("x", "y", "z", "normal_x", "normal_y", "flat", "loose", "kind")
-ORIGIN, SURFEL, HIT, CLEAR = range(4)  # values of `kind`
-SURFEL_COLUMNS = [0, 1, 3, 4, 5, 6]
+SURFEL_COLUMNS = [0, 1, 3, 4, 5, 6]  # `kind` is 0 for the origin, then surfel, hit and clear
 
 
 def _full_covariance(planar: Array) -> Array:
@@ -38,12 +37,9 @@ def odometry_record(message: Any) -> Odometry:
     if covariance[2, 2] != UNMEASURED:
         raise ValueError("another node's odometry (give it to lidar_odometry as odom_topic)")
     twist = message.twist.twist
-    return Odometry(
-        decode.stamp(message),
-        decode.planar(message.pose.pose.position, message.pose.pose.orientation),
-        Pose(twist.linear.x, twist.linear.y, twist.angular.z),
-        covariance[PLANAR],
-    )
+    pose = decode.planar(message.pose.pose.position, message.pose.pose.orientation)
+    velocity = Pose(twist.linear.x, twist.linear.y, twist.angular.z)
+    return Odometry(decode.stamp(message), pose, velocity, covariance[PLANAR])
 
 
 def keyframe_message(scan: KeyframeScan, base_frame: str) -> Any:
@@ -58,22 +54,16 @@ def keyframe_message(scan: KeyframeScan, base_frame: str) -> Any:
 
 
 def keyframe_record(message: Any) -> KeyframeScan:
-    table = decode.cloud_table(message)
-    if table.dtype.names != KEYFRAME_FIELDS:
-        raise ValueError("other fields than a keyframe's")
-    rows = np.column_stack([table[name] for name in KEYFRAME_FIELDS])
-    origin, surfels, hits, clear = (
-        rows[rows[:, -1] == kind] for kind in (ORIGIN, SURFEL, HIT, CLEAR)
-    )
-    if len(origin) != 1 or not len(hits) or not np.isfinite(rows).all():
-        raise ValueError("no origin, no hits or values that are not finite")
-    return KeyframeScan(
-        decode.stamp(message),
-        (float(origin[0, 0]), float(origin[0, 1])),
+    rows = decode.cloud_columns(message, KEYFRAME_FIELDS).astype(np.float32)
+    origin, surfels, hits, clear = (rows[rows[:, -1] == kind] for kind in range(4))
+    if len(origin) != 1 or not len(hits):
+        raise ValueError("no origin or no hits")
+    parts = (
         np.ascontiguousarray(surfels[:, SURFEL_COLUMNS]),
         hits[:, :2].copy(),
         clear[:, :2].copy(),
     )
+    return KeyframeScan(decode.stamp(message), (float(origin[0, 0]), float(origin[0, 1])), *parts)
 
 
 def pose_message(stamp: float, frame: str, pose: Pose, covariance: Array) -> Any:
@@ -134,3 +124,19 @@ def grid_record(message: Any) -> OccupancyGrid:
     info = message.info
     cells = np.reshape(message.data, (info.height, info.width))
     return OccupancyGrid(info.resolution, decode.vector(info.origin.position)[:2], cells)
+
+
+def marker_names(message: Any) -> list[tuple[str, float, float]]:
+    """The texts of a MarkerArray, each with its x and y."""
+    return [
+        (each.text, round(each.pose.position.x, 2), round(each.pose.position.y, 2))
+        for each in message.markers
+        if each.text
+    ]
+
+
+def goal_place(message: Any) -> tuple[float, float]:
+    x, y, _ = decode.vector(message.pose.position)
+    if not math.isfinite(x + y):
+        raise ValueError("a place that is not finite")
+    return x, y

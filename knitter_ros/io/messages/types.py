@@ -7,19 +7,6 @@ from typing import Any
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
-DIAGNOSTICS_TYPE = "diagnostic_msgs/msg/DiagnosticArray"
-FIELD_TYPE = "sensor_msgs/msg/MagneticField"
-GRID_TYPE = "nav_msgs/msg/OccupancyGrid"
-HEADER_TYPE = "std_msgs/msg/Header"
-IMU_TYPE = "sensor_msgs/msg/Imu"
-ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
-PARTICLES_TYPE = "geometry_msgs/msg/PoseArray"
-PATH_TYPE = "nav_msgs/msg/Path"
-PHOTO_TYPE = "sensor_msgs/msg/CompressedImage"
-POSE_TYPE = "geometry_msgs/msg/PoseWithCovarianceStamped"
-SCAN_TYPES = ("sensor_msgs/msg/LaserScan", "sensor_msgs/msg/MultiEchoLaserScan")
-TEXT_TYPE = "std_msgs/msg/String"
 TF_TYPE = "tf2_msgs/msg/TFMessage"
 
 

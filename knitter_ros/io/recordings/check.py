@@ -9,24 +9,16 @@ from knitter_ros.errors import KnitterError, Notices
 from knitter_ros.io.recordings.recording import Recording
 from knitter_ros.io.recordings.source import Kind, Topic
 from knitter_ros.maps.radio.fingerprints import Fingerprinter
+from knitter_ros.model import sensors
 from knitter_ros.model.frames import Rig
 from knitter_ros.model.geometry import Array
-from knitter_ros.model.sensors import (
-    ImuSample,
-    LaserScan,
-    PointCloud,
-    Pressure,
-    SensorRecord,
-    WheelOdometry,
-    WifiScan,
-)
 from knitter_ros.odometry.inertial.attitude import Attitude
 from knitter_ros.odometry.inertial.floors import FloorWatch
 from knitter_ros.odometry.lidar.beams import read_beams
 from knitter_ros.settings import Settings
 
 SLOWEST = {Kind.SCAN: 4.0, Kind.CLOUD: 4.0, Kind.IMU: 40.0}  # Hz that a walker needs
-OCCASIONAL = (Kind.WIFI, Kind.MARKS, Kind.PHOTOS, Kind.CALIBRATION, Kind.NAMES)
+OCCASIONAL = (Kind.WIFI, Kind.MARKS, Kind.PHOTOS, Kind.CALIBRATION, Kind.NAMES, Kind.START)
 GAP = 1.0  # s of silence that is reported, if it is also ten usual periods
 CLOCK_OFFSET = 1.0  # s between two sensors' clocks that is reported
 PHONE_LOSSES = {
@@ -84,14 +76,14 @@ class Checkup:
         sources = recording.notices, self._notices, self._wifi.notices
         self.findings = [notice for each in sources for notice in each.summary()]
 
-    def _take(self, stream: Stream, time: float, record: SensorRecord) -> None:
+    def _take(self, stream: Stream, time: float, record: sensors.SensorRecord) -> None:
         stream.stamps.append(record.stamp)
         stream.lags.append(time - record.stamp)
         stream.frame = record.frame
-        if isinstance(record, LaserScan | PointCloud):
+        if isinstance(record, sensors.LaserScan | sensors.PointCloud):
             self._rig.base_from_sensor("laser", record.frame)
             stream.returns += int(read_beams(record, self._settings).returned.sum())
-        elif isinstance(record, ImuSample):
+        elif isinstance(record, sensors.ImuSample):
             if stream.attitude is None:
                 mounting: Array | None = np.eye(4)
                 if not self._hand_held:
@@ -100,11 +92,11 @@ class Checkup:
             stream.attitude.add(record)
             if stream.attitude.backlog > GAP:
                 stream.attitude.advance()
-        elif isinstance(record, WifiScan):
+        elif isinstance(record, sensors.WifiScan):
             self._wifi.update(record)
-        elif isinstance(record, Pressure):
+        elif isinstance(record, sensors.Pressure):
             self._floors.add(record)
-        elif isinstance(record, WheelOdometry) and len(stream.poses) < 2:
+        elif isinstance(record, sensors.WheelOdometry) and len(stream.poses) < 2:
             stream.poses.add(record.pose)
 
     def _judge(self, stream: Stream) -> None:

@@ -2,36 +2,31 @@
 
 import math
 
+from knitter_ros.io.report import plan_shapes
 from knitter_ros.io.report.drawing import Drawing
 from knitter_ros.io.report.html import table
-from knitter_ros.io.report.plan_shapes import (
-    FILLS,
-    INFERRED,
-    LANDMARK,
-    SEEN,
-    doors_of,
-    names_of,
-    rings_of,
-    walls_of,
-)
 from knitter_ros.model.building import Floor, VectorPlan
 
-KEYS = [("━", SEEN, "wall seen"), ("━", INFERRED, "wall inferred"), ("▬", LANDMARK, "landmark")]
-KEYS += [("■", FILLS["room"], "room"), ("■", FILLS["open"], "open area")]
+KEYS = [
+    ("━", plan_shapes.SEEN, "wall seen"),
+    ("━", plan_shapes.INFERRED, "wall inferred"),
+    ("▬", plan_shapes.LANDMARK, "landmark"),
+]
+KEYS += [("■", plan_shapes.FILLS["room"], "room"), ("■", plan_shapes.FILLS["open"], "open area")]
 
 
 def draw_vector_plan(drawing: Drawing, plan: VectorPlan, shown: bool = True) -> None:
     drawing.layer("Rooms and walls", shown)
     for space in plan.spaces:
-        drawing.area(rings_of(space.outline), FILLS[space.kind])
-    for seen, colour, width in ((False, INFERRED, 1.5), (True, SEEN, 2.4)):
-        drawing.lines(walls_of(plan, seen), colour, width)
+        drawing.area(plan_shapes.rings_of(space.outline), plan_shapes.FILLS[space.kind])
+    for seen, colour, width in ((False, plan_shapes.INFERRED, 1.5), (True, plan_shapes.SEEN, 2.4)):
+        drawing.lines(plan_shapes.walls_of(plan, seen), colour, width)
 
 
 def draw_names(drawing: Drawing, plan: VectorPlan, shown: bool = True) -> None:
     drawing.layer("Names", shown)
-    drawing.lines(doors_of(plan), LANDMARK, 5.0)
-    for name, place, towards in names_of(plan):
+    drawing.lines(plan_shapes.doors_of(plan), plan_shapes.LANDMARK, 5.0)
+    for name, place, towards in plan_shapes.names_of(plan):
         drawing.label(place, name, towards)
 
 

@@ -5,15 +5,9 @@ from html import escape
 import numpy as np
 
 from knitter_ros.io.report import drawing as figures
+from knitter_ros.io.report import plan_report
 from knitter_ros.io.report.drawing import Drawing
 from knitter_ros.io.report.html import bullet_list, key, pan_zoom_script, table
-from knitter_ros.io.report.plan_report import (
-    KEYS,
-    draw_names,
-    draw_vector_plan,
-    landmarks_section,
-    loops_section,
-)
 from knitter_ros.maps.occupancy import FREE, trinary
 from knitter_ros.model.building import Floor
 
@@ -34,7 +28,7 @@ def render_report(title: str, built: Floor, inputs: list[str]) -> str:
     sketched = bool(landmarks)  # then the shapes are the map
     drawing = Drawing(built.grid, blank=sketched)
     if built.plan:
-        draw_vector_plan(drawing, built.plan, shown=sketched)
+        plan_report.draw_vector_plan(drawing, built.plan, shown=sketched)
     drawing.layer("Loop closures")
     drawing.lines(built.closures, CLOSURE)
     drawing.layer("Paths")
@@ -49,14 +43,14 @@ def render_report(title: str, built: Floor, inputs: list[str]) -> str:
         minutes, seconds = divmod(round(np.ptp(track[:, 0])), 60)
         walks.append((name, f"{minutes} min {seconds} s", f"{length:,.0f} m", f"{len(track):,}"))
     if built.plan:  # a survey's own plan may have hundreds of names
-        draw_names(drawing, built.plan, shown=len(built.plan.walls) > 0)
+        plan_report.draw_names(drawing, built.plan, shown=len(built.plan.walls) > 0)
     area = (trinary(built.grid) == FREE).sum() * built.grid.resolution**2
     warnings = [notice.text for notice in built.notices if notice.warning]
     notes = [notice.text for notice in built.notices if not notice.warning]
     keys = [("━", PATH_COLOURS[0], "path"), ("━", CLOSURE, "loop closure")]
     found = f"Loop closures: {len(built.closures):,}"
     if sketched:
-        keys[1:], found = KEYS, f"Landmarks: {len(landmarks):,}"
+        keys[1:], found = plan_report.KEYS, f"Landmarks: {len(landmarks):,}"
     keys += [("●", START, "start"), ("●", END, "end")]
     counts = [(name.replace("_", " "), f"{count:,}") for name, count in built.counts.items()]
     return "\n".join(
@@ -70,8 +64,8 @@ def render_report(title: str, built: Floor, inputs: list[str]) -> str:
             drawing.svg(),
             f"<p>{' '.join(key(*each) for each in keys)}</p>",
             f'<div class="warnings"><h2>Warnings</h2>{bullet_list(warnings)}</div>',
-            loops_section(built),
-            landmarks_section(built),
+            plan_report.loops_section(built),
+            plan_report.landmarks_section(built),
             _radio(built),
             f"<h2>Walks</h2>{table(('Name', 'Duration', 'Length', 'Poses'), walks)}",
             f"<h2>Notes</h2>{bullet_list(notes)}<h2>Inputs</h2>{bullet_list(inputs)}",

@@ -91,11 +91,8 @@ class Collisions:
 
         `particles.notes` holds each particle's steps since a collision, then its last kinds.
         """
-        kinds, turn, random = (
-            self.kinds(particles.before, particles.states),
-            step.turn,
-            particles.random,
-        )
+        kinds = self.kinds(particles.before, particles.states)
+        turn, random = step.turn, particles.random
         if not particles.notes.size:
             particles.notes = np.zeros((len(kinds), 1 + REMEMBERED), int)
         if self._enhanced:

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
 from shapely import Polygon
 
-from knitter_ros.model.building import OccupancyGrid
+from knitter_ros.model.building import Floor, OccupancyGrid, Space, VectorPlan
 from knitter_ros.model.geometry import Array
 
 EQUATOR_RADIUS = 6_378_137.0  # m, WGS 84
@@ -46,3 +47,9 @@ class Plan:
     georeference: Georeference | None = None
     north_up: bool = False
     has_gaps: bool = False
+
+    def floor(self) -> Floor:
+        """As a map that has walls and rooms only."""
+        rooms = [Space("room", outline, name) for name, outline in self.rooms.items()]
+        shapes = VectorPlan(rooms, np.empty((0, 5))) if rooms else None
+        return Floor.unwalked(self.grid, plan=shapes, has_gaps=self.has_gaps)

@@ -16,20 +16,20 @@ import rclpy
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from knitter_ros.errors import KnitterError, Notice, Notices, printable
 from knitter_ros.io.messages import encode
 from knitter_ros.io.messages.status import Status, status_message
-from knitter_ros.io.messages.types import DIAGNOSTICS_TYPE, make
+from knitter_ros.io.messages.types import make
 from knitter_ros.nodes.common.deadline import exit_if_stuck
 from knitter_ros.nodes.common.graph import CRASHED, REFUSED
-from knitter_ros.nodes.common.ports import DEEP, LATEST, Decoders, Input, Output
+from knitter_ros.nodes.common.ports import LATEST, Input, Output
 from knitter_ros.nodes.common.supervisor import STOP_SIGNALS
+from knitter_ros.nodes.common.topics import RENAMED_BY, TOPICS
 from knitter_ros.settings import JOB_PARAMETERS, Settings
 
-STATUS_TYPE = "diagnostic_msgs/msg/DiagnosticStatus"
+DIAGNOSTIC = "diagnostic_msgs/msg/Diagnostic"
 IDLE_WAIT = 0.02  # s
 SILENCE = 3.0  # s
 LEAVE_PATIENCE = 5  # s that ROS gets to shut down, once the node's work is done
@@ -58,26 +58,47 @@ class StageNode(Node):
         self.notices = Notices()
         self.inputs: dict[str, Input] = {}
         self.outputs: dict[str, Output] = {}
+        self.stages: list[Any] = []  # whose `notices` and `counts` are reported
         self.stopping = False
+        self._followed: list[Input] = []
         self.settings, self.job = self._read_parameters()
         self.has_tf = importlib.util.find_spec("tf2_msgs") is not None
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self)
-        self._diagnostics = Output(self, "/diagnostics", DIAGNOSTICS_TYPE, LATEST)
-        self._progress = Output(self, "progress", STATUS_TYPE, LATEST)
+        self._diagnostics = Output(self, "/diagnostics", f"{DIAGNOSTIC}Array", LATEST)
+        self._progress = Output(self, "progress", f"{DIAGNOSTIC}Status", LATEST)
         self._diagnostics_due, self._heartbeat_due = Every(1.0), Every(0.25)
+        self._graph_due = Every(0.2)
         self._reported: dict[str, float] = {}
         self._rated: tuple[float, dict[str, float]] = time.monotonic(), {}
         self._logged: set[str] = set()
         self._started = time.monotonic()
 
-    def listen(self, topic: str, decoders: Decoders, qos: QoSProfile = DEEP) -> Input:
-        self.inputs[topic] = Input(self, topic, decoders, qos, self.notices)
-        return self.inputs[topic]
+    def topic_name(self, topic: str) -> str:
+        """The name of one of `TOPICS` here. The player gives all sensors their usual names."""
+        if self.job["bag"]:
+            return topic
+        if topic == "odom" and (wheels := self.settings.odom_topic):  # a robot keeps its own
+            taken = self.resolve_topic_name(wheels) == self.resolve_topic_name(topic)
+            return "laser_odom" if taken else topic
+        return getattr(self.settings, RENAMED_BY.get(topic, ""), "") or topic
 
-    def offer(self, topic: str, type_name: str, qos: QoSProfile) -> Output:
-        self.outputs[topic] = Output(self, topic, type_name, qos)
-        return self.outputs[topic]
+    def laser_topics(self) -> list[str]:
+        """Where the laser may be."""
+        return ["scan"] if self.settings.scan_topic and not self.job["bag"] else ["scan", "points"]
+
+    def listen(self, topic: str, raw: bool = False) -> Input:
+        """With `raw`, each message is queued as the name of its type and its bytes."""
+        (decoders, qos, is_sensor), name = TOPICS[topic], self.topic_name(topic)
+        source = Input(self, name, dict.fromkeys(decoders) if raw else decoders, qos, self.notices)
+        self.inputs[name] = source
+        self._followed += [source] * is_sensor
+        return source
+
+    def offer(self, topic: str) -> Output:
+        (decoders, qos, _), name = TOPICS[topic], self.topic_name(topic)
+        self.outputs[name] = Output(self, name, next(iter(decoders)), qos)
+        return self.outputs[name]
 
     def work(self) -> None:
         """Deal with what the inputs have queued."""
@@ -85,8 +106,11 @@ class StageNode(Node):
     def finish(self) -> None:
         """Called once, when the node has been asked to stop."""
 
+    def look_around(self) -> None:
+        """Called a few times a second, to `watch` the inputs."""
+
     def stage_notices(self) -> list[Notices]:
-        return []
+        return [each.notices for each in self.stages]
 
     def stage_figures(self) -> dict[str, float]:
         return {}
@@ -102,6 +126,10 @@ class StageNode(Node):
         self._executor.spin_once(wait)
         for source in self.inputs.values():
             source.drain()
+        if self._graph_due():
+            for source in self._followed:
+                source.follow_publishers()
+            self.look_around()
         self.work()
         figures = self._figures()
         if self._heartbeat_due() or figures != self._reported:
@@ -119,14 +147,11 @@ class StageNode(Node):
             self.notices.warn(f"silent {source.topic}", f"{source.topic} fell silent. {remedy}")
         elif source.topic not in self._logged:
             self._logged.add(source.topic)
-            others = [
-                name
-                for name, types in self.get_topic_names_and_types()
-                if set(types) & set(source.decoders)
-                and self.count_publishers(name)
-                and name
-                not in map(self.resolve_topic_name, [*self.outputs, source.topic, "/diagnostics"])
-            ]
+            own = set(map(self.resolve_topic_name, [*self.outputs, source.topic, "/diagnostics"]))
+            alike = (
+                n for n, types in self.get_topic_names_and_types() if {*types} & {*source.decoders}
+            )
+            others = [name for name in alike if name not in own and self.count_publishers(name)]
             listed = f" Topics of its type: {', '.join(others)}." if others else ""
             say = self.notices.warn if required else self.notices.inform
             say(f"absent {source.topic}", f"Nothing has come on {source.topic}. {remedy}{listed}")
@@ -141,9 +166,8 @@ class StageNode(Node):
         }
 
     def all_notices(self) -> list[Notice]:
-        return [
-            notice for each in (self.notices, *self.stage_notices()) for notice in each.summary()
-        ]
+        every = self.notices, *self.stage_notices()
+        return [notice for each in every for notice in each.summary()]
 
     def publish_diagnostics(self) -> None:
         for source in self.inputs.values():
@@ -163,21 +187,21 @@ class StageNode(Node):
             for notice in notices.raised() + first_drops:
                 self._log(notice)
         figures |= {f"dropped {cause}": count for cause, count in drops.items()}
-        status = status_message(
-            Status(self.get_fully_qualified_name(), figures, self.all_notices())
-        )
+        status = Status(self.get_fully_qualified_name(), figures, self.all_notices())
         head = encode.header(self.now(), "")
-        self._diagnostics.send(make("diagnostic_msgs/DiagnosticArray", head, [status]))
+        self._diagnostics.send(
+            make("diagnostic_msgs/DiagnosticArray", head, [status_message(status)])
+        )
 
     def now(self) -> float:
         return float(self.get_clock().now().nanoseconds / 1e9)
 
     def _figures(self) -> dict[str, float]:
         figures = self.stage_figures()
+        for stage in self.stages:
+            figures |= {f"count {name}": n for name, n in getattr(stage, "counts", {}).items()}
         figures |= {f"received {topic}": source.received for topic, source in self.inputs.items()}
-        for topic, output in self.outputs.items():
-            figures[f"sent {topic}"] = output.sent
-        return figures
+        return figures | {f"sent {topic}": output.sent for topic, output in self.outputs.items()}
 
     def _log(self, notice: Notice) -> None:
         if notice.text not in self._logged:

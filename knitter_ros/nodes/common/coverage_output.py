@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from knitter_ros.io.messages import decode, mapping
-from knitter_ros.io.messages.types import DIAGNOSTICS_TYPE, GRID_TYPE
+from knitter_ros.io.messages import mapping
 from knitter_ros.maps.radio.coverage import coverage_grid
 from knitter_ros.model.geometry import Array
 from knitter_ros.nodes.common.base import Every, StageNode
-from knitter_ros.nodes.common.ports import LATCHED, REPLAYED
 
 PERIOD = 2.0  # s
 
@@ -15,10 +13,8 @@ PERIOD = 2.0  # s
 class CoverageOutput:
     def __init__(self, node: StageNode) -> None:
         self._frame = node.settings.map_frame
-        self._scans = node.listen(
-            "wifi/fingerprints", {DIAGNOSTICS_TYPE: decode.wifi_scan}, REPLAYED
-        )
-        self._coverage = node.offer("wifi/coverage", GRID_TYPE, LATCHED)
+        self._scans = node.listen("wifi/fingerprints")
+        self._coverage = node.offer("wifi/coverage")
         self._strongest: list[tuple[float, float]] = []  # when it was heard, and its level
         self._shown: tuple[int, int] = 0, 0
         self._due = Every(PERIOD)

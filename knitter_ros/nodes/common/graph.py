@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,17 +11,11 @@ from typing import Any
 from knitter_ros.errors import KnitterError, Notices
 from knitter_ros.settings import Settings
 
+PHONE_NODES = ("step_detector", "landmark_localizer", "wifi_capture", "fusion", "grid_publisher")
 JOBS = {
     "backpack": ("lidar_odometry", "wifi_capture", "fusion", "grid_publisher"),
-    "phone": ("step_detector", "landmark_localizer", "wifi_capture", "fusion", "grid_publisher"),
-    "locate": (
-        "step_detector",
-        "landmark_localizer",
-        "wifi_capture",
-        "fusion",
-        "grid_publisher",
-        "navigator",
-    ),
+    "phone": PHONE_NODES,
+    "locate": (*PHONE_NODES, "navigator"),
     "laser_locate": ("lidar_odometry", "fusion", "grid_publisher", "navigator"),
     "survey": ("step_detector", "wifi_capture", "fusion", "grid_publisher"),
 }
@@ -56,24 +51,18 @@ def default_output() -> str:
     return time.strftime("knitter_map_%Y%m%d_%H%M%S")
 
 
-def job_nodes(
-    job: str,
-    settings: Settings,
-    output: Path,
-    bag: Path | None,
-    rate: float,
-    use_sim_time: bool,
-    plan: Path | None = None,
-    saved_map: Path | None = None,
-    part: str = "all",
-) -> list[NodeSpec]:
+def job_nodes(job: str, settings: Settings, given: Mapping[str, Any]) -> list[NodeSpec]:
     """The job's nodes, after a check of what would otherwise fail once they had started.
 
-    `locate` becomes `laser_locate` for a recording with a laser, or when `scan_topic` is set.
+    `given` has the launch arguments, which `knitter live` has under the same names. `locate`
+    becomes `laser_locate` for a recording with a laser, or when `scan_topic` is set.
     """
     from knitter_ros.io.folder.map_folder import check_destination
     from knitter_ros.io.recordings.recording import Carrier, Recording
 
+    output, rate, part = Path(given["output"] or default_output()), given["rate"], given["part"]
+    paths = {key: Path(given[key]).expanduser() for key in ("bag", "plan", "map") if given.get(key)}
+    output, (bag, plan, saved_map) = output.expanduser(), map(paths.get, ("bag", "plan", "map"))
     if not 0 <= rate < math.inf:
         raise KnitterError(f"rate is {rate}; it must be zero or more")
     if part not in PARTS:
@@ -105,13 +94,14 @@ def job_nodes(
     )
     shared = dataclasses.asdict(settings) | {
         "output": str(output.absolute()),
-        "bag": str(bag.absolute()) if bag else "",
-        "plan": str(plan.absolute()) if plan else "",
-        "map": str(saved_map.absolute()) if saved_map else "",
+        **{
+            key: str(paths[key].absolute()) if key in paths else ""
+            for key in ("bag", "plan", "map")
+        },
         "recording": str(_new_bag(output)) if RECORDER in extras else "",
         "job": job,
         "rate": float(rate),
-        "use_sim_time": use_sim_time or bag is not None,
+        "use_sim_time": given["use_sim_time"] or bag is not None,
     }
     return [
         NodeSpec(name, shared | {"use_sim_time": False} if name == PLAYER else shared)

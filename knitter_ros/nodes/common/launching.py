@@ -12,17 +12,11 @@ from launch_ros.actions import Node
 
 from knitter_ros.errors import KnitterError
 from knitter_ros.io.config import read_config
-from knitter_ros.nodes.common.graph import (
-    ENVIRONMENT,
-    SAVE_PATIENCE,
-    NodeSpec,
-    default_output,
-    job_nodes,
-)
+from knitter_ros.nodes.common.graph import ENVIRONMENT, SAVE_PATIENCE, NodeSpec, job_nodes
 from knitter_ros.settings import JOB_PARAMETERS, Settings
 
 PACKAGE = "knitter_ros"
-SWITCH = ["true", "false", "True", "False"]
+SWITCH = {"false": ["true", "false", "True", "False"]}  # the choices, where that is the default
 SHARED = ("imu_topic", "wifi_source", "bridge_host")
 OVERRIDES = {
     "backpack": ("scan_topic", "odom_topic", *SHARED),
@@ -34,36 +28,26 @@ OVERRIDES = {
 
 def job_launch(job: str, share: Path) -> LaunchDescription:
     """`share` is the folder that holds `config` and `rviz`."""
-    arguments = [
-        *(
-            (name, str(JOB_PARAMETERS[name][0]), JOB_PARAMETERS[name][1])
-            for name in (
-                "bag",
-                "rate",
-                "output",
-                *["plan"] * (job == "survey"),
-                *["map"] * (job == "locate"),
-            )
-        ),
-        ("params_file", str(share / "config" / f"{job}.yaml"), "The settings file."),
-        ("namespace", "", "The namespace of the nodes and their topics."),
-        ("part", "all", "The nodes to run here: all, or sensors or fusion for two machines."),
-        *((name, "", f"Overrides {name} of the settings file.") for name in OVERRIDES[job]),
+    arguments = {name: JOB_PARAMETERS[name] for name in _job_arguments(job)} | {
+        "params_file": (share / "config" / f"{job}.yaml", "The settings file."),
+        "namespace": ("", "The namespace of the nodes and their topics."),
+        "part": ("all", "The nodes to run here: all, or sensors or fusion for two machines."),
+        **{name: ("", f"Overrides {name} of the settings file.") for name in OVERRIDES[job]},
+        "rviz": ("false", "Start RViz."),
+        "use_sim_time": ("false", "Follow /clock. `bag` implies it."),
+    }
+    declared = [
+        DeclareLaunchArgument(
+            name, default_value=str(value), description=text, choices=SWITCH.get(str(value))
+        )
+        for name, (value, text) in arguments.items()
     ]
-    switches = [("rviz", "Start RViz."), ("use_sim_time", "Follow /clock. `bag` implies it.")]
-    return LaunchDescription(
-        [
-            *(
-                DeclareLaunchArgument(name, default_value=value, description=text)
-                for name, value, text in arguments
-            ),
-            *(
-                DeclareLaunchArgument(name, default_value="false", description=text, choices=SWITCH)
-                for name, text in switches
-            ),
-            OpaqueFunction(function=_actions, args=[job, share]),
-        ]
-    )
+    return LaunchDescription([*declared, OpaqueFunction(function=_actions, args=[job, share])])
+
+
+def _job_arguments(job: str) -> list[str]:
+    """An including launch file may have a `map` or a `plan` of its own."""
+    return ["bag", "rate", "output", *["plan"] * (job == "survey"), *["map"] * (job == "locate")]
 
 
 def _actions(context: Any, job: str, share: Path) -> list[Any]:
@@ -74,17 +58,10 @@ def _actions(context: Any, job: str, share: Path) -> list[Any]:
         rate = float(given["rate"])
     except ValueError:
         raise KnitterError(f"rate is {given['rate']!r}; it must be a number") from None
-    specs = job_nodes(
-        job,
-        settings,
-        Path(given["output"] or default_output()).expanduser(),
-        Path(given["bag"]).expanduser() if given["bag"] else None,
-        rate,
-        given["use_sim_time"].lower() == "true",
-        Path(given["plan"]).expanduser() if job == "survey" and given["plan"] else None,
-        Path(given["map"]).expanduser() if job == "locate" and given["map"] else None,
-        given["part"],
-    )
+    simulated = given["use_sim_time"].lower() == "true"
+    own = {name: given[name] for name in _job_arguments(job)}
+    own |= {"rate": rate, "part": given["part"], "use_sim_time": simulated}
+    specs = job_nodes(job, settings, own)
     scratch = tempfile.mkdtemp(prefix="knitter-")
     atexit.register(shutil.rmtree, scratch, ignore_errors=True)
     actions = [_node(spec, given["namespace"], scratch) for spec in specs]

@@ -11,7 +11,6 @@ from visualization_msgs.msg import Marker, MarkerArray
 from knitter_ros.model.building import Landmark
 from knitter_ros.model.geometry import Array
 
-MARKERS_TYPE = "visualization_msgs/msg/MarkerArray"
 REGION = 2 * 2.448  # standard deviations across the ellipse that holds 95 %
 LINE_WIDTH = 0.04  # m
 ORANGE, BLUE = (0.9, 0.4, 0.0), (0.2, 0.5, 1.0)  # both show on a white floor and a dark ground
@@ -53,15 +52,6 @@ def place_markers(frame: str, places: Mapping[str, Array]) -> Any:
         marker.color.r, marker.color.g, marker.color.b, marker.color.a = (*BLUE, 1.0)
         markers.append(marker)
     return MarkerArray(markers=markers)
-
-
-def marker_names(message: Any) -> list[tuple[str, float, float]]:
-    """The texts of a MarkerArray, each with its x and y."""
-    return [
-        (each.text, round(each.pose.position.x, 2), round(each.pose.position.y, 2))
-        for each in message.markers
-        if each.text
-    ]
 
 
 def line_markers(

@@ -2,14 +2,12 @@
 
 from knitter_ros.errors import Notices
 from knitter_ros.io.messages import decode
-from knitter_ros.io.messages.types import TF_TYPE
 from knitter_ros.model.estimates import Odometry
 from knitter_ros.model.frames import Rig
 from knitter_ros.model.geometry import Pose
 from knitter_ros.model.pose_history import PoseHistory
 from knitter_ros.model.sensors import Mounting
 from knitter_ros.nodes.common.base import StageNode
-from knitter_ros.nodes.common.ports import STATIC_TF
 
 COMPARED = 20  # latest laser poses that are tried against TF
 
@@ -24,8 +22,8 @@ class OdomLink:
         self._rig = Rig(node.settings, Notices())
         self._theirs = PoseHistory()
         self._ours: list[Odometry] = []
-        self._static = node.listen("/tf_static", {TF_TYPE: decode.mountings}, STATIC_TF)
-        self._moving = node.listen("/tf", {TF_TYPE: decode.mountings})
+        self._static = node.listen("/tf_static")
+        self._moving = node.listen("/tf")
 
     def take_mountings(self) -> list[Mounting]:
         """The static links that have come since the last call."""

@@ -8,14 +8,12 @@ import numpy as np
 
 from knitter_ros.io.messages import decode, mapping
 from knitter_ros.io.messages.motion import motion_message
-from knitter_ros.io.messages.types import CLOUD_TYPE, ODOMETRY_TYPE, TF_TYPE
 from knitter_ros.model.estimates import Odometry, Step
 from knitter_ros.model.frames import Rig
 from knitter_ros.model.geometry import Array, Pose, turned_covariance
 from knitter_ros.nodes.common.base import StageNode
-from knitter_ros.nodes.common.ports import DEEP, REPLAYED, STATIC_TF
+from knitter_ros.nodes.common.ports import DEEP
 from knitter_ros.nodes.common.resumption import Resumption
-from knitter_ros.nodes.common.topics import odometry_topic
 
 # The covariance that a restart adds: m, m, rad.
 BRIDGED = np.diag([0.03, 0.03, 0.01]) ** 2  # with what was missed fetched from the bag
@@ -30,13 +28,11 @@ class OdometryOutput:
         self._earlier = resumption.checkpoint.earlier.get("odometry")
         self._odom_from_own, self._added = Pose(), np.zeros((3, 3))
         self._join(Odometry(0.0, Pose(), Pose(), np.zeros((3, 3))), UNBRIDGED)
-        self._odom = node.offer(odometry_topic(node), ODOMETRY_TYPE, REPLAYED)
-        self._motion = node.offer("motion", CLOUD_TYPE, REPLAYED)
-        self._links = []
+        self._odom = node.offer("odom")
+        self._motion = node.offer("motion")
+        self._links = [node.listen("/tf_static"), node.listen("/tf")] if node.has_tf else []
         if node.has_tf:
-            self._links.append(node.listen("/tf_static", {TF_TYPE: decode.mountings}, STATIC_TF))
-            self._links.append(node.listen("/tf", {TF_TYPE: decode.mountings}))
-            self._tf = node.offer("/tf", TF_TYPE, DEEP)
+            self._tf = node.offer("/tf")
         else:
             node.notices.warn("tf", "tf2_msgs is not installed, so the nodes run without TF.")
         self._owns_link = node.has_tf

@@ -2,30 +2,22 @@
 
 import math
 import time
-from typing import Any
 
 import numpy as np
 
-from knitter_ros.io.messages import decode, mapping
-from knitter_ros.io.messages.status import Status, our_statuses
-from knitter_ros.io.messages.types import (
-    DIAGNOSTICS_TYPE,
-    GRID_TYPE,
-    PATH_TYPE,
-    PHOTO_TYPE,
-    POSE_TYPE,
-    TEXT_TYPE,
-)
+from knitter_ros.io.messages.status import Status
 from knitter_ros.nodes.common.base import StageNode
 from knitter_ros.nodes.common.graph import LASER_JOBS
-from knitter_ros.nodes.common.markers import MARKERS_TYPE, REGION, marker_names
-from knitter_ros.nodes.common.ports import LATCHED, LATEST, REPLAYED, Input
+from knitter_ros.nodes.common.markers import REGION
+from knitter_ros.nodes.common.ports import Input
 from knitter_ros.web.phone import Phone
 from knitter_ros.web.view import PageView
 
 SILENT = 4.0  # s without a reading, after which a sensor is off
 STALE_WIFI = 15.0  # s since a scan, from which WiFi is shown as bad
 SLOWEST = 40.0  # Hz that a motion sensor needs
+SHOWN = ["map", "path", "pose", "route", "instructions", "landmarks", "places"]
+SHOWN += ["image_annotated/compressed", "wifi/fingerprints", "/diagnostics"]
 PHONE_SENSORS = {
     "Motion": ("totalacceleration", "accelerometer", "accelerometeruncalibrated"),
     "Gyro": ("gyroscope", "gyroscopeuncalibrated"),
@@ -45,10 +37,10 @@ class PageInputs:
     def update(self) -> None:
         if not self._view.watched:
             return
-        self._inputs = self._inputs or self._subscribe()
+        self._inputs = self._inputs or {topic: self._node.listen(topic) for topic in SHOWN}
         view, facts = self._view, self._view.facts
         taken = {topic: source.take() for topic, source in self._inputs.items()}
-        view.wifi_stamps += taken["wifi/fingerprints"]
+        view.wifi_stamps += [scan.stamp for scan in taken["wifi/fingerprints"]]
         for statuses in taken["/diagnostics"]:
             self._statuses |= self._node.siblings(statuses)
         latest = {topic: records[-1] for topic, records in taken.items() if records}
@@ -65,35 +57,14 @@ class PageInputs:
             facts["instruction"] = latest["instructions"]
         if photo := latest.get("image_annotated/compressed"):
             view.photo, facts["photo"] = photo.data, photo.stamp
-        self._names |= {
-            topic: latest[topic] for topic in ("landmarks", "places") if topic in latest
-        }
+        self._names |= {name: latest[name] for name in ("landmarks", "places") if name in latest}
         facts["names"] = sorted({name for names in self._names.values() for name in names})
         notices = [each for status in self._statuses.values() for each in status.notices]
-        facts["warnings"] = [
-            each.text for each in notices + self._node.all_notices() if each.warning
-        ]
+        notices += self._node.all_notices()
+        facts["warnings"] = [each.text for each in notices if each.warning]
         facts["health"] = [*self._sensor_health(), self._wifi_health()]
         if fusion := self._statuses.get("fusion"):
             facts["paused"] = bool(fusion.figures.get("map paused"))
-
-    def _subscribe(self) -> dict[str, Input]:
-        topics: list[tuple[str, str, Any, Any]] = [
-            ("map", GRID_TYPE, mapping.grid_record, LATCHED),
-            ("path", PATH_TYPE, mapping.path_track, LATCHED),
-            ("pose", POSE_TYPE, mapping.located_pose, LATEST),
-            ("route", PATH_TYPE, mapping.path_track, LATCHED),
-            ("instructions", TEXT_TYPE, lambda message: message.data, LATCHED),
-            ("landmarks", MARKERS_TYPE, marker_names, LATCHED),
-            ("places", MARKERS_TYPE, marker_names, LATCHED),
-            ("image_annotated/compressed", PHOTO_TYPE, decode.photo, LATCHED),
-            ("wifi/fingerprints", DIAGNOSTICS_TYPE, decode.stamp, REPLAYED),
-            ("/diagnostics", DIAGNOSTICS_TYPE, our_statuses, LATEST),
-        ]
-        return {
-            topic: self._node.listen(topic, {type_name: read}, qos)
-            for topic, type_name, read, qos in topics
-        }
 
     def _sensor_health(self) -> list[tuple[str, bool]]:
         if self._node.job["job"] in LASER_JOBS:

@@ -3,35 +3,24 @@
 from collections.abc import Callable
 
 from knitter_ros.io.messages import mapping, photos, walking
-from knitter_ros.io.messages.types import CLOUD_TYPE, PARTICLES_TYPE, PATH_TYPE
 from knitter_ros.jobs.job import Preview
 from knitter_ros.nodes.common.base import StageNode
-from knitter_ros.nodes.common.markers import MARKERS_TYPE, landmark_markers, line_markers
-from knitter_ros.nodes.common.ports import LATCHED, LATEST
+from knitter_ros.nodes.common.markers import landmark_markers, line_markers
 
 CLOSURE_COLOUR = (0.9, 0.4, 0.0, 0.6)
-TOPICS = {
+SHOWN = {
     "backpack": ["closures"],
     "phone": ["particles", "landmarks", "landmark_views"],
     "survey": ["particles"],
     "locate": ["particles", "landmarks"],
     "laser_locate": [],
 }
-PORTS = {
-    "path": (PATH_TYPE, LATCHED),
-    "closures": (MARKERS_TYPE, LATCHED),
-    "particles": (PARTICLES_TYPE, LATEST),
-    "landmarks": (MARKERS_TYPE, LATCHED),
-    "landmark_views": (CLOUD_TYPE, LATCHED),
-}
 
 
 class PreviewOutputs:
     def __init__(self, node: StageNode, job: str) -> None:
         self.has_path, self._frame = False, node.settings.map_frame
-        self._outputs = {
-            topic: node.offer(topic, *PORTS[topic]) for topic in (*TOPICS[job], "path")
-        }
+        self._outputs = {topic: node.offer(topic) for topic in (*SHOWN[job], "path")}
         self._landmarks: object = None
 
     def send(self, stamp: float, preview: Preview) -> None:

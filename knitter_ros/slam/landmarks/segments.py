@@ -4,7 +4,7 @@ import numpy as np
 
 from knitter_ros.model.geometry import Array
 from knitter_ros.slam.walks.least_squares import Linearised, cauchy
-from knitter_ros.slam.walks.walk_graph import WalkGraph
+from knitter_ros.slam.walks.walk_graph import WalkGraph, distance_jacobian
 
 STOP_SIGMA = 0.5  # m of the half steps at a segment's ends
 LOOSE = 2.5  # m of standard deviation at which a segment counts half
@@ -14,15 +14,9 @@ ACCELEROMETER_SCALE = 0.006  # an error that all segments share
 class SegmentConstraints:
     def __init__(self, graph: WalkGraph) -> None:
         rows = [
-            (
-                index,
-                segment.stamp - segment.duration,
-                segment.stamp,
-                segment.distance,
-                segment.sigma,
-            )
+            (index, each.stamp - each.duration, each.stamp, each.distance, each.sigma)
             for index, walk in enumerate(graph.walks)
-            for segment in walk.log.segments
+            for each in walk.log.segments
         ]
         walks, begins, ends, distances, sigmas = np.reshape(rows, (-1, 5)).T
         self._graph = graph
@@ -34,11 +28,7 @@ class SegmentConstraints:
     def term(self, graph: WalkGraph, problem: Linearised) -> None:
         moves = self._moves()
         lengths = np.linalg.norm(moves, axis=1) + 1e-9
-        jacobian = [
-            (3 * nodes + axis, sign * moves[:, axis] / lengths)
-            for nodes, sign in zip(self._ends, (-1, 1), strict=True)
-            for axis in (0, 1)
-        ]
+        jacobian = distance_jacobian(self._ends[1], self._ends[0], moves / lengths[:, None])
         problem.add(lengths - self._distances, self._widths(lengths), jacobian)
 
     def resizing(self, stride_sigma: float) -> tuple[float, float]:

@@ -126,11 +126,8 @@ class PlanSurvey:
             sigma = RESTART_SIGMA + first.spreads[0]
             poses = random.normal(first.poses[0], (sigma, sigma, RESTART_YAW_SIGMA), (count, 3))
         own = _own_share(walk)
-        prior = (
-            own * first.scale + (1 - own) * graph.usual_scale,
-            own * first.bias,
-            SECOND_INFLATION,
-        )
+        scale = own * first.scale + (1 - own) * graph.usual_scale
+        prior = scale, own * first.bias, SECOND_INFLATION
         lines = [straight_line_model(self.field, walk.turns)] * self.settings.straight_lines
         sensors = [*_compass(walk, north), *lines, *closures, mark_model(marks)]
         result = _follow(self.particle_filter(poses, sensors, random, FINE, prior), walk)

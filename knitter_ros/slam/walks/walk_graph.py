@@ -143,6 +143,15 @@ def anchored(nodes: Array, places: Array, sigma: Array | float, robust: bool = F
     return term
 
 
+def distance_jacobian(first: Array, second: Array, directions: Array) -> Jacobian:
+    """Of the distances between nodes; `directions` are the unit vectors from second to first."""
+    return [
+        (3 * nodes + axis, sign * directions[:, axis])
+        for nodes, sign in ((first, 1), (second, -1))
+        for axis in range(2)
+    ]
+
+
 def coinciding(pairs: Array, sigma: Array | float, sigma_heading: float = math.inf) -> Term:
     """Draws the two nodes of each pair together, and onto one line whichever way they face."""
     first, second = pairs.T

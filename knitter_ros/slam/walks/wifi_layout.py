@@ -14,7 +14,7 @@ from knitter_ros.compiled import kernel
 from knitter_ros.maps.radio.places import Places
 from knitter_ros.model.geometry import Array
 from knitter_ros.slam.walks.least_squares import Linearised
-from knitter_ros.slam.walks.walk_graph import Term, WalkGraph
+from knitter_ros.slam.walks.walk_graph import Term, WalkGraph, distance_jacobian
 
 RANGE_POWER = 0.55  # distance grows as this power of -log(similarity)
 USUAL_RANGE = 19.0  # m at a similarity of 1/e
@@ -120,11 +120,7 @@ class WifiLayout:
             offsets = graph.poses[first, :2] - graph.poses[second, :2]
             now = np.sqrt((offsets**2).sum(axis=1) + soft**2)
             blunder = (1 + BLUNDER * ((now - wanted) / (RANGE_ERROR * wanted)) ** 2) ** 0.25
-            jacobian = [
-                (3 * nodes + axis, sign * offsets[:, axis] / now)
-                for nodes, sign in ((first, 1), (second, -1))
-                for axis in range(2)
-            ]
+            jacobian = distance_jacobian(first, second, offsets / now[:, None])
             problem.add(now - wanted, sigmas * blunder, jacobian)
 
         return add
