@@ -20,7 +20,7 @@ from drivers import Drivers, backpack_messages
 from measure import head, row, start_job, stop_job
 
 from knitter_ros.io.messages.status import our_statuses
-from knitter_ros.io.messages.types import DIAGNOSTICS_TYPE, ODOMETRY_TYPE, stamp_of
+from knitter_ros.io.messages.types import stamp_of
 from knitter_ros.io.recordings.recording import Recording
 from knitter_ros.nodes.common.ports import DEEP, LATCHED
 from knitter_ros.settings import Settings
@@ -34,7 +34,10 @@ def main(minutes):
     rclpy.init()
     drivers, answers, closing, statuses = Drivers(), [], [], {}
     drivers.listen(
-        "odom", ODOMETRY_TYPE, lambda data: answers.append((stamp_of(data), time.monotonic())), DEEP
+        "odom",
+        "nav_msgs/msg/Odometry",
+        lambda data: answers.append((stamp_of(data), time.monotonic())),
+        DEEP,
     )
     drivers.listen(
         "closures", "visualization_msgs/msg/MarkerArray",
@@ -42,7 +45,7 @@ def main(minutes):
     )  # fmt: skip
     drivers.listen_decoded(
         "/diagnostics",
-        DIAGNOSTICS_TYPE,
+        "diagnostic_msgs/msg/DiagnosticArray",
         lambda message: statuses.update({each.node: each for each in our_statuses(message)}),
     )
     with tempfile.TemporaryDirectory() as scratch:

@@ -7,7 +7,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any, cast
 
-SHARED_BY_NODES = """autosave base coverage_output deadline graph launching markers
+SHARED_BY_NODES = """autosave base coverage_output deadline graph launching
     odom_link odometry_output page_inputs ports resumption supervisor topics"""
 # An old path, and the modules that hold its contents now. A package stands for all that is in it,
 # and the longest match counts.
@@ -40,14 +40,16 @@ MOVED = {
     "mapping": "jobs.mappers",
     "messages": "io.messages",
     "navigation": "maps.routes",
+    "nodes.markers": "nodes.common.markers io.messages.mapping",
     "particles": "localization",
-    "particles.walkers": "localization.particle_filter",
+    "particles.walkers": "localization.particle_filter localization.models.compass",
     "passes": "maps.passes",
     "phone_mapping": "jobs.mappers jobs.phone_stages",
     "radio": "maps.radio",
     "recordings": "io.recordings",
     "records": "model.sensors model.estimates model.building",
     "storage": "io.folder",
+    "storage.floorplan_file": "io.folder.floorplan_file maps.floorplan.names",
     "storage.image_files": "io.folder.arrays",
     "storage.laser_state": "io.folder.arrays",
     "storage.plan_report": "io.report.plan_report",

@@ -27,12 +27,13 @@ ROUNDING = 0.01  # s by which a stamp may differ after its way through a message
 class PhoneLocator:
     """Hands a walk's records to a tracker, and keeps what it reported at each moment."""
 
-    def __init__(self, atlas: Atlas, name: str) -> None:
-        self.tracker = PhoneTracker(atlas, name)
+    def __init__(self, atlas: Atlas, name: str, effort: int = 1) -> None:
+        """`effort` multiplies the least number of particles."""
+        self.tracker = PhoneTracker(atlas, name, effort)
         self.log, self.notices = self.tracker.log, self.tracker.notices
         self._atlas = atlas
         self._waiting: list[Sighting] = []  # for the step that their heading is measured from
-        self._fixes: list[Fix] = []
+        self._given: list[Fix] = []  # by the user
         self._live: list[tuple[float, ...]] = []
         self._now, self._changed = -math.inf, False
         self._located: Estimate | None = None
@@ -43,6 +44,7 @@ class PhoneLocator:
 
     def update(self, record: WalkRecord | Fix) -> None:
         self._weigh(record)
+        self._given += [record] if isinstance(record, Fix) else []
         if isinstance(record, Sighting) and self._atlas.photos and record.features:
             self._waiting.append(record)
         stepped = self.log.steps[-1].stamp if self.log.steps else -math.inf
@@ -75,10 +77,11 @@ class PhoneLocator:
         tracker = self.tracker
         if thorough:
             effort = min(AFFORDED_STEPS // max(len(self.log.steps), 1), MOST_THOROUGH)
-            tracker = PhoneTracker(self._atlas, effort=max(effort, THOROUGH))
-            kinds: list[list[Any]] = [self.log.steps, self.log.scans, self._fixes]
+            again, log = PhoneLocator(self._atlas, "", max(effort, THOROUGH)), self.log
+            kinds: list[list[Any]] = [log.steps, log.scans, log.sightings, self._given]
             for record in heapq.merge(*kinds, key=lambda each: each.stamp):
-                tracker.update(record)
+                again.update(record)
+            tracker = again.tracker
         return Walk(self.log).track(self._atlas.field.freed(tracker.smoothed()[0]))
 
     def _look(self, sighting: Sighting) -> None:
@@ -99,5 +102,4 @@ class PhoneLocator:
 
     def _weigh(self, record: WalkRecord | Fix) -> None:
         self.tracker.update(record)
-        self._fixes += [record] if isinstance(record, Fix) else []
         self._changed |= isinstance(record, Step | WifiScan | Fix)

@@ -21,7 +21,7 @@ from knitter_ros.model.geometry import Pose
 from knitter_ros.nodes.common.autosave import Autosave
 from knitter_ros.nodes.common.base import Every, StageNode, spin
 from knitter_ros.nodes.common.destination import Destination
-from knitter_ros.nodes.common.graph import PLAYER, default_output
+from knitter_ros.nodes.common.graph import FUSION_PART, JOBS, PLAYER, default_output
 from knitter_ros.nodes.common.job_inputs import JobInputs
 from knitter_ros.nodes.common.odom_link import OdomLink
 from knitter_ros.nodes.common.preview_outputs import PreviewOutputs
@@ -31,7 +31,8 @@ TF_LEAD = 0.2  # s by which map->odom is dated ahead
 SAME_CLOCK = 5.0  # s between the data's stamps and the node's clock
 PATH_PERIOD = 0.5  # s between paths, at least
 PATH_LOAD = 0.1  # share of the time that paths may take
-LAST_WORDS = 0.7  # s of listening to the other nodes before the last save
+LAST_WORDS = 3.0  # s that the last save waits for the sensors' nodes, which may be elsewhere
+PLAYED_LAST_WORDS = 60.0  # s after a whole recording, when they are known to be ending
 
 
 def _job_kind(parameters: dict[str, Any]) -> str:
@@ -110,12 +111,19 @@ class FusionNode(StageNode):
             self._path_due.period = max(PATH_PERIOD, (time.monotonic() - started) / PATH_LOAD)
 
     def finish(self) -> None:
-        deadline = time.monotonic() + LAST_WORDS
-        while time.monotonic() < deadline:
-            self.turn(0.05)
+        self.turn(0.0)
+        played = self._whole and self.job["bag"]
+        deadline = time.monotonic() + (PLAYED_LAST_WORDS if played else LAST_WORDS)
+        for name in set(JOBS[self._kind]).difference(FUSION_PART):
+            while not self._says(name, "node finished") and time.monotonic() < deadline:
+                self.turn(0.05)
+        self.turn(0.0)
         saved = self._save_now()
         self.publish_diagnostics()
         print(printable(f"{'Trajectory' if self.job['map'] else 'Report'}: {saved}"), flush=True)
+
+    def _says(self, node: str, figure: str) -> bool:
+        return node in self._others and bool(self._others[node].figures.get(figure))
 
     def _begin(self, settings: Settings) -> None:
         given = Path(self.job["map"] or self.job["plan"]).expanduser()
@@ -146,7 +154,7 @@ class FusionNode(StageNode):
             self._odom_link.update(odometry)
         for statuses in self._reports.take():
             self._others |= self.siblings(statuses)
-        self._whole = bool(self._others.get(PLAYER, Status("")).figures.get("recording played"))
+        self._whole = self._says(PLAYER, "recording played")
         return bool(records)
 
     def _publish_tf(self, map_from_odom: Pose) -> None:

@@ -41,7 +41,8 @@ class LandmarkLocalizerNode(StageNode):
         self._first_photo_at: float | None = None
 
     def stage_figures(self) -> dict[str, float]:
-        waiting = self._stage.waiting + sum(len(camera.queue) for camera in self._cameras)
+        waiting = self._stage.waiting * (not self.job["bag"])
+        waiting += sum(len(camera.queue) for camera in self._cameras)
         return {"waiting records": waiting}
 
     def look_around(self) -> None:
@@ -54,8 +55,7 @@ class LandmarkLocalizerNode(StageNode):
             self._detector.update(record)
             self._publish(self._stage.update(record))
         self._bias.note()
-        silent = time.monotonic() - (self._imu.heard_at or 0.0) > IMU_PATIENCE
-        if self._stage.waiting and (silent or self.stopping):
+        if self._stage.waiting and self.has_ended(self._imu, IMU_PATIENCE):
             self._detector.flush()
             self._publish(self._stage.flush())
 

@@ -33,7 +33,8 @@ class LidarOdometryNode(StageNode):
         self._first_record_at: float | None = None
 
     def stage_figures(self) -> dict[str, float]:
-        waiting = self._stage.waiting + sum(len(laser.queue) for laser in self._lasers)
+        waiting = self._stage.waiting * (not self.job["bag"])
+        waiting += sum(len(laser.queue) for laser in self._lasers)
         return {"waiting records": waiting}
 
     def work(self) -> None:
@@ -49,7 +50,7 @@ class LidarOdometryNode(StageNode):
             self._check_clock(laser, streams[-1][-1].stamp)
         for record in heapq.merge(*streams, key=lambda record: record.stamp):
             self._publish(self._stage.update(record))
-        if not streams[-1] and time.monotonic() - (laser.heard_at or 0) > FLUSH_AFTER:
+        if not streams[-1] and self.has_ended(laser, FLUSH_AFTER):
             self._publish(self._stage.flush())
 
     def finish(self) -> None:

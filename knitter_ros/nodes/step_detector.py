@@ -37,7 +37,7 @@ class StepDetectorNode(StageNode):
         self.stages = [self._stage]
 
     def stage_figures(self) -> dict[str, float]:
-        return {"waiting records": self._unflushed}
+        return {"waiting records": bool(self._imu.queue) if self.job["bag"] else self._unflushed}
 
     def look_around(self) -> None:
         self.watch(self._imu, "Start the IMU's driver, or set imu_topic.")
@@ -52,8 +52,7 @@ class StepDetectorNode(StageNode):
         self._field_stamp = others[0][-1].stamp if others[0] else self._field_stamp
         for record in heapq.merge(*others, self._ready_samples(), key=lambda each: each.stamp):
             self._publish(self._stage.update(record))
-        silent = time.monotonic() - (self._imu.heard_at or 0) > FLUSH_AFTER
-        if self._unflushed and not self._imu.queue and (self.stopping or silent):
+        if self._unflushed and not self._imu.queue and self.has_ended(self._imu, FLUSH_AFTER):
             self._publish(self._stage.flush())
             self._unflushed = False
 

@@ -15,7 +15,7 @@ def test_csail_is_mapped_as_well_as_cartographer_maps_it(knitter, data, tmp_path
     start, end = (track[np.searchsorted(track[:, 0], relations[:, n] - 1e-3), 1:] for n in (0, 1))
     error = between_rows(relations[:, [2, 3, 7]], between_rows(start, end))
     assert np.hypot(error[:, 0], error[:, 1]).mean() <= 0.0319
-    assert np.degrees(abs(error[:, 2])).mean() <= (1.0 if flags else 0.369)
+    assert np.degrees(abs(error[:, 2])).mean() <= 0.369
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,11 @@ import yaml
 from pushes import request
 
 rclpy = pytest.importorskip("rclpy")
+
+from knitter_ros.io.messages.types import deserialize  # noqa: E402
+from knitter_ros.nodes.common.ports import message_class  # noqa: E402
+from knitter_ros.nodes.common.topics import TOPICS  # noqa: E402
+
 NUMBERS = itertools.count()
 # The type that each of RViz's displays takes, and that each of its tools sends.
 RVIZ_TYPES = {
@@ -45,14 +50,58 @@ class Peer:
         with self.log.open("w") as log:
             self.process = subprocess.Popen(command, stdout=log, stderr=log)
 
+    def play(self, job, bag, *arguments):
+        """Play a whole recording once every topic that is collected has its publisher.
+
+        The supervisor is held meanwhile, so the nodes stay until `finish`, however slow the test.
+        """
+        self.start(job, "--bag", bag, "--rate", 0, *arguments)
+        self.until(lambda: self.pid_of("player"))
+        player = psutil.Process(self.pid_of("player"))
+        player.suspend()
+        self.process.send_signal(signal.SIGSTOP)
+        try:
+            topics = [each.topic_name for each in self.node.subscriptions]
+            self.until(lambda: all(map(self.node.count_publishers, topics)))
+        finally:
+            player.resume()
+        self.until(lambda: player.status() == psutil.STATUS_ZOMBIE)
+
+    def finish(self):
+        self.process.send_signal(signal.SIGCONT)
+        self.until(lambda: self.process.poll() is not None)
+        assert self.process.returncode == 0, self.log.read_text()
+
+    def records(self, topic):
+        """Collects a topic of ours as the records that a node would make of it."""
+        (type_name, decoder), *_ = TOPICS[topic].decoders.items()
+        records = []
+
+        def take(data):
+            records.append(decoder(deserialize(data, type_name, "cdr")))
+
+        self.node.create_subscription(
+            message_class(type_name), topic, take, TOPICS[topic].qos, raw=True
+        )
+        return records
+
+    def drain(self):
+        """Take in all that has arrived."""
+        for each in self.node.subscriptions:
+            with each.handle:
+                while taken := each.handle.take_message(each.msg_type, each.raw):
+                    each.callback(taken[0])
+
     def stop(self):
+        self.process.send_signal(signal.SIGCONT)
         self.process.send_signal(signal.SIGINT)
         return self.process.wait(60)
 
     def pid_of(self, name):
         """Of one of the job's nodes."""
         children = psutil.Process(self.process.pid).children()
-        return next(each.pid for each in children if f"knitter_ros.nodes.{name}" in each.cmdline())
+        running = (each for each in children if each.status() != psutil.STATUS_ZOMBIE)
+        return next((e.pid for e in running if f"knitter_ros.nodes.{name}" in e.cmdline()), None)
 
     def url(self, path=""):
         """On the job's bridge, from the address that it printed."""
@@ -74,10 +123,11 @@ class Peer:
         return messages
 
     def until(self, condition):
-        deadline = time.monotonic() + 120
+        deadline = time.monotonic() + 150
         while not condition():
             assert time.monotonic() < deadline and not self.process.poll(), self.log.read_text()
             self.executor.spin_once(0.02)
+            self.drain()
 
     def assert_view_matches(self, job):
         """The job's nodes have each topic of its RViz view, with the view's type and QoS."""

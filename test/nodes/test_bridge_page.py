@@ -1,5 +1,6 @@
 """The phone's page in Chromium, while a walk is pushed to a running job over HTTP."""
 
+import io
 import json
 import os
 import socket
@@ -7,12 +8,14 @@ import time
 
 import numpy as np
 from photo_walks import simulated_photo_walk
+from PIL import Image
 from pushes import message, pushes, request
 from selenium.webdriver import ActionChains
 
 from knitter_ros.io.folder.saved_map import load_map
 from knitter_ros.io.recordings.recording import Recording
 from knitter_ros.model.sensors import Mark, Photo
+from knitter_ros.nodes.common.base import Every
 from knitter_ros.settings import Settings
 from knitter_ros.web.routes import LARGEST_PHOTO, LARGEST_PUSH
 
@@ -22,12 +25,6 @@ const svg = document.getElementById("map"), box = svg.getBoundingClientRect();
 const at = new DOMPoint(arguments[0], -arguments[1]).matrixTransform(svg.getScreenCTM());
 return [at.x - box.x - box.width / 2, at.y - box.y - box.height / 2].map(Math.round);
 """
-
-
-def retry(action):
-    """A service may not have been discovered yet."""
-    action()
-    time.sleep(2.5)
 
 
 def status_of_announced_size(url, size):
@@ -54,8 +51,12 @@ def test_a_real_walk_is_surveyed_from_the_page_through_a_dropout(
     assert not part("naming").is_displayed()
 
     peer.until(lambda: "paused" in peer.state())
-    for label in ("Resume", "Pause"):
-        peer.until(lambda label=label: part("pause").text == label or retry(part("pause").click))
+    # A request is refused until the bridge has discovered the service, and so is repeated.
+    due = Every(0.6)
+    peer.until(lambda: peer.state()["paused"] or (due() and peer.post("pause", b"true")))
+    peer.until(lambda: part("pause").text == "Resume")
+    part("pause").click()
+    peer.until(lambda: part("pause").text == "Pause")
     peer.post("push", bodies[0])
     part("here").click()
     offset = browser.execute_script(ON_SCREEN, marks[0].x, marks[0].y)
@@ -91,7 +92,7 @@ def test_a_real_walk_is_surveyed_from_the_page_through_a_dropout(
     assert len(live.radio.readings) == len(again.radio.readings) > 1000
 
 
-def test_a_photo_is_drawn_on_and_named(peer, browser, tmp_path):
+def test_a_photo_is_drawn_on_and_named_and_a_refused_one_is_not(peer, browser, tmp_path):
     records = [each for _, each in simulated_photo_walk()[1]]
     photo = [each for each in records if isinstance(each, Photo)][1]
     (tmp_path / "door.jpg").write_bytes(photo.data)
@@ -109,9 +110,15 @@ def test_a_photo_is_drawn_on_and_named(peer, browser, tmp_path):
     peer.post("push", *bodies[:-20])
     part("camera").send_keys(str(tmp_path / "door.jpg"))  # before the motion at its time has come
     part("name").send_keys(f"{NAME}\n")
-    peer.until(lambda: "Named" in part("message").text)
+    peer.until(lambda: "waits for its photo" in part("message").text)
     peer.post("push", *bodies[-20:])
+    peer.until(lambda: "Named" in part("message").text)
     peer.until(lambda: part("result").get_property("naturalWidth"))
     peer.until(lambda: NAME in part("names").text and part("grid").get_dom_attribute("href"))
+    blank, when = io.BytesIO(), photo.stamp + 8
+    Image.new("RGB", (640, 480), "grey").save(blank, "JPEG")
+    assert request(f"{peer.url('photo')}&sent={when}&saved={when}", blank.getvalue())[0] == 200
+    peer.post("name", b'"Store"')
+    peer.until(lambda: "Not named: the photo was refused (" in part("message").text)
     assert peer.stop() == 0
     assert [each.name for each in load_map(peer.output).plan.landmarks] == [NAME]

@@ -6,11 +6,14 @@ import math
 
 import numpy as np
 import pytest
+from agreement import Agreement, assert_same_track
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Path
 from nav_msgs.srv import GetPlan
 from photo_walks import simulated_photo_walk, small_building
 from pushes import pushes
+from scenes import backpack_records
+from scipy.spatial import KDTree
 from std_msgs.msg import String
 from walks import log_of
 
@@ -18,8 +21,11 @@ from knitter_ros.cli.main import main
 from knitter_ros.io.folder.saved_map import load_map
 from knitter_ros.io.folder.tum import read_tum
 from knitter_ros.io.recordings.writer import write_bag
+from knitter_ros.jobs.locate import LocateJob
 from knitter_ros.localization.photo_finder import PhotoFinder
+from knitter_ros.model.building import Building
 from knitter_ros.nodes.common.ports import LATCHED
+from knitter_ros.settings import Settings
 from knitter_ros.simulation.backpack import BackpackWalk
 from knitter_ros.simulation.extras import MOUNTINGS, extra_records
 from knitter_ros.simulation.trajectory_scores import trajectory_fit
@@ -65,11 +71,19 @@ def test_one_walk_gives_rooms_wifi_images_and_a_cloud(mapped):
 
 
 def test_the_nodes_gather_the_same_images_and_cloud(peer, mapped):
-    peer.start("backpack", "--bag", mapped[0] / "bag", "--rate", 0)
-    assert peer.process.wait(180) == 0, peer.log.read_text()
+    peer.play("backpack", mapped[0] / "bag")
+    peer.finish()
     live, offline = load_map(peer.output), load_map(mapped[0] / "map")
-    assert len(live.images) == pytest.approx(len(offline.images), rel=0.1)
-    assert len(live.cloud) == pytest.approx(len(offline.cloud), rel=0.15)
+    print(
+        len(live.images),
+        len(offline.images),
+        len(live.cloud),
+        len(offline.cloud),
+        np.percentile(KDTree(offline.cloud).query(live.cloud)[0], [50, 99, 100]),
+    )
+    assert np.array_equal(live.images.stamps, offline.images.stamps)
+    assert np.allclose(live.images.poses, offline.images.poses, atol=1e-3)
+    assert len(live.cloud) == pytest.approx(len(offline.cloud), rel=0.001)
 
 
 def test_a_phone_is_located_and_guided(peer, mapped, tmp_path):
@@ -83,8 +97,9 @@ def test_a_phone_is_located_and_guided(peer, mapped, tmp_path):
         peer.collect(String, "instructions", LATCHED),
     )
     asking = peer.node.create_publisher(String, "route_goal_name", 10)
-    peer.start("locate", "--map", mapped[0] / "map", "--bag", tmp_path / "visit", "--rate", 10)
-    peer.until(lambda: poses)
+    agreement = Agreement(peer, "locate")
+    peer.play("locate", tmp_path / "visit", "--map", mapped[0] / "map")
+    assert poses
     for goal, answered in (
         ("Nowhere", lambda: any("nothing called" in each.data for each in texts)),
         ("{},{}".format(*ends[0]), lambda: routes),
@@ -99,13 +114,15 @@ def test_a_phone_is_located_and_guided(peer, mapped, tmp_path):
     assert (
         len(peer.call(GetPlan, "plan_route", start=request.start, goal=request.goal).plan.poses) > 1
     )
-    assert peer.process.wait(120) == 0, peer.log.read_text()
-    for name in ("visit.tum", "visit.live.tum"):
-        track = read_tum(peer.output / "trajectories" / name)[-50:]
-        assert (
-            np.median(abs(mapped[1](track[:, 1:3] @ (1, 1j)) - places(walk.track(), track[:, 0])))
-            < 2
-        )
+    peer.finish()
+    job = LocateJob(Settings(), Building.of(load_map(mapped[0] / "map")), has_laser=False)
+    found = agreement.result_of(job, tmp_path / "visit")
+    assert_same_track(read_tum(peer.output / "trajectories/visit.tum"), found.smoothed)
+    assert len(read_tum(peer.output / "trajectories/visit.live.tum")) > 50
+    for track in (found.smoothed[-50:], found.live[-50:]):
+        misses = abs(mapped[1](track[:, 1:3] @ (1, 1j)) - places(walk.track(), track[:, 0]))
+        print(np.median(misses))
+        assert np.median(misses) < 2
 
 
 def test_the_page_finds_a_destination_and_guides_to_it(peer, browser, mapped):
@@ -133,10 +150,16 @@ def test_the_page_finds_a_destination_and_guides_to_it(peer, browser, mapped):
     peer.until(lambda: " m" in instruction.text and "No route" not in instruction.text)
 
 
-def test_a_laser_is_located_by_the_nodes(peer, mapped):
-    peer.start("locate", "--map", mapped[0] / "map", "--bag", mapped[0] / "bag", "--rate", 0)
-    assert peer.process.wait(180) == 0, peer.log.read_text()
-    found, own = (
-        read_tum(each / "trajectories/bag.tum") for each in (peer.output, mapped[0] / "map")
+def test_a_laser_is_located_by_the_nodes(peer, mapped, tmp_path):
+    mountings, records = backpack_records(20)
+    write_bag(tmp_path / "visit", mountings, [(each.stamp, each) for each in records])
+    agreement, built = Agreement(peer, "laser_locate"), load_map(mapped[0] / "map")
+    peer.play("locate", tmp_path / "visit", "--map", mapped[0] / "map")
+    peer.finish()
+    found = read_tum(peer.output / "trajectories/visit.tum")
+    job = LocateJob(Settings(), Building.of(built), has_laser=True)
+    assert_same_track(found, agreement.result_of(job, tmp_path / "visit").smoothed)
+    assert (
+        np.median(abs(found[:, 1:3] @ (1, 1j) - places(built.trajectories["bag"], found[:, 0])))
+        < 0.1
     )
-    assert np.median(abs(found[:, 1:3] @ (1, 1j) - places(own, found[:, 0]))) < 0.1

@@ -5,16 +5,23 @@ import os
 
 import numpy as np
 import pytest
+from agreement import Agreement, assert_same_track
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
-from nav_msgs.msg import OccupancyGrid
+from nav_msgs.msg import OccupancyGrid, Odometry, Path
+from pushes import pushes
+from sensor_msgs.msg import MagneticField
 from tf2_msgs.msg import TFMessage
-from walks import simulated_phone
+from walks import route, simulated_phone, walk_along
 
-from knitter_ros.io.folder.map_folder import read_trajectories
-from knitter_ros.io.messages import decode
+from knitter_ros.io.folder.saved_map import load_map
+from knitter_ros.io.messages import decode, walking
+from knitter_ros.io.messages.types import serialize
+from knitter_ros.io.plans.survey_plan import open_survey
 from knitter_ros.io.recordings.writer import write_bag
+from knitter_ros.jobs.survey import SurveyJob
 from knitter_ros.nodes.common.ports import LATCHED, REPLAYED
+from knitter_ros.settings import Settings
 from knitter_ros.simulation.truth_files import write_plan
 
 SCAN = "BSS 02:00:00:00:00:01(on wlan0)\n\tfreq: 2412\n\tsignal: -48.00 dBm\n"
@@ -27,27 +34,21 @@ def plan(tmp_path):
     return tmp_path / "plan.geojson"
 
 
-def test_nodes_and_command_agree_on_a_real_walk(peer, knitter, data, tmp_path):
+def test_nodes_and_command_agree_on_a_real_walk(peer, data, tmp_path):
     floor = data / "mall" / "site1-F1"
     source = max((floor / "walks").iterdir(), key=lambda path: path.stat().st_size)
     lines = gzip.decompress(source.read_bytes()).splitlines(True)
     later_marks = sorted(line for line in lines if b"TYPE_WAYPOINT" in line)[1:]
     walk = tmp_path / "walk.txt"
     walk.write_bytes(b"".join(line for line in lines if line not in later_marks))
-    peer.start("survey", "--plan", floor / "geojson_map.json", "--bag", walk, "--rate", 0)
-    assert peer.process.wait(180) == 0, peer.log.read_text()
-    knitter("survey", walk, "--plan", floor / "geojson_map.json", "-o", tmp_path / "offline")
-    live, offline = (
-        read_trajectories(each)["walk"] for each in (peer.output, tmp_path / "offline")
-    )
-    assert len(live) > 50
-    assert np.allclose(live[:, 0], offline[:, 0], atol=1e-3, rtol=0)
-    assert np.hypot(*(live - offline)[:, 1:3].T).mean() < 0.75  # the noise of the particles
-    tables = [
-        (each / "radio" / "access_points.csv").read_text()
-        for each in (peer.output, tmp_path / "offline")
-    ]
-    assert tables[0] == tables[1]
+    plan, agreement = floor / "geojson_map.json", Agreement(peer, "survey")
+    peer.play("survey", walk, "--plan", plan)
+    peer.finish()
+    job = SurveyJob(Settings(), open_survey(plan, Settings()))
+    live, built = load_map(peer.output), agreement.result_of(job, walk).main_floor
+    assert_same_track(live.trajectories["walk"], built.trajectories["walk"])
+    assert live.radio.readings.access_points == built.radio.readings.access_points
+    assert live.counts["steps"] == len(job.logs[0].steps)
 
 
 def test_the_walker_is_followed_live_on_the_plan(peer, plan, tmp_path):
@@ -59,19 +60,44 @@ def test_the_walker_is_followed_live_on_the_plan(peer, plan, tmp_path):
     )
     grids = [peer.collect(OccupancyGrid, topic, LATCHED) for topic in ("map", "wifi/coverage")]
     transforms = peer.collect(TFMessage, "/tf")
-    peer.start("survey", "--plan", plan, "--bag", tmp_path / "bag", "--rate", 8)
-    peer.until(lambda: all(grids))
+    peer.play("survey", tmp_path / "bag", "--plan", plan)
+    peer.until(lambda: all(grids) and particles and particles[-1].poses)
     peer.assert_view_matches("survey")
-    peer.until(lambda: peer.process.poll() is not None)
-    assert peer.process.returncode == 0, peer.log.read_text()
+    peer.finish()
     last = poses[-1].pose.pose.position
     assert np.hypot(*(truth[-1, 1:3] - (last.x, last.y))) < 2.5
-    assert particles[-1].poses
     assert {link.parent for each in transforms for link in decode.mountings(each)} == {
         "map",
         "odom",
     }
     assert max(grids[1][-1].data) > 30
+
+
+def test_the_start_of_a_live_survey_is_in_its_bag(peer, plan, knitter, tmp_path):
+    """Ten seconds along a corridor fit the plan in many places."""
+    steps = peer.collect(Odometry, "steps", REPLAYED)
+    peer.start("survey", "--plan", plan, "--start", "7,19")
+    peer.post("push", *pushes(simulated_phone()[1])[:10])
+    peer.until(lambda: len(steps) >= 8 and any(tmp_path.glob("map_bags/*/*.mcap")))
+    assert peer.stop() == 0
+    (bag,) = (tmp_path / "map_bags").iterdir()
+    assert knitter("survey", bag, "--plan", plan, "-o", tmp_path / "again")[0] == 0
+    for folder in (peer.output, tmp_path / "again"):
+        (track,) = load_map(folder).trajectories.values()
+        assert track[0, 1:3] == pytest.approx((7, 19), abs=1.5)  # three sigma of a start
+
+
+def test_another_programs_steps_are_taken_from_the_standard_topics(peer, plan):
+    log, paths = walk_along(route((8, 7), (28, 7))).log, peer.collect(Path, "path", LATCHED)
+    steps = peer.node.create_publisher(Odometry, "steps", REPLAYED)
+    fields = peer.node.create_publisher(MagneticField, "steps/field", REPLAYED)
+    for step in log.steps:
+        steps.publish(serialize(walking.step_message(step, "base_link")))
+        fields.publish(serialize(walking.field_message(step.stamp, step.field)))
+    peer.start("survey", "--plan", plan, "--start", "8,7")
+    peer.until(lambda: paths and len(paths[-1].poses) >= len(log.steps))
+    assert peer.stop() == 0
+    assert load_map(peer.output).trajectories["live"][-1, 1:3] == pytest.approx((28, 7), abs=1.5)
 
 
 def test_an_adapter_is_scanned_live(peer, plan, tmp_path, monkeypatch):

@@ -42,15 +42,7 @@ def test_the_nodes_have_their_topics_and_services(job, released, tmp_path):
 
 
 # Internal modules and names whose work was merged into others.
-MERGED = {
-    "nodes.laser_fusing",
-    "nodes.laser_locating",
-    "nodes.phone_fusing",
-    "nodes.phone_locating",
-    "nodes.survey_fusing",
-    "nodes.walk_inputs",
-    "particles.walkers:Walkers",
-}
+MERGED = set(Path(__file__).with_name("merged.txt").read_text().split())
 
 
 def test_modules_that_moved_are_at_their_old_paths():

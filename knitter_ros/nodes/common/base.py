@@ -59,7 +59,7 @@ class StageNode(Node):
         self.inputs: dict[str, Input] = {}
         self.outputs: dict[str, Output] = {}
         self.stages: list[Any] = []  # whose `notices` and `counts` are reported
-        self.stopping = False
+        self.stopping = self._finished = False
         self._followed: list[Input] = []
         self.settings, self.job = self._read_parameters()
         self.has_tf = importlib.util.find_spec("tf2_msgs") is not None
@@ -119,6 +119,9 @@ class StageNode(Node):
         while not self.stopping:
             self.turn(IDLE_WAIT)
         self.finish()
+        for output in self.outputs.values():
+            output.await_delivery()
+        self._finished = True
         self.publish_diagnostics()
 
     def turn(self, wait: float) -> None:
@@ -137,6 +140,11 @@ class StageNode(Node):
             self._progress.send(status_message(Status(self.get_name(), figures)))
         if self._diagnostics_due():
             self.publish_diagnostics()
+
+    def has_ended(self, source: Input, silence: float) -> bool:
+        """Whether to stop waiting for more. A player that is held back must not change results."""
+        silent = time.monotonic() - (source.heard_at or 0.0) > silence
+        return self.stopping or (silent and not self.job["bag"])
 
     def watch(self, source: Input, remedy: str, required: bool = True) -> None:
         """Name an input that has been silent for long. A recording's pauses are not silences."""
@@ -197,7 +205,7 @@ class StageNode(Node):
         return float(self.get_clock().now().nanoseconds / 1e9)
 
     def _figures(self) -> dict[str, float]:
-        figures = self.stage_figures()
+        figures = self.stage_figures() | {"node finished": self._finished}
         for stage in self.stages:
             figures |= {f"count {name}": n for name, n in getattr(stage, "counts", {}).items()}
         figures |= {f"received {topic}": source.received for topic, source in self.inputs.items()}

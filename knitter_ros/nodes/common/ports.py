@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
@@ -23,6 +24,7 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 STATIC_TF = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 BEST_EFFORT = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
+DELIVERY_PATIENCE = 1  # s
 Decoders = Mapping[str, Callable[[Any], Any] | None]
 
 
@@ -33,12 +35,17 @@ def message_class(type_name: str) -> Any:
 
 class Output:
     def __init__(self, node: Node, topic: str, type_name: str, qos: QoSProfile) -> None:
-        self.sent = 0
+        self.sent, self._qos = 0, qos
         self._publisher = node.create_publisher(message_class(type_name), topic, qos)
 
     @property
     def listeners(self) -> int:
         return int(self._publisher.get_subscription_count())
+
+    def await_delivery(self) -> None:
+        """Results that were sent last must arrive before their sender leaves."""
+        if self._qos is REPLAYED and self.sent:
+            self._publisher.wait_for_all_acked(Duration(seconds=DELIVERY_PATIENCE))
 
     def send(self, message: Any) -> None:
         """Publish a message from `knitter_ros.io.messages`, or one of rclpy's own."""

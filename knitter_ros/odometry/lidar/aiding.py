@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections import deque
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from knitter_ros.model.frames import Rig
 from knitter_ros.model.geometry import Array, Pose, wrap, yaw_from_quaternion
 from knitter_ros.model.pose_history import PoseHistory
 from knitter_ros.model.sensors import ImuSample, WheelOdometry
-from knitter_ros.odometry.inertial.attitude import Attitude
+from knitter_ros.odometry.inertial.attitude import Attitude, Ticks
 from knitter_ros.odometry.inertial.gait import Gait
 from knitter_ros.odometry.lidar.levelling import KNOTS
 from knitter_ros.odometry.lidar.motion import Aids
@@ -29,6 +30,7 @@ class Aiding:
         self._rig = rig
         self._notices = notices
         self._attitude: Attitude | None = None
+        self._unwalked: deque[Ticks] = deque(maxlen=1000)
         self._wheels = PoseHistory()
         self._base_from_wheel_frame: dict[str, Pose] = {}
         self._heard: dict[str, float] = {}
@@ -74,6 +76,7 @@ class Aiding:
         states = quaternions = heading = turn = boost = speed = step = None
         if self._attitude:
             self._advance(self._attitude)
+            self._follow_gait(end)
             states = self._attitude.at(start + (end - start) * PHASES)
         if self._attitude and states is not None:
             quaternions = np.ascontiguousarray(states[:, :4])
@@ -96,7 +99,16 @@ class Aiding:
 
     def _advance(self, attitude: Attitude) -> None:
         if ticks := attitude.advance():
-            self.gait.add(ticks)
+            self._unwalked.append(ticks)
+
+    def _follow_gait(self, end: float) -> None:
+        """Steps after the sweep stay unseen, so it does not matter how far ahead the IMU is."""
+        while self._unwalked and self._unwalked[0].stamps[0] <= end:
+            ticks = self._unwalked.popleft()
+            count = int(ticks.stamps.searchsorted(end, "right"))
+            self.gait.add(Ticks(*(part[:count] for part in ticks)))
+            if count < len(ticks.stamps):
+                self._unwalked.appendleft(Ticks(*(part[count:] for part in ticks)))
 
     def _watch(self, name: str, stamp: float, useful: bool) -> None:
         if name not in self._heard:
