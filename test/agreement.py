@@ -51,8 +51,7 @@ class Agreement:
             theirs, ours = (
                 numbers([r for r in each if type(r) is kind]) for each in (records, own)
             )
-            assert theirs.shape == ours.shape, (kind, theirs.shape, ours.shape)
-            assert abs(theirs - ours).max(initial=0) < ROUNDING, kind
+            np.testing.assert_allclose(theirs, ours, rtol=0, atol=ROUNDING, err_msg=kind.__name__)
         job.begin_walk(recording.name)
         for record in records:
             job.update(record)
@@ -61,4 +60,4 @@ class Agreement:
 
 def assert_same_track(saved, track):
     assert len(saved) == len(track) > 20
-    assert abs(saved[:, :3] - track[:, :3]).max() < ROUNDING
+    np.testing.assert_allclose(saved[:, :3], track[:, :3], rtol=0, atol=ROUNDING)

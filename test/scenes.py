@@ -113,3 +113,9 @@ def backpack_records(seconds, later=0.0):
     first = next(records)
     kept = itertools.takewhile(lambda each: each.stamp < first.stamp + seconds, records)
     return walk.mountings, [replace(each, stamp=each.stamp + later) for each in (first, *kept)]
+
+
+def circling(laps):
+    angles = np.arange(0, laps * 2 * np.pi, 0.08)
+    poses = (Pose(2 + np.sin(a), 0.3 - 0.9 * np.cos(a), a) for a in angles.tolist())
+    return [scan_at(ROOM, pose, 100 + n / 10) for n, pose in enumerate(poses)]

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scenes import ROOM, scan_at
+from scenes import circling
 from walks import places_of, route, walk_along
 
 from knitter_ros.errors import Notices
@@ -11,17 +11,10 @@ from knitter_ros.io.folder.map_folder import save_map
 from knitter_ros.io.folder.saved_map import load_map
 from knitter_ros.jobs.mappers import BackpackMapper
 from knitter_ros.maps.radio import places as places_module
-from knitter_ros.model.geometry import Pose
 from knitter_ros.settings import Settings
 from knitter_ros.slam.walks.knitting import knit
 from knitter_ros.slam.walks.loop_closing import close_loops
 from knitter_ros.slam.walks.walk_graph import WalkGraph
-
-
-def circling(laps):
-    angles = np.arange(0, laps * 2 * np.pi, 0.08)
-    poses = (Pose(2 + np.sin(a), 0.3 - 0.9 * np.cos(a), a) for a in angles.tolist())
-    return [scan_at(ROOM, pose, 100 + n / 10) for n, pose in enumerate(poses)]
 
 
 def test_scans_of_well_mapped_ground_are_let_go_and_the_map_can_be_continued(tmp_path):

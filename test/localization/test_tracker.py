@@ -162,9 +162,8 @@ def test_walls_with_gaps_still_hold_a_drifting_walker(tracker, random):
     atlas = atlas_of(OccupancyGrid(0.1, (0.0, 0.0), cells), radio=False, tracker=tracker)
     points = route(*CORNERS[:3], (40, 35))
     records = records_along(points, wifi=False, compass=False, drift=0.15, scale=1.05)
-    assert miss(tracked(atlas, [said(0.0, 5, 5, 0.0), *records]), points[-1]) < (
-        2 if tracker == "enhanced" else 8
-    )
+    missed = miss(tracked(atlas, [said(0.0, 5, 5, 0.0), *records]), points[-1])
+    assert missed < (0.5 if tracker == "enhanced" else 4.7)  # dead reckoning misses by 5.3 m
 
 
 def test_the_magnetic_field_favours_where_it_was_measured():

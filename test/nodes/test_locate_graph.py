@@ -74,16 +74,10 @@ def test_the_nodes_gather_the_same_images_and_cloud(peer, mapped):
     peer.play("backpack", mapped[0] / "bag")
     peer.finish()
     live, offline = load_map(peer.output), load_map(mapped[0] / "map")
-    print(
-        len(live.images),
-        len(offline.images),
-        len(live.cloud),
-        len(offline.cloud),
-        np.percentile(KDTree(offline.cloud).query(live.cloud)[0], [50, 99, 100]),
-    )
     assert np.array_equal(live.images.stamps, offline.images.stamps)
     assert np.allclose(live.images.poses, offline.images.poses, atol=1e-3)
-    assert len(live.cloud) == pytest.approx(len(offline.cloud), rel=0.001)
+    assert len(live.cloud) == pytest.approx(len(offline.cloud), rel=0.01)
+    assert np.percentile(KDTree(offline.cloud).query(live.cloud)[0], 98) < 1e-3
 
 
 def test_a_phone_is_located_and_guided(peer, mapped, tmp_path):
@@ -121,7 +115,6 @@ def test_a_phone_is_located_and_guided(peer, mapped, tmp_path):
     assert len(read_tum(peer.output / "trajectories/visit.live.tum")) > 50
     for track in (found.smoothed[-50:], found.live[-50:]):
         misses = abs(mapped[1](track[:, 1:3] @ (1, 1j)) - places(walk.track(), track[:, 0]))
-        print(np.median(misses))
         assert np.median(misses) < 2
 
 

@@ -120,3 +120,4 @@ def test_a_laser_map_is_continued(knitter, released, tmp_path):
     assert np.allclose(after.images.poses, before.images.poses, atol=0.1)
     assert len(after.cloud) == pytest.approx(len(before.cloud), rel=0.3)
     assert len(after.radio.readings) == len(before.radio.readings)
+    assert "Room 214" in [each.name for each in after.plan.spaces]

@@ -24,7 +24,7 @@ from knitter_ros.io.messages.status import Status, status_message
 from knitter_ros.io.messages.types import make
 from knitter_ros.nodes.common.deadline import exit_if_stuck
 from knitter_ros.nodes.common.graph import CRASHED, REFUSED
-from knitter_ros.nodes.common.ports import LATEST, Input, Output
+from knitter_ros.nodes.common.ports import LATEST, REPLAYED, Input, Output
 from knitter_ros.nodes.common.supervisor import STOP_SIGNALS
 from knitter_ros.nodes.common.topics import RENAMED_BY, TOPICS
 from knitter_ros.settings import JOB_PARAMETERS, Settings
@@ -120,9 +120,11 @@ class StageNode(Node):
             self.turn(IDLE_WAIT)
         self.finish()
         for output in self.outputs.values():
-            output.await_delivery()
+            if output.qos is REPLAYED:
+                output.await_delivery()
         self._finished = True
         self.publish_diagnostics()
+        self._diagnostics.await_delivery()
 
     def turn(self, wait: float) -> None:
         """Take what has come, waiting up to `wait` seconds for the first; work; report."""

@@ -35,7 +35,7 @@ def message_class(type_name: str) -> Any:
 
 class Output:
     def __init__(self, node: Node, topic: str, type_name: str, qos: QoSProfile) -> None:
-        self.sent, self._qos = 0, qos
+        self.sent, self.qos = 0, qos
         self._publisher = node.create_publisher(message_class(type_name), topic, qos)
 
     @property
@@ -44,8 +44,7 @@ class Output:
 
     def await_delivery(self) -> None:
         """Results that were sent last must arrive before their sender leaves."""
-        if self._qos is REPLAYED and self.sent:
-            self._publisher.wait_for_all_acked(Duration(seconds=DELIVERY_PATIENCE))
+        self._publisher.wait_for_all_acked(Duration(seconds=DELIVERY_PATIENCE))
 
     def send(self, message: Any) -> None:
         """Publish a message from `knitter_ros.io.messages`, or one of rclpy's own."""
