@@ -19,7 +19,9 @@ DIRECTION_BLUR = 3.0  # m; the standard deviation over which that direction is p
 def clearance_of(mask: Array, cell: float) -> Array:
     """Metres from each cell to the nearest that is not set. What is off the mask is not set."""
     padded = np.pad(mask, 1).astype(np.uint8)
-    return cv2.distanceTransform(padded, cv2.DIST_L2, cv2.DIST_MASK_PRECISE)[1:-1, 1:-1] * cell
+    cells = cv2.distanceTransform(padded, cv2.DIST_L2, cv2.DIST_MASK_PRECISE)[1:-1, 1:-1]
+    # OpenCV's last digit depends on its number of threads, but the squares are whole numbers.
+    return np.sqrt(np.rint(cells * cells)) * cell
 
 
 def skew_from(directions: Array, headings: Array) -> Array:
