@@ -83,6 +83,8 @@ class PlayerNode(StageNode):
                 if clock_due():
                     self._clock_output.send(make("rosgraph_msgs/Clock", encode.time(clock)))
             self.outputs[topic].send(to_message(record))
+            if self.outputs[topic].sent == 1:  # a new link may take seconds to carry anything
+                self._wait_while(self._unanswered)
         self._wait_while(lambda: self._lagging(share=0.0))
         self._played = not self.stopping
         self.publish_diagnostics()
@@ -121,6 +123,12 @@ class PlayerNode(StageNode):
         topics = [topic for _, topic, _, _ in self._links() if topic in WINDOWS]
         lacking = [topic for topic in topics if listeners[topic] < topics.count(topic)]
         return f"{lacking[0]} was not connected; check the remappings" if lacking else None
+
+    def _unanswered(self) -> str | None:
+        for name, topic, backlog, _ in self._links():
+            if topic in WINDOWS and self.outputs[topic].sent == backlog == 1:
+                return f"{name} did not get the first message on {topic}"
+        return None
 
     def _unheard(self) -> str | None:
         """Only a whole recording may replace a map, so fusion must know that it has had one."""
