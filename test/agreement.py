@@ -29,6 +29,16 @@ def numbers(thing):
     return np.concatenate([np.empty(0), *map(numbers, thing)])
 
 
+def with_plain_headings(records):
+    """A photo's heading is measured from whichever step was the last when it was read."""
+    steps = [each for each in records if isinstance(each, Step)]
+    for each in records:
+        if isinstance(each, Sighting):
+            turn = each.turn + sum(s.turn for s in steps if s.stamp < each.anchor + 0.01)
+            each = dataclasses.replace(each, anchor=np.cos(turn), turn=np.sin(turn))
+        yield each
+
+
 class Agreement:
     """Made before the nodes start, so that it hears all that they send."""
 
@@ -47,10 +57,9 @@ class Agreement:
         given = [each for each in own if isinstance(each, Mark | Label | GivenStart)]
         records = list(heapq.merge(*heard.values(), given, key=lambda each: each.stamp))
         kinds = [Odometry, KeyframeScan, Step, Sighting, InertialSegment]
+        compared = [list(with_plain_headings(each)) for each in (records, own)]
         for kind in kinds + [WifiScan] * ("wifi/fingerprints" in heard):
-            theirs, ours = (
-                numbers([r for r in each if type(r) is kind]) for each in (records, own)
-            )
+            theirs, ours = (numbers([r for r in each if type(r) is kind]) for each in compared)
             np.testing.assert_allclose(theirs, ours, rtol=0, atol=ROUNDING, err_msg=kind.__name__)
         job.begin_walk(recording.name)
         for record in records:

@@ -45,11 +45,13 @@ class PhoneJob(WalkingJob):
         return self._live.locate()
 
     def preview(self) -> Preview:
-        live = self._live
-        return Preview(live.optimise(), live.particles(SHOWN_PARTICLES), live.landmarks)
+        live, track = self._live, self._live.optimise()
+        self.notices = Notices()  # anew, as the photo of a name may have come by now
+        with_labels(live.landmarks, self.logs[-1:], self.notices)
+        return Preview(track, live.particles(SHOWN_PARTICLES), live.landmarks)
 
     def place(self, graph: WalkGraph, places: Places, notices: Notices) -> Floor:
-        settings, sightings = self.settings, {walk.name: walk.sightings for walk in graph.walks}
+        settings, cell = self.settings, self.settings.resolution
         has_photos = any(observations_of(walk, 0) for walk in graph.walks)
         # The compass, WiFi and marks. Landmarks may yet tie the walks that these leave loose.
         knit(graph, places, Notices() if has_photos else notices)
@@ -57,16 +59,15 @@ class PhoneJob(WalkingJob):
             if settings.close_loops:
                 close_loops(graph, places)
             with_labels([], self.logs, notices)  # which says why each name is unused
-            return Floor.unwalked(
-                walkable_grid(graph.split(graph.poses[:, :2]), settings.resolution)
-            )
+            return Floor.unwalked(walkable_grid(graph.split(graph.poses[:, :2]), cell))
         # Sections 4 to 6: the landmark filter and loop cleaning; then the closures that they allow.
         closing = places if settings.close_loops else None
         fused = fuse(graph, settings.landmark_particles, notices, places=closing)
         # Section 7: corridors, open areas and rooms.
         paths, trusted = graph.split(graph.poses[:, :2]), graph.split(fused.trusted)
-        plan, grid = draw_plan(paths, trusted, fused.landmarks, settings.resolution)
-        plan, images = replace(plan, unrecognised=fused.unrecognised), landmark_images(sightings)
+        plan, grid = draw_plan(paths, trusted, fused.landmarks, cell)
+        plan = replace(plan, unrecognised=fused.unrecognised)
+        images = landmark_images({walk.name: walk.sightings for walk in graph.walks})
         floor = Floor.unwalked(grid, plan=plan, loops=fused.loops, images=images)
         floor.counts["landmarks"] = len(plan.landmarks)
         return floor

@@ -1,5 +1,7 @@
 """Survey: phone walks on a known plan (Gao and Harle), extended so that they correct each other."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from knitter_ros.errors import Notices
@@ -63,4 +65,4 @@ class SurveyJob(WalkingJob):
             for walk, first, own in zip(graph.walks, rough, closures, strict=True)
         ]
         add_plan(graph, fine, survey)
-        return plan.floor()
+        return replace(plan.floor(), notices=self.notices.summary())

@@ -34,7 +34,7 @@ class WalkingJob(Job[Building]):
             record = Refusal(record.stamp, "the job was paused")
         if not (self.paused and isinstance(record, WifiScan)):
             self.logs[-1].add(record)
-        return isinstance(record, Step | Sighting | Label | Mark)
+        return isinstance(record, Step | Sighting | Refusal | Label | Mark)
 
     @abstractmethod
     def place(self, graph: WalkGraph, places: Places, notices: Notices) -> Floor:
@@ -66,7 +66,7 @@ class WalkingJob(Job[Building]):
             trajectories={walk.name: track for walk, track in zip(walks, tracks, strict=True)},
             closures=graph.poses[graph.closures, :2],
             counts=counts | floor.counts | self.counts,
-            notices=list(dict.fromkeys(notices.summary() + self.notices.summary())),
+            notices=notices.summary() + floor.notices,
             radio=survey_radio(readings, tracks),
             north=graph.north if has_compass else None,
             magnetic=fields if len(fields) else None,

@@ -37,11 +37,10 @@ PLAYED_LAST_WORDS = 60.0  # s after a whole recording, when they are known to be
 
 def _job_kind(parameters: dict[str, Any]) -> str:
     """A node that was started by hand may have only a map or a plan to tell it by."""
+    job = parameters["job"]
     if parameters["map"]:
-        return "laser_locate" if parameters["job"] == "laser_locate" else "locate"
-    return (
-        "survey" if parameters["plan"] else "phone" if parameters["job"] == "phone" else "backpack"
-    )
+        return "laser_locate" if job == "laser_locate" else "locate"
+    return "survey" if parameters["plan"] else "phone" if job == "phone" else "backpack"
 
 
 def _new_job(kind: str, settings: Settings, given: Path, notices: Notices) -> Job[Any]:
@@ -100,9 +99,7 @@ class FusionNode(StageNode):
 
     def work(self) -> None:
         self._autosave.update(self._take_inputs() and self._shown.has_path)
-        self.watch(
-            self._inputs.odom, "Check that the odometry node runs, and that its sensor does."
-        )
+        self.watch(self._inputs.odom, "Check that the odometry node and its sensor run.")
         if self._map_from_odom and self.has_tf and self._tf_due():
             self._publish_tf(self._map_from_odom)
         if self._path_changed and self._path_due():
@@ -173,13 +170,11 @@ class FusionNode(StageNode):
 
     def _save(self) -> Path:
         if (result := self._job.finish()) is None:
-            lack = (
-                "nobody has been located" if self.job["map"] else "no scan or step has been mapped"
-            )
+            lack = "nobody has been located" if self.job["map"] else "nothing has been mapped"
             raise KnitterError(f"{self._destination.asked}: not saved, as {lack} yet")
         folder = self._destination.folder(self._whole and bool(self.job["bag"]))
         if not isinstance(result, Building):
-            for notice in result.notices:
+            for notice in result.notices if self.stopping else ():
                 print(printable(f"warning: {notice.text}"), file=sys.stderr)
             return save_tracks(folder, *result[:3])
         built = result.main_floor

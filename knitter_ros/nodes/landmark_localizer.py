@@ -41,8 +41,7 @@ class LandmarkLocalizerNode(StageNode):
         self._first_photo_at: float | None = None
 
     def stage_figures(self) -> dict[str, float]:
-        waiting = self._stage.waiting * (not self.job["bag"])
-        waiting += sum(len(camera.queue) for camera in self._cameras)
+        waiting = self._stage.waiting + sum(len(camera.queue) for camera in self._cameras)
         return {"waiting records": waiting}
 
     def look_around(self) -> None:

@@ -33,8 +33,7 @@ class LidarOdometryNode(StageNode):
         self._first_record_at: float | None = None
 
     def stage_figures(self) -> dict[str, float]:
-        waiting = self._stage.waiting * (not self.job["bag"])
-        waiting += sum(len(laser.queue) for laser in self._lasers)
+        waiting = self._stage.waiting + sum(len(laser.queue) for laser in self._lasers)
         return {"waiting records": waiting}
 
     def work(self) -> None:

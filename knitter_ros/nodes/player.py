@@ -21,6 +21,7 @@ INNER_WINDOWS = dict.fromkeys(["motion", "odom", "steps", "steps/field", "wifi/f
 INNER_WINDOWS |= dict.fromkeys(
     ["keyframe_scans", "landmark_hypotheses", "image_features", "legs", "photo_refusals"], 100
 )
+LASER_IMU_WINDOW = 60  # samples; a scan that is a second ahead of the IMU goes on without it
 CHECK_EVERY = 10  # messages of a topic with a wide window
 MOST_WAITING = 200  # scans that a node has taken but not yet worked on
 PATIENCE = 120.0  # s without progress; a node's first start compiles its kernels
@@ -41,6 +42,8 @@ class PlayerNode(StageNode):
         use_laser = self.job["job"] in ("", *LASER_JOBS) and not self.job["plan"]
         self._recording = Recording(Path(self.job["bag"]).expanduser(), self.settings, use_laser)
         self._has_laser = self._recording.carrier() is Carrier.LASER
+        self._windows = WINDOWS | INNER_WINDOWS
+        self._windows |= {"imu/data": LASER_IMU_WINDOW} if self._has_laser else {}
         self._records = self._recording.timed_records()
         self._consumers = JOBS.get(self.job["job"], ())
         self._statuses: dict[str, Status] = {}
@@ -106,7 +109,7 @@ class PlayerNode(StageNode):
         for status in self._statuses.values():
             sent |= {name: n for name, n in status.group("sent").items() if name in INNER_WINDOWS}
         return [
-            (name, topic, sent[topic] - received, (WINDOWS | INNER_WINDOWS)[topic])
+            (name, topic, sent[topic] - received, self._windows[topic])
             for name, status in self._statuses.items()
             for topic, received in status.group("received").items()
             if topic in sent
@@ -137,12 +140,12 @@ class PlayerNode(StageNode):
         return None if heard else "fusion did not hear that the recording had ended"
 
     def _lagging(self, share: float) -> str | None:
-        """Who has more than `share` of a window yet to take."""
+        """Who has more than `share` of a window yet to take. Stages flush when they stop."""
         for name, topic, backlog, window in self._links():
             if backlog > share * window:
                 return f"{name} did not take {backlog:.0f} messages on {topic}"
         for name, status in self._statuses.items():
-            if (waiting := status.figures.get("waiting records", 0)) > share * MOST_WAITING:
+            if (waiting := status.figures.get("waiting records", 0)) > MOST_WAITING:
                 return f"{name} held {waiting:.0f} records"
         return None
 

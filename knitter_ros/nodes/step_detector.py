@@ -15,6 +15,7 @@ from knitter_ros.nodes.common.resumption import KeptBias, Resumption
 from knitter_ros.odometry.inertial.step_detector import StepDetector
 
 FIELD_WAIT = 1.5  # s without a magnetometer reading, after which the IMU goes on alone
+PLAYED_FIELD_WAIT = 15.0  # s; a fast player overruns DDS, which resends only after seconds
 SAME_CLOCK = 30.0  # s
 SAME_STEP = 0.15  # s
 FLUSH_AFTER = 0.5  # s without a reading
@@ -37,7 +38,7 @@ class StepDetectorNode(StageNode):
         self.stages = [self._stage]
 
     def stage_figures(self) -> dict[str, float]:
-        return {"waiting records": bool(self._imu.queue) if self.job["bag"] else self._unflushed}
+        return {"waiting records": self._unflushed}
 
     def look_around(self) -> None:
         self.watch(self._imu, "Start the IMU's driver, or set imu_topic.")
@@ -64,7 +65,8 @@ class StepDetectorNode(StageNode):
         ready, queue = [], self._imu.queue
         self._first_sample_at = self._first_sample_at or self._imu.heard_at
         heard_at = self._magnetometer.heard_at or self._first_sample_at or 0.0
-        patient = time.monotonic() - heard_at < FIELD_WAIT and not self.stopping
+        wait = PLAYED_FIELD_WAIT if self.job["bag"] and self._magnetometer.received else FIELD_WAIT
+        patient = time.monotonic() - heard_at < wait and not self.stopping
         while queue and not (patient and self._is_ahead(queue[0])):
             ready.append(queue.popleft())
         return ready

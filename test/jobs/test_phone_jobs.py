@@ -124,6 +124,8 @@ def test_the_name_of_a_refused_photo_is_refused_with_the_reason(stamped):
         if isinstance(record, Step) and record.stamp == refused:
             job.update(Refusal(refused - 1, "it is blurred"))
             job.update(Label(refused * stamped, "", "Store"))
+    assert not any(each.named for each in job.preview().landmarks)
+    assert "it is blurred" in job.notices.raised()[0].text
     floor = job.finish().main_floor
     assert len(floor.plan.landmarks) == len(DOORS)
     assert not names(floor)

@@ -66,30 +66,27 @@ class JobInputs:
         if job in ("phone", "locate"):
             halves = "landmark_hypotheses", "image_features"
             self._sightings = Joined(node, *halves, "features", FEATURES_PATIENCE)
-        self._standard_from, self._now = math.inf, 0.0
+        self._standard, self._due, self._now = False, math.inf, 0.0
 
     def take(self) -> list[Any]:
         """What has come, merged by stamp. Each topic keeps its own order."""
         streams = [each.take() for each in self._plain] + self._take_motion()
         streams += [self._sightings.take(self._node.stopping)] if self._sightings else []
         records = list(heapq.merge(*streams, key=lambda record: record.stamp))
-        self._now = next(
-            (r.stamp for r in records[::-1] if isinstance(r, Odometry | Step)), self._now
-        )
+        for record in records:
+            self._now = record.stamp if isinstance(record, Odometry | Step) else self._now
         clicks = self._clicks.take() if self._clicks else []
         return records + [said(self._now, *pose) for pose in clicks]
 
     def _take_motion(self) -> list[list[Any]]:
         now, hurry = time.monotonic(), self._node.stopping
         standard = [self.odom, *((self._steps.first, self._steps.second) if self._steps else ())]
-        if self._motion.received and now < self._standard_from:
-            self._standard_from = math.inf
-            for source in standard:
-                source.queue.clear()
-            return [self._motion.take()]
-        if any(source.queue for source in standard):
-            self._standard_from = min(self._standard_from, now + MOTION_PATIENCE * (not hurry))
-        if now < self._standard_from:
-            return []
-        self._motion.queue.clear()
-        return [self._steps.take(hurry) if self._steps else [], self.odom.take()]
+        if not (self._motion.received or self._node.job["bag"]) and any(s.queue for s in standard):
+            self._due = min(self._due, now + MOTION_PATIENCE)
+            self._standard |= hurry or now > self._due
+        if self._standard:
+            self._motion.queue.clear()
+            return [self._steps.take(hurry) if self._steps else [], self.odom.take()]
+        for source in standard if self._motion.received else ():
+            source.queue.clear()
+        return [self._motion.take()]
