@@ -20,6 +20,7 @@ MOVED = {
     **{f"storage.{name}": f"io.report.{name}" for name in ("drawing", "html", "report")},
     "bridge": "web",
     "floorplan": "maps.floorplan",
+    "floorplan.confidence": "maps.floorplan.confidence model.geometry",
     "floorplan.walkable": "maps.walkable",
     "fusion": "slam.scans",
     "fusion.slack": "slam.scans.uncertainty",

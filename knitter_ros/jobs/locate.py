@@ -13,7 +13,7 @@ from knitter_ros.localization.phone_locator import PhoneLocator
 from knitter_ros.localization.start import parse_start
 from knitter_ros.model.building import Building
 from knitter_ros.model.estimates import Estimate, Fix, KeyframeScan, Odometry, Sighting, Step
-from knitter_ros.model.geometry import Array
+from knitter_ros.model.geometry import Array, walked_along
 from knitter_ros.model.sensors import WifiScan
 from knitter_ros.settings import Settings
 
@@ -77,7 +77,7 @@ class LocateJob(Job[Located]):
             particles = locator.tracker.particles(SHOWN_PARTICLES)
             return Preview(locator.smoothed(thorough=False), particles, landmarks)
         track = locator.smoothed()
-        walked = np.hypot(*np.diff(track[:, 1:3], axis=0, prepend=track[:1, 1:3]).T).cumsum()
+        walked = walked_along(track[:, 1:3])
         return Preview(track[np.unique(walked // SHOWN_EVERY, return_index=True)[1]])
 
     def finish(self) -> Located | None:

@@ -55,11 +55,8 @@ class WalkingJob(Job[Building]):
             notices.inform("no compass", text)
         graph, starts = WalkGraph(walks), np.array([walk.start for walk in walks])
         floor = self.place(graph, find_places(readings, starts), notices)
-        tracks, fields = (
-            graph.tracks(),
-            np.column_stack([graph.poses[:, :2], signatures(graph.fields)]),
-        )
-        fields = fields[np.isfinite(fields).all(axis=1)]
+        fields = np.column_stack([graph.poses[:, :2], signatures(graph.fields)])
+        tracks, fields = graph.tracks(), fields[np.isfinite(fields).all(axis=1)]
         counts = {"walks": len(walks), "closures": len(graph.closures)}
         floor = replace(
             floor,

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from knitter_ros.maps.occupancy import FREE, MAX_CELLS, UNKNOWN
 from knitter_ros.model.building import OccupancyGrid
-from knitter_ros.model.geometry import Array
+from knitter_ros.model.geometry import Array, resampled
 
 FINEST = 0.2  # m; steps place nothing more exactly
 BESIDE_PATH = 1.0  # m on each side of a path that is taken to be free
@@ -25,10 +25,7 @@ def walkable_grid(paths: Sequence[Array], resolution: float) -> OccupancyGrid:
     low = np.floor(low / cell) * cell
     untrodden = np.ones(np.ceil((high - low) / cell).astype(int)[::-1], bool)
     for path in paths:
-        walked = np.concatenate([[0.0], np.hypot(*np.diff(path, axis=0).T).cumsum()])
-        along = np.arange(0.0, walked[-1] + cell, cell)
-        points = np.column_stack([np.interp(along, walked, path[:, n]) for n in (0, 1)])
-        columns, rows = ((points - low) / cell).astype(int).T
+        columns, rows = ((resampled(path, cell) - low) / cell).astype(int).T
         untrodden[rows, columns] = False
     widened = ndimage.distance_transform_edt(untrodden) * cell <= BESIDE_PATH + BETWEEN_PATHS
     free = ndimage.distance_transform_edt(widened) * cell > BETWEEN_PATHS

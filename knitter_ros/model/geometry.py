@@ -70,6 +70,18 @@ def between_rows(first: Array, second: Array) -> Array:
     return np.stack([cos * dx + sin * dy, cos * dy - sin * dx, wrap(turn)], axis=-1)
 
 
+def walked_along(path: Array) -> Array:
+    """The distance from the start to each row of (x, y)."""
+    return np.hypot(*np.diff(path, axis=0, prepend=path[:1]).T).cumsum()
+
+
+def resampled(path: Array, spacing: float) -> Array:
+    """Evenly spaced rows of (x, y) along `path`."""
+    walked = walked_along(path)
+    along = np.arange(0.0, walked[-1] + spacing, spacing)
+    return np.column_stack([np.interp(along, walked, part) for part in path.T])
+
+
 def turned_covariance(covariance: Array, yaw: float) -> Array:
     """A covariance of (x, y, yaw) whose x and y are turned by `yaw`."""
     cos, sin = math.cos(yaw), math.sin(yaw)

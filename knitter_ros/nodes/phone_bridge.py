@@ -45,6 +45,7 @@ SAME_PHOTO = 0.5  # s; of two photos so close together, only the first is read
 PHOTO_LEAD = 0.5  # s of motion after a photo that are sent before it
 PHOTO_PATIENCE = 120.0  # s that a photo waits for them
 CONNECT_PATIENCE = 60.0  # s for which the first readings wait for the job's other nodes
+READERS = {ImuSample: {"step_detector", "landmark_localizer"}, WifiScan: {"wifi_capture"}}
 TAP = np.diag([1.0, 1.0, math.tau]) ** 2  # a tap on the map says nothing of the heading
 
 
@@ -116,13 +117,9 @@ class PhoneBridgeNode(StageNode):
         """A phone may push before the other nodes are up; what they miss then is gone."""
         if time.monotonic() < self._connect_by:
             nodes = JOBS.get(self.job["job"], ())
-            readers = {
-                ImuSample: {"step_detector", "landmark_localizer"},
-                WifiScan: {"wifi_capture"},
-            }
             if nodes and not self._save.service_is_ready():
                 return False
-            for kind, names in readers.items():
+            for kind, names in READERS.items():
                 wanted = len(names.intersection(nodes))
                 recorded = bool(self.job["recording"]) and kind is ImuSample
                 if wanted and self._sensors[kind].listeners < wanted + recorded:

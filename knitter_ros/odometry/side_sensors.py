@@ -50,16 +50,14 @@ class SideSensors:
             self._waiting.append(record)
         elif isinstance(record, Odometry):
             self._poses.append(record)
-        while (
-            self._waiting and self._poses and self._waiting[0].stamp < self._poses[-1].stamp - 0.1
-        ):
+        passed = self._poses[-1].stamp - 0.1 if self._poses else -math.inf
+        while self._waiting and self._waiting[0].stamp < passed:
             self._take(self._waiting.popleft())
 
     def _take(self, record: Photo | TiltedScan | PointCloud) -> None:
         spacing = {Photo: PHOTO_SPACING, TiltedScan: SWEEP_SPACING}.get(type(record), LIDAR_SPACING)
-        pose = next(
-            (each for each in reversed(self._poses) if each.stamp <= record.stamp), self._poses[0]
-        ).pose
+        before = (each for each in reversed(self._poses) if each.stamp <= record.stamp)
+        pose = next(before, self._poses[0]).pose
         last = self._taken_at.get(type(record))
         if self.resting or (last and not last.between(pose).exceeds(*spacing)):
             return
@@ -68,12 +66,9 @@ class SideSensors:
             self._add_photo(record)
             return
         sweep = record.scan if isinstance(record, TiltedScan) else record
-        mounting = (
-            self._rig.lookup(sweep.frame)
-            if isinstance(record, TiltedScan)
-            else self._rig.base_from_sensor("laser", sweep.frame)
-        )
-        if mounting is None and isinstance(record, TiltedScan):
+        if sweep is record:
+            mounting = self._rig.base_from_sensor("laser", sweep.frame)
+        elif (mounting := self._rig.lookup(sweep.frame)) is None:
             self.notices.drop(f"tilted scans, as no TF places {sweep.frame!r} on the base")
             return
         stamp, beams = sweep.stamp + sum(sweep_span(sweep)) / 2, read_beams(sweep, self._settings)

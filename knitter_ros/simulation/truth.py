@@ -17,14 +17,8 @@ from knitter_ros.io.folder.tum import read_tum
 from knitter_ros.model.geometry import Pose
 from knitter_ros.simulation.landmark_scores import MapLandmark, landmark_scores
 from knitter_ros.simulation.shape_scores import shape_scores
-from knitter_ros.simulation.trajectory_scores import (
-    position_errors,
-    trajectory_fit,
-    trajectory_scores,
-)
-from knitter_ros.simulation.truth_files import PHOTO_WALK, PLAN, TRAJECTORY, write_plan, write_truth
-
-__all__ = ["PLAN", "TRAJECTORY", "evaluate", "position_errors", "write_plan", "write_truth"]
+from knitter_ros.simulation.trajectory_scores import trajectory_fit, trajectory_scores
+from knitter_ros.simulation.truth_files import PHOTO_WALK, PLAN, TRAJECTORY
 
 SPACES = ("hallway", "open", "room")
 

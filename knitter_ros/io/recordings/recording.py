@@ -102,11 +102,8 @@ class Recording:
         if self._settings.tilted_topic:
             return self._choose("tilted_topic", Kind.SCAN)
         scans = [t for t in self.source.topics if t.kind is Kind.SCAN and t.count != 0]
-        named = [
-            t
-            for t in scans
-            if "tilted" in t.name and t.name.lstrip("/") != self._settings.scan_topic.lstrip("/")
-        ]
+        main = self._settings.scan_topic.lstrip("/")
+        named = [t for t in scans if "tilted" in t.name and t.name.lstrip("/") != main]
         return named[0] if named and len(scans) > 1 else None
 
     def _first(self, kind: Kind, preferred_ending: str = "") -> Topic | None:
@@ -144,12 +141,8 @@ class Recording:
         fitting = [topic for topic in fitting if topic.kind is kinds[0]] or fitting
         if len(fitting) < 2:
             return fitting[0] if fitting else None
-        usual = [
-            topic
-            for ending in USUAL_NAMES[setting]
-            for topic in fitting
-            if topic.name.lstrip("/") == ending
-        ]
+        named = {topic.name.lstrip("/"): topic for topic in reversed(fitting)}
+        usual = [named[name] for name in USUAL_NAMES[setting] if name in named]
         if not usual and setting == "scan_topic":
             raise KnitterError(
                 f"{self.path}: has several laser topics ({_listed(fitting)}); "
@@ -189,9 +182,8 @@ def _open(path: Path, settings: Settings, notices: Notices) -> Source:
     if is_carmen(head):
         return CarmenLog(path, settings.base_frame, notices)
     if is_mall_trace(head):
-        return PhoneSource(
-            read_mall_trace(path, settings.map_frame, notices), settings.base_frame, notices
-        )
+        trace = read_mall_trace(path, settings.map_frame, notices)
+        return PhoneSource(trace, settings.base_frame, notices)
     if is_getsensordata(head):
         return PhoneSource(read_getsensordata(path, notices), settings.base_frame, notices)
     cause = "is not a recording that knitter reads" if head else "is empty or does not unpack"

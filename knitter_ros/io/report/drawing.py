@@ -9,7 +9,7 @@ from PIL import Image
 
 from knitter_ros.io.folder.nav2_map import FREE_GREY, OCCUPIED_GREY, UNKNOWN_GREY, grey_image
 from knitter_ros.model.building import OccupancyGrid
-from knitter_ros.model.geometry import Array
+from knitter_ros.model.geometry import Array, walked_along
 
 MARGIN = 0.05  # share of the longer side that is left round the map
 UNKNOWN_SHADE = 228  # grey level; lighter than in map.pgm, so that lines stand out
@@ -81,8 +81,7 @@ class Drawing:
         )
 
     def path(self, points: Array, colour: str, title: str, faint: bool = False) -> None:
-        walked = np.concatenate([[0], np.hypot(*np.diff(points, axis=0).T).cumsum()])
-        kept = np.unique(walked // PATH_DETAIL, return_index=True)[1]
+        kept = np.unique(walked_along(points) // PATH_DETAIL, return_index=True)[1]
         style = 'stroke-width=".7" stroke-opacity=".4"' if faint else 'stroke-width="1.6"'
         self._parts.append(
             f'<path d="M{_coordinates(points[[*kept, -1]])}" stroke="{colour}" {style}>'

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from knitter_ros.maps.occupancy import MAX_CELLS
 from knitter_ros.model.building import Landmark
-from knitter_ros.model.geometry import Array
+from knitter_ros.model.geometry import Array, resampled
 
 CELL = 0.2  # m; the side of a cell of the confidence map
 MARGIN = 6.0  # m of that map around the traces and walls
@@ -100,10 +100,3 @@ def confidence(traces: Sequence[Array], landmarks: Sequence[Landmark]) -> Raster
         evidence += TRIANGLE * raster.mask(shapely.union_all(list(map(triangles, landmarks))))
     evidence[:] = 1 - np.exp(-evidence)
     return raster
-
-
-def resampled(path: Array, spacing: float) -> Array:
-    """Evenly spaced rows of (x, y) along `path`."""
-    walked = np.concatenate([[0.0], np.hypot(*np.diff(path, axis=0).T).cumsum()])
-    along = np.arange(0.0, walked[-1] + spacing, spacing)
-    return np.column_stack([np.interp(along, walked, part) for part in path.T])

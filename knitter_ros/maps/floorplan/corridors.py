@@ -8,9 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import shapely
 
-from knitter_ros.maps.floorplan.confidence import resampled
 from knitter_ros.model.building import Landmark
-from knitter_ros.model.geometry import Array, wrap
+from knitter_ros.model.geometry import Array, resampled, wrap
 
 BEND = 1.3  # m off a line that starts a new run
 SHORTEST_RUN = 3.5  # m; a shorter run makes no corridor

@@ -14,7 +14,7 @@ from knitter_ros.maps.routes.ground import Ground
 from knitter_ros.maps.routes.instructions import Instruction, instructions
 from knitter_ros.maps.routes.skeleton import Skeleton
 from knitter_ros.model.building import Floor
-from knitter_ros.model.geometry import Array, Pose
+from knitter_ros.model.geometry import Array, Pose, walked_along
 
 SNAP = 2.0  # m from a point or a room to the floor that stands for it
 BEFORE_DOOR = 0.8  # m in front of a landmark, where a route to it ends
@@ -32,7 +32,7 @@ class Route:
 
     @property
     def length(self) -> float:
-        return float(np.hypot(*np.diff(self.places, axis=0).T).sum())
+        return float(walked_along(self.places)[-1])
 
 
 class Router:

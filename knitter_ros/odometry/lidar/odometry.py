@@ -6,18 +6,10 @@ from collections import Counter, deque
 import numpy as np
 
 from knitter_ros.errors import Notices
+from knitter_ros.model import sensors
 from knitter_ros.model.estimates import KeyframeScan, Odometry
 from knitter_ros.model.frames import Rig
 from knitter_ros.model.geometry import Array
-from knitter_ros.model.sensors import (
-    ImuSample,
-    LaserScan,
-    Mounting,
-    PointCloud,
-    SensorRecord,
-    Sweep,
-    WheelOdometry,
-)
 from knitter_ros.odometry.lidar.aiding import Aiding
 from knitter_ros.odometry.lidar.beams import read_beams, sweep_span
 from knitter_ros.odometry.lidar.headroom import Headroom
@@ -55,7 +47,7 @@ class LidarOdometry:
         self._motion = MotionModel()
         self._tracker = ScanTracker()
         self._order = SweepOrder(self.notices)
-        self._waiting: deque[tuple[Sweep, tuple[float, float]]] = deque()
+        self._waiting: deque[tuple[sensors.Sweep, tuple[float, float]]] = deque()
         self._degenerate_run = 0.0  # m
         self._lost_run = 0
 
@@ -64,24 +56,24 @@ class LidarOdometry:
         """Sweeps taken in that have no pose yet."""
         return len(self._waiting)
 
-    def update(self, record: SensorRecord) -> list[Odometry | KeyframeScan]:
-        if isinstance(record, Mounting):
+    def update(self, record: sensors.SensorRecord) -> list[Odometry | KeyframeScan]:
+        if isinstance(record, sensors.Mounting):
             self.rig.add(record)
-        elif isinstance(record, ImuSample):
+        elif isinstance(record, sensors.ImuSample):
             if self._settings.use_imu:
                 self._aiding.add_imu(record)
-        elif isinstance(record, WheelOdometry):
+        elif isinstance(record, sensors.WheelOdometry):
             if self._settings.use_odometry:
                 self._aiding.add_wheels(record)
-        elif isinstance(record, LaserScan) and not math.isfinite(
+        elif isinstance(record, sensors.LaserScan) and not math.isfinite(
             record.angle_min + record.angle_max + record.angle_increment
         ):
             self.notices.drop("scans whose angles are not finite")
-        elif isinstance(record, LaserScan) and len(record.ranges) > MOST_BEAMS:
+        elif isinstance(record, sensors.LaserScan) and len(record.ranges) > MOST_BEAMS:
             self.notices.drop(f"scans with over {MOST_BEAMS:,} beams")
-        elif isinstance(record, PointCloud) and len(record.points) > MOST_POINTS:
+        elif isinstance(record, sensors.PointCloud) and len(record.points) > MOST_POINTS:
             self.notices.drop(f"sweeps with over {MOST_POINTS:,} points")
-        elif isinstance(record, Sweep):
+        elif isinstance(record, sensors.Sweep):
             self._waiting.append((record, sweep_span(record)))
         results = []
         while self._waiting and not self._must_wait():
@@ -101,7 +93,9 @@ class LidarOdometry:
             sweep.stamp + (start + end) / 2, sweep.stamp + end, self._waiting[-1][0].stamp
         )
 
-    def _process(self, sweep: Sweep, span: tuple[float, float]) -> list[Odometry | KeyframeScan]:
+    def _process(
+        self, sweep: sensors.Sweep, span: tuple[float, float]
+    ) -> list[Odometry | KeyframeScan]:
         stamp = sweep.stamp + sum(span) / 2
         duration = self._pace.elapsed(stamp)
         aids, quaternions, heading = self._aiding.measure(*(sweep.stamp + end for end in span))
@@ -130,7 +124,7 @@ class LidarOdometry:
 
     def _level(
         self,
-        sweep: Sweep,
+        sweep: sensors.Sweep,
         span: tuple[float, float],
         quaternions: Array | None,
         heading: float,
@@ -150,7 +144,9 @@ class LidarOdometry:
             trial = level(reverse)
             return self._tracker.score(surfels_from_hits(trial.hits, *trial.origin), prediction)
 
-        return level(isinstance(sweep, LaserScan) and self._order.is_reversed(travel.yaw, score))
+        return level(
+            isinstance(sweep, sensors.LaserScan) and self._order.is_reversed(travel.yaw, score)
+        )
 
     def _account(self, stamp: float, tracked: Tracked, distance: float, aids: Aids) -> None:
         counts, has_wheels = self.counts, aids.wheel_step is not None

@@ -57,7 +57,7 @@ class LandmarkFilter:
     def __init__(self, count: int, method: Method, random: np.random.Generator) -> None:
         self.shots: list[Observation] = []
         self.likeness = Likeness(method)
-        self._method, self._random = method, random
+        self.method, self._random = method, random
         self._states = np.zeros((count, 5))
         self._means, self._variances = np.zeros((count, 0, 3)), np.ones((count, 0, 3))
         self._apart = np.zeros((count, 0))
@@ -98,7 +98,7 @@ class LandmarkFilter:
         options[..., LOST:] *= ((self._habits[:, :1] / SLOPPINESS[-1]) ** 2 * ~recent)[..., None]
         known = options.sum(axis=2)
         fresh = NEW_DENSITY * square * np.maximum(self._habits[:, 1], LEAST_NOVELTY)
-        if not self._method.pose:
+        if not self.method.pose:
             known, fresh = (self._photos >= 0) * 1.0, np.full(len(known), POSELESS)
         known = np.column_stack([known * self._by_looks(known), fresh])
         weights = known.sum(axis=1) * compass
@@ -144,7 +144,7 @@ class LandmarkFilter:
         if len(photos):
             ratios[photos] = self.likeness.by_wifi(shot, photos)
             rivals = np.argsort(-support * ratios, kind="stable")[: len(photos)]
-            rivals = rivals[:RIVALS] if self._method.pose else rivals
+            rivals = rivals[:RIVALS] if self.method.pose else rivals
             ratios[rivals] *= self.likeness.by_image(shot, rivals)
         return ratios[self._photos]
 

@@ -51,7 +51,7 @@ class LiveLandmarks:
                 self._walked, self._cloud = float(walk.lengths[shot.node + 1 :].sum()), None
         if shots and self._optimised != (len(shots), len(self._log.labels)):
             self._optimised, graph = (len(shots), len(self._log.labels)), WalkGraph([walk])
-            self.landmarks = settle(graph, self._filter, Notices()).landmarks
+            self.landmarks = settle(graph, self._filter, Notices(), None).landmarks
             self._adopt(graph)
         return walk.track(np.array(self._poses))
 

@@ -61,28 +61,24 @@ def fuse(
         landmark_filter.begin_walk(graph.poses[graph.firsts[index]], bias)
         for shot in observations_of(walk, index, method.hypotheses):
             landmark_filter.update(walk, shot, graph.north or 0.0)
-    return settle(graph, landmark_filter, notices, method, places)
+    return settle(graph, landmark_filter, notices, places)
 
 
 def settle(
-    graph: WalkGraph,
-    landmark_filter: LandmarkFilter,
-    notices: Notices,
-    method: Method = WHOLE_METHOD,
-    places: Places | None = None,
+    graph: WalkGraph, found: LandmarkFilter, notices: Notices, places: Places | None
 ) -> Fused:
     """Clean and optimise what the filter has made of the graph's walks."""
-    state = LandmarkGraph(graph, landmark_filter.shots, landmark_filter.best())
+    state, method = LandmarkGraph(graph, found.shots, found.best()), found.method
     marked, segments = len(add_marks(graph, notices)[0]), SegmentConstraints(graph)
     graph.constraints["inertial segments"] = segments.term
     rounds: list[Round] = []
     if method.batch:
         state.solve(3, rough=True)
-        review(state, landmark_filter.likeness, method.pose)
-        if method.pose and reclaim(state, landmark_filter.likeness):
+        review(state, found.likeness, method.pose)
+        if method.pose and reclaim(state, found.likeness):
             state.bend_paths()
             state.solve(3, rough=True)
-            review(state, landmark_filter.likeness, method.pose)
+            review(state, found.likeness, method.pose)
         rounds = _rounds(state)
         if method.cleaning:
             clean(rounds)
@@ -91,7 +87,7 @@ def settle(
                 graph.split(state.dropped)[each.walk][each.first + 1 : each.last + 1] = True
         for _ in range(2):
             state.solve(3)
-            review(state, landmark_filter.likeness, method.pose)
+            review(state, found.likeness, method.pose)
         # Every pass meets the same steel, so the compass's errors do not average out.
         passes = len(state.shots) / len(state.landmarks)
         graph.constraints["compass"] = compass_headings(graph.walks, math.sqrt(passes))
@@ -113,10 +109,12 @@ def settle(
     for number, each in enumerate(rounds, start=1):
         if each.dropped:
             notices.warn(f"loop {number}", f"Loop {number} was dropped: {each.dropped}.")
-    found, believed = _landmarks(state), set(state.labels[~state.dropped[state.nodes]].tolist())
-    named = with_labels(list(found.values()), [walk.log for walk in graph.walks], notices)
-    kept = {n: each for n, each in zip(found, named, strict=True) if each.named or n in believed}
-    unrecognised = sorted(stamp for n in found.keys() - kept for stamp in found[n].stamps)
+    landmarks, believed = _landmarks(state), set(state.labels[~state.dropped[state.nodes]].tolist())
+    named = with_labels(list(landmarks.values()), [walk.log for walk in graph.walks], notices)
+    kept = {
+        n: each for n, each in zip(landmarks, named, strict=True) if each.named or n in believed
+    }
+    unrecognised = sorted(stamp for n in landmarks.keys() - kept for stamp in landmarks[n].stamps)
     loops = tuple(_loop(graph, each) for each in rounds)
     return Fused(numbered(list(kept.values())), loops, state.trusted, tuple(unrecognised))
 

@@ -6,19 +6,13 @@ import numpy as np
 
 from knitter_ros.model.geometry import Array, Pose, turned_covariance, wrap
 from knitter_ros.model.laser_state import Closure, Edge
-from knitter_ros.odometry.lidar.matching import (
-    FACING,
-    Match,
-    covariance_of,
-    match_scan,
-    prior_information,
-)
+from knitter_ros.odometry.lidar import matching
 from knitter_ros.odometry.lidar.search import Search, Window
 from knitter_ros.odometry.lidar.submap import LOOSE
 from knitter_ros.slam.scans.keyframes import Keyframes
 
-LOOSE_PRIOR = prior_information(0.5, 0.2)  # m, rad; of the pose that a match starts from
-VAGUE = prior_information(10.0, 10.0)  # m, rad; keeps a degenerate direction finite
+LOOSE_PRIOR = matching.prior_information(0.5, 0.2)  # m, rad; of the pose that a match starts from
+VAGUE = matching.prior_information(10.0, 10.0)  # m, rad; keeps a degenerate direction finite
 NEAR_SCORE = 0.4  # the least for a match made with no search
 NEAR_SHIFT = (0.35, math.radians(4))  # m, rad that such a match may be from the expected pose
 CLUSTER = 12  # keyframes merged into the query of a wide search
@@ -35,7 +29,9 @@ FLOOR = np.diag([0.015, 0.015, math.radians(0.2)]) ** 2
 def match_nearby(keyframes: Keyframes, earlier: int, node: int, expected: Pose) -> Closure | None:
     """Refine `expected`, the pose of `node` in the frame of `earlier`, known to be nearly right."""
     guess = keyframes[earlier].odometry.pose.compose(expected)
-    match = match_scan(keyframes.submap(earlier), keyframes[node].surfels, guess, LOOSE_PRIOR)
+    match = matching.match_scan(
+        keyframes.submap(earlier), keyframes[node].surfels, guess, LOOSE_PRIOR
+    )
     if match.score < NEAR_SCORE or guess.between(match.pose).exceeds(*NEAR_SHIFT):
         return None
     return _closure(keyframes, earlier, node, match)
@@ -56,7 +52,7 @@ def match_widely(keyframes: Keyframes, earlier: int, node: int, window: Window) 
     rival_floor = min(found.score - RIVAL_MARGIN, RIVAL_SHARE * found.score)
     if search.best(rival_floor, apart_from=found.pose):
         return None
-    match = match_scan(submap, cluster, found.pose, LOOSE_PRIOR)
+    match = matching.match_scan(submap, cluster, found.pose, LOOSE_PRIOR)
     if match.score < REFINED_SHARE * found.score or match.support < FIRM_SUPPORT:
         return None
     new_from_old = keyframes[node].odometry.pose.compose(match.pose.inverse())
@@ -69,7 +65,7 @@ def match_widely(keyframes: Keyframes, earlier: int, node: int, window: Window) 
     crossing = _facing(cluster[new_in_old], match.weakest - match.pose.yaw)
     if (crossing + _facing(submap.surfels[old_in_new], match.weakest)) / 2 > match.support / 2:
         return None
-    own = match_scan(submap, keyframes[node].surfels, match.pose, LOOSE_PRIOR)
+    own = matching.match_scan(submap, keyframes[node].surfels, match.pose, LOOSE_PRIOR)
     if own.support < FIRM_SUPPORT or match.pose.between(own.pose).exceeds(*NEAR_SHIFT):
         own = match
     return _closure(keyframes, earlier, node, own)
@@ -85,10 +81,10 @@ def _has_corners(surfels: Array) -> bool:
 def _facing(surfels: Array, bearing: float) -> int:
     """How many surfels, people aside, face along `bearing` or against it."""
     cosines = surfels[:, 2:4] @ (math.cos(bearing), math.sin(bearing))
-    return int(((abs(cosines) > FACING) & (surfels[:, LOOSE] < 0.5)).sum())
+    return int(((abs(cosines) > matching.FACING) & (surfels[:, LOOSE] < 0.5)).sum())
 
 
-def _closure(keyframes: Keyframes, earlier: int, node: int, match: Match) -> Closure:
+def _closure(keyframes: Keyframes, earlier: int, node: int, match: matching.Match) -> Closure:
     """The edge starts at the submap's keyframe nearest to the match, where it is least bent."""
     x, y, yaw = match.pose
 
@@ -101,6 +97,6 @@ def _closure(keyframes: Keyframes, earlier: int, node: int, match: Match) -> Clo
     return Closure(Edge(start, node, step, _information(match)), match.support >= FIRM_SUPPORT)
 
 
-def _information(match: Match) -> Array:
-    covariance = covariance_of(match.information, VAGUE) + FLOOR
+def _information(match: matching.Match) -> Array:
+    covariance = matching.covariance_of(match.information, VAGUE) + FLOOR
     return np.linalg.inv(turned_covariance(covariance, -match.pose.yaw))
