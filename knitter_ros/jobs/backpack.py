@@ -63,10 +63,9 @@ class BackpackJob(Job[Building]):
         """The path first; then the grid, the plan, the radio map, images and cloud hang on it."""
         # These are slow to load, and a live job must start at once.
         from knitter_ros.maps.floorplan.grid_plan import plan_from_grid
-        from knitter_ros.maps.floorplan.names import with_names_of
         from knitter_ros.maps.radio.radio_map import survey_radio
 
-        fusion, earlier = self._fusion, self._earlier
+        fusion = self._fusion
         if not fusion.keyframes:
             return None
         fusion.settle()
@@ -74,12 +73,10 @@ class BackpackJob(Job[Building]):
         mapper = GridMapper(self.settings.resolution)
         grid = mapper.update([each.scan for each in fusion.keyframes], fusion.graph.poses)
         plan = plan_from_grid(grid)
-        if earlier and earlier.plan:
-            plan = with_names_of(plan, earlier.plan, continued=True)
         spans = [(t[:, 0].min(), t[:, 0].max(), self._scans.get(n, [])) for n, t in tracks.items()]
         radio = survey_radio(tabulate(spans), list(tracks.values()))
         counts = {"keyframes": len(fusion.keyframes), "closures": len(pairs)}
         counts |= {"closures_rejected": rejected, **self.counts}
         notices = self.notices.summary() + mapper.notices.summary()
         floor = Floor(grid, tracks, fusion.graph.poses[pairs, :2], counts, notices, radio, plan)
-        return Building.of(attach(floor, fusion.state(), self._sides, earlier))
+        return Building.of(attach(floor, fusion.state(), self._sides, self._earlier))

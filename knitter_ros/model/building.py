@@ -38,7 +38,8 @@ class Landmark:
     """`pose` is where its wall meets the floor, facing out. `named` says that a user named it.
 
     `views` are the photos that placed it. `stamps` and `walks` are those of all photos that were
-    recognised as it; a map of release 0.1.0 has no `walks`.
+    recognised as it; a map of release 0.1.0 has no `walks`. `former` is a user's first name for it,
+    if that was changed.
     """
 
     name: str
@@ -48,6 +49,7 @@ class Landmark:
     stamps: tuple[float, ...]
     named: bool = False
     walks: tuple[str, ...] = ()
+    former: str = ""
 
     @property
     def photos(self) -> list[tuple[str, float]]:
@@ -56,10 +58,7 @@ class Landmark:
 
 @dataclass(frozen=True, slots=True)
 class Space:
-    """A part of the floor. `kind` is "hallway", "open" or "room"; `door` names a landmark.
-
-    `named` says that a user named it.
-    """
+    """A "hallway", "open" area or "room". `door` names a landmark; `named` is set by a user."""
 
     kind: str
     outline: "Geometry"

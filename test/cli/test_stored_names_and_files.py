@@ -7,6 +7,7 @@ import pytest
 import shapely
 from scenes import room_bag
 
+from knitter_ros.io.folder.floorplan_file import FLOORPLAN, write_floorplan
 from knitter_ros.io.folder.saved_map import load_map
 from knitter_ros.maps.floorplan.names import renamed, with_names_of
 from knitter_ros.model.building import Space, VectorPlan
@@ -38,6 +39,17 @@ def test_no_name_is_lost_or_doubled_when_the_rooms_change():
     assert names == ["Lab", "Room 2", "Room 1", "Room 3"]
     elsewhere = plan_with((2, 2, 30, 30))
     assert with_names_of(elsewhere, earlier).spaces == elsewhere.spaces
+
+
+def test_a_name_that_fits_no_room_of_the_new_map_is_reported(knitter, tmp_path):
+    bag, folder = room_bag(tmp_path / "walk"), tmp_path / "map"
+    knitter("map", bag, "-o", folder)
+    write_floorplan(folder / FLOORPLAN, renamed(plan_with((50, 0, 54, 4)), {"Room 1": "Lab"}))
+    assert "No room fits the name 'Lab'" in knitter("map", bag, "-o", folder)[2]
+    assert "No room fits" in (folder / "report.html").read_text()
+    knitter("name", folder, "Room 1", "Lab")
+    knitter("name", folder, "Lab", "Store")
+    assert sum(each.warning for each in load_map(folder).notices) == 1  # a new name is no loss
 
 
 def test_a_users_own_trajectories_are_left_alone(knitter, tmp_path):

@@ -11,11 +11,13 @@ from scenes import ROOM, circling, scan_at, stroll
 
 from knitter_ros import api
 from knitter_ros.errors import Notices
+from knitter_ros.maps.floorplan.names import renamed
 from knitter_ros.model.estimates import KeyframeScan, Odometry
 from knitter_ros.model.geometry import Pose, compose_rows
 from knitter_ros.model.sensors import Mounting, Photo, TiltedScan
 from knitter_ros.odometry.scan_log import ScanLog, scan_increment
 from knitter_ros.settings import Settings
+from knitter_ros.slam.scans.attachments import attach
 
 
 def picture():
@@ -83,6 +85,21 @@ def test_the_earlier_cloud_and_images_follow_when_the_graph_moves(built, tmp_pat
     assert off_the_walls(bent) > 0.3
     assert off_the_walls(after) < 0.12
     assert np.allclose(after.images.poses, built.images.poses, atol=0.1)
+
+
+def test_a_named_room_follows_its_keyframes(built):
+    """The earlier map lay far from where its first keyframe now puts it."""
+    away = Pose(40.0, 5.0, 1.0)
+    rooms = [
+        replace(each, outline=shapely.transform(each.outline, away.apply))
+        for each in built.plan.spaces
+    ]
+    plan = renamed(replace(built.plan, spaces=rooms), {"Room 1": "Lab"})
+    state = replace(built.laser, poses=compose_rows(np.array(away), built.laser.poses))
+    after = attach(built, built.laser, {}, replace(built, plan=plan, laser=state))
+    assert [(each.name, each.outline) for each in after.plan.spaces] == [
+        ("Lab", built.plan.spaces[0].outline)
+    ]
 
 
 def test_keyframes_with_equal_stamps_are_paired_in_turn_whichever_topic_is_first():

@@ -114,6 +114,20 @@ def test_walks_on_one_clock_keep_their_own_photos_and_names(tmp_path):
     ] == [lab.photos]
 
 
+def test_a_corrected_name_outlives_the_recorded_one_but_not_a_later_one(tmp_path, knitter):
+    walk, _ = photo_walk(1, distinct=True)
+
+    def names_after(text):
+        walk.log.labels[:] = [Label(walk.sightings[0].stamp + 0.1, "", text)]
+        api.save_map(tmp_path / "map", mapped(walk), Settings(), [], {})
+        return [each.name for each in api.load_map(tmp_path / "map").plan.landmarks if each.named]
+
+    assert names_after("Lba") == ["Lba"]
+    assert knitter("name", tmp_path / "map", "Lba", "Lab")[0] == 0
+    assert names_after("Lba") == names_after("Lba") == ["Lab"]
+    assert names_after("Store") == ["Store"]
+
+
 @pytest.mark.parametrize("stamped", [True, False])
 def test_the_name_of_a_refused_photo_is_refused_with_the_reason(stamped):
     walk = photo_walk(1)[0]

@@ -105,7 +105,9 @@ def map_and_save(job: Job[Building], recordings: list[Recording], output: Path) 
     built.notices[:0] = notices
     timings = {"wall_s": time.monotonic() - started, "cpu_s": time.process_time()}
     inputs = [str(recording.path) for recording in recordings]
-    print(printable(f"Report: {save_map(output, built, settings, inputs, timings)}"))
+    told, report = len(built.notices), save_map(output, built, settings, inputs, timings)
+    tell(built.notices[told:])
+    print(printable(f"Report: {report}"))
     return 128 + signal.SIGINT if interruption.asked else 0
 
 

@@ -34,6 +34,7 @@ def write_floorplan(path: Path, plan: VectorPlan) -> None:
             kind="landmark",
             name=each.name,
             named=each.named,
+            former=each.former,
             yaw=round(each.pose.yaw, 5),
             covariance=each.covariance.round(6).ravel().tolist(),
             photos=list(each.stamps),
@@ -101,4 +102,5 @@ def _landmark(name: str, place: list[float], facts: dict[str, Any]) -> Landmark:
     walks = walks if len(walks) == len(stamps) else ()
     covariance = np.reshape(np.array(facts.get("covariance", [0] * 9), float), (3, 3))
     views = tuple(View(*map(float, view)) for view in facts.get("views", ()))
-    return Landmark(name, pose, covariance, views, stamps, bool(facts.get("named")), walks)
+    named, former = bool(facts.get("named")), str(facts.get("former") or "")
+    return Landmark(name, pose, covariance, views, stamps, named, walks, former)

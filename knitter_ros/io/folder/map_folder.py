@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from knitter_ros import __version__
-from knitter_ros.errors import KnitterError
+from knitter_ros.errors import KnitterError, Notice
 from knitter_ros.io.clouds.ply import read_ply, write_ply
 from knitter_ros.io.folder import atomic
 from knitter_ros.io.folder.arrays import (
@@ -137,13 +137,15 @@ def save_map(
 
 
 def _save_plan(staged: Path, folder: Path, built: Floor, plan: VectorPlan) -> Floor:
-    """Landmarks and rooms keep the names that they have in the map being replaced."""
+    """Landmarks and rooms keep the names that they have in the map being replaced, or warn."""
     # Both are slow to load.
     from knitter_ros.io.folder.floorplan_file import FLOORPLAN, read_floorplan, write_floorplan
-    from knitter_ros.maps.floorplan.names import with_names_of
+    from knitter_ros.maps.floorplan.names import lost_names, with_names_of
 
     with contextlib.suppress(FileNotFoundError, KnitterError):
-        plan = with_names_of(plan, read_floorplan(folder / FLOORPLAN))
+        plan = with_names_of(plan, earlier := read_floorplan(folder / FLOORPLAN))
+        for name in lost_names(plan, earlier):
+            built.notices.append(Notice(f"No room fits the name {name!r} now; give it again."))
     write_floorplan(staged / FLOORPLAN, plan)
     return dataclasses.replace(built, plan=plan)
 

@@ -10,10 +10,11 @@ SAME_ROOM = 0.6  # intersection over union from which two runs drew the same roo
 
 def renamed(plan: VectorPlan, names: dict[str, str]) -> VectorPlan:
     """A room that bears its door's name follows the door."""
-    landmarks = [
-        replace(each, name=names[each.name], named=True) if each.name in names else each
-        for each in plan.landmarks
-    ]
+    landmarks = list(plan.landmarks)
+    for index, each in enumerate(landmarks):
+        if each.name in names:
+            former = each.former or (each.name if each.named else "")
+            landmarks[index] = replace(each, name=names[each.name], named=True, former=former)
     spaces = [
         replace(each, name=names[each.name], named=not each.door) if each.name in names else each
         for each in plan.spaces
@@ -39,6 +40,17 @@ def with_names_of(plan: VectorPlan, earlier: VectorPlan, continued: bool = False
     return renamed(replace(plan, spaces=_distinct(spaces)), _landmark_names(plan, earlier))
 
 
+def lost_names(plan: VectorPlan, earlier: VectorPlan) -> list[str]:
+    """Those of the earlier rooms that `plan` neither has nor has replaced."""
+    kept = [each for each in plan.spaces if each.named]
+    return [
+        old.name
+        for old in earlier.spaces
+        if old.named
+        and not any(new.name == old.name or _overlap(new, old) > SAME_ROOM for new in kept)
+    ]
+
+
 def _overlap(first: Space, second: Space) -> float:
     a, b = first.outline.buffer(0), second.outline.buffer(0)  # a user may have edited one
     return float(a.intersection(b).area / max(a.union(b).area, 1e-9))
@@ -58,14 +70,17 @@ def _landmark_names(plan: VectorPlan, earlier: VectorPlan) -> dict[str, str]:
     """A walk that goes by a new name, as one rebuilt from its bag does, is known by its stamps."""
     walks = {walk for each in plan.landmarks for walk in each.walks}
     given = {
-        (walk if walk in walks else "", stamp): each.name
+        (walk if walk in walks else "", stamp): each
         for each in earlier.landmarks
         for walk, stamp in each.photos
         if each.named
     }
     names = {}
-    for each in (each for each in plan.landmarks if not each.named):
+    for each in plan.landmarks:
         found = (given.get(photo, given.get(("", photo[1]))) for photo in each.photos)
-        if known := list(filter(None, found)):
+        # A name in the recording stands, unless it is the one that the user corrected.
+        if known := [
+            old.name for old in found if old and (not each.named or each.name == old.former)
+        ]:
             names[each.name] = max(known, key=known.count)
     return names

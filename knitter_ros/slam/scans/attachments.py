@@ -1,4 +1,4 @@
-"""Images and the cloud hang on keyframes, so that they move when a loop closes."""
+"""Images, the cloud and named rooms are attached to keyframes, and move when a loop closes."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -9,8 +9,9 @@ from scipy.spatial import KDTree
 
 from knitter_ros.maps.clouds import one_per_voxel
 from knitter_ros.maps.distance_field import DistanceField
+from knitter_ros.maps.floorplan.names import with_names_of
 from knitter_ros.maps.images import on_walls
-from knitter_ros.model.building import Floor, ImageDatabase
+from knitter_ros.model.building import Floor, ImageDatabase, Space
 from knitter_ros.model.geometry import Array, Pose, between_rows, compose_rows
 from knitter_ros.model.laser_state import LaserState
 from knitter_ros.odometry.side_sensors import SideSensors
@@ -23,7 +24,14 @@ def attach(
 ) -> Floor:
     """`floor` with `state`, and with the images and cloud of each walk and of the earlier map."""
     field, old = DistanceField(floor.grid), earlier.laser if earlier else None
-    images, clouds = _followed(earlier, old, state.poses) if earlier and old else ([], [])
+    images, clouds = list[Any](), list[Any]()
+    if earlier and old:
+        shifts = compose_rows(state.poses[: len(old.poses)], between_rows(old.poses, 0 * old.poses))
+        images, clouds = _followed(earlier, old, shifts)
+        if earlier.plan and floor.plan:
+            rooms = [_moved(each, old, shifts) for each in earlier.plan.spaces if each.named]
+            named = replace(earlier.plan, spaces=rooms)
+            floor = replace(floor, plan=with_names_of(floor.plan, named, continued=True))
     for name in (name for name in sides if name in floor.trajectories):
         for photo, pose, keyframe in _posed(sides[name].photos, name, floor, state):
             if placed := on_walls(photo, pose, field):
@@ -59,16 +67,14 @@ def _posed(
             yield item, Pose(*pose), round(node)
 
 
-def _followed(earlier: Floor, state: LaserState, poses: Array) -> tuple[list[Any], list[Any]]:
+def _followed(earlier: Floor, state: LaserState, shifts: Array) -> tuple[list[Any], list[Any]]:
     """The earlier images and cloud, each part moved as its keyframe has been."""
-    before = state.poses
-    shifts = compose_rows(poses[: len(before)], between_rows(before, 0 * before))
     images, clouds = [], []
     if old := earlier.images:
         owners = state.image_keyframes
         if owners is None or len(owners) != len(old):  # the nearest in place and time
             stamps = [each.scan.stamp for each in state.keyframes]
-            tree = KDTree(np.column_stack([before[:, :2], stamps]))
+            tree = KDTree(np.column_stack([state.poses[:, :2], stamps]))
             owners = tree.query(np.column_stack([old.poses[:, :2], old.stamps]))[1]
         moved = compose_rows(shifts[owners], old.poses)
         images = list(zip(owners, old.stamps, moved, old.points, old.descriptors, strict=True))
@@ -79,6 +85,15 @@ def _followed(earlier: Floor, state: LaserState, poses: Array) -> tuple[list[Any
         cloud[:, :2] = compose_rows(shifts[owners], cloud)[:, :2]
         clouds = [(owners, cloud)]
     return images, clouds
+
+
+def _moved(room: Space, state: LaserState, shifts: Array) -> Space:
+    """As the keyframe that saw most of its walls has been."""
+    import shapely  # slow to load
+
+    owners = _seen_by(shapely.get_coordinates(room.outline), state)
+    shift = Pose(*shifts[np.bincount(owners).argmax()])
+    return replace(room, outline=shapely.transform(room.outline, shift.apply))
 
 
 def _seen_by(cloud: Array, state: LaserState) -> Array:
