@@ -40,6 +40,7 @@ MOVED = {
     "lidar": "odometry.lidar",
     "mapping": "jobs.mappers",
     "messages": "io.messages",
+    "messages.walking": "io.messages.motion",
     "navigation": "maps.routes",
     "nodes.markers": "nodes.common.markers io.messages.mapping",
     "particles": "localization",

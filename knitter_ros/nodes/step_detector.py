@@ -5,7 +5,7 @@ import sys
 import time
 
 from knitter_ros.errors import Notices
-from knitter_ros.io.messages import walking
+from knitter_ros.io.messages import motion
 from knitter_ros.model.estimates import Odometry, Step
 from knitter_ros.model.frames import Rig
 from knitter_ros.model.sensors import ImuSample
@@ -83,8 +83,8 @@ class StepDetectorNode(StageNode):
             elif self._resumption.is_new("step", result.stamp, SAME_STEP):
                 self._odometry.send_step(result)
                 if result.field:
-                    self._fields.send(walking.field_message(result.stamp, result.field))
-                self._steps.send(walking.step_message(result, self.settings.base_frame))
+                    self._fields.send(motion.field_message(result.stamp, result.field))
+                self._steps.send(motion.step_message(result, self.settings.base_frame))
 
 
 def main() -> int:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scenes import room_scans, run_odometry
 
-from knitter_ros.io.messages import decode, encode, mapping, walking
+from knitter_ros.io.messages import decode, encode, mapping, motion
 from knitter_ros.io.messages.motion import motion_message, motion_record
 from knitter_ros.io.messages.types import deserialize, make, serialize
 from knitter_ros.model import sensors
@@ -59,7 +59,7 @@ def test_keyframes_and_odometry_survive_their_messages():
 
 def test_a_step_survives_its_message():
     step = Step(3.0, 0.6, 0.7, -0.1, Pose(1, 2, 3))
-    assert_same(step, walking.step_record(over_the_wire(walking.step_message(step, "base"))))
+    assert_same(step, motion.step_record(over_the_wire(motion.step_message(step, "base"))))
     for each in (step, replace(step, field=(1e-5, 0.0, -4e-5))):
         assert motion_record(over_the_wire(motion_message(each, ""))) == each
     with pytest.raises(ValueError, match="took no time"):

@@ -15,7 +15,7 @@ from tf2_msgs.msg import TFMessage
 from walks import route, simulated_phone, walk_along
 
 from knitter_ros.io.folder.saved_map import load_map
-from knitter_ros.io.messages import decode, walking
+from knitter_ros.io.messages import decode, motion
 from knitter_ros.io.messages.types import serialize
 from knitter_ros.io.plans.survey_plan import open_survey
 from knitter_ros.io.recordings.writer import write_bag
@@ -92,8 +92,8 @@ def test_another_programs_steps_are_taken_from_the_standard_topics(peer, plan):
     steps = peer.node.create_publisher(Odometry, "steps", REPLAYED)
     fields = peer.node.create_publisher(MagneticField, "steps/field", REPLAYED)
     for step in log.steps:
-        steps.publish(serialize(walking.step_message(step, "base_link")))
-        fields.publish(serialize(walking.field_message(step.stamp, step.field)))
+        steps.publish(serialize(motion.step_message(step, "base_link")))
+        fields.publish(serialize(motion.field_message(step.stamp, step.field)))
     peer.start("survey", "--plan", plan, "--start", "8,7")
     peer.until(lambda: paths and len(paths[-1].poses) >= len(log.steps))
     assert peer.stop() == 0

@@ -1,20 +1,25 @@
-"""`motion`: odometry and steps as one node hands them to the next, each number in its own field."""
+"""The messages of steps, odometry and particles, in both directions."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from knitter_ros.io.messages import decode, encode
+from knitter_ros.io.messages.types import make
 from knitter_ros.model.estimates import Odometry, Step
-from knitter_ros.model.geometry import Pose
+from knitter_ros.model.geometry import Array, Pose
+from knitter_ros.model.sensors import MagneticField
 
+STRIDE_SIGMA = 0.1  # m; over a step's duration, it is the standard deviation of its speed
+STEP_FRAME = "step"  # level, with x along the step
 COVARIANCE = tuple(f"covariance_{row}{column}" for row in range(3) for column in range(3))
 ODOMETRY_FIELDS = ("x", "y", "yaw", "vx", "vy", "vyaw", "keyframe", *COVARIANCE)
 STEP_FIELDS = ("x", "y", "yaw", "duration", "length", "turn", "field_x", "field_y", "field_z")
 
 
 def motion_message(record: Odometry | Step, frame: str) -> Any:
-    """A PointCloud2 of one point. The field of a step that has none is zero."""
+    """A PointCloud2 of one point, with a field for each number. A missing magnetic field is 0."""
     names: tuple[str, ...] = ODOMETRY_FIELDS
     if isinstance(record, Step):
         names, row = STEP_FIELDS, [record.duration, record.length, record.turn]
@@ -37,3 +42,33 @@ def motion_record(message: Any) -> Odometry | Step:
             stamp, duration, length, turn, Pose(*row[:3]), (*field,) if any(field) else None
         )
     return Odometry(stamp, Pose(*row[:3]), Pose(*row[3:6]), np.reshape(row[7:], (3, 3)), row[6] > 0)
+
+
+def step_message(step: Step, base_frame: str) -> Any:
+    velocity = Pose(step.length, 0.0, step.turn).scaled(1 / step.duration)
+    head = encode.header(step.stamp, "dead_reckoning")
+    message = encode.odometry(head, base_frame, step.pose, velocity, np.zeros(36))
+    message.twist.covariance[0] = (STRIDE_SIGMA / step.duration) ** 2
+    return message
+
+
+def field_message(stamp: float, field: tuple[float, ...]) -> Any:
+    x, y, z = field
+    return encode.magnetic_field(MagneticField(stamp, STEP_FRAME, (x, y, z)))
+
+
+def step_record(message: Any) -> Step:
+    """Without its field, which has a message of its own."""
+    twist, variance = message.twist.twist, message.twist.covariance[0]
+    if not (0 < variance < math.inf and math.isfinite(twist.linear.x + twist.angular.z)):
+        raise ValueError("no speed, or no variance of it")
+    duration = STRIDE_SIGMA / math.sqrt(variance)
+    pose = decode.planar(message.pose.pose.position, message.pose.pose.orientation)
+    return Step(
+        decode.stamp(message), duration, twist.linear.x * duration, twist.angular.z * duration, pose
+    )
+
+
+def particles_message(stamp: float, frame: str, poses: Array) -> Any:
+    arrows = [encode.pose(Pose(*pose)) for pose in poses.tolist()]
+    return make("geometry_msgs/PoseArray", encode.header(stamp, frame), arrows)

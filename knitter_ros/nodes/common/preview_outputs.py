@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from knitter_ros.io.messages import mapping, photos, walking
+from knitter_ros.io.messages import mapping, motion, photos
 from knitter_ros.jobs.job import Preview
 from knitter_ros.nodes.common.base import StageNode
 from knitter_ros.nodes.common.markers import landmark_markers, line_markers
@@ -28,7 +28,7 @@ class PreviewOutputs:
         messages: dict[str, Callable[[], object]] = {
             "path": lambda: mapping.path_message(stamp, frame, track),
             "closures": lambda: line_markers(frame, "closures", closures, CLOSURE_COLOUR),
-            "particles": lambda: walking.particles_message(stamp, frame, particles),
+            "particles": lambda: motion.particles_message(stamp, frame, particles),
         }
         if landmarks is not self._landmarks:
             messages["landmarks"] = lambda: landmark_markers(frame, landmarks)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from rclpy.qos import QoSProfile
 
-from knitter_ros.io.messages import decode, encode, mapping, motion, photos, status, walking
+from knitter_ros.io.messages import decode, encode, mapping, motion, photos, status
 from knitter_ros.io.messages.images import raw_photo
 from knitter_ros.model.sensors import Photo
 from knitter_ros.nodes.common.ports import DEEP, LATCHED, LATEST, REPLAYED, STATIC_TF, Decoders
@@ -51,7 +51,7 @@ TOPICS = {topic: _sensor(type_name) for topic, type_name, _ in encode.SENSOR_TOP
     "motion": _ours(CLOUD, motion.motion_record, REPLAYED),
     "odom": _ours(ODOMETRY, mapping.odometry_record, REPLAYED),
     "keyframe_scans": _ours(CLOUD, mapping.keyframe_record, REPLAYED),
-    "steps": _ours(ODOMETRY, walking.step_record, REPLAYED),
+    "steps": _ours(ODOMETRY, motion.step_record, REPLAYED),
     "steps/field": _ours("sensor_msgs/MagneticField", decode.magnetic_field, REPLAYED),
     "wifi/fingerprints": _ours("diagnostic_msgs/DiagnosticArray", decode.wifi_scan, REPLAYED),
     "landmark_hypotheses": _ours(CLOUD, photos.sighting_record, REPLAYED),
