@@ -22,7 +22,7 @@ from knitter_ros.io.folder.saved_map import load_map
 from knitter_ros.io.folder.tum import read_tum
 from knitter_ros.io.recordings.writer import write_bag
 from knitter_ros.jobs.locate import LocateJob
-from knitter_ros.localization.photo_finder import PhotoFinder
+from knitter_ros.localization.atlas import Atlas
 from knitter_ros.model.building import Building
 from knitter_ros.nodes.common.ports import LATCHED
 from knitter_ros.settings import Settings
@@ -60,14 +60,13 @@ def test_one_walk_gives_rooms_wifi_images_and_a_cloud(mapped):
     assert len(built.radio.readings) > 50
     assert np.ptp(np.percentile(built.cloud[:, 2], (2, 98))) == pytest.approx(2.8, abs=0.15)
     walk, records = simulated_photo_walk()
-    log, finder = log_of(each for _, each in records)[0], PhotoFinder(built)
+    log, finder = log_of(each for _, each in records)[0], Atlas(built, Settings()).photos
     true = {photo.stamp: complex(*photo.camera[:2]) for photo in walk.photos}
-    fixes = [fix for each in log.sightings if (fix := finder.find(each)) and fix.confidence > 0.6]
-    assert len(fixes) >= 2
-    assert (
-        np.median([abs(mapped[1](complex(*fix.poses[0][:2])) - true[fix.stamp]) for fix in fixes])
-        < 0.5
-    )
+    fixes = filter(None, (finder.find(each, log.scans) for each in log.sightings))
+    sure = [fix for fix in fixes if fix.confidence > 0.6]  # WiFi tells like places apart
+    errors = [abs(mapped[1](complex(*fix.poses[0][:2])) - true[fix.stamp]) for fix in sure]
+    assert len(errors) >= 3
+    assert max(errors) < 1.5
 
 
 def test_the_nodes_gather_the_same_images_and_cloud(peer, mapped):

@@ -75,10 +75,11 @@ def test_the_walker_is_followed_live_on_the_plan(peer, plan, tmp_path):
 
 def test_the_start_of_a_live_survey_is_in_its_bag(peer, plan, knitter, tmp_path):
     """Ten seconds along a corridor fit the plan in many places."""
-    steps = peer.collect(Odometry, "steps", REPLAYED)
+    paths = peer.collect(Path, "path", LATCHED)
     peer.start("survey", "--plan", plan, "--start", "7,19")
     peer.post("push", *pushes(simulated_phone()[1])[:10])
-    peer.until(lambda: len(steps) >= 8 and any(tmp_path.glob("map_bags/*/*.mcap")))
+    peer.until(lambda: paths and len(paths[-1].poses) > 8)  # so fusion has started, too
+    peer.until(lambda: any(tmp_path.glob("map_bags/*/*.mcap")))
     assert peer.stop() == 0
     (bag,) = (tmp_path / "map_bags").iterdir()
     assert knitter("survey", bag, "--plan", plan, "-o", tmp_path / "again")[0] == 0
