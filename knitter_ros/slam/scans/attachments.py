@@ -29,8 +29,8 @@ def attach(
         shifts = compose_rows(state.poses[: len(old.poses)], between_rows(old.poses, 0 * old.poses))
         images, clouds = _followed(earlier, old, shifts)
         if earlier.plan and floor.plan:
-            rooms = [_moved(each, old, shifts) for each in earlier.plan.spaces if each.named]
-            named = replace(earlier.plan, spaces=rooms)
+            rooms = [each for each in earlier.plan.spaces if each.named]
+            named = replace(earlier.plan, spaces=[*_moved(rooms, old, shifts)] if rooms else [])
             floor = replace(floor, plan=with_names_of(floor.plan, named, continued=True))
     for name in (name for name in sides if name in floor.trajectories):
         for photo, pose, keyframe in _posed(sides[name].photos, name, floor, state):
@@ -87,13 +87,15 @@ def _followed(earlier: Floor, state: LaserState, shifts: Array) -> tuple[list[An
     return images, clouds
 
 
-def _moved(room: Space, state: LaserState, shifts: Array) -> Space:
-    """As the keyframe that saw most of its walls has been."""
+def _moved(rooms: list[Space], state: LaserState, shifts: Array) -> Iterator[Space]:
+    """Each as the keyframe that saw most of its corners has been."""
     import shapely  # slow to load
 
-    owners = _seen_by(shapely.get_coordinates(room.outline), state)
-    shift = Pose(*shifts[np.bincount(owners).argmax()])
-    return replace(room, outline=shapely.transform(room.outline, shift.apply))
+    corners, room_of = shapely.get_coordinates([each.outline for each in rooms], return_index=True)
+    owners = _seen_by(corners, state)
+    for index, room in enumerate(rooms):
+        shift = Pose(*shifts[np.bincount(owners[room_of == index]).argmax()])
+        yield replace(room, outline=shapely.transform(room.outline, shift.apply))
 
 
 def _seen_by(cloud: Array, state: LaserState) -> Array:
