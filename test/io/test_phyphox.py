@@ -4,6 +4,7 @@ import zipfile
 import numpy as np
 import openpyxl
 import pytest
+from damage import damaged_copies
 
 from knitter_ros.errors import KnitterError, Notices
 from knitter_ros.io.recordings.phone import bundle
@@ -141,11 +142,8 @@ def test_other_files_are_not_claimed(tmp_path, content):
 def test_damaged_exports_are_read_or_refused_in_one_line(tmp_path, random):
     (tmp_path / "walk.csv").write_text(csv())
     for path in [*packed(tmp_path), tmp_path / "walk.csv"]:
-        whole = path.read_bytes()
-        for trial in range(40):
-            damaged = np.frombuffer(whole, np.uint8).copy()
-            damaged[random.integers(len(whole), size=2)] = random.integers(256, size=2)
-            path.write_bytes(damaged.tobytes() if trial % 2 else whole[: len(whole) * trial // 40])
+        for damaged in damaged_copies(path.read_bytes(), 40, random):
+            path.write_bytes(damaged)
             try:
                 read_app_export(path, Notices())
             except KnitterError as error:

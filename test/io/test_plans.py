@@ -6,6 +6,7 @@ import ezdxf
 import numpy as np
 import pytest
 import shapely
+from damage import damaged_copies
 from PIL import Image
 from scipy import ndimage
 from shapely import LineString, Point, box
@@ -231,11 +232,8 @@ def test_damaged_plans_are_read_or_refused_in_one_line(tmp_path, random):
     described = nav2(tmp_path, random.choice([0, 254], (9, 9)), origin=[1, 2, 0.5])
     vector = geojson(tmp_path, (box(0, 0, 9, 9), {}), (box(2, 2, 4, 4), {"name": "Shop"}))
     for path in (described, tmp_path / "floor.png", vector, drawing(tmp_path)):
-        whole = path.read_bytes()
-        for trial in range(20):
-            damaged = np.frombuffer(whole, np.uint8).copy()
-            damaged[random.integers(len(whole), size=2)] = random.integers(256, size=2)
-            path.write_bytes(damaged.tobytes() if trial % 2 else whole[: len(whole) * trial // 20])
+        for damaged in damaged_copies(path.read_bytes(), 20, random):
+            path.write_bytes(damaged)
             try:
                 read_plan(path, Notices(), 0.1 if path.suffix == ".png" else 0.0)
             except KnitterError as error:
