@@ -49,6 +49,7 @@ MOVED = {
     "phone_mapping": "jobs.mappers jobs.phone_stages",
     "radio": "maps.radio",
     "recordings": "io.recordings",
+    "recordings.capture": "io.recordings.wifi.beacons",
     "records": "model.sensors model.estimates model.building",
     "storage": "io.folder",
     "storage.floorplan_file": "io.folder.floorplan_file maps.floorplan.names",
@@ -72,11 +73,12 @@ MOVED = {
 }
 # Classes and functions, which an old path also gives under their old names.
 RENAMED = """
-    Endpoint=Route Floor=BuiltMap FloorBoundaries=Feet InertialSegment=Leg LikelihoodField=WallField
-    MagneticMap=MagneticFix Observation=Shot PageView=View PhoneTracker=Tracker Upload=Shot
-    PredictionSource=Source RelativeUncertainty=Slack ScanTracker=Tracker SegmentConstraints=Legs
-    WifiModel=WifiFix ZeroVelocityNavigator=Odometer find_boundaries=find_feet
-    observations_of=shots_of segment_message=leg_message segment_record=leg_record
+    Caption=Label Endpoint=Route Floor=BuiltMap FloorBoundaries=Feet InertialSegment=Leg
+    LikelihoodField=WallField MagneticMap=MagneticFix Observation=Shot PageView=View
+    PhoneTracker=Tracker PredictionSource=Source RelativeUncertainty=Slack ScanTracker=Tracker
+    SegmentConstraints=Legs Upload=Shot WifiModel=WifiFix ZeroVelocityNavigator=Odometer
+    find_boundaries=find_feet observations_of=shots_of segment_message=leg_message
+    segment_record=leg_record
 """
 
 

@@ -133,13 +133,9 @@ class Settings:
         text = getattr(self, name)
         if not text:
             return None
-        try:
-            numbers = [float(word) for word in text.replace(", ", " ").split()]
-        except ValueError:
-            numbers = []
-        if len(numbers) != 6 or not all(map(math.isfinite, numbers)):
+        if len(numbers := finite_numbers(text.replace(", ", " "), None)) != 6:
             raise KnitterError(f"{name} is {text!r}; write it as {MOUNTING_FORM}")
-        return numbers[:3] + [math.radians(angle) for angle in numbers[3:]]
+        return [*numbers[:3], *map(math.radians, numbers[3:])]
 
 
 def _checked(name: str, value: Any, default: Any, metadata: Mapping[str, Any]) -> Any:
@@ -162,3 +158,12 @@ def _checked(name: str, value: Any, default: Any, metadata: Mapping[str, Any]) -
                 f"{name} is {value:g}; it must be from {low:g} to {high:g} {unit}".strip()
             )
     return value
+
+
+def finite_numbers(text: str, separator: str | None = ",") -> tuple[float, ...]:
+    """The numbers that a user typed, or none if any is not a number."""
+    try:
+        numbers = tuple(map(float, text.split(separator)))
+    except ValueError:
+        return ()
+    return numbers if all(map(math.isfinite, numbers)) else ()

@@ -10,6 +10,7 @@ from typing import Any
 from knitter_ros.errors import KnitterError, printable
 from knitter_ros.model.estimates import WallHypothesis
 from knitter_ros.model.sensors import CameraInfo
+from knitter_ros.settings import finite_numbers
 from knitter_ros.vision.annotate import annotate
 from knitter_ros.vision.localize import Reading, read_photo
 from knitter_ros.vision.picture import Picture, open_picture
@@ -47,24 +48,15 @@ def _camera_info(options: argparse.Namespace) -> CameraInfo | None:
         if options.distortion or options.fisheye:
             raise KnitterError("--distortion and --fisheye need --intrinsics; give that too")
         return None
-    intrinsics = _numbers(options.intrinsics)
+    intrinsics = finite_numbers(options.intrinsics)
     if len(intrinsics) != 4 or min(intrinsics) <= 0:
         raise KnitterError(f"--intrinsics {options.intrinsics}: give fx,fy,cx,cy in pixels")
-    distortion = _numbers(options.distortion or "0")
+    distortion = finite_numbers(options.distortion or "0")
     if not distortion:
         raise KnitterError(f"--distortion {options.distortion}: give numbers, as k1,k2,p1,p2,k3")
     fx, fy, cx, cy = intrinsics
     model = "equidistant" if options.fisheye else "plumb_bob"
     return CameraInfo(0.0, "", 0, 0, (fx, fy, cx, cy), model, distortion)
-
-
-def _numbers(text: str) -> tuple[float, ...]:
-    """The numbers between commas, or none if any is not a number."""
-    try:
-        numbers = tuple(map(float, text.split(",")))
-    except ValueError:
-        return ()
-    return numbers if all(map(math.isfinite, numbers)) else ()
 
 
 def _annotated_names(paths: list[Path]) -> list[str]:

@@ -7,6 +7,7 @@ from knitter_ros.maps.occupancy import check_start
 from knitter_ros.model.building import Floor
 from knitter_ros.model.estimates import Fix
 from knitter_ros.model.geometry import Pose
+from knitter_ros.settings import finite_numbers
 
 SAID_SIGMA = 0.5  # m of a place that the user gives
 SAID_YAW_SIGMA = math.radians(15)  # of a heading
@@ -22,11 +23,8 @@ def parse_start(text: str, built: Floor) -> Fix | None:
     """`x,y`, `x,y,degrees` or nothing."""
     if text.strip().lower() in ("", "unknown"):
         return None
-    try:
-        x, y, *turn = map(float, text.split(","))
-        if len(turn) > 1 or not math.isfinite(sum(turn)):
-            raise ValueError
-    except ValueError:
-        raise KnitterError(f"start {text!r} is not a place; give x,y or x,y,degrees") from None
+    if len(numbers := finite_numbers(text)) not in (2, 3):
+        raise KnitterError(f"start {text!r} is not a place; give x,y or x,y,degrees")
+    x, y, *turn = numbers
     check_start(built.grid, x, y)
     return said(0.0, x, y, math.radians(turn[0]) if turn else None)

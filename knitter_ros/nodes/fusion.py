@@ -103,12 +103,11 @@ class FusionNode(StageNode):
         if self._map_from_odom and self.has_tf and self._tf_due():
             self._publish_tf(self._map_from_odom)
         if self._path_changed and self._path_due():
-            started, self._path_changed = time.monotonic(), False
+            self._path_changed = False
             self._shown.send(self._stamp, self._job.preview())
-            self._path_due.period = max(PATH_PERIOD, (time.monotonic() - started) / PATH_LOAD)
+            self._path_due.done(PATH_LOAD)
 
     def finish(self) -> None:
-        self.turn(0.0)
         played = self._whole and self.job["bag"]
         deadline = time.monotonic() + (PLAYED_LAST_WORDS if played else LAST_WORDS)
         for name in set(JOBS[self._kind]).difference(FUSION_PART):

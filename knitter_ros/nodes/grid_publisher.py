@@ -1,7 +1,6 @@
 """The `grid_publisher` node."""
 
 import sys
-import time
 from pathlib import Path
 from typing import Any
 
@@ -69,10 +68,9 @@ class GridPublisherNode(StageNode):
             self.watch(self._path, "Check that fusion runs.")
         self._coverage.update(self._track)
         if self._stale and not self._given and self._due():
-            started = time.monotonic()
             self._stale = False
             (self._draw_floor if self.job["job"] == "phone" else self._draw_scans)()
-            self._due.period = max(PERIOD, (time.monotonic() - started) / LOAD)
+            self._due.done(LOAD)
 
     def _draw_floor(self) -> None:
         from knitter_ros.maps.floorplan.vector_plan import draw_plan  # slow to load

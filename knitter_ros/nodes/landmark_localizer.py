@@ -58,9 +58,6 @@ class LandmarkLocalizerNode(StageNode):
             self._detector.flush()
             self._publish(self._stage.flush())
 
-    def finish(self) -> None:
-        self.turn(0.0)
-
     def _ready_photos(self) -> list[Photo]:
         self._first_photo_at = self._first_photo_at or next(
             (camera.heard_at for camera in self._cameras if camera.heard_at), None

@@ -53,7 +53,6 @@ class LidarOdometryNode(StageNode):
             self._publish(self._stage.flush())
 
     def finish(self) -> None:
-        self.turn(0.0)
         self._publish(self._stage.flush())
 
     def _laser(self) -> Input:

@@ -109,7 +109,6 @@ class PhoneBridgeNode(StageNode):
 
     def finish(self) -> None:
         self._connect_by = 0.0
-        self.turn(0.0)
         while self._records or self._photos:
             self.turn(0.02)
 

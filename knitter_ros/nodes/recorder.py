@@ -72,7 +72,6 @@ class RecorderNode(StageNode):
         time.sleep(REST)  # waking for each message would cost more than writing it
 
     def finish(self) -> None:
-        self.turn(0.0)
         self._bag.close()
 
     def _sensor_topics(self) -> list[str]:

@@ -57,9 +57,6 @@ class StepDetectorNode(StageNode):
             self._publish(self._stage.flush())
             self._unflushed = False
 
-    def finish(self) -> None:
-        self.turn(0.0)
-
     def _ready_samples(self) -> list[ImuSample]:
         """Topics overtake each other, so the IMU waits for the magnetometer, also at first."""
         ready, queue = [], self._imu.queue

@@ -6,7 +6,6 @@ from collections import Counter, deque
 import numpy as np
 
 from knitter_ros.errors import Notices
-from knitter_ros.maps.clouds import one_per_voxel
 from knitter_ros.maps.images import PosedPhoto
 from knitter_ros.model.estimates import Odometry
 from knitter_ros.model.frames import Rig
@@ -19,6 +18,7 @@ from knitter_ros.settings import Settings
 PHOTO_SPACING = (0.7, math.radians(20))  # m or rad between the photos that are kept
 SWEEP_SPACING = (0.08, math.radians(3))  # the same for a tilted scanner's sweeps
 LIDAR_SPACING = (0.5, math.radians(15))  # and for a 3D lidar's
+VOXEL = 0.05  # m between the points that are kept
 MOST_WAITING = 200  # records
 FORWARD_CAMERA = np.array([[0.0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
 
@@ -117,3 +117,9 @@ class SideSensors:
         yaw = math.atan2(turn[1, 0], turn[0, 0])
         unturn = rotation_from_quaternion((0, 0, -math.sin(yaw / 2), math.cos(yaw / 2)))
         return unturn @ turn @ base_from_sensor[:3]
+
+
+def one_per_voxel(points: Array) -> Array:
+    """The numbers of the rows of (x, y, z) to keep."""
+    keys = np.floor(points / VOXEL).astype(np.int64) @ (1 << 42, 1 << 21, 1)
+    return np.unique(keys, return_index=True)[1]

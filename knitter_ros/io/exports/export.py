@@ -6,6 +6,7 @@ from pathlib import Path
 import shapely
 
 from knitter_ros.errors import KnitterError, Notices
+from knitter_ros.io.folder.atomic import replacing_file
 from knitter_ros.maps.floorplan.grid_plan import plan_from_grid
 from knitter_ros.model.building import Floor, Space, VectorPlan
 
@@ -36,13 +37,8 @@ def export_plan(
         from knitter_ros.io.exports.earth import on_earth
 
         content = on_earth(plan, controls, notices)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    staged = path.with_name(f".{path.name}.saving")
-    try:
+    with replacing_file(path) as staged:
         staged.write_bytes(content)
-        staged.replace(path)
-    finally:
-        staged.unlink(missing_ok=True)
 
 
 def plan_of(built: Floor) -> VectorPlan:

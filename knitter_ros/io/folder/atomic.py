@@ -1,4 +1,4 @@
-"""Replaces a folder in one step, so that a crash leaves the old one or the new one, whole."""
+"""Replaces a folder or a file in one step, so that a crash leaves the old or the new, whole."""
 
 import contextlib
 import ctypes
@@ -9,6 +9,8 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+
+from knitter_ros.errors import KnitterError
 
 AT_FDCWD, RENAME_EXCHANGE = -100, 2  # from Linux's fcntl.h and fs.h
 
@@ -86,3 +88,22 @@ def _flush(path: Path) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+@contextlib.contextmanager
+def replacing_file(path: Path) -> Iterator[Path]:
+    """Give a file to write. If that succeeds, it takes the place of `path`."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    staged = path.with_name(f".{path.name}.saving")
+    try:
+        yield staged
+        staged.replace(path)
+    finally:
+        staged.unlink(missing_ok=True)
+
+
+def check_writable(folder: Path, start: Path) -> None:
+    """Raise unless `folder` can be made in `start`, or in the nearest folder above that exists."""
+    nearest = next(each for each in (start, *start.parents) if each.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+        raise KnitterError(f"{folder}: cannot be made, as {nearest} is not a writable folder")

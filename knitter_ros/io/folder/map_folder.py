@@ -81,9 +81,7 @@ def check_destination(folder: Path) -> None:
         read_manifest(folder)
     if folder.is_mount():
         raise KnitterError(f"{folder}: is a mount point; choose a folder inside it")
-    parent = next(parent for parent in folder.parents if parent.exists())
-    if not (parent.is_dir() and os.access(parent, os.W_OK | os.X_OK)):
-        raise KnitterError(f"{folder}: cannot be made, as {parent} is not a writable folder")
+    atomic.check_writable(folder, folder.parent)
 
 
 def save_map(

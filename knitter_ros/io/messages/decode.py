@@ -19,7 +19,9 @@ TIME_FIELDS = ("t", "time", "timestamp", "offset_time")  # as the common lidar d
 
 
 def stamp(message: Any) -> float:
-    return float(message.header.stamp.sec + message.header.stamp.nanosec / 1e9)
+    """Of a header, or of a message that has one."""
+    time = getattr(message, "header", message).stamp
+    return float(time.sec + time.nanosec / 1e9)
 
 
 def frame(name: str) -> str:
@@ -135,17 +137,15 @@ def camera_info(message: Any) -> sensors.CameraInfo:
 
 
 def label(message: Any) -> sensors.Label:
-    return sensors.Label(
-        float(message.stamp.sec + message.stamp.nanosec / 1e9), "", message.frame_id
-    )
+    return sensors.Label(stamp(message), "", message.frame_id)
 
 
 def given_start(message: Any) -> sensors.GivenStart:
-    return sensors.GivenStart(label(message).stamp, "", message.frame_id)
+    return sensors.GivenStart(stamp(message), "", message.frame_id)
 
 
 def refusal(message: Any) -> Refusal:
-    return Refusal(label(message).stamp, message.frame_id)
+    return Refusal(stamp(message), message.frame_id)
 
 
 def tilted_scan(message: Any) -> sensors.TiltedScan:
@@ -174,15 +174,9 @@ def mountings(message: Any) -> list[sensors.Mounting]:
     """Every link of a TFMessage, whether or not it stands still."""
     links = []
     for link in message.transforms:
-        (time, parent), shift, turn = (
-            head(link),
-            link.transform.translation,
-            link.transform.rotation,
-        )
-        quaternion = *vector(turn), float(turn.w)
-        links.append(
-            sensors.Mounting(time, frame(link.child_frame_id), parent, vector(shift), quaternion)
-        )
+        (time, parent), turn = head(link), link.transform.rotation
+        place = vector(link.transform.translation), (*vector(turn), float(turn.w))
+        links.append(sensors.Mounting(time, frame(link.child_frame_id), parent, *place))
     return links
 
 

@@ -47,15 +47,19 @@ def odometry(head: Any, child: str, planar: Pose, velocity: Pose, covariance: Ar
     return make("nav_msgs/Odometry", head, child, place, speed)
 
 
-def float_cloud(head: Any, names: Sequence[str], rows: Array, size: int = 4) -> Any:
-    """A PointCloud2 with one field for each column of `rows`, of `size` bytes: 4 or 8."""
-    kind = FLOAT32 if size == 4 else FLOAT64
-    fields = [
-        make("sensor_msgs/PointField", name, size * n, kind, 1) for n, name in enumerate(names)
-    ]
-    data = np.ascontiguousarray(rows, f"<f{size}").reshape(-1).view(np.uint8)
-    shape = 1, len(rows), fields, False, size * len(names), len(data)
+def table_cloud(head: Any, fields: Sequence[tuple[str, int, int, int]], table: Array) -> Any:
+    """A PointCloud2 of the rows of `table`. Each field is its name, offset, type and count."""
+    described = [make("sensor_msgs/PointField", *field) for field in fields]
+    data, size = table.reshape(-1).view(np.uint8), table.itemsize * math.prod(table.shape[1:])
+    shape = 1, len(table), described, False, size, len(data)
     return make("sensor_msgs/PointCloud2", head, *shape, data, True)
+
+
+def float_cloud(head: Any, names: Sequence[str], rows: Array, size: int = 4) -> Any:
+    """With one field for each column of `rows`, of `size` bytes: 4 or 8."""
+    kind = FLOAT32 if size == 4 else FLOAT64
+    fields = [(name, size * n, kind, 1) for n, name in enumerate(names)]
+    return table_cloud(head, fields, np.ascontiguousarray(rows, f"<f{size}"))
 
 
 def transforms(links: Sequence[sensors.Mounting]) -> Any:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from knitter_ros.io.messages import decode, encode
-from knitter_ros.io.messages.types import make
 from knitter_ros.model.building import Landmark, View
 from knitter_ros.model.estimates import Features, InertialSegment, Sighting, WallHypothesis
 from knitter_ros.model.geometry import Pose
@@ -40,14 +39,9 @@ def features_message(stamp: float, frame: str, features: Features) -> Any:
     table = np.ones(len(features.rays), FEATURE_LAYOUT)
     table["x"], table["y"] = features.rays.T
     table["sift"] = features.descriptors
-    fields = [
-        make("sensor_msgs/PointField", name, 4 * n, encode.FLOAT32, 1)
-        for n, name in enumerate("xyz")
-    ]
-    fields.append(make("sensor_msgs/PointField", "sift", 12, UINT8, 128))
-    data = table.view(np.uint8)
-    shape = 1, len(table), fields, False, FEATURE_LAYOUT.itemsize, len(data)
-    return make("sensor_msgs/PointCloud2", encode.header(stamp, frame), *shape, data, True)
+    fields = [(name, 4 * n, encode.FLOAT32, 1) for n, name in enumerate("xyz")]
+    fields.append(("sift", 12, UINT8, 128))
+    return encode.table_cloud(encode.header(stamp, frame), fields, table)
 
 
 def features_record(message: Any) -> Sighting:

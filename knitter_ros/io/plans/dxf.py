@@ -12,7 +12,7 @@ from shapely import LineString
 
 from knitter_ros.errors import KnitterError, Notices, printable
 from knitter_ros.io.plans.raster import CELL, FARTHEST, Canvas
-from knitter_ros.io.plans.rooms import Label, labelled_rooms
+from knitter_ros.io.plans.rooms import Caption, labelled_rooms
 from knitter_ros.maps.floorplan.plan import Plan
 from knitter_ros.model.geometry import Array
 
@@ -97,7 +97,7 @@ class _Drawing:
 
     def __init__(self, path: Path, document: Any, scale: float) -> None:
         self.lines: list[LineString] = []
-        self.labels: list[Label] = []
+        self.labels: list[Caption] = []
         self.left_out: set[str] = set()
         self._path = path
         self._scale = scale
@@ -148,7 +148,7 @@ class _Drawing:
         else:
             place, height = entity.ocs().to_wcs(entity.get_placement()[1]), entity.dxf.height
         text = entity.plain_text().strip().partition("\n")[0]
-        self.labels.append(Label(text, *np.multiply((place.x, place.y, height), self._scale)))
+        self.labels.append(Caption(text, *np.multiply((place.x, place.y, height), self._scale)))
 
     def _add_curve(self, entity: Any) -> None:
         from ezdxf.path.converter import make_path

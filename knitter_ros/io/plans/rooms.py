@@ -17,7 +17,7 @@ REACH = 6  # cells; walls grown by it close any opening of up to 1.2 m
 MEASUREMENT = re.compile(r"[\d.,\s]+(m|mm|cm|m2|m²|sqm|sf|sq\.? ?ft)\.?|[-+±]?\d+[.,]\d+ ?m", re.I)
 
 
-class Label(NamedTuple):
+class Caption(NamedTuple):
     """Text on a drawing. Its place and its height are in metres."""
 
     text: str
@@ -40,7 +40,7 @@ def by_name(areas: Iterable[tuple[str, Polygon]]) -> dict[str, Polygon]:
     return rooms
 
 
-def labelled_rooms(canvas: Canvas, walls: Array, labels: list[Label]) -> dict[str, Polygon]:
+def labelled_rooms(canvas: Canvas, walls: Array, labels: list[Caption]) -> dict[str, Polygon]:
     """Each area that is enclosed but for its doors takes the name of the tallest text in it."""
     if not labels:
         return {}

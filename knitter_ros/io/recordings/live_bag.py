@@ -10,6 +10,7 @@ import yaml
 from mcap.writer import CompressionType, Writer
 
 from knitter_ros.errors import Notices
+from knitter_ros.io.folder.atomic import replacing_file
 from knitter_ros.io.messages.types import typestore
 from knitter_ros.io.recordings.bags.container import Raw
 from knitter_ros.io.recordings.bags.files import bag_files
@@ -126,9 +127,8 @@ class LiveBag:
             "ros_distro": os.environ.get("ROS_DISTRO", "jazzy"),
         }
         dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-        staged = self._folder / f".{METADATA}.saving"
-        staged.write_text(yaml.dump({INFORMATION: information}, Dumper=dumper, sort_keys=False))
-        staged.replace(self._folder / METADATA)
+        with replacing_file(self._folder / METADATA) as staged:
+            staged.write_text(yaml.dump({INFORMATION: information}, None, dumper, sort_keys=False))
 
 
 def _span(start: int, end: int) -> dict[str, Any]:

@@ -6,7 +6,6 @@ from enum import Enum
 from pathlib import Path
 
 from knitter_ros.errors import KnitterError, Notices
-from knitter_ros.io.recordings.capture import Capture
 from knitter_ros.io.recordings.carmen import CarmenLog, is_carmen
 from knitter_ros.io.recordings.phone.apps import read_app_export
 from knitter_ros.io.recordings.phone.getsensordata import is_getsensordata, read_getsensordata
@@ -14,7 +13,7 @@ from knitter_ros.io.recordings.phone.mall import is_mall_trace, read_mall_trace
 from knitter_ros.io.recordings.phone.source import PhoneSource
 from knitter_ros.io.recordings.source import Kind, Source, Topic
 from knitter_ros.io.recordings.text import read_lines
-from knitter_ros.io.recordings.wifi.beacons import is_capture
+from knitter_ros.io.recordings.wifi.beacons import Capture, is_capture
 from knitter_ros.model.sensors import LaserScan, SensorRecord, TiltedScan
 from knitter_ros.settings import Settings
 

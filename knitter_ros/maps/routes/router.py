@@ -1,7 +1,6 @@
 """Shortest routes between names and points on a map."""
 
 import difflib
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +14,7 @@ from knitter_ros.maps.routes.instructions import Instruction, instructions
 from knitter_ros.maps.routes.skeleton import Skeleton
 from knitter_ros.model.building import Floor
 from knitter_ros.model.geometry import Array, Pose, walked_along
+from knitter_ros.settings import finite_numbers
 
 SNAP = 2.0  # m from a point or a room to the floor that stands for it
 BEFORE_DOOR = 0.8  # m in front of a landmark, where a route to it ends
@@ -84,12 +84,8 @@ class Router:
         folded = {name.casefold(): name for name in self._goals}
         if name := text if text in self._goals else folded.get(text.casefold()):
             return name, self._goals[name]
-        try:
-            x, y = map(float, text.split(","))
-            if math.isfinite(x + y):
-                return "", shapely.Point(x, y)
-        except ValueError:
-            pass
+        if len(place := finite_numbers(text)) == 2:
+            return "", shapely.Point(place)
         nearest = difflib.get_close_matches(text.casefold(), folded, n=3, cutoff=0.0)
         hint = " or ".join(repr(folded[each]) for each in nearest)
         remedy = f"did you mean {hint}?" if nearest else "it names no places, so give x,y in metres"

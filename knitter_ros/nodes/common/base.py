@@ -39,13 +39,16 @@ class Every:
     """True at most once in `period` seconds of wall time."""
 
     def __init__(self, period: float) -> None:
-        self.period = period
-        self._last = -period
+        self.period, self._last, self._rest = period, -period, 0.0
 
     def __call__(self) -> bool:
-        due = time.monotonic() - self._last >= self.period
+        due = time.monotonic() - self._last >= max(self.period, self._rest)
         self._last = time.monotonic() if due else self._last
         return due
+
+    def done(self, load: float) -> None:
+        """Hold the next back, so that work like that just done takes this share of the time."""
+        self._rest = (time.monotonic() - self._last) / load
 
 
 class StageNode(Node):
@@ -104,7 +107,7 @@ class StageNode(Node):
         """Deal with what the inputs have queued."""
 
     def finish(self) -> None:
-        """Called once, when the node has been asked to stop."""
+        """Called once, after the last `work` of a node that has been asked to stop."""
 
     def look_around(self) -> None:
         """Called a few times a second, to `watch` the inputs."""
@@ -118,6 +121,7 @@ class StageNode(Node):
     def run(self) -> None:
         while not self.stopping:
             self.turn(IDLE_WAIT)
+        self.turn(0.0)
         self.finish()
         for output in self.outputs.values():
             if output.qos is REPLAYED:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from knitter_ros.io.folder.atomic import replacing_file
 from knitter_ros.io.messages.types import stamp_of
 from knitter_ros.nodes.common.base import StageNode
 from knitter_ros.nodes.common.ports import Input
@@ -39,8 +40,8 @@ class Checkpoint:
         self._notes |= values
         if self._path and (text := json.dumps(self._notes)) != self._written:
             with contextlib.suppress(OSError):  # a full disk must not stop the walk
-                self._path.with_suffix(".new").write_text(text)
-                self._path.with_suffix(".new").replace(self._path)
+                with replacing_file(self._path) as staged:
+                    staged.write_text(text)
                 self._written = text
 
 

@@ -13,7 +13,7 @@ from knitter_ros.model.sensors import Photo
 from knitter_ros.nodes.common.ports import DEEP, LATCHED, LATEST, REPLAYED, STATIC_TF, Decoders
 
 
-class Topic(NamedTuple):
+class TopicSpec(NamedTuple):
     """It is published as the first of its types. The QoS of a `sensor` follows its driver."""
 
     decoders: Decoders
@@ -21,12 +21,12 @@ class Topic(NamedTuple):
     sensor: bool = False
 
 
-def _ours(type_name: str, decoder: Callable[[Any], Any] | None, qos: QoSProfile) -> Topic:
-    return Topic({type_name.replace("/", "/msg/"): decoder}, qos)
+def _ours(type_name: str, decoder: Callable[[Any], Any] | None, qos: QoSProfile) -> TopicSpec:
+    return TopicSpec({type_name.replace("/", "/msg/"): decoder}, qos)
 
 
-def _sensor(*types: str, decoder: Callable[[Any], Any] | None = None) -> Topic:
-    return Topic({name: decoder or decode.DECODERS[name] for name in types}, DEEP, sensor=True)
+def _sensor(*types: str, decoder: Callable[[Any], Any] | None = None) -> TopicSpec:
+    return TopicSpec({name: decoder or decode.DECODERS[name] for name in types}, DEEP, sensor=True)
 
 
 def _raw(message: Any) -> Photo:

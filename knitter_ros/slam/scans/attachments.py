@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from knitter_ros.maps.clouds import one_per_voxel
 from knitter_ros.maps.distance_field import DistanceField
 from knitter_ros.maps.floorplan.names import with_names_of
 from knitter_ros.maps.images import on_walls
 from knitter_ros.model.building import Floor, ImageDatabase, Space
 from knitter_ros.model.geometry import Array, Pose, between_rows, compose_rows
 from knitter_ros.model.laser_state import LaserState
-from knitter_ros.odometry.side_sensors import SideSensors
+from knitter_ros.odometry.side_sensors import SideSensors, one_per_voxel
 
 OUTSIDE_WALK = 0.1  # s before a walk's first scan, or after its last, in which a photo still counts
 

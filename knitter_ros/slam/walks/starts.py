@@ -12,6 +12,7 @@ from knitter_ros.maps.distance_field import DistanceField
 from knitter_ros.maps.floorplan.plan import Plan
 from knitter_ros.maps.occupancy import check_start
 from knitter_ros.model.geometry import Array
+from knitter_ros.settings import finite_numbers
 
 POINT_SIGMA = 0.5  # m
 COMPASS_SIGMA = 0.3  # rad of the heading at the start
@@ -35,17 +36,12 @@ def parse_start(text: str, plan: Plan) -> Start:
     for name, room in plan.rooms.items():
         if name.casefold() == text.strip().casefold():
             return Start(room=room)
-    try:
-        x, y = map(float, text.split(","))
-    except ValueError:
-        nearest = difflib.get_close_matches(text, plan.rooms, n=3, cutoff=0.0)
-        hint = (
-            f"or a room such as {', '.join(nearest)}" if nearest else "as the plan names no rooms"
-        )
-        problem = f"start {text!r} is not on the plan; give x,y in metres, {hint}"
-        raise KnitterError(problem) from None
-    check_start(plan.grid, x, y)
-    return Start(point=np.array([x, y]))
+    if len(place := finite_numbers(text)) == 2:
+        check_start(plan.grid, *place)
+        return Start(point=np.array(place))
+    nearest = difflib.get_close_matches(text, plan.rooms, n=3, cutoff=0.0)
+    hint = f"or a room such as {', '.join(nearest)}" if nearest else "as the plan names no rooms"
+    raise KnitterError(f"start {text!r} is not on the plan; give x,y in metres, {hint}")
 
 
 def starting_poses(

@@ -1,17 +1,19 @@
 """WiFi scans from a capture of beacons, in a file or arriving through a pipe."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import IO
 
 from knitter_ros.errors import KnitterError, Notices
+from knitter_ros.io.recordings.source import Kind, Topic
 from knitter_ros.io.recordings.text import open_binary
 from knitter_ros.io.recordings.wifi.pcap import PCAP, PCAPNG, Damaged, read_packets
 from knitter_ros.io.recordings.wifi.radiotap import LINK_TYPE, parse_beacon
 from knitter_ros.io.recordings.wifi.sweeps import Sweeps
-from knitter_ros.model.sensors import LATEST_STAMP, WifiScan
+from knitter_ros.model.sensors import LATEST_STAMP, Mounting, SensorRecord, WifiScan
 
+TOPIC = "wifi/scans"
 MAGICS = (*PCAP, PCAPNG)
 PATIENCE = 1000  # packets of other link types, after which a pipe is given up
 HOW_TO_CAPTURE = "capture in monitor mode, as with `tcpdump -I -y IEEE802_11_RADIO -w FILE`"
@@ -68,3 +70,18 @@ def _scans(path: Path, magic: bytes, stream: IO[bytes], notices: Notices) -> Ite
     if last is None:
         raise KnitterError(f"{path}: holds no beacons with a signal level; {HOW_TO_CAPTURE}")
     yield last
+
+
+class Capture:
+    """A capture as a source of records."""
+
+    format = "802.11 capture"
+
+    def __init__(self, path: Path, notices: Notices) -> None:
+        self._path, self._notices = path, notices
+        self.topics = [Topic(TOPIC, "beacons", Kind.WIFI)]
+        self.mountings: list[Mounting] = []
+
+    def read(self, topics: Collection[str]) -> Iterator[tuple[str, float, SensorRecord]]:
+        for scan in read_capture(self._path, self._notices) if TOPIC in topics else ():
+            yield TOPIC, scan.stamp, scan
