@@ -9,6 +9,7 @@ from typing import Any
 from knitter_ros.errors import KnitterError
 
 MOUNTING_FORM = "'x y z roll pitch yaw' in metres and degrees"
+LARGEST_TYPED = 1e9  # no place or angle is so large, and far larger ones overflow
 CHOICES = {
     "tracker": ("auto", "walls", "enhanced", "conventional"),
     "wifi_method": ("radio_map", "redpin", "none"),
@@ -161,9 +162,9 @@ def _checked(name: str, value: Any, default: Any, metadata: Mapping[str, Any]) -
 
 
 def finite_numbers(text: str, separator: str | None = ",") -> tuple[float, ...]:
-    """The numbers that a user typed, or none if any is not a number."""
+    """The numbers that a user typed, or none if any is not a usable number."""
     try:
         numbers = tuple(map(float, text.split(separator)))
     except ValueError:
         return ()
-    return numbers if all(map(math.isfinite, numbers)) else ()
+    return numbers if all(abs(each) < LARGEST_TYPED for each in numbers) else ()

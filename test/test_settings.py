@@ -30,6 +30,7 @@ def test_the_shipped_files_are_the_definition():
         ({"resolution": "0,1"}, "a number such as"),
         ({"use_imu": 1}, "true or false"),
         ({"laser_mounting": "0 0 1"}, "x y z roll pitch yaw"),
+        ({"laser_mounting": "1e308 0 0 0 0 0"}, "x y z roll pitch yaw"),
         ({"min_range": 3, "max_range": 2}, "less than max_range"),
         ({"odom_frame": "map"}, "different names"),
     ],

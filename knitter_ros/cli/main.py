@@ -164,7 +164,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
     # argparse would take a value like -3,4 for an option.
-    for name in ("--start", "--distortion", "--control"):
+    for name in ("--start", "--distortion", "--intrinsics", "--control"):
         while name in words[:-1]:
             at = words.index(name)
             words[at : at + 2] = [f"{name}={words[at + 1]}"]

@@ -50,7 +50,9 @@ def _camera_info(options: argparse.Namespace) -> CameraInfo | None:
         return None
     intrinsics = finite_numbers(options.intrinsics)
     if len(intrinsics) != 4 or min(intrinsics) <= 0:
-        raise KnitterError(f"--intrinsics {options.intrinsics}: give fx,fy,cx,cy in pixels")
+        raise KnitterError(
+            f"--intrinsics {options.intrinsics}: give fx,fy,cx,cy, in pixels above 0"
+        )
     distortion = finite_numbers(options.distortion or "0")
     if not distortion:
         raise KnitterError(f"--distortion {options.distortion}: give numbers, as k1,k2,p1,p2,k3")

@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
-from knitter_ros.errors import Notices
+from knitter_ros.errors import KnitterError, Notices
 from knitter_ros.model.geometry import Array, Pose, quaternion_from_euler, rigid_transform
 from knitter_ros.model.sensors import Mounting
 from knitter_ros.settings import Settings
+
+LONGEST_ARM = 10.0  # m from the base to a sensor; more is a length in the wrong unit
 
 
 class Rig:
@@ -78,6 +80,8 @@ class Rig:
     def _resolve(self, sensor: str, frame: str) -> Array | None:
         setting = f"{sensor}_mounting"
         if given := self._settings.mounting(setting):
+            if math.hypot(*given[:2]) > LONGEST_ARM:
+                raise KnitterError(f"{setting} is over {LONGEST_ARM:g} m from the base; use metres")
             matrix: Array | None = rigid_transform(given[:3], quaternion_from_euler(*given[3:]))
             source = f"the {setting} setting"
         else:

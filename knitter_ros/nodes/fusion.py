@@ -8,7 +8,7 @@ from typing import Any
 
 from std_srvs.srv import SetBool, Trigger
 
-from knitter_ros.errors import KnitterError, Notice, Notices, printable
+from knitter_ros.errors import KnitterError, Notices, printable
 from knitter_ros.io.folder.found_tracks import save_tracks
 from knitter_ros.io.folder.map_folder import save_map
 from knitter_ros.io.messages import mapping
@@ -180,9 +180,10 @@ class FusionNode(StageNode):
         for status in self._others.values():
             built.notices.extend(status.notices)
             built.counts.update({name: int(count) for name, count in status.group("count").items()})
-        built.notices.extend(self.notices.summary())
+        self.notices.withdraw("part")
         if self.job["bag"] and not self._whole:
-            built.notices.append(Notice("This is only the part of the recording played by then."))
+            self.notices.warn("part", "The map has only the part of the recording that was played.")
+        built.notices.extend(self.notices.summary())
         source = self.job["bag"] or self.job["recording"] or "live"
         timings = {"wall_s": time.monotonic() - self._began}
         return save_map(folder, built, self.settings, [source], timings)

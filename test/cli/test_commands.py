@@ -1,4 +1,5 @@
 import json
+import shlex
 import signal
 import subprocess
 import sys
@@ -77,6 +78,8 @@ def test_check_finds_what_would_spoil_a_map(knitter, tmp_path):
         ("map bag -o bag", "not a map folder"),
         ("map bag -o map --set resolutoin=1", "did you mean 'resolution'"),
         ("map bag -o map --config gone.yaml", "gone.yaml: No such file"),
+        ("map bag -o map --set 'laser_mounting=-15 0 30 0 0 180'", "use metres"),
+        ("photo a.jpg --intrinsics -640,640,400,300", "above 0"),
         ("map bag", "required: -o"),
         ("live backpack --bag nowhere -o map", "nowhere: no such file"),
         ("live backpack --rate -1 -o map", "not zero or more"),
@@ -89,7 +92,7 @@ def test_a_mistake_gives_one_line(knitter, tmp_path, monkeypatch, arguments, mes
     monkeypatch.chdir(tmp_path)
     room_bag(tmp_path / "bag", 3)
     (tmp_path / "notes.txt").write_text("hello")
-    status, out, err = knitter(*arguments.split())
+    status, out, err = knitter(*shlex.split(arguments))
     assert (status > 0, out, err.count("\n")) == (True, "", 1)
     assert message in err
     assert not (tmp_path / "map").exists()

@@ -79,6 +79,7 @@ def test_a_map_with_only_a_grid_has_its_walls_traced(knitter, tmp_path):
     [
         ("plan.docx", (), "end its name in"),
         ("map/floorplan.geojson", CONTROLS, "part of the map"),
+        ("map/map.yaml/plan.svg", (), "map.yaml is not a writable folder"),
         ("plan.geojson", CONTROLS[:2], "two places"),
         ("plan.geojson", CONTROLS[:2] * 2, "one place"),
         ("plan.geojson", (*CONTROLS[:3], "-45,5=47,8.5"), "longitude first"),
@@ -90,6 +91,12 @@ def test_a_mistake_is_one_line(knitter, folder, tmp_path, name, arguments, cause
     status, _, errors = knitter("export", folder, "-o", tmp_path / name, *arguments)
     assert (status, errors.count("\n")) == (1, 1)
     assert cause in errors
+
+
+def test_a_failed_write_names_the_file_asked_for_and_leaves_nothing(knitter, folder, tmp_path):
+    (target := tmp_path / "out/plan.svg").mkdir(parents=True)
+    assert f"{target}: Is a directory" in knitter("export", folder, "-o", target)[2]
+    assert list(target.parent.iterdir()) == [target]
 
 
 def test_the_report_pans_zooms_and_switches_layers(browser, folder):

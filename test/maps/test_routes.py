@@ -72,7 +72,9 @@ def test_random_routes_never_cross_a_wall(built, random):
         ("Kitchin", "did you mean 'Kitchen'"),
         ("17,17", "no way leads"),
         ("45,20", "not within 2 m"),
-        ("1e300,0", "not within 2 m"),
+        ("1e8,0", "not within 2 m"),
+        ("1e300,0", "x,y in metres"),
+        ("3,5,4,5", "x,y in metres"),
     ],
 )
 def test_a_goal_that_cannot_be_had_says_why(built, goal, message):

@@ -109,6 +109,7 @@ def test_an_interrupted_recording_leaves_the_earlier_map(peer, knitter, tmp_path
     assert peer.stop() == 0
     assert contents(peer.output) == before
     assert "only the part" in (tmp_path / "map-2/report.html").read_text()
+    assert "only the part" in peer.log.read_text()
     assert f"Report: {tmp_path}/map-2/report.html" in peer.log.read_text()
 
 

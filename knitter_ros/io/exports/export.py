@@ -6,7 +6,7 @@ from pathlib import Path
 import shapely
 
 from knitter_ros.errors import KnitterError, Notices
-from knitter_ros.io.folder.atomic import replacing_file
+from knitter_ros.io.folder.atomic import check_writable, replacing_file
 from knitter_ros.maps.floorplan.grid_plan import plan_from_grid
 from knitter_ros.model.building import Floor, Space, VectorPlan
 
@@ -24,6 +24,7 @@ def export_plan(
         raise KnitterError(f"{path}: only GeoJSON is placed on the earth; leave out --control")
     if not plan.spaces and not len(plan.walls):
         raise KnitterError(f"{path}: not written, as the map has no floor and no walls")
+    check_writable(path.parent, path.parent.resolve())
     # Each writer's library is slow to load.
     if kind in SHEETS:
         from knitter_ros.io.exports.sheet import sheet

@@ -94,10 +94,12 @@ def _flush(path: Path) -> None:
 def replacing_file(path: Path) -> Iterator[Path]:
     """Give a file to write. If that succeeds, it takes the place of `path`."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    staged = path.with_name(f".{path.name}.saving")
+    staged = path.with_name(f".{path.name[-60:]}.saving")
     try:
         yield staged
         staged.replace(path)
+    except OSError as error:  # the user knows nothing of the staged file
+        raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
         staged.unlink(missing_ok=True)
 

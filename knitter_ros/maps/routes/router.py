@@ -88,8 +88,8 @@ class Router:
             return "", shapely.Point(place)
         nearest = difflib.get_close_matches(text.casefold(), folded, n=3, cutoff=0.0)
         hint = " or ".join(repr(folded[each]) for each in nearest)
-        remedy = f"did you mean {hint}?" if nearest else "it names no places, so give x,y in metres"
-        raise KnitterError(f"the map has nothing called {text!r}; {remedy}")
+        remedy = f"did you mean {hint}? Or give" if nearest else "it names no places, so give"
+        raise KnitterError(f"the map has nothing called {text!r}; {remedy} x,y in metres")
 
     def _along_skeleton(self, start: Array, end: Array) -> Array:
         (way_in, first), (way_out, last) = self._to_skeleton(start), self._to_skeleton(end)
