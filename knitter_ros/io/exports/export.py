@@ -38,6 +38,7 @@ def export_plan(
         from knitter_ros.io.exports.earth import on_earth
 
         content = on_earth(plan, controls, notices)
+    path.parent.mkdir(parents=True, exist_ok=True)
     with replacing_file(path) as staged:
         staged.write_bytes(content)
 

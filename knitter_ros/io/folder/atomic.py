@@ -93,7 +93,6 @@ def _flush(path: Path) -> None:
 @contextlib.contextmanager
 def replacing_file(path: Path) -> Iterator[Path]:
     """Give a file to write. If that succeeds, it takes the place of `path`."""
-    path.parent.mkdir(parents=True, exist_ok=True)
     staged = path.with_name(f".{path.name[-60:]}.saving")
     try:
         yield staged

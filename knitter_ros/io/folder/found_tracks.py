@@ -18,6 +18,7 @@ def check_tracks_destination(folder: Path) -> None:
 def save_tracks(folder: Path, name: str, smoothed: Array, live: Array) -> Path:
     """Each file is replaced whole. Returns the smoothed one's path."""
     check_tracks_destination(folder)
+    (folder / "trajectories").mkdir(parents=True, exist_ok=True)
     for ending, track in ((".live.tum", live), (".tum", smoothed)):
         path = folder / "trajectories" / f"{name}{ending}"
         with replacing_file(path) as staged:

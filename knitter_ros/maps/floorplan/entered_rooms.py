@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from knitter_ros.model.building import Landmark
-from knitter_ros.model.geometry import Array
+from knitter_ros.model.geometry import Array, walked_along
 
 AT_THE_DOOR = 3.0  # m along the wall from the landmark within which a round starts and ends
 SHALLOWEST = 1.6  # m behind the wall that a round must reach
@@ -51,7 +51,7 @@ def _rounds(local: Array) -> list[slice]:
             behind[first]
             and abs(points[[0, -1], 1]).max() < AT_THE_DOOR
             and points[:, 0].min() < -SHALLOWEST
-            and np.hypot(*np.diff(points, axis=0).T).sum() < LONGEST_ROUND
+            and walked_along(points)[-1] < LONGEST_ROUND
         ):
             spans.append(slice(first, end))
     return spans

@@ -9,7 +9,7 @@ from scipy import sparse
 from skimage.morphology import skeletonize
 
 from knitter_ros.maps.routes.ground import Ground
-from knitter_ros.model.geometry import Array
+from knitter_ros.model.geometry import Array, walked_along
 
 SPUR = 1.0  # m; a shorter dead end is pruned
 SPUR_FACTOR = 1.6  # times the clearance at its junction that is added to that length
@@ -100,7 +100,7 @@ class Skeleton:
         self._link(self.cells[kept])
 
     def _length(self, chain: list[int]) -> float:
-        return float(np.hypot(*np.diff(self.cells[chain], axis=0).T).sum() * self._ground.cell)
+        return float(walked_along(self.cells[chain])[-1] * self._ground.cell)
 
     def _room(self, cell: int) -> float:
         return float(self._ground.clearance[tuple(self.cells[cell])])
