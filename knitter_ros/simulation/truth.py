@@ -12,7 +12,6 @@ from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
 from knitter_ros.errors import KnitterError
-from knitter_ros.io.folder.floorplan_file import read_floorplan
 from knitter_ros.io.folder.map_folder import read_trajectories
 from knitter_ros.io.folder.tum import read_tum
 from knitter_ros.model.geometry import Pose
@@ -20,6 +19,8 @@ from knitter_ros.simulation.landmark_scores import MapLandmark, landmark_scores
 from knitter_ros.simulation.shape_scores import shape_scores
 from knitter_ros.simulation.trajectory_scores import trajectory_fit, trajectory_scores
 from knitter_ros.simulation.truth_files import PHOTO_WALK, PLAN, TRAJECTORY
+
+SPACES = ("hallway", "open", "room")
 
 
 def evaluate(map_folder: Path, truth_folder: Path) -> dict[str, float]:
@@ -37,7 +38,7 @@ def evaluate(map_folder: Path, truth_folder: Path) -> dict[str, float]:
         raise KnitterError(
             f"{map_folder}: has no poses from the time of {truth_folder}; map that simulation's bag"
         )
-    with _reading(truth_folder / PLAN) as plan:
+    with _reading(truth_folder / PLAN, "simulate") as plan:
         hallways = [shape(each["geometry"]) for each in _features(plan, "hallway")]
         named = {each["properties"]["name"]: each for each in _features(plan, "room")}
         rooms = {name: shape(each["geometry"]) for name, each in named.items()}
@@ -45,33 +46,46 @@ def evaluate(map_folder: Path, truth_folder: Path) -> dict[str, float]:
     if not ((truth_folder / PHOTO_WALK).is_file() and (map_folder / PLAN).is_file()):
         return figures
 
-    mapped = read_floorplan(map_folder / PLAN)
-    if not mapped.landmarks:
+    mapped, unrecognised, spaces = _read_map_plan(map_folder / PLAN)
+    if not mapped:
         return figures
-    landmarks = [MapLandmark(each.pose, list(each.stamps)) for each in mapped.landmarks]
-    spaces = shapely.union_all([shapely.make_valid(s.outline) for s in mapped.spaces]).buffer(0)
-    with _reading(truth_folder / PHOTO_WALK) as walk:
+    with _reading(truth_folder / PHOTO_WALK, "simulate") as walk:
         listed = walk["landmarks"]
         true = {each["name"]: _pose(each["x"], each["y"], each["yaw"]) for each in listed}
         photos = {float(each["stamp"]): each["landmark"] for each in walk["photos"]}
         floor = shapely.union_all(hallways + [rooms[name] for name in walk["rooms_entered"]])
         if not photos or not true.keys() >= set(photos.values()):
             raise ValueError
-    scores, fit = landmark_scores(landmarks, list(mapped.unrecognised), true, photos)
+    scores, fit = landmark_scores(mapped, unrecognised, true, photos)
     return figures | scores | shape_scores(spaces, floor, fit or trajectory_fit(track, truth))
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[Any]:
+def _reading(path: Path, command: str) -> Iterator[Any]:
     try:
         yield json.loads(path.read_bytes())
     except (ValueError, LookupError, TypeError, AttributeError, ShapelyError):
-        raise KnitterError(f"{path}: is damaged; run `knitter simulate` again") from None
+        raise KnitterError(f"{path}: is damaged; run `knitter {command}` again") from None
 
 
-def _features(plan: Any, kind: str) -> list[Any]:
-    return [each for each in plan["features"] if each["properties"].get("kind") == kind]
+def _features(plan: Any, *kinds: str) -> list[Any]:
+    return [each for each in plan["features"] if each["properties"].get("kind") in kinds]
 
 
 def _pose(*numbers: float) -> Pose:
     return Pose(*np.asarray_chkfinite(numbers, float).tolist())
+
+
+def _read_map_plan(path: Path) -> tuple[list[MapLandmark], list[float], shapely.Geometry]:
+    """A map's landmarks, the stamps of its unrecognised photos, and the union of its spaces."""
+    with _reading(path, "map") as plan:
+        landmarks = [
+            MapLandmark(
+                _pose(*each["geometry"]["coordinates"][:2], each["properties"]["yaw"]),
+                [float(stamp) for stamp in each["properties"].get("photos", [])],
+            )
+            for each in _features(plan, "landmark")
+        ]
+        unrecognised = [float(stamp) for stamp in plan.get("unrecognised_photos", [])]
+        spaces = [shapely.make_valid(shape(each["geometry"])) for each in _features(plan, *SPACES)]
+        return landmarks, unrecognised, shapely.union_all(spaces).buffer(0)

@@ -98,5 +98,5 @@ def test_evaluate_adds_the_plan_scores_only_where_both_folders_allow(tmp_path, m
     plan.write_text(json.dumps({"features": spaces}))
     assert truth.evaluate(tmp_path, folder) == plain
     plan.write_text('{"features": [3]}')
-    with pytest.raises(KnitterError, match="is damaged; restore it"):
+    with pytest.raises(KnitterError, match="is damaged; run `knitter map`"):
         truth.evaluate(tmp_path, folder)
