@@ -17,7 +17,6 @@ from knitter_ros.odometry.inertial.step_detector import StepDetector
 FIELD_WAIT = 1.5  # s without a magnetometer reading, after which the IMU goes on alone
 PLAYED_FIELD_WAIT = 15.0  # s; a fast player overruns DDS, which resends only after seconds
 SAME_CLOCK = 30.0  # s
-SAME_STEP = 0.15  # s
 FLUSH_AFTER = 0.5  # s without a reading
 
 
@@ -77,8 +76,7 @@ class StepDetectorNode(StageNode):
         for result in results:
             if isinstance(result, Odometry):
                 self._odometry.send(result)
-            elif self._resumption.is_new("step", result.stamp, SAME_STEP):
-                self._odometry.send_step(result)
+            elif self._odometry.send_step(result):
                 if result.field:
                     self._fields.send(motion.field_message(result.stamp, result.field))
                 self._steps.send(motion.step_message(result, self.settings.base_frame))

@@ -14,13 +14,20 @@ from drivers import drivers_arguments
 from nav_msgs.msg import Odometry
 from pushes import pushes
 from scenes import ring_walk
+from sensor_msgs.msg import Imu
 from walks import simulated_phone
 
+from knitter_ros.errors import Notices
 from knitter_ros.io.folder.saved_map import load_map
-from knitter_ros.io.messages import decode
+from knitter_ros.io.messages import decode, encode
+from knitter_ros.io.messages.types import serialize
 from knitter_ros.io.recordings.writer import write_bag
+from knitter_ros.model.estimates import Step
+from knitter_ros.model.sensors import ImuSample
 from knitter_ros.nodes.common.graph import CRASHED, MOST_RESTARTS, REFUSED, NodeSpec
-from knitter_ros.nodes.common.ports import REPLAYED
+from knitter_ros.nodes.common.ports import DEEP, REPLAYED, Input
+from knitter_ros.nodes.common.topics import TOPICS
+from knitter_ros.odometry.inertial.step_detector import StepDetector
 
 STUCK_NODE = """
 import ctypes, sys
@@ -38,6 +45,23 @@ class Stuck(base.StageNode):
 
 base.LEAVE_PATIENCE = 1
 sys.exit(base.spin(lambda: Stuck("stuck")))
+"""
+# It dies once it has noted its fifth step, and before it can send it.
+DYING_STEP_DETECTOR = """
+import os, signal
+from knitter_ros.nodes import step_detector
+from knitter_ros.nodes.common.resumption import Checkpoint
+
+note, noted = Checkpoint.note, set()
+
+def note_and_die(self, **values):
+    note(self, **values)
+    noted.add(values.get("answered", {}).get("step"))
+    if len(noted - {None}) == 5:
+        os.kill(os.getpid(), signal.SIGKILL)
+
+Checkpoint.note = note_and_die
+step_detector.main()
 """
 
 
@@ -126,6 +150,32 @@ def test_a_phone_walk_goes_on_through_the_death_of_each_sensor_node(peer, knitte
         live[:, 0] - live[0, 0], offline[:, 0] - offline[0, 0], offline[:, 1:3] @ (1, 1j)
     )
     assert abs(places - places[0] - (expected - expected[0]))[:-1].max() < 0.75
+
+
+def test_a_step_that_died_with_its_node_comes_after_the_restart_and_none_twice(peer, tmp_path):
+    samples = [each for each in simulated_phone()[1] if isinstance(each, ImuSample)][:1500]
+    detector = StepDetector()
+    found = [r.stamp for each in samples for r in detector.update(each) if isinstance(r, Step)]
+    motion = Input(peer.node, "motion", TOPICS["motion"].decoders, REPLAYED, Notices())
+    topic, _, to_message = encode.SENSOR_TOPICS[ImuSample]
+    imu = peer.node.create_publisher(Imu, topic, DEEP)
+
+    def steps():
+        return [each.stamp for each in motion.queue if isinstance(each, Step)]
+
+    def start(*program):
+        arguments = "--ros-args", "-p", f"scratch:={tmp_path}", "-r", f"__ns:={peer.namespace}"
+        with peer.log.open("w") as log:
+            peer.process = subprocess.Popen([sys.executable, *program, *arguments], stderr=log)
+
+    start("-c", DYING_STEP_DETECTOR)
+    peer.until(lambda: imu.get_subscription_count() and peer.node.count_publishers(motion.topic))
+    for each in samples:
+        imu.publish(serialize(to_message(each)))
+    assert peer.process.wait(60) == -signal.SIGKILL
+    start("-m", "knitter_ros.nodes.step_detector")
+    peer.until(lambda: len(steps()) >= 5)
+    assert steps() == pytest.approx(found[:5], rel=0, abs=1e-3)
 
 
 @pytest.mark.parametrize(

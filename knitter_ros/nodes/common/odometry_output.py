@@ -8,6 +8,7 @@ import numpy as np
 
 from knitter_ros.io.messages import decode, mapping
 from knitter_ros.io.messages.motion import motion_message
+from knitter_ros.io.messages.types import serialize
 from knitter_ros.model.estimates import Odometry, Step
 from knitter_ros.model.frames import Rig
 from knitter_ros.model.geometry import Array, Pose, turned_covariance
@@ -18,6 +19,8 @@ from knitter_ros.nodes.common.resumption import Resumption
 # The covariance that a restart adds: m, m, rad.
 BRIDGED = np.diag([0.03, 0.03, 0.01]) ** 2  # with what was missed fetched from the bag
 UNBRIDGED = np.diag([2.0, 2.0, 0.5]) ** 2  # without
+SAME_STEP = 0.15  # s between a step and its repeat after a restart
+RESENT = 10.0  # s of steps that a restart sends again; `Input` must still know their bytes
 
 
 class OdometryOutput:
@@ -30,6 +33,9 @@ class OdometryOutput:
         self._join(Odometry(0.0, Pose(), Pose(), np.zeros((3, 3))), UNBRIDGED)
         self._odom = node.offer("odom")
         self._motion = node.offer("motion")
+        self._steps = resumption.checkpoint.earlier.get("steps", [])  # stamps, and messages in hex
+        for _, message in self._steps:  # the last may have died on their way
+            self._motion.send(bytes.fromhex(message))
         self._links = [node.listen("/tf_static"), node.listen("/tf")] if node.has_tf else []
         if node.has_tf:
             self._tf = node.offer("/tf")
@@ -54,13 +60,20 @@ class OdometryOutput:
         covariance = turned_covariance(own.covariance, self._odom_from_own.yaw) + self._added
         odometry = replace(own, pose=self._odom_from_own.compose(own.pose), covariance=covariance)
         noted = [*odometry.pose, *covariance.ravel().tolist()]
-        if self._resumption.is_new("odometry", own.stamp, odometry=noted):
+        self._steps = [each for each in self._steps if abs(own.stamp - each[0]) < RESENT]
+        if self._resumption.is_new("odometry", own.stamp, odometry=noted, steps=self._steps):
             self._publish(odometry)
         else:
             self._join(own, BRIDGED)
 
-    def send_step(self, step: Step) -> None:
-        self._motion.send(motion_message(step, "dead_reckoning"))
+    def send_step(self, step: Step) -> bool:
+        """Returns whether it is new. Steps add up, so a lost one would shift all the rest."""
+        message = serialize(motion_message(step, "dead_reckoning"))
+        steps = [*self._steps, (step.stamp, message.hex())]
+        if is_new := self._resumption.is_new("step", step.stamp, SAME_STEP, steps=steps):
+            self._steps = steps
+            self._motion.send(message)
+        return is_new
 
     def _join(self, own: Odometry, added: Array) -> None:
         if self._earlier:

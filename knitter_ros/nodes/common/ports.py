@@ -47,7 +47,7 @@ class Output:
         self._publisher.wait_for_all_acked(Duration(seconds=DELIVERY_PATIENCE))
 
     def send(self, message: Any) -> None:
-        """Publish a message from `knitter_ros.io.messages`, or one of rclpy's own."""
+        """Publish a message from `knitter_ros.io.messages`, one of rclpy's own, or bytes."""
         self._publisher.publish(serialize(message) if hasattr(message, "__msgtype__") else message)
         self.sent += 1
 
