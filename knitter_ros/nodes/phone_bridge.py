@@ -46,6 +46,7 @@ PHOTO_LEAD = 0.5  # s of motion after a photo that are sent before it
 PHOTO_PATIENCE = 120.0  # s that a photo waits for them
 CONNECT_PATIENCE = 60.0  # s for which the first readings wait for the job's other nodes
 READERS = {ImuSample: {"step_detector", "landmark_localizer"}, WifiScan: {"wifi_capture"}}
+READERS |= {MagneticField: {"step_detector"}, Pressure: {"step_detector"}}
 TAP = np.diag([1.0, 1.0, math.tau]) ** 2  # a tap on the map says nothing of the heading
 
 
@@ -120,7 +121,8 @@ class PhoneBridgeNode(StageNode):
                 return False
             for kind, names in READERS.items():
                 wanted = len(names.intersection(nodes))
-                recorded = bool(self.job["recording"]) and kind is ImuSample
+                from_adapter = kind is WifiScan and self.settings.wifi_source
+                recorded = bool(self.job["recording"]) and not from_adapter
                 if wanted and self._sensors[kind].listeners < wanted + recorded:
                     return False
             self._connect_by = 0.0

@@ -22,8 +22,9 @@ from knitter_ros.io.folder.saved_map import load_map
 from knitter_ros.io.messages import decode, encode
 from knitter_ros.io.messages.types import serialize
 from knitter_ros.io.recordings.writer import write_bag
+from knitter_ros.maps.radio.fingerprints import Fingerprinter
 from knitter_ros.model.estimates import Step
-from knitter_ros.model.sensors import ImuSample
+from knitter_ros.model.sensors import ImuSample, WifiScan
 from knitter_ros.nodes.common.graph import CRASHED, MOST_RESTARTS, REFUSED, NodeSpec
 from knitter_ros.nodes.common.ports import DEEP, REPLAYED, Input
 from knitter_ros.nodes.common.topics import TOPICS
@@ -116,8 +117,17 @@ def test_a_phone_walk_goes_on_through_the_death_of_each_sensor_node(peer, knitte
     write_bag(tmp_path / "bag", [], [(each.stamp, each) for each in records])
     knitter("map", tmp_path / "bag", "-o", tmp_path / "offline")
     offline = load_map(tmp_path / "offline")
+    progress = peer.records("progress")
+
+    def fusion_hears(topic):
+        """What a node sent before it was discovered dies with it."""
+        figure = f"received {topic}"
+        return any(each.node == "fusion" and each.figures.get(figure) for each in progress)
+
     peer.start("phone")
-    peer.post("push", *bodies[:30])
+    peer.post("push", *bodies[:15])
+    peer.until(lambda: fusion_hears("motion") and fusion_hears("wifi/fingerprints"))
+    peer.post("push", *bodies[15:30])
     peer.until(lambda: len(steps) > 30)
     for pid in list(map(peer.pid_of, ("step_detector", "wifi_capture", "landmark_localizer"))):
         os.kill(pid, signal.SIGKILL)
@@ -176,6 +186,24 @@ def test_a_step_that_died_with_its_node_comes_after_the_restart_and_none_twice(p
     start("-m", "knitter_ros.nodes.step_detector")
     peer.until(lambda: len(steps()) >= 5)
     assert steps() == pytest.approx(found[:5], rel=0, abs=1e-3)
+
+
+def test_the_bridge_holds_scans_for_a_wifi_node_that_comes_after_the_recorder(peer):
+    records, fingerprinter = simulated_phone()[1], Fingerprinter()
+    fresh = [fingerprinter.update(each) for each in records if isinstance(each, WifiScan)]
+    first = next(filter(None, fresh))
+    scans = peer.records("wifi/fingerprints")
+    peer.start("phone")
+    peer.until(lambda: peer.pid_of("wifi_capture"))
+    late = psutil.Process(peer.pid_of("wifi_capture"))
+    late.suspend()
+    try:
+        peer.post("push", *pushes(records)[:20])
+        peer.until(lambda: f"Nothing has come on {peer.namespace}/odom" in peer.log.read_text())
+    finally:
+        late.resume()
+    peer.until(lambda: scans)
+    assert {each.bssid for each in scans[0].readings} == {each.bssid for each in first.readings}
 
 
 @pytest.mark.parametrize(
