@@ -76,10 +76,10 @@ class StepDetectorNode(StageNode):
         for result in results:
             if isinstance(result, Odometry):
                 self._odometry.send(result)
-            elif self._odometry.send_step(result):
-                if result.field:
-                    self._fields.send(motion.field_message(result.stamp, result.field))
-                self._steps.send(motion.step_message(result, self.settings.base_frame))
+            elif step := self._odometry.send_step(result):
+                if step.field:
+                    self._fields.send(motion.field_message(step.stamp, step.field))
+                self._steps.send(motion.step_message(step, self.settings.base_frame))
 
 
 def main() -> int:

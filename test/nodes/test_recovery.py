@@ -151,6 +151,8 @@ def test_a_phone_walk_goes_on_through_the_death_of_each_sensor_node(peer, knitte
     peer.post("push", *bodies[sent:])  # at the same address, with the same token
     peer.until(lambda: len(steps) >= offline.counts["steps"] - 3)
     assert peer.stop() == 0
+    reckoned = [complex(e.pose.pose.position.x, e.pose.pose.position.y) for e in steps]
+    assert max(abs(np.diff(reckoned)) / np.diff([decode.stamp(each) for each in steps])) < 2  # m/s
     live = load_map(peer.output)
     assert len(live.radio.readings) == pytest.approx(len(offline.radio.readings), rel=0.05)
     # The bridge stamps by its own clock, and the last pose may lack a step that was on its way.

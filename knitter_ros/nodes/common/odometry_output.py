@@ -33,8 +33,9 @@ class OdometryOutput:
         self._join(Odometry(0.0, Pose(), Pose(), np.zeros((3, 3))), UNBRIDGED)
         self._odom = node.offer("odom")
         self._motion = node.offer("motion")
+        self._place: tuple[float, float] = resumption.checkpoint.earlier.get("place", (0.0, 0.0))
         self._steps = resumption.checkpoint.earlier.get("steps", [])  # stamps, and messages in hex
-        for _, message in self._steps:  # the last may have died on their way
+        for _, message in self._steps:  # a step lost on its way would shift all the rest
             self._motion.send(bytes.fromhex(message))
         self._links = [node.listen("/tf_static"), node.listen("/tf")] if node.has_tf else []
         if node.has_tf:
@@ -66,14 +67,16 @@ class OdometryOutput:
         else:
             self._join(own, BRIDGED)
 
-    def send_step(self, step: Step) -> bool:
-        """Returns whether it is new. Steps add up, so a lost one would shift all the rest."""
+    def send_step(self, own: Step) -> Step | None:
+        """The step as it was sent, from where the last one ended; None if it is a repeat."""
+        step = replace(own, pose=Pose(*self._place, own.pose.yaw).compose(Pose(own.length)))
         message = serialize(motion_message(step, "dead_reckoning"))
-        steps = [*self._steps, (step.stamp, message.hex())]
-        if is_new := self._resumption.is_new("step", step.stamp, SAME_STEP, steps=steps):
-            self._steps = steps
-            self._motion.send(message)
-        return is_new
+        steps, place = [*self._steps, (step.stamp, message.hex())], step.pose[:2]
+        if not self._resumption.is_new("step", step.stamp, SAME_STEP, steps=steps, place=place):
+            return None
+        self._steps, self._place = steps, place
+        self._motion.send(message)
+        return step
 
     def _join(self, own: Odometry, added: Array) -> None:
         if self._earlier:
