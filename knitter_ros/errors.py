@@ -1,7 +1,12 @@
 """How problems reach the user: errors that stop a run, and notices that do not."""
 
+import math
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
+
+Span = tuple[float, float]  # the stamps between which something holds
+WHOLE_WALK = ((-math.inf, math.inf),)
 
 
 class KnitterError(Exception):
@@ -15,10 +20,15 @@ def printable(text: str) -> str:
 
 @dataclass(frozen=True)
 class Notice:
-    """Something that the user should know about a run that carried on."""
+    """Something that the user should know about a run that carried on.
+
+    One with `suspect` stretches is a reason not to trust its `walks`, or all if it names none.
+    """
 
     text: str
     warning: bool = True
+    suspect: tuple[Span, ...] = ()
+    walks: tuple[str, ...] = ()
 
 
 class Notices:
@@ -30,6 +40,12 @@ class Notices:
 
     def warn(self, topic: str, text: str) -> None:
         self._by_topic.setdefault(topic, Notice(text))
+
+    def doubt(
+        self, topic: str, text: str, walks: Iterable[str] = (), spans: Iterable[Span] = WHOLE_WALK
+    ) -> None:
+        """Warn of something that makes a result untrustworthy."""
+        self._by_topic.setdefault(topic, Notice(text, True, tuple(spans), tuple(walks)))
 
     def inform(self, topic: str, text: str) -> None:
         self._by_topic.setdefault(topic, Notice(text, warning=False))

@@ -1,5 +1,7 @@
 """Map with a backpack: one walk gives all databases (Levchev, Krishnan, Yu and Zakhor)."""
 
+from itertools import compress
+
 import numpy as np
 
 from knitter_ros.jobs.job import Job, Preview, Stages
@@ -68,15 +70,17 @@ class BackpackJob(Job[Building]):
         fusion = self._fusion
         if not fusion.keyframes:
             return None
-        fusion.settle()
+        drawn = fusion.settle()
         tracks, (pairs, rejected) = fusion.trajectories(), fusion.closures()
         mapper = GridMapper(self.settings.resolution)
-        grid = mapper.update([each.scan for each in fusion.keyframes], fusion.graph.poses)
+        grid = mapper.update(
+            [each.scan for each in compress(fusion.keyframes, drawn)], fusion.poses[drawn]
+        )
         plan = plan_from_grid(grid)
         spans = [(t[:, 0].min(), t[:, 0].max(), self._scans.get(n, [])) for n, t in tracks.items()]
         radio = survey_radio(tabulate(spans), list(tracks.values()))
         counts = {"keyframes": len(fusion.keyframes), "closures": len(pairs)}
         counts |= {"closures_rejected": rejected, **self.counts}
         notices = self.notices.summary() + mapper.notices.summary()
-        floor = Floor(grid, tracks, fusion.graph.poses[pairs, :2], counts, notices, radio, plan)
+        floor = Floor(grid, tracks, fusion.poses[pairs, :2], counts, notices, radio, plan)
         return Building.of(attach(floor, fusion.state(), self._sides, self._earlier))

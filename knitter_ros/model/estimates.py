@@ -9,6 +9,7 @@ import numpy as np
 from knitter_ros.model.geometry import Array, Pose, wrap
 
 PLANAR_AXES = np.ix_([0, 1, 3], [0, 1, 3])  # forward, left and turn
+LOST_TURN = math.pi  # rad of sigma that laser odometry gives a turn where it has lost its track
 
 
 class Estimate(NamedTuple):

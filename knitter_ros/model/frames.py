@@ -124,10 +124,22 @@ class Rig:
         return frame, root_from_frame
 
 
-def _describe(matrix: Array) -> str:
+def _euler_degrees(matrix: Array) -> Array:
     roll = math.atan2(matrix[2, 1], matrix[2, 2])
     pitch = math.atan2(-matrix[2, 0], math.hypot(matrix[2, 1], matrix[2, 2]))
     yaw = math.atan2(matrix[1, 0], matrix[0, 0])
-    x, y, z = np.round(matrix[:3, 3], 3) + 0.0
-    roll, pitch, yaw = np.round(np.degrees([roll, pitch, yaw]), 1) + 0.0
-    return f"x {x:g} y {y:g} z {z:g} m, roll {roll:g} pitch {pitch:g} yaw {yaw:g} degrees"
+    if math.hypot(matrix[0, 0], matrix[1, 0]) < 1e-6:  # on end, roll and yaw are one angle
+        roll, yaw = 0.0, math.atan2(-matrix[0, 1], matrix[1, 1])
+    degrees = np.round(np.degrees([roll, pitch, yaw]), 1) + 0.0
+    return np.where(degrees == -180, 180.0, degrees)
+
+
+def mounting_setting(rotation: Array, translation: Array) -> str:
+    """As `laser_mounting` and `imu_mounting` take it."""
+    numbers = *(np.round(translation, 3) + 0.0), *_euler_degrees(rotation)
+    return " ".join(f"{each:g}" for each in numbers)
+
+
+def _describe(matrix: Array) -> str:
+    numbers = mounting_setting(matrix, matrix[:3, 3]).split()
+    return "x {} y {} z {} m, roll {} pitch {} yaw {} degrees".format(*numbers)

@@ -8,6 +8,7 @@ import numpy as np
 from knitter_ros.errors import Notices
 from knitter_ros.model.estimates import PLANAR_AXES, Increment, KeyframeScan, Odometry
 from knitter_ros.model.geometry import Array, turned_covariance
+from knitter_ros.odometry.clock_steps import ClockSteps
 
 PAIRING_MEMORY = 4000  # records that may wait for their other half
 
@@ -18,12 +19,17 @@ class ScanLog:
     def __init__(self, name: str, notices: Notices) -> None:
         self.name, self._notices = name, notices
         self.rows = array("d")  # stamp, x, y and yaw of each scan
+        self.clock = ClockSteps(notices)
         self._odometry: deque[tuple[Odometry, int]] = deque(maxlen=PAIRING_MEMORY)
         self._scans: deque[KeyframeScan] = deque(maxlen=PAIRING_MEMORY)
 
     @property
     def track(self) -> Array:
-        return np.array(self.rows).reshape(-1, 4)
+        """With any steps of the clock bridged."""
+        return self.clock.finished(self.rows).bridged(np.array(self.rows).reshape(-1, 4))
+
+    def __len__(self) -> int:
+        return len(self.rows) // 4
 
     def add(self, record: Odometry | KeyframeScan) -> list[tuple[KeyframeScan, Odometry, int]]:
         """The keyframes that are now whole, each with its odometry and its row of the track."""
@@ -31,8 +37,9 @@ class ScanLog:
             self._scans.append(record)
         else:
             if record.has_keyframe is not False:
-                self._odometry.append((record, len(self.rows) // 4))
+                self._odometry.append((record, len(self)))
             self.rows.extend((record.stamp, *record.pose))
+            self.clock.look(self.rows)
         whole = []
         while any(scan.stamp == each.stamp for scan in self._scans for each, _ in self._odometry):
             scan = self._scans.popleft()

@@ -95,7 +95,7 @@ def test_clearing_along_empty_rays_is_bounded():
 def test_a_tilted_scanner_leaves_out_floor_and_ceiling():
     angles = np.linspace(-math.pi, math.pi, 360, endpoint=False)
     rise = -np.cos(angles) * math.sin(math.radians(10))
-    ranges = np.minimum(np.where(rise > 0, 1.0, 1.5) / np.maximum(abs(rise), 1e-9), 15.0)
+    ranges = np.minimum(np.where(rise > 0, 1.0, 1.5) / np.maximum(abs(rise), 1e-9), 15 + angles / 9)
     keyframe = first_keyframe(
         replace(scan_at(ROOM, Pose()), ranges=ranges), laser_mounting="0 0 0 0 10 0"
     )

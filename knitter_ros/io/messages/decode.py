@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from knitter_ros.io.messages import livox
 from knitter_ros.io.messages.images import raw_photo
 from knitter_ros.model import sensors
 from knitter_ros.model.estimates import Refusal
@@ -16,6 +17,7 @@ from knitter_ros.model.geometry import Array, Pose, yaw_from_quaternion
 
 FIELD_TYPES = dict(enumerate(["i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"], start=1))
 TIME_FIELDS = ("t", "time", "timestamp", "offset_time")  # as the common lidar drivers name it
+SAME_CLOCK = 0.5  # s from a cloud's stamp within which its points' times are on the same clock
 
 
 def stamp(message: Any) -> float:
@@ -95,8 +97,13 @@ def point_cloud(message: Any) -> sensors.PointCloud:
     kept = np.isfinite(points).all(axis=1) & points.any(axis=1) & np.isfinite(delays)
     delays = delays[kept]
     if len(delays) and delays.min() > 1:  # times on a clock, not since the stamp
-        delays = delays - delays.min()
+        agrees = abs(delays - stamp(message)).max() < SAME_CLOCK
+        delays = delays - (stamp(message) if agrees else delays.min())
     return sensors.PointCloud(*head(message), points[kept], delays.astype(np.float32))
+
+
+def livox_cloud(message: Any) -> sensors.PointCloud:
+    return livox.sweep(head(message), message.points)
 
 
 def imu_sample(message: Any) -> sensors.ImuSample:
@@ -212,4 +219,5 @@ DECODERS: dict[str, Callable[[Any], sensors.SensorRecord]] = {
     "sensor_msgs/msg/CameraInfo": camera_info,
     "std_msgs/msg/Header": label,
     "diagnostic_msgs/msg/DiagnosticArray": wifi_scan,
+    **dict.fromkeys(livox.TYPES, livox_cloud),
 }

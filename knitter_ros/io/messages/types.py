@@ -7,6 +7,8 @@ from typing import Any
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
+from knitter_ros.io.messages import livox
+
 TF_TYPE = "tf2_msgs/msg/TFMessage"
 
 
@@ -19,7 +21,19 @@ def typestore(encoding: str = "cdr") -> Typestore:
     return store
 
 
+def described(type_name: str) -> tuple[str, str]:
+    """The definition of a ROS 2 type and its hash, as a bag stores them."""
+    store = typestore()
+    if type_name in livox.TYPES and type_name not in store.types:
+        point = type_name.replace("CustomMsg", "CustomPoint")
+        store.register(get_types_from_msg(livox.POINT, point))
+        store.register(get_types_from_msg(livox.SWEEP, type_name))
+    return store.generate_msgdef(type_name, ros_version=2)[0], store.hash_rihs01(type_name)
+
+
 def deserialize(data: bytes, type_name: str, encoding: str) -> Any:
+    if type_name in livox.TYPES:
+        return livox.unpack(data, encoding)
     store = typestore(encoding)
     return (store.deserialize_cdr if encoding == "cdr" else store.deserialize_ros1)(data, type_name)
 

@@ -4,6 +4,7 @@ import itertools
 import math
 from array import array
 from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from knitter_ros.errors import Notices
@@ -48,19 +49,26 @@ class CarmenLog:
         from knitter_ros.io.recordings.decimals import leading_numbers  # slow to load
 
         parse = self._flaser if self._tag == "FLASER" else self._robotlaser
+        stamp = 0.0
         for number, line in enumerate(read_lines(self._path, self._notices), 1):
             if not line.lstrip().startswith(self._tag):
                 continue
             try:
                 scan, pose = parse(line, leading_numbers)
-                if not 0 <= scan.stamp < LATEST_STAMP:
-                    raise ValueError("no usable stamp")
             except (ValueError, IndexError):
                 self._notices.drop(f"{self._tag} lines that are cut short or not numbers")
                 self._notices.warn(
                     "bad line", f"{self._path.name}: line {number} is the first unreadable scan."
                 )
                 continue
+            if not 0 <= scan.stamp < LATEST_STAMP:
+                self._notices.warn(
+                    "bad stamp",
+                    f"{self._path.name}: line {number} is the first whose stamp is no time. Such "
+                    "scans are mapped in the order of the file.",
+                )
+                scan = replace(scan, stamp=stamp)
+            stamp = scan.stamp
             if ODOMETRY in topics:
                 yield ODOMETRY, scan.stamp, WheelOdometry(scan.stamp, self._frame, pose)
             if self._tag in topics:

@@ -11,7 +11,7 @@ from mcap.writer import CompressionType, Writer
 
 from knitter_ros.errors import Notices
 from knitter_ros.io.folder.atomic import replacing_file
-from knitter_ros.io.messages.types import typestore
+from knitter_ros.io.messages.types import described
 from knitter_ros.io.recordings.bags.container import Raw
 from knitter_ros.io.recordings.bags.files import bag_files
 from knitter_ros.io.recordings.bags.mcap_file import McapFile
@@ -97,19 +97,19 @@ class LiveBag:
 
     def _add_channel(self, writer: Writer, topic: str, type_name: str) -> None:
         qos = STATIC_QOS if topic == "/tf_static" else ""
-        definition = typestore().generate_msgdef(type_name, ros_version=2)[0]
+        definition, type_hash = described(type_name)
         schema = writer.register_schema(type_name, "ros2msg", definition.encode())
         self._channels[topic, type_name] = writer.register_channel(
             topic, "cdr", schema, {"offered_qos_profiles": qos}
         )
-        described = {
+        metadata = {
             "name": topic,
             "type": type_name,
             "serialization_format": "cdr",
             "offered_qos_profiles": qos,
-            "type_description_hash": typestore().hash_rihs01(type_name),
+            "type_description_hash": type_hash,
         }
-        self._topics.setdefault(topic, {"topic_metadata": described, "message_count": 0})
+        self._topics.setdefault(topic, {"topic_metadata": metadata, "message_count": 0})
 
     def _write_metadata(self) -> None:
         first = self._files[0]["starting_time"]["nanoseconds_since_epoch"]

@@ -1,6 +1,7 @@
 """The one way to read a recording, whatever its format."""
 
 import itertools
+import re
 from collections.abc import Iterator
 from enum import Enum
 from pathlib import Path
@@ -23,6 +24,8 @@ USUAL_NAMES = {  # endings of topic names, the likeliest first
     "imu_topic": ("imu/data", "imu/data_raw", "imu"),
     "odom_topic": ("wheel/odom", "odom"),
 }
+# Types of lidar data that are not read: raw packets, and clouds in other forms.
+OTHER_LIDAR = r"(?i)velodyne|ouster.*packet|pandar|hesai|rslidar|livox|pointcloud|laserscan"
 BESIDE_STEPS = [Kind.MAGNETIC, Kind.PRESSURE, Kind.MARKS, Kind.PHOTOS, Kind.CALIBRATION]
 BESIDE_STEPS += [Kind.NAMES, Kind.START]
 
@@ -83,6 +86,7 @@ class Recording:
             camera = [self._first(Kind.PHOTOS), self._first(Kind.CALIBRATION)] * settings.use_photos
             chosen = [laser, imu, wheels, wifi, self._tilted(), *camera]
         else:
+            self._name_unread_lidar(bool(imu))
             chosen = [imu, wifi, *(map(self._first, BESIDE_STEPS) if imu else ())]
         if not any(chosen):
             wanted = (
@@ -95,6 +99,16 @@ class Recording:
                 "one of those (raw packets must first be played through their driver)"
             )
         return [topic for topic in chosen if topic]
+
+    def _name_unread_lidar(self, has_imu: bool) -> None:
+        loss = ", so the IMU is mapped as if it were a phone's" if has_imu else ""
+        for topic in self.source.topics if self._use_laser else ():
+            if topic.count and re.search(OTHER_LIDAR, topic.type):
+                self.notices.doubt(
+                    "unread lidar",
+                    f"The lidar on {topic.name} cannot be read, as it is {topic.type}{loss}. Play "
+                    "it through its driver, and record PointCloud2 or LaserScan.",
+                )
 
     def _tilted(self) -> Topic | None:
         """The scanner that `tilted_topic` names, or one with "tilted" in its name."""

@@ -3,6 +3,7 @@
 Bytes go through the same codec as bags do, so a node and a command see the same records.
 """
 
+import functools
 import importlib
 import time
 from collections import deque
@@ -31,6 +32,14 @@ Decoders = Mapping[str, Callable[[Any], Any] | None]
 def message_class(type_name: str) -> Any:
     package, _, name = type_name.split("/")
     return getattr(importlib.import_module(f"{package}.msg"), name)
+
+
+@functools.cache
+def _is_installed(type_name: str) -> bool:
+    try:
+        return bool(message_class(type_name))
+    except (ImportError, AttributeError):
+        return False
 
 
 class Output:
@@ -111,7 +120,13 @@ class Input:
                 f"{self.topic} carries {offers[0].topic_type}, not {' or '.join(self.decoders)}. "
                 "Choose another topic.",
             )
-        if usable:
+        if usable and not _is_installed(usable[0].topic_type):
+            self._notices.warn(
+                f"type {self.topic}",
+                f"{self.topic} carries {usable[0].topic_type}, which is not installed here. Source "
+                "the driver's workspace, or make the driver publish PointCloud2.",
+            )
+        elif usable:
             lossy = any(o.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT for o in usable)
             wanted = usable[0].topic_type, BEST_EFFORT if lossy else DEEP
             if wanted != (self._type, self._qos):

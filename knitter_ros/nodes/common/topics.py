@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from rclpy.qos import QoSProfile
 
-from knitter_ros.io.messages import decode, encode, mapping, motion, photos, status
+from knitter_ros.io.messages import decode, encode, livox, mapping, motion, photos, status
 from knitter_ros.io.messages.images import raw_photo
 from knitter_ros.model.sensors import Photo
 from knitter_ros.nodes.common.ports import DEEP, LATCHED, LATEST, REPLAYED, STATIC_TF, Decoders
@@ -44,7 +44,8 @@ GRID, PATH = "nav_msgs/OccupancyGrid", "nav_msgs/Path"
 POSE, MARKERS = "geometry_msgs/PoseWithCovarianceStamped", "visualization_msgs/MarkerArray"
 LASERS = [f"sensor_msgs/msg/{each}" for each in ("LaserScan", "MultiEchoLaserScan", "PointCloud2")]
 TOPICS = {topic: _sensor(type_name) for topic, type_name, _ in encode.SENSOR_TOPICS.values()} | {
-    "scan": _sensor(*LASERS),
+    "scan": _sensor(*LASERS, *livox.TYPES),
+    "points": _sensor(LASERS[2], *livox.TYPES),
     "scan_tilted": _sensor(LASERS[0], decoder=decode.tilted_scan),
     "image": _sensor("sensor_msgs/msg/Image", decoder=_raw),
     "survey_start": _sensor("std_msgs/msg/Header", decoder=decode.given_start),

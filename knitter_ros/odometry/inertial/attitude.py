@@ -32,6 +32,23 @@ class Ticks(NamedTuple):
     rates: Array
 
 
+class Conversion(NamedTuple):
+    """The matrices that take an IMU's readings to the base's axes and to SI units, and the seconds
+    by which its stamps are late."""
+
+    gyro: Array
+    force: Array
+    delay: float = 0.0
+    has_gravity: bool = True
+
+    def turned(self, rotation: Array) -> "Conversion":
+        return self._replace(gyro=rotation @ self.gyro, force=rotation @ self.force)
+
+    def apply(self, rates: Array, forces: Array) -> tuple[Array, Array]:
+        gravity = 0.0, 0.0, 0.0 if self.has_gravity else GRAVITY
+        return rates @ self.gyro.T, forces @ self.force.T + gravity
+
+
 @kernel("f8[:, ::1](f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:], f8[::1])")
 def _with_velocities(
     quaternions: Array, rates: Array, accelerations: Array, lever: Array, imu_velocity: Array
@@ -54,6 +71,12 @@ def _with_velocities(
     return rows
 
 
+def integrate(rates: Array, accelerations: Array, lever: Array) -> Array:
+    """The rows of `Attitude.at` for readings at each tick, from a filter of their own."""
+    quaternions = VQF(TICK).updateBatch(rates, accelerations)["quat6D"][:, [1, 2, 3, 0]].copy()
+    return _with_velocities(quaternions, rates, accelerations, lever, np.zeros(2))
+
+
 class Attitude:
     """Runs the VQF filter (Laidig and Seel 2023) and remembers the last seconds of its output.
 
@@ -66,27 +89,43 @@ class Attitude:
     ) -> None:
         self._notices, self._hand_held = notices, hand_held
         self._rotation = None if base_from_imu is None else base_from_imu[:3, :3]
-        self._lever = np.zeros(3) if base_from_imu is None else base_from_imu[:3, 3]
+        self.lever = np.zeros(3) if base_from_imu is None else base_from_imu[:3, 3]
         self._units = ImuUnits(notices, hand_held)
         self._filter = VQF(TICK, motionBiasEstEnabled=not hand_held)  # waving misleads it
         self._waiting: list[tuple[float, ...]] = []
         self._unjudged: list[tuple[float, ...]] = []
-        self._started = False
+        self._given: Conversion | None = None
+        self.is_started = False
         self._origin, self._ticks_done = 0.0, 0
         self._stamps, self._history = np.empty(0), np.empty((0, 6))
         self._imu_velocity = np.zeros(2)
 
+    @classmethod
+    def converting(cls, conversion: Conversion, lever: Array) -> "Attitude":
+        """One whose mounting and units are known, and are not judged."""
+        attitude = cls(np.eye(4), Notices())
+        attitude._given, attitude.lever = conversion, lever
+        return attitude
+
+    @property
+    def conversion(self) -> Conversion:
+        """Once it has started."""
+        assert self._rotation is not None
+        units, rotation = self._units, self._rotation
+        scaled = rotation * units.rate_scale, rotation * units.acceleration_scale
+        return self._given or Conversion(*scaled, 0.0, units.has_gravity)
+
     @property
     def newest(self) -> float:
         """The latest time that `advance` can give an orientation for."""
-        return self._waiting[-1][0] - TICK if self._started else -math.inf
+        return self._waiting[-1][0] - TICK if self.is_started else -math.inf
 
     def add(self, sample: ImuSample) -> None:
         row = (sample.stamp, *sample.angular_velocity, *sample.acceleration)
         if not math.hypot(*row[1:]) < LARGEST_READING:
             self._notices.drop("IMU readings that are not finite")
             return
-        if not self._started and not any(row[1:]):
+        if not self.is_started and not any(row[1:]):
             self._notices.drop("IMU readings of all zeros")
             return
         if self._waiting and abs(sample.stamp - self._waiting[-1][0]) > LONGEST_GAP:
@@ -105,7 +144,7 @@ class Attitude:
 
     def advance(self) -> Ticks | None:
         """Filter the readings that have come in, and return the new output."""
-        if not self._started:
+        if not self.is_started:
             return None
         if not len(self._stamps):
             self._origin, self._ticks_done = self._waiting[0][0], 0
@@ -115,19 +154,15 @@ class Attitude:
         self._ticks_done += len(stamps)
         if not len(stamps):
             return None
-        assert self._rotation is not None
         rows = np.array(self._waiting)
         readings = np.column_stack([np.interp(stamps, rows[:, 0], part) for part in rows.T[1:]])
         del self._waiting[: max(bisect.bisect(self._waiting, (stamps[-1],)) - 1, 0)]
-        rates = readings[:, :3] @ self._rotation.T * self._units.rate_scale
-        accelerations = readings[:, 3:] @ self._rotation.T * self._units.acceleration_scale
-        if not self._units.has_gravity:
-            accelerations += (0.0, 0.0, GRAVITY)
+        rates, accelerations = self.conversion.apply(readings[:, :3], readings[:, 3:])
         scalar_first = self._filter.updateBatch(rates, accelerations)["quat6D"]
         quaternions = scalar_first[:, [1, 2, 3, 0]].copy()
         kept = -int(MEMORY / TICK)
         self._stamps = np.concatenate([self._stamps[kept:], stamps])
-        new = _with_velocities(quaternions, rates, accelerations, self._lever, self._imu_velocity)
+        new = _with_velocities(quaternions, rates, accelerations, self.lever, self._imu_velocity)
         self._history = np.concatenate([self._history[kept:], new])
         return Ticks(stamps, quaternions, accelerations, rates)
 
@@ -145,9 +180,13 @@ class Attitude:
         first, second = self._history[before], self._history[before + 1]
         return first + (second - first) * (ticks - before)[:, None]
 
+    def is_unbroken(self, stamp: float, duration: float) -> bool:
+        """Whether the time line has run for `duration` up to `stamp`."""
+        return self._origin - 4 * TICK <= stamp - duration <= stamp
+
     @property
     def has_gravity(self) -> bool:
-        return self._units.has_gravity
+        return self._given.has_gravity if self._given else self._units.has_gravity
 
     @property
     def gyro_bias(self) -> list[float]:
@@ -160,13 +199,13 @@ class Attitude:
         self._filter.setBiasEstimate(np.array(known[:3]), known[3])
 
     def _judge(self, rows: Array) -> None:
-        if self._units.judge(rows[:, 1:4], rows[:, 4:], JUDGING_TIME):
+        if not self._given and self._units.judge(rows[:, 1:4], rows[:, 4:], JUDGING_TIME):
             self._filter.resetState()
         if self._rotation is None:
             self._rotation = self._guess_mounting(rows[:, 4:].mean(axis=0))
-        if not (self._started or self._hand_held) and self._units.has_gravity:
-            self._settle(rows[:, 4:] @ self._rotation.T * self._units.acceleration_scale)
-        self._started = True
+        if not (self.is_started or self._hand_held) and self.has_gravity:
+            self._settle(rows[:, 4:] @ self.conversion.force.T)
+        self.is_started = True
 
     def _settle(self, accelerations: Array) -> None:
         """Level a filter that starts at rest. On its own it averages its first seconds, and would

@@ -11,6 +11,7 @@ GRAVITY = 9.80665  # m/s^2
 IMPOSSIBLE_RATE = 12.0  # rad/s, held for a tenth of the time; no carrier turns so fast
 GYRO_RANGE = 40.0  # rad/s; more than a phone can measure
 WAVED = (5.0, 100.0)  # m/s^2; mean sizes of the acceleration of a waved phone
+LEAST_GRAVITY = 2.0  # a steady reading above it is gravity in some unit, and no bias
 UNFELT_TILT = 4.0  # times the tilting that the accelerometer shows, which the gyro may not exceed
 LEAST_TILT = 0.005  # rad; the least that the accelerometer is taken to show, even at rest
 
@@ -65,6 +66,14 @@ class ImuUnits:
                         f"The accelerometer reads {unit}, not m/s^2; it is converted.",
                     )
                 return
+        if steady and size_of_mean > LEAST_GRAVITY and not self._hand_held:
+            self.acceleration_scale = GRAVITY / size_of_mean
+            self._notices.warn(
+                "acceleration units",
+                f"The accelerometer reads {size_of_mean:.4g} for gravity, not 9.81 m/s^2; its "
+                "scale is converted.",
+            )
+            return
         self.has_gravity = False
         self._notices.warn(
             "no gravity",

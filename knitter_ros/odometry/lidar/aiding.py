@@ -2,54 +2,66 @@
 
 import cmath
 import math
-from collections import deque
+from collections import Counter, deque
 
 import numpy as np
 
 from knitter_ros.errors import Notices
 from knitter_ros.model.frames import Rig
 from knitter_ros.model.geometry import Array, Pose, wrap, yaw_from_quaternion
-from knitter_ros.model.pose_history import PoseHistory
 from knitter_ros.model.sensors import ImuSample, WheelOdometry
-from knitter_ros.odometry.inertial.attitude import Attitude, Ticks
+from knitter_ros.odometry.checks.checked_imu import CheckedImu
+from knitter_ros.odometry.checks.checked_wheels import CheckedWheels
+from knitter_ros.odometry.checks.laser_path import LaserPath
+from knitter_ros.odometry.inertial.attitude import TICK, Ticks
 from knitter_ros.odometry.inertial.gait import Gait
 from knitter_ros.odometry.lidar.levelling import KNOTS
 from knitter_ros.odometry.lidar.motion import Aids
+from knitter_ros.odometry.lidar.pace import Interval
+from knitter_ros.odometry.lidar.tracker import Tracked
+from knitter_ros.odometry.stamps import USUAL_PERIOD, RepeatedStamps
 
 PATIENCE = 1.0  # s of later sweeps after which a sweep stops waiting for another sensor
 ABSENCE = 2.0  # s for which a sensor that has spoken may be of no use before it is named
 WILDEST_WHEEL_STEP = 5.0  # m between two sweeps; more is a reset of the odometry
 PHASES = np.linspace(0.0, 1.0, KNOTS)  # shares of a sweep at which the orientation is looked up
+IMU, WHEELS = "IMU", "wheel odometry"
 
 
 class Aiding:
-    """Buffers IMU and wheel records, and answers what they say of each sweep."""
+    """Buffers IMU and wheel records, answers what they say of each sweep, and has them checked
+    against the pose that the laser then finds."""
 
     def __init__(self, rig: Rig, notices: Notices) -> None:
-        self.gait = Gait()
-        self._rig = rig
-        self._notices = notices
-        self._attitude: Attitude | None = None
+        self._rig, self._notices, self._gait = rig, notices, Gait()
+        self._imu: CheckedImu | None = None
+        self._wheels, self._path = CheckedWheels(notices), LaserPath()
+        self._stamps = {name: RepeatedStamps(name, notices) for name in (IMU, WHEELS)}
         self._unwalked: deque[Ticks] = deque(maxlen=1000)
-        self._wheels = PoseHistory()
         self._base_from_wheel_frame: dict[str, Pose] = {}
-        self._heard: dict[str, float] = {}
-        self._last_useful: dict[str, float] = {}
+        self._heard: dict[str, float] = {}  # on each sensor's own clock
+        self._absent_for: Counter[str] = Counter()
         self._heading: float | None = None
-        self._velocity = 0j
+        self._turn: float | None = None  # the gyro's to the last sweep, even if it is set aside
+        self._velocity, self._end = 0j, 0.0
         self._wheel_pose: Pose | None = None
+
+    @property
+    def suspects_mirror(self) -> bool:
+        """Whether a sensor turns as it would with mirrored scans, and none bears the scans out."""
+        said = [self._wheels.mirrored, self._imu.mirrored if self._imu else None]
+        return False not in said and bool(said[0] or (self._imu and self._imu.doubts_scans))
 
     def add_imu(self, sample: ImuSample) -> None:
         if not sample.has_gyro:
             self._notices.warn("no gyro", "The IMU has no gyro, so it cannot help the laser.")
             return
-        if self._attitude is None:
-            mounting = self._rig.base_from_sensor("imu", sample.frame)
-            self._attitude = Attitude(mounting, self._notices)
-        self._attitude.add(sample)
-        self._heard["IMU"] = sample.stamp
-        if self._attitude.backlog > PATIENCE:
-            self._advance(self._attitude)
+        if self._imu is None:
+            self._imu = CheckedImu(self._rig.base_from_sensor("imu", sample.frame), self._notices)
+        self._imu.add(sample := self._stamps[IMU].spread(sample, TICK))
+        self._heard[IMU] = sample.stamp
+        if self._imu.attitude.backlog > PATIENCE:
+            self._advance(self._imu)
 
     def add_wheels(self, odometry: WheelOdometry) -> None:
         if not all(map(math.isfinite, odometry.pose)):
@@ -58,68 +70,113 @@ class Aiding:
         if odometry.frame not in self._base_from_wheel_frame:
             self._base_from_wheel_frame[odometry.frame] = self._rig.planar_lookup(odometry.frame)
         base = odometry.pose.compose(self._base_from_wheel_frame[odometry.frame].inverse())
-        self._wheels.add(odometry.stamp, base)
-        self._heard["wheel odometry"] = odometry.stamp
+        self._heard[WHEELS] = self._stamps[WHEELS].spread(odometry, USUAL_PERIOD).stamp
+        self._wheels.add(self._heard[WHEELS], base)
 
     def awaited(self, middle: float, end: float, latest_sweep: float) -> bool:
         """Whether a sweep should wait: a live sensor has not reached it, and there is time."""
         if abs(latest_sweep - end) > PATIENCE:
             return False
-        alive = {name for name, stamp in self._heard.items() if abs(end - stamp) < PATIENCE}
-        if "IMU" in alive and self._attitude and self._attitude.newest < end:
+        alive = {name for name in self._heard if abs(self._lag(name, end)) < PATIENCE}
+        if IMU in alive and self._imu and self._imu.attitude.newest - self._imu.delay < end:
             return True
-        return "wheel odometry" in alive and self._wheels.at(middle) is None
+        return WHEELS in alive and self._wheels.at(middle) is None
 
-    def measure(self, start: float, end: float) -> tuple[Aids, Array | None, float]:
-        """The aids for the step to this sweep, the orientations across it, and its heading."""
-        middle = (start + end) / 2
-        states = quaternions = heading = turn = boost = speed = step = None
-        if self._attitude:
-            self._advance(self._attitude)
+    def measure(
+        self, start: float, end: float, interval: Interval, spatial: bool
+    ) -> tuple[Aids, Array | None, float]:
+        """The aids for the step to this sweep, the orientations across it, and its heading.
+
+        A `spatial` sweep is a 3D lidar's.
+        """
+        middle, self._end = (start + end) / 2, end
+        states = quaternions = heading = boost = speed = step = self._turn = None
+        if imu := self._imu:
+            imu.check_gravity(end, interval.time, spatial)
+            self._advance(imu)
             self._follow_gait(end)
-            states = self._attitude.at(start + (end - start) * PHASES)
-        if self._attitude and states is not None:
-            quaternions = np.ascontiguousarray(states[:, :4])
+            states = imu.attitude.at(start + imu.delay + (end - start) * PHASES)
+        if imu and states is not None:
+            quaternions = np.ascontiguousarray(states[:, :4]) if imu.levels else None
             x, y, z, w, east, north = states[KNOTS // 2].tolist()
             heading = yaw_from_quaternion(x, y, z, w)
-            if self._heading is not None:
-                turn = wrap(heading - self._heading)
-                if self._attitude.has_gravity:
+            if self._heading is not None and imu.attitude.is_unbroken(
+                middle + imu.delay, interval.gap
+            ):
+                self._turn = wrap(heading - self._heading)
+                if imu.attitude.has_gravity and imu.levels:
                     boost = (complex(east, north) - self._velocity) * cmath.exp(-1j * self._heading)
             self._velocity = complex(east, north)
-            speed = self.gait.speed(middle)
+            speed = self._gait.speed(middle)
         wheel_pose = self._wheels.at(middle)
         if wheel_pose is not None and self._wheel_pose is not None:
-            step = self._wheel_pose.between(wheel_pose)
+            step = self._wheels.step(self._wheel_pose, wheel_pose)
             step = step if step.length < WILDEST_WHEEL_STEP else None
         self._heading, self._wheel_pose = heading, wheel_pose
-        self._watch("IMU", middle, heading is not None)
-        self._watch("wheel odometry", middle, wheel_pose is not None)
-        return Aids(step, turn, boost, speed), quaternions, heading or 0.0
+        self._watch(IMU, middle, interval, heading is not None)
+        self._watch(WHEELS, middle, interval, wheel_pose is not None)
+        aids = Aids(step, self._turn if imu and imu.turns else None, boost, speed)
+        return aids, quaternions, 0.0 if quaternions is None else heading or 0.0
 
-    def _advance(self, attitude: Attitude) -> None:
-        if ticks := attitude.advance():
-            self._unwalked.append(ticks)
+    def learn(
+        self, stamp: float, interval: Interval, tracked: Tracked, turn: float, depth: float
+    ) -> None:
+        """Take in the laser's pose for the sweep last measured, its turn, and its lowest beams."""
+        if not self._heard:
+            return
+        if interval.jumped:
+            self._path.clear()
+        self._path.add(stamp, tracked.pose, tracked.sound, tracked.degenerate)
+        if self._wheels.is_due():
+            before = self._wheels.correction
+            self._wheels.review(self._path.spans(), stamp)
+            self._wheel_pose = self._wheel_pose if self._wheels.correction == before else None
+        if not (imu := self._imu):
+            return
+        if self._turn is not None:
+            self._gait.learn(stamp, tracked.pose, not (tracked.degenerate or tracked.lost))
+        imu.watch(self._end, interval, self._turn if tracked.sound else None, turn, depth)
+        if imu.is_due(interval.time):
+            before_attitude = imu.attitude
+            imu.review(self._path.spans(), self._end, interval.time)
+            if imu.attitude is not before_attitude:
+                self._heading = None
+                self._unwalked.clear()
+                self._advance(imu)
+                self._follow_gait(self._end, skip=True)
 
-    def _follow_gait(self, end: float) -> None:
+    def _lag(self, name: str, stamp: float) -> float:
+        """By how much a sensor's last record is behind `stamp`."""
+        delay = self._imu.delay if self._imu and name == IMU else self._wheels.correction.delay
+        return stamp - self._heard[name] + delay
+
+    def _advance(self, imu: CheckedImu) -> None:
+        if ticks := imu.attitude.advance():
+            self._unwalked.append(ticks._replace(stamps=ticks.stamps - imu.delay))
+
+    def _follow_gait(self, end: float, skip: bool = False) -> None:
         """Steps after the sweep stay unseen, so it does not matter how far ahead the IMU is."""
-        while self._unwalked and self._unwalked[0].stamps[0] <= end:
+        while self._unwalked and not 0 < self._unwalked[0].stamps[0] - end < ABSENCE:
             ticks = self._unwalked.popleft()
-            count = int(ticks.stamps.searchsorted(end, "right"))
-            self.gait.add(Ticks(*(part[:count] for part in ticks)))
+            count = int(ticks.stamps.searchsorted(end, "right")) or len(ticks.stamps)
+            if not skip:
+                self._gait.add(Ticks(*(part[:count] for part in ticks)))
             if count < len(ticks.stamps):
                 self._unwalked.appendleft(Ticks(*(part[count:] for part in ticks)))
 
-    def _watch(self, name: str, stamp: float, useful: bool) -> None:
-        if name not in self._heard:
+    def _watch(self, name: str, stamp: float, interval: Interval, useful: bool) -> None:
+        if useful or name not in self._heard:
+            del self._absent_for[name]
             return
-        if useful or name not in self._last_useful:
-            self._last_useful[name] = stamp
-        elif stamp - self._last_useful[name] > ABSENCE:
-            lag = stamp - self._heard[name]
+        self._absent_for[name] += 1
+        if self._absent_for[name] > 2 and self._absent_for[name] * interval.usual > ABSENCE:
+            if self._imu and name == IMU:
+                self._imu.miss()
+            lag = self._lag(name, stamp)
             self._notices.warn(
                 f"{name} absent",
-                f"The {name} is {abs(lag):.1f} s {'behind' if lag > 0 else 'ahead of'} the scan at "
-                f"{stamp:.1f} s: it fell silent or is on another clock. Mapping goes on without "
-                "it. Check its driver, and stamp all sensors from one clock.",
+                f"The {name} is {abs(lag):.1f} s {'behind' if lag > 0 else 'ahead of'} the scans, "
+                f"{interval.time:.0f} s into the walk: it fell silent or is on another clock. "
+                "Mapping goes on without it. Check its driver, and stamp all sensors from one "
+                "clock.",
             )

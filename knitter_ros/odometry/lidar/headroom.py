@@ -23,6 +23,7 @@ class Headroom:
     def __init__(self, settings: Settings) -> None:
         self._least = settings.slice_below, settings.slice_above
         self.below, self.above = self._least
+        self.depth = 0.0  # below the scanner, that the beams of the last sweep reached
         self._reached: tuple[deque[float], ...] = deque(maxlen=MEMORY), deque(maxlen=MEMORY)
 
     def observe(self, heights: Array) -> None:
@@ -31,7 +32,7 @@ class Headroom:
             return
         ranks = [FEWEST_BEAMS - 1, len(heights) - FEWEST_BEAMS]
         lowest, highest = np.partition(heights, ranks)[ranks].tolist()
-        extremes, limits = (-lowest, highest), []
+        extremes, limits, self.depth = (-lowest, highest), [], -lowest
         for reached, extreme, least in zip(self._reached, extremes, self._least, strict=True):
             reached.append(extreme)
             limits.append(max(least, SHARE * sorted(reached)[int(USUAL * (len(reached) - 1))]))

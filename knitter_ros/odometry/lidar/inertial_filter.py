@@ -28,6 +28,7 @@ class InertialFilter:
         self._state = np.array([0.0, 0.0, velocity.real, velocity.imag, 0.0, 0.0])
         self._covariance = np.diag(np.repeat(START_SIGMAS, 2) ** 2)
         self._way: Array | None = None  # the direction of the last brisk motion
+        self._jumped = False
 
     def predict(self, velocity_change: complex, duration: float) -> None:
         """Advance by what the accelerometer measured. The state's position becomes the step."""
@@ -71,18 +72,23 @@ class InertialFilter:
         """Of the predicted position."""
         return np.linalg.inv(self._covariance[POSITION, POSITION])
 
-    def correct(self, moved: tuple[float, float], laser: Array) -> None:
-        """Take in the matched step, which weighed the prediction against `laser` information."""
+    def correct(self, moved: tuple[float, float], laser: Array) -> bool:
+        """Take in the matched step, which weighed the prediction against `laser` information.
+
+        Returns whether the filter is still of use. One jump may be the laser's, but not two.
+        """
         correction = moved - self._state[POSITION]
-        if math.hypot(*correction) > JUMP:
+        again, self._jumped = self._jumped, math.hypot(*correction) > JUMP
+        if self._jumped:
             self._covariance[VELOCITY, VELOCITY] += JUMP**2 * np.eye(2)
-            return
+            return not again
         before = self.information
         gain = self._covariance[:, POSITION] @ before
         after = np.linalg.inv(before + laser)
         self._state += gain @ correction
         self._covariance += gain @ (after - self._covariance[POSITION, POSITION]) @ gain.T
         self._covariance = (self._covariance + self._covariance.T) / 2
+        return True
 
 
 _NOISE = np.diag(np.repeat([POSITION_NOISE, ACCELERATION_NOISE, BIAS_DRIFT], 2) ** 2)

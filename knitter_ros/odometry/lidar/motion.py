@@ -1,19 +1,19 @@
 """Predicts the step from one sweep to the next, from whichever aids have lately been right."""
 
-import bisect
 import cmath
 import math
-from collections import deque
 from enum import Enum
 from typing import NamedTuple
 
 from knitter_ros.model.geometry import Array, Pose
 from knitter_ros.odometry.lidar.inertial_filter import InertialFilter
 from knitter_ros.odometry.lidar.matching import prior_information
+from knitter_ros.odometry.lidar.pace import Interval
 
 QUICK_MEMORY = 0.12  # s over which the velocity is averaged for the next step
 SLOW_MEMORY = 1.0  # s over which it is averaged while the match is degenerate
 LONGEST_COAST = 1.0  # s of a gap between sweeps over which the last velocity holds
+LONGEST_GUESS = 5.0  # s of a loss of data over which the walker is taken to have gone on
 TRUST_MEMORY = 30  # sweeps over which a prediction's error is averaged
 FASTEST = 3.0  # m/s; a faster step is a correction, and says nothing of the next
 ARM = 2.0  # m; weighs an error in angle against one in distance
@@ -46,6 +46,8 @@ class Prediction(NamedTuple):
     information: Array
     duration: float
     source: PredictionSource
+    has_turn: bool = False  # a sensor measured it
+    after_gap: bool = False  # no sensor saw the way since the last sweep
 
     @property
     def slip(self) -> float:
@@ -61,28 +63,6 @@ class Prediction(NamedTuple):
         return self.steps[0].scaled(1 / self.duration) if self.duration else Pose()
 
 
-class Pace:
-    """The time between sweeps. Where stamps jitter, their mean spacing stands in for them."""
-
-    def __init__(self) -> None:
-        self._stamps: deque[float] = deque(maxlen=17)
-        self._gaps: deque[float] = deque(maxlen=16)
-
-    def elapsed(self, stamp: float) -> float:
-        if not self._stamps:
-            self._stamps.append(stamp)
-            return 0.0
-        gap = stamp - self._stamps[-1]
-        self._stamps.append(stamp)
-        self._gaps.append(gap)
-        gaps = sorted(self._gaps)
-        usual = (gaps[len(gaps) // 2] + gaps[(len(gaps) - 1) // 2]) / 2
-        odd = bisect.bisect_left(gaps, 0.7 * usual) + len(gaps) - bisect.bisect(gaps, 1.3 * usual)
-        if gap > 0.5 * usual > 0 and odd <= len(self._gaps) // 4:
-            return gap
-        return max(abs(stamp - self._stamps[0]) / len(self._gaps), 1e-3)
-
-
 class MotionModel:
     """The wheels while they earn their trust, else the IMU, else constant velocity."""
 
@@ -96,10 +76,14 @@ class MotionModel:
     def wheels_trusted(self) -> bool:
         return self._wheel_error <= 2 * self._coast_error + 0.005
 
-    def predict(self, yaw: float, duration: float, aids: Aids, degenerate: bool) -> Prediction:
+    def predict(self, yaw: float, interval: Interval, aids: Aids, degenerate: bool) -> Prediction:
         """The step of a base that faces `yaw` and whose last match was `degenerate`."""
+        duration, after_gap = interval.duration, interval.jumped and aids.wheel_step is None
         velocity = self._cruise._replace(yaw=self.velocity.yaw) if degenerate else self.velocity
         steps = [velocity.scaled(min(duration, LONGEST_COAST))]
+        if after_gap:  # the walker went on, or it was only the clock
+            onward = self._cruise._replace(yaw=0.0).scaled(min(duration, LONGEST_GUESS))
+            steps = [onward, velocity.scaled(interval.usual)]
         information, source = LOOSE_PRIOR, PredictionSource.COASTING
         if inertial := self._advance_inertial(yaw, duration, aids, degenerate):
             steps.insert(0, inertial.step(yaw))
@@ -114,7 +98,8 @@ class MotionModel:
             steps.append(aids.wheel_step)
         if aids.gyro_turn is not None:
             steps.insert(0, steps[0]._replace(yaw=aids.gyro_turn))
-        return Prediction(steps, information, duration, source)
+        has_turn = aids.gyro_turn is not None or source is PredictionSource.WHEELS
+        return Prediction(steps, information, duration, source, has_turn, after_gap)
 
     def _advance_inertial(
         self, yaw: float, duration: float, aids: Aids, degenerate: bool
@@ -130,9 +115,10 @@ class MotionModel:
         return self._inertial
 
     def correct(self, before: Pose, after: Pose, laser_information: Array) -> None:
-        if self._inertial:
-            moved = after.x - before.x, after.y - before.y
-            self._inertial.correct(moved, laser_information[:2, :2])
+        """An inertial filter that the laser contradicts begins again from the laser's velocity."""
+        moved = after.x - before.x, after.y - before.y
+        if self._inertial and not self._inertial.correct(moved, laser_information[:2, :2]):
+            self._inertial = None
 
     def learn(self, step: Pose, duration: float, aids: Aids, degenerate: bool) -> None:
         """Take in the step that matching found."""

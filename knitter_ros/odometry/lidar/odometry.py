@@ -1,6 +1,5 @@
 """The laser odometry stage: sensor records in, poses and keyframes out."""
 
-import math
 from collections import Counter, deque
 
 import numpy as np
@@ -8,24 +7,27 @@ import numpy as np
 from knitter_ros.errors import Notices
 from knitter_ros.model import sensors
 from knitter_ros.model.estimates import KeyframeScan, Odometry
-from knitter_ros.model.frames import Rig
+from knitter_ros.model.frames import Rig, mounting_setting
 from knitter_ros.model.geometry import Array
 from knitter_ros.odometry.lidar.aiding import Aiding
 from knitter_ros.odometry.lidar.beams import read_beams, sweep_span
 from knitter_ros.odometry.lidar.headroom import Headroom
+from knitter_ros.odometry.lidar.intake import SweepIntake
 from knitter_ros.odometry.lidar.levelling import LevelSweep, level_sweep, turning_level
-from knitter_ros.odometry.lidar.motion import Aids, MotionModel, Pace, Prediction
+from knitter_ros.odometry.lidar.motion import Aids, MotionModel, Prediction
+from knitter_ros.odometry.lidar.pace import Interval, Pace
 from knitter_ros.odometry.lidar.surfels import surfels_from_hits
 from knitter_ros.odometry.lidar.sweep_order import SweepOrder
 from knitter_ros.odometry.lidar.tracker import ScanTracker, Tracked
 from knitter_ros.settings import Settings
 
-MOST_BEAMS = 50_000  # of a scan; ten times what scanners give
-MOST_POINTS = 4_000_000  # of a cloud; likewise
 MOST_WAITING = 100  # sweeps, should their stamps stand still
 LONG_DEGENERATE = 3.0  # m along a degenerate direction that are worth a warning
 LONG_LOST = 5  # sweeps in a row that match nothing, which are worth a warning
 IMU_START = 50  # sweeps by which an IMU would have helped
+UNTIMED = 1.0  # s that is allowed for between sweeps whose stamps stand still
+UNAIDED_MARGIN = 0.15  # of score by which a sweep must fit better without the IMU
+UPSIDE_DOWN = np.diag([1.0, -1.0, -1.0])
 DISTRUSTED_SWEEPS = 100  # sweeps on which the wheels are overruled before the user is told
 
 
@@ -43,6 +45,7 @@ class LidarOdometry:
         self._settings = settings
         self._aiding = Aiding(self.rig, self.notices)
         self._headroom = Headroom(settings)
+        self._intake = SweepIntake(settings, self.notices)
         self._pace = Pace()
         self._motion = MotionModel()
         self._tracker = ScanTracker()
@@ -54,7 +57,7 @@ class LidarOdometry:
     @property
     def waiting(self) -> int:
         """Sweeps taken in that have no pose yet."""
-        return len(self._waiting)
+        return len(self._waiting) + bool(self._intake.pieces)
 
     def update(self, record: sensors.SensorRecord) -> list[Odometry | KeyframeScan]:
         if isinstance(record, sensors.Mounting):
@@ -65,16 +68,8 @@ class LidarOdometry:
         elif isinstance(record, sensors.WheelOdometry):
             if self._settings.use_odometry:
                 self._aiding.add_wheels(record)
-        elif isinstance(record, sensors.LaserScan) and not math.isfinite(
-            record.angle_min + record.angle_max + record.angle_increment
-        ):
-            self.notices.drop("scans whose angles are not finite")
-        elif isinstance(record, sensors.LaserScan) and len(record.ranges) > MOST_BEAMS:
-            self.notices.drop(f"scans with over {MOST_BEAMS:,} beams")
-        elif isinstance(record, sensors.PointCloud) and len(record.points) > MOST_POINTS:
-            self.notices.drop(f"sweeps with over {MOST_POINTS:,} points")
         elif isinstance(record, sensors.Sweep):
-            self._waiting.append((record, sweep_span(record)))
+            self._waiting += [(each, sweep_span(each)) for each in self._intake.add(record)]
         results = []
         while self._waiting and not self._must_wait():
             results += self._process(*self._waiting.popleft())
@@ -82,6 +77,7 @@ class LidarOdometry:
 
     def flush(self) -> list[Odometry | KeyframeScan]:
         """Stop waiting for other sensors: the recording has ended, or the laser has stopped."""
+        self._waiting += [(each, sweep_span(each)) for each in self._intake.flush()]
         results = []
         while self._waiting:
             results += self._process(*self._waiting.popleft())
@@ -97,23 +93,29 @@ class LidarOdometry:
         self, sweep: sensors.Sweep, span: tuple[float, float]
     ) -> list[Odometry | KeyframeScan]:
         stamp = sweep.stamp + sum(span) / 2
-        duration = self._pace.elapsed(stamp)
-        aids, quaternions, heading = self._aiding.measure(*(sweep.stamp + end for end in span))
+        interval = self._pace.since_last(stamp)
+        if self._intake.stamps.stands_still:
+            interval = interval._replace(duration=UNTIMED)
+        spatial = isinstance(sweep, sensors.PointCloud) and bool(sweep.points[:, 2].any())
+        ends = sweep.stamp + span[0], sweep.stamp + span[1]
+        aids, quaternions, heading = self._aiding.measure(*ends, interval, spatial)
         before, was_degenerate = self._tracker.pose, self._degenerate_run > 0
-        prediction = self._motion.predict(before.yaw, duration, aids, was_degenerate)
+        prediction = self._motion.predict(before.yaw, interval, aids, was_degenerate)
 
+        if quaternions is None and self._headroom.depth:  # a wrong tilt may have widened it
+            self._headroom = Headroom(self._settings)
         level = self._level(sweep, span, quaternions, heading, prediction)
         surfels = surfels_from_hits(level.hits, *level.origin)
         tracked = self._tracker.track(surfels, prediction)
 
         step = before.between(tracked.pose)
         self._motion.correct(before, tracked.pose, tracked.information)
-        regained = was_degenerate and not tracked.degenerate  # the step holds a correction
-        if not (tracked.lost or regained):
-            self._motion.learn(step, duration, aids, tracked.degenerate)
-        if aids.gyro_turn is not None:
-            self._aiding.gait.learn(stamp, tracked.pose, not (tracked.degenerate or tracked.lost))
-        self._account(stamp, tracked, step.length, aids)
+        regained = (was_degenerate and not tracked.degenerate) or self._lost_run > 0
+        if not (tracked.lost or regained or interval.jumped):  # else the step holds a correction
+            self._motion.learn(step, interval.duration, aids, tracked.degenerate)
+        self._aiding.learn(stamp, interval, tracked, step.yaw, self._headroom.depth)
+        self._account(interval, tracked, step.length, aids)
+        self._judge_mirror(sweep.frame)
         velocity, has_keyframe = self._motion.velocity, bool(tracked.keyframe)
         odometry = Odometry(stamp, tracked.pose, velocity, tracked.covariance, has_keyframe)
         if not tracked.keyframe:
@@ -148,7 +150,21 @@ class LidarOdometry:
             isinstance(sweep, sensors.LaserScan) and self._order.is_reversed(travel.yaw, score)
         )
 
-    def _account(self, stamp: float, tracked: Tracked, distance: float, aids: Aids) -> None:
+    def _judge_mirror(self, frame: str) -> None:
+        if not self._aiding.suspects_mirror:
+            self.notices.withdraw("mirror")
+            return
+        known = self.rig.base_from_sensor("laser", frame)
+        mounting = np.eye(4) if known is None else known
+        setting = mounting_setting(mounting[:3, :3] @ UPSIDE_DOWN, mounting[:3, 3])
+        self.notices.doubt(
+            "mirror",
+            "The scans turn against the gyro or the wheels, so the map may be a mirror image. If "
+            "the scanner is upside down or lists its beams backwards, map again with "
+            f'laser_mounting="{setting}".',
+        )
+
+    def _account(self, interval: Interval, tracked: Tracked, distance: float, aids: Aids) -> None:
         counts, has_wheels = self.counts, aids.wheel_step is not None
         counts["scans"] += 1
         counts["blind_scans"] += tracked.degenerate
@@ -165,15 +181,16 @@ class LidarOdometry:
         if self._degenerate_run > LONG_DEGENERATE:
             self.notices.warn(
                 "blind",
-                f"At {stamp:.1f} s the laser saw nothing to measure progress by for over "
-                f"{LONG_DEGENERATE:g} m, so that stretch may be too long or too short. Open a door "
-                "or set down a box in bare corridors.",
+                f"{interval.time:.0f} s into the walk the laser saw nothing to measure progress by "
+                f"for over {LONG_DEGENERATE:g} m, so that stretch may be too long or too short. "
+                "Open a door or set down a box in bare corridors.",
             )
         if self._lost_run >= LONG_LOST:
             self.notices.warn(
                 "lost",
-                f"At {stamp:.1f} s several scans in a row matched nothing, so the path there is a "
-                "guess. Check that the scanner was level, uncovered and within range of walls.",
+                f"{interval.time:.0f} s into the walk several scans in a row matched nothing, so "
+                "the path there is a guess. Check that the scanner was level, uncovered and "
+                "within range of walls.",
             )
         if self.counts["wheels_overruled"] > DISTRUSTED_SWEEPS:
             self.notices.inform(

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from knitter_ros.model.geometry import Array, Pose
+from knitter_ros.model.estimates import LOST_TURN
+from knitter_ros.model.geometry import Array, Pose, wrap
 from knitter_ros.odometry.lidar.matching import Match, covariance_of, least_support, match_scan
 from knitter_ros.odometry.lidar.motion import LOOSE_PRIOR, PREDICTED, Prediction, PredictionSource
 from knitter_ros.odometry.lidar.search import Search, Window
@@ -31,10 +32,23 @@ SLIDES = (0.15, 0.3, 0.5)  # m along a degenerate direction from which matching 
 WALKING_SPEED = 1.2  # m/s, assumed in deciding which of those are within reach
 WIDEST_SEARCH = 3.0  # m either way, however long the gap between sweeps
 WIDEST_SEARCH_TURN = math.radians(80)  # the same for the heading
+WIDEST_RECOVERY = 10.0  # m either way that is searched after a gap, or once the track is lost
+RECOVERED = 0.6  # share of the usual score that a match from such a search needs
+RIVAL = 0.9  # share of the best score in that search, from which another place is as likely
+RECOVERY_TIME = 1.0  # s for which unmatched sweeps are searched for before a new piece begins
+ASTRAY = (1.0, math.radians(20))  # m, rad of sigma beyond which the track is lost
+UNSEEN_SPEED = 0.4  # m/s of sigma of a carrier that no sensor follows
+UNSEEN_RATE = 0.5  # rad/s; the same for its turning
+MEASURED_TURN = 0.1  # relative sigma of a turn that the gyro or the wheels measured
+LONGEST_DRIFT = 20.0  # s; by then the carrier may be anywhere in reach
+SOUND = 0.6  # share of the usual score that a sound match has
 
 
 class Tracked(NamedTuple):
-    """One sweep's pose; `covariance` is as in `Odometry`, `information` as in `Match`."""
+    """One sweep's pose; `covariance` is as in `Odometry`, `information` as in `Match`.
+
+    A `sound` match is good enough to check other sensors by.
+    """
 
     pose: Pose
     covariance: Array
@@ -42,6 +56,7 @@ class Tracked(NamedTuple):
     keyframe: bool
     degenerate: bool
     lost: bool
+    sound: bool = False
 
 
 def _jump(guesses: list[Pose], found: Pose) -> complex:
@@ -60,13 +75,21 @@ class ScanTracker:
         self._usual_score = 0.8
         self._covariance = np.zeros((3, 3))
         self._degenerate_sigma = 0.0
+        self._adrift = np.zeros(3)  # since the last match: seconds, and sigma in m and in rad
 
     def track(self, surfels: Array, prediction: Prediction) -> Tracked:
         guesses = [self.pose.compose(step) for step in prediction.steps]
         usable = len(surfels) >= FEWEST_SURFELS
-        match = self._match(surfels, guesses, prediction) if usable and self._keyframes else None
+        match, drift = None, self._drift(guesses[0], prediction)
+        if usable and self._keyframes:
+            match = self._match(surfels, guesses, prediction)
+            if prediction.after_gap or self._adrift[0]:
+                match = self._recover(surfels, match, guesses, self._adrift + drift)
         if match is None or match.score < LOST:
-            return self._coast(surfels if usable else None, guesses[0], prediction)
+            self._adrift += drift
+            return self._coast(surfels if usable else None, guesses[0])
+        sound = match.score > SOUND * self._usual_score and not self._adrift[0]
+        self._adrift[:] = 0.0
         self._usual_score += (match.score - self._usual_score) / 10
         self._inflate(match, self.pose.between(match.pose), prediction)
         jump = _jump(guesses, match.pose)
@@ -83,7 +106,12 @@ class ScanTracker:
         if keyframe:
             self._covariance = covariance
             self._add_keyframe(surfels)
-        return Tracked(self.pose, covariance, match.information, keyframe, match.degenerate, False)
+        return Tracked(
+            self.pose, covariance, match.information, keyframe, match.degenerate, False, sound
+        )
+
+    def is_poor(self, score: float) -> bool:
+        return self._keyframes > 0 and score < SOUND * self._usual_score
 
     def score(self, surfels: Array, prediction: Prediction) -> float:
         """How well a sweep would fit, without taking it in."""
@@ -112,6 +140,42 @@ class ScanTracker:
             return self._slide(surfels, best, prediction)
         return best
 
+    def _recover(
+        self, surfels: Array, near: Match, guesses: list[Pose], adrift: Array
+    ) -> Match | None:
+        """Search as far as the carrier may have gone. A place with a rival is taken as uncertain."""
+        _, sigma, sigma_yaw = adrift.tolist()
+        window = Window(guesses[0], min(0.2 + 3 * sigma, WIDEST_RECOVERY), 0.2 + 3 * sigma_yaw)
+        search = Search(self._submap.surfels[:, :2], surfels[:, :2], window)
+        found = search.best(LOST)
+        rival = found and search.best(RIVAL * found.score, apart_from=found.pose)
+        others = [
+            match_scan(self._submap, surfels, each.pose, LOOSE_PRIOR)
+            for each in (found, rival)
+            if each
+        ]
+        best = max(others, key=lambda each: each.score, default=near)
+        best = best if best.score > near.score + SECOND_GUESS_MARGIN else near
+        is_astray = sigma > ASTRAY[0] or sigma_yaw > ASTRAY[1]
+        if best.score < RECOVERED * self._usual_score:
+            return None if is_astray else near
+        for other in (near, *others):
+            if other.score > RIVAL * best.score:
+                apart = np.subtract(other.pose, best.pose)
+                apart[2] = wrap(apart[2])
+                self._covariance = self._covariance + np.outer(apart, apart)
+        if best.degenerate:
+            along = sigma * np.array([math.cos(best.weakest), math.sin(best.weakest), 0.0])
+            self._covariance = self._covariance + np.outer(along, along)
+        return best
+
+    def _drift(self, guess: Pose, prediction: Prediction) -> Array:
+        """What an unmatched sweep adds to `_adrift`."""
+        step, time = self.pose.between(guess), min(prediction.duration, LONGEST_DRIFT)
+        sigma = prediction.slip * step.length + UNSEEN_SPEED * time * prediction.coasting
+        sigma_yaw = MEASURED_TURN * (abs(step.yaw) + step.length / 2)
+        return np.array([time, sigma, sigma_yaw if prediction.has_turn else UNSEEN_RATE * time])
+
     def _slide(self, surfels: Array, match: Match, prediction: Prediction) -> Match:
         """Try along a degenerate direction: small features fit only from close to the truth."""
         sigma = prediction.slip * WALKING_SPEED * prediction.duration + self._degenerate_sigma
@@ -136,16 +200,19 @@ class ScanTracker:
         growth = self._degenerate_sigma**2 - before**2
         self._covariance = self._covariance + growth * np.outer(along, along)
 
-    def _coast(self, surfels: Array | None, guess: Pose, prediction: Prediction) -> Tracked:
-        """Take the prediction for a sweep that cannot be matched, and map on from there."""
-        lost, keyframe = self._keyframes > 0, surfels is not None
-        if lost:
-            step = self.pose.between(guess)
-            sigma = 0.5 * step.length + 0.2 * min(prediction.duration, 10.0)
-            sigma_yaw = 0.3 * abs(step.yaw) + 0.1 * min(prediction.duration, 10.0)
+    def _coast(self, surfels: Array | None, guess: Pose) -> Tracked:
+        """Take the prediction for a sweep that cannot be matched. If the submap is not found again
+        soon, map on: in the same piece while the prediction holds, and else in a new one."""
+        lost, (time, sigma, sigma_yaw) = self._keyframes > 0, self._adrift.tolist()
+        keyframe = surfels is not None and (time >= RECOVERY_TIME or not lost)
+        self.pose = guess if lost else self.pose
+        if keyframe and lost:
+            if sigma > ASTRAY[0] or sigma_yaw > ASTRAY[1]:
+                self._submap, sigma_yaw = Submap(), LOST_TURN
             self._covariance = self._covariance + np.diag([sigma, sigma, sigma_yaw]) ** 2
-            self.pose = guess
-        if surfels is not None:
+        if keyframe or not lost:
+            self._adrift[:] = 0.0
+        if keyframe and surfels is not None:
             self._add_keyframe(surfels)
         return Tracked(self.pose, self._covariance, np.zeros((3, 3)), keyframe, False, lost)
 

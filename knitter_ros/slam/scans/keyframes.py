@@ -1,11 +1,13 @@
 """The keyframes of a map, and the submaps that runs of them make."""
 
+import bisect
 import functools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from knitter_ros.model.estimates import LOST_TURN
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.laser_state import Keyframe
 from knitter_ros.odometry.lidar.submap import WEIGHT, Submap
@@ -18,21 +20,36 @@ SEEN_THROUGH = 0.4  # m by which a beam must pass a point to speak against it
 
 
 class Keyframes(list[Keyframe]):
-    """Keyframes in the order taken. Submaps are rigid, and lie in their walk's odometry frame."""
+    """Keyframes in the order taken. Submaps are rigid, and lie in their walk's odometry frame.
+
+    A piece is a run of them that odometry ties together: a walk, unless it lost its track.
+    """
 
     def __init__(self) -> None:
         super().__init__()
+        self.piece_starts: list[int] = []
         self._submap_of = functools.lru_cache(CACHED_SUBMAPS)(self._build)
         self.cluster = functools.lru_cache(1)(self._cluster)
+
+    def append(self, keyframe: Keyframe) -> None:
+        if not self or self[-1].walk != keyframe.walk:
+            self.piece_starts.append(len(self))
+        elif (keyframe.odometry.covariance - self[-1].odometry.covariance)[2, 2] > LOST_TURN**2 / 2:
+            self.piece_starts.append(len(self))
+        super().append(keyframe)
+
+    def piece(self, node: int) -> range:
+        after = bisect.bisect(self.piece_starts, node)
+        return range(*[*self.piece_starts[after - 1 : after + 1], len(self)][:2])
 
     def run(self, node: int) -> range:
         """The keyframes whose submap serves `node`."""
         first = node // RUN * RUN
-        return self._within_walk(node, first - OVERLAP, first + RUN + OVERLAP)
+        return self._within_piece(node, first - OVERLAP, first + RUN + OVERLAP)
 
     def leading_to(self, node: int, count: int) -> range:
         """Up to `count` keyframes that end with `node`."""
-        return self._within_walk(node, node + 1 - count, node + 1)
+        return self._within_piece(node, node + 1 - count, node + 1)
 
     def submap(self, node: int) -> Submap:
         return self._submap_of(self.run(node))
@@ -61,13 +78,9 @@ class Keyframes(list[Keyframe]):
             votes -= abs(beyond) <= SEEN_THROUGH
         return votes > 0
 
-    def _within_walk(self, node: int, first: int, end: int) -> range:
-        first, end, walk = max(first, 0), min(end, len(self)), self[node].walk
-        while self[first].walk != walk:
-            first += 1
-        while self[end - 1].walk != walk:
-            end -= 1
-        return range(first, end)
+    def _within_piece(self, node: int, first: int, end: int) -> range:
+        piece = self.piece(node)
+        return range(max(first, piece.start), min(end, piece.stop))
 
     def _build(self, nodes: range) -> Submap:
         submap = Submap()

@@ -14,6 +14,7 @@ from knitter_ros.model.laser_state import Edge, Keyframe, LaserState, WalkState
 from knitter_ros.odometry.scan_log import ScanLog, scan_increment
 from knitter_ros.settings import Settings
 from knitter_ros.slam.scans.keyframes import Keyframes
+from knitter_ros.slam.scans.layout import Parts, find_parts, lay_out
 from knitter_ros.slam.scans.loop_closer import LoopCloser
 from knitter_ros.slam.scans.pose_graph import PoseGraph
 
@@ -27,7 +28,6 @@ SOLVE_EVERY = 100  # keyframes at least, and a tenth of the graph
 RETIRE_AFTER = 80  # keyframes, by which no closure can still need a surplus one's scan
 KNOWN_GROUND_EVERY = 8  # keyframes between closures there
 CONFIRMED = 20  # keyframes since a closure, within which a place is known well enough to count
-BESIDE = 5.0  # m between the map and a walk that could not be joined to it
 
 
 @dataclass
@@ -52,6 +52,7 @@ class LaserFusion:
         self._closer = LoopCloser(self.keyframes, self.graph)
         self._walks: list[_Walk] = []
         self._solved_at = (0, 0)  # nodes, closures
+        self._laid_out = np.empty((0, 3))
 
     def begin_walk(self, name: str) -> None:
         """Start a recording. Its place among the others is found from what it sees."""
@@ -60,7 +61,7 @@ class LaserFusion:
     def state(self) -> LaserState:
         walks = [WalkState(each.log.name, each.log.track, list(each.rows)) for each in self._walks]
         closures = list(self._closer.closures)
-        return LaserState(walks, list(self.keyframes), self.graph.poses.copy(), closures)
+        return LaserState(walks, list(self.keyframes), self.poses.copy(), closures)
 
     def resume(self, state: LaserState) -> None:
         """Take up an earlier map, before any walk is begun."""
@@ -105,31 +106,26 @@ class LaserFusion:
     def closure_count(self) -> int:
         return len(self._closer.edges)
 
-    def settle(self) -> None:
-        """Solve the graph to the end, and set walks that share no place beside the map."""
+    def parts(self) -> Parts:
+        return find_parts(self.keyframes, self._closer.uncertainty)
+
+    def settle(self) -> Array:
+        """Solve the graph to the end and lay out its parts; return which keyframes to draw."""
         if self._closer.edges:
             self.graph.solve()
-        placed = np.zeros(len(self.graph), bool)
-        for walk in self._walks:
-            if not walk.nodes or placed[walk.nodes[0]]:
-                continue
-            part = np.isfinite(self._closer.uncertainty.around(walk.nodes[0], len(self.graph)))
-            if placed.any():
-                extents = [self._x_extent(node) for node in range(len(self.graph))]
-                left, right = np.array(extents).T
-                self.graph.poses[part, 0] += right[placed].max() + BESIDE - left[part].min()
-                self.notices.warn(
-                    f"apart {walk.log.name}",
-                    f"{walk.log.name} shares no recognised place with the recordings before it, "
-                    "so it is drawn beside them. Let walks overlap by ten metres or more.",
-                )
-            placed |= part
+        self._laid_out, drawn = lay_out(self.keyframes, self.graph.poses, self.parts())
+        return drawn
+
+    @property
+    def poses(self) -> Array:
+        """As `settle` laid them out, until the next keyframe. The graph's own do not jump."""
+        return self._laid_out if len(self._laid_out) == len(self.graph) else self.graph.poses
 
     def closures(self) -> tuple[Array, int]:
         """Rows of (earlier, later) keyframes that the graph bears out, and the number rejected."""
         agreed = self.graph.agrees(self._closer.edges)
         pairs = np.array([edge[:2] for edge in self._closer.edges], int).reshape(-1, 2)
-        return pairs[agreed], self._closer.refused + int((~agreed).sum())
+        return pairs[agreed], len(self._closer.refused) + int((~agreed).sum())
 
     def trajectories(self) -> dict[str, Array]:
         """For each walk with a keyframe, rows of (stamp, x, y, yaw): one for each scan."""
@@ -139,7 +135,9 @@ class LaserFusion:
         """Each pose follows the keyframes before and after it, the nearer one the more."""
         track = walk.log.track
         position = np.interp(np.arange(len(track)), walk.rows, np.arange(len(walk.rows)))
-        poses, odometry = self.graph.poses[walk.nodes], track[walk.rows, 1:]
+        lost = np.isin(np.ceil(position) + walk.nodes[0], self.keyframes.piece_starts)
+        position[lost] = np.floor(position[lost])
+        poses, odometry = self.poses[walk.nodes], track[walk.rows, 1:]
         before, after = (
             compose_rows(poses[index], between_rows(odometry[index], track[:, 1:]))
             for index in (np.floor(position).astype(int), np.ceil(position).astype(int))
@@ -149,9 +147,10 @@ class LaserFusion:
 
     def _add_node(self, keyframe: Keyframe, pose: Pose, row: int) -> None:
         walk = self._walks[-1]
-        node = self.graph.add_node(pose, not walk.nodes)
         self.keyframes.append(keyframe)
-        if walk.nodes:
+        starts_piece = self.keyframes.piece_starts[-1] == len(self.graph)
+        node = self.graph.add_node(pose, starts_piece)
+        if not starts_piece:
             ends = self.keyframes[node - 1].odometry, keyframe.odometry
             self._link(node, scan_increment(walk.log.name, len(walk.nodes), *ends))
         walk.nodes.append(node)
@@ -185,8 +184,3 @@ class LaserFusion:
         self._closer.uncertainty.link(node - 1, node, error)
         drift = (step.length + abs(step.yaw) + 0.01) * DRIFT
         self.graph.add_edge(Edge(node - 1, node, step, np.linalg.inv(covariance + drift)))
-
-    def _x_extent(self, node: int) -> tuple[float, float]:
-        pose = self.graph.pose(node)
-        x = pose.apply(self.keyframes[node].scan.hits)[:, 0]
-        return float(x.min(initial=pose.x)), float(x.max(initial=pose.x))

@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 
-from knitter_ros.model.geometry import Pose, between_rows, compose_rows
+from knitter_ros.model.geometry import Array, Pose, between_rows, compose_rows
 from knitter_ros.model.laser_state import Closure, Edge
 from knitter_ros.odometry.lidar.search import Window
 from knitter_ros.slam.scans.closures import match_nearby, match_widely
@@ -41,14 +41,17 @@ class LoopCloser:
 
     Where the graph is already tight, a keyframe is simply matched to the submaps around it.
     Elsewhere it takes a wide search with one clear winner, agreement from other keyframes, and a
-    graph that can bend to it. A walk not yet joined to the others is searched for everywhere.
+    graph that can bend to it. A walk not yet joined to the others is searched for everywhere,
+    and a piece of one as far as it may have strayed.
     """
 
     def __init__(self, keyframes: Keyframes, graph: PoseGraph) -> None:
         self.uncertainty = RelativeUncertainty()
         self.edges: list[Edge] = []
         self.closures: list[Closure] = []
-        self.refused = 0
+        self.refused: list[
+            int
+        ] = []  # keyframes whose consistent candidates the graph could not take
         self.retired = array("q")  # keyframes that no longer hold a scan
         self._keyframes = keyframes
         self._graph = graph
@@ -65,7 +68,8 @@ class LoopCloser:
         sigmas[: self._inflated] += self._inflation
         steps = between_rows(self._graph.poses, self._graph.poses[node])
         distances = np.hypot(steps[:, 0], steps[:, 1])
-        eligible = distances < NEAR + np.where(np.isinf(sigmas), sigmas, np.minimum(sigmas, WIDEST))
+        reach = np.where(np.isinf(sigmas), self._reach(node), np.minimum(sigmas, WIDEST))
+        eligible = distances < NEAR + reach
         eligible[self._keyframes.leading_to(node, RECENT).start :] = False
         eligible[self.retired] = False
         nodes = np.flatnonzero(eligible)
@@ -93,6 +97,21 @@ class LoopCloser:
         self._graph.add_edge(closure.edge, robust=True)
         self._record(closure)
 
+    def _reach(self, node: int) -> Array:
+        """How far from `node` each keyframe may be drawn and still be its place, if nothing joins
+        them. A piece may be turned any way about its start."""
+        keyframes, here = self._keyframes, self._graph.pose(node)
+        reach = np.zeros(len(keyframes))
+        for start in reversed(keyframes.piece_starts):
+            if not start or keyframes[start - 1].walk != keyframes[node].walk:
+                reach[:start] = math.inf
+                break
+            added = keyframes[start].odometry.covariance - keyframes[start - 1].odometry.covariance
+            reach[:start] += (
+                3 * math.sqrt(added[0, 0]) + 2 * here.between(self._graph.pose(start)).length
+            )
+        return reach
+
     def _worth_searching(self, loose: list[int], node: int) -> list[int]:
         """Submaps that a waiting match points to come first; the others take turns."""
         self._candidates = [c for c in self._candidates if node - c.edge.to < CANDIDATE_MEMORY]
@@ -114,7 +133,7 @@ class LoopCloser:
         consistent = {
             each.edge.to: each
             for each in self._candidates
-            if self._keyframes[each.edge.to].walk == self._keyframes[node].walk
+            if each.edge.to in self._keyframes.piece(node)
             and not place.between(self._implied(each, node)).exceeds(*AGREEMENT)
         }
         jump = self._graph.pose(node).between(place).length
@@ -124,7 +143,7 @@ class LoopCloser:
             self._join(closure.edge, place)
         max_increase = CHI_SQUARE_INCREASE * len(consistent) ** 2
         if not self._graph.try_edges([each.edge for each in consistent.values()], max_increase):
-            self.refused += 1
+            self.refused.append(node)
             return False
         self._candidates.clear()
         for each in consistent.values():

@@ -5,7 +5,7 @@ from array import array
 
 import numpy as np
 from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from knitter_ros.model.geometry import Array
 
@@ -26,6 +26,12 @@ class RelativeUncertainty:
 
     def around(self, node: int, nodes: int) -> Array:
         """The metres from `node` to each of the first `nodes`; infinite where no path leads."""
+        return dijkstra(self._matrix(nodes), indices=node)[:nodes]
+
+    def parts(self, nodes: int) -> Array:
+        """A number for each of the first `nodes`, shared by those that a path joins."""
+        return connected_components(self._matrix(nodes), directed=False)[1][:nodes]
+
+    def _matrix(self, nodes: int) -> csr_matrix:
         rows = np.append(0, np.bincount(self._starts, minlength=nodes).cumsum())
-        links = csr_matrix((self._metres, self._ends, rows), (len(rows) - 1,) * 2, copy=True)
-        return dijkstra(links, indices=node)[:nodes]
+        return csr_matrix((self._metres, self._ends, rows), (len(rows) - 1,) * 2, copy=True)

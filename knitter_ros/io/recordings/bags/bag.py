@@ -11,7 +11,7 @@ import numpy as np
 import zstandard
 
 from knitter_ros.errors import KnitterError, Notices
-from knitter_ros.io.messages import decode
+from knitter_ros.io.messages import decode, livox
 from knitter_ros.io.messages.types import TF_TYPE, deserialize
 from knitter_ros.io.recordings.bags.container import Channel
 from knitter_ros.io.recordings.bags.files import ZSTD_MAGIC, open_containers
@@ -34,6 +34,7 @@ KINDS = {
     "geometry_msgs/msg/PointStamped": Kind.MARKS,
     TF_TYPE: Kind.TF,
     "tf/msg/tfMessage": Kind.TF,
+    **dict.fromkeys(livox.TYPES, Kind.CLOUD),
 }
 # Their types serve other ends too.
 NAMED_FOR = {Kind.WIFI: "wifi", Kind.MARKS: "marks", Kind.NAMES: "landmark_name"}
@@ -44,7 +45,7 @@ SAME_MOUNTING = 1e-3  # m, and parts of a quaternion
 
 
 class Bag:
-    """Only standard types are read, so a bag needs no embedded definitions."""
+    """Only standard types and Livox's are read, so a bag needs no embedded definitions."""
 
     def __init__(self, path: Path, notices: Notices) -> None:
         self._notices = notices
@@ -130,7 +131,8 @@ def _topic(channel: Channel) -> Topic:
     kind = kind if NAMED_FOR.get(kind, "") in channel.topic.lower() else Kind.OTHER
     if kind in (Kind.PHOTOS, Kind.CALIBRATION) and re.search(NO_CAMERA, channel.topic.lower()):
         kind = Kind.OTHER
-    return Topic(channel.topic, channel.type if readable else f"{channel.encoding} data", kind)
+    stored = f"{channel.encoding} data" + f" ({channel.type})" * bool(channel.type)
+    return Topic(channel.topic, channel.type if readable else stored, kind)
 
 
 def _differ(first: Mounting, second: Mounting) -> bool:

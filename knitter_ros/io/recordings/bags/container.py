@@ -5,9 +5,15 @@ from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from knitter_ros.errors import Notices
+from knitter_ros.model.geometry import Array
 
 LARGEST_RECORD = 1 << 30  # bytes; a record that claims more is damaged
+CLOCK_STEP = (
+    10**8
+)  # ns by which a topic's times of recording must fall for the clock to have stepped
 
 
 class Channel(NamedTuple):
@@ -26,7 +32,11 @@ def full_type(name: str) -> str:
 
 
 class Container:
-    """One file. It is read by its index where that works, and else from front to back."""
+    """One file. It is read by its index where that works, and else from front to back.
+
+    An index gives the order of time. If the recorder's clock stepped back, only the file has the
+    order of recording.
+    """
 
     storage = ""
     repair = ""
@@ -36,7 +46,9 @@ class Container:
         self._notices = notices
         try:
             self.counts = self._indexed_counts()
-            self._indexed = True
+            self._indexed = all(
+                np.diff(times).min(initial=0) > -CLOCK_STEP for times in self._times_as_written()
+            )
         except Exception:  # the libraries raise anything at all on a damaged file
             self._indexed = False
             self.counts = Counter(channel for channel, _, _ in self._guarded(self._salvage))
@@ -71,6 +83,10 @@ class Container:
         return True
 
     def _indexed_counts(self) -> Counter[Channel]:
+        raise NotImplementedError
+
+    def _times_as_written(self) -> Iterator[Array]:
+        """For each channel, its times of recording in the order of the file."""
         raise NotImplementedError
 
     def _indexed_messages(self, topics: Collection[str]) -> Iterator[Raw]:

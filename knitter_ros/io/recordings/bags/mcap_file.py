@@ -2,9 +2,10 @@
 
 import bisect
 import struct
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 
+import numpy as np
 from mcap import records
 from mcap.data_stream import ReadDataStream
 from mcap.opcode import Opcode
@@ -18,10 +19,12 @@ from knitter_ros.io.recordings.bags.container import (
     Raw,
     full_type,
 )
+from knitter_ros.model.geometry import Array
 
 MAGIC = b"\x89MCAP0\r\n"
 RECORD_HEAD = struct.Struct("<BQ")  # opcode, length
 MESSAGE_HEAD = struct.Struct("<HIQQ")  # channel, sequence, times of recording and of publishing
+INDEX_HEAD = struct.Struct("<BQHI")  # opcode, length, channel, bytes of (time, offset) pairs
 
 
 class McapFile(Container):
@@ -47,6 +50,17 @@ class McapFile(Container):
             counts[channel] += summary.statistics.channel_message_counts.get(number, 0)
             self._channels[number] = channel
         return counts
+
+    def _times_as_written(self) -> Iterator[Array]:
+        times: defaultdict[int, list[Array]] = defaultdict(list)
+        with self.path.open("rb") as file:
+            for index in sorted(self._chunks, key=lambda each: each.chunk_start_offset):
+                for channel, offset in index.message_index_offsets.items():
+                    file.seek(offset)
+                    size = INDEX_HEAD.unpack(file.read(INDEX_HEAD.size))[3]
+                    pairs = np.frombuffer(file.read(min(size, LARGEST_RECORD)), "<i8")
+                    times[channel].append(pairs[::2][pairs[1::2].argsort()])
+        return map(np.concatenate, times.values())
 
     def _indexed_messages(self, topics: Collection[str]) -> Iterator[Raw]:
         channels = {number: each for number, each in self._channels.items() if each.topic in topics}

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator
 from typing import IO, Any
 
 import lz4.frame
+import numpy as np
 
 from knitter_ros.io.recordings.bags.container import (
     LARGEST_RECORD,
@@ -16,6 +17,7 @@ from knitter_ros.io.recordings.bags.container import (
     Raw,
     full_type,
 )
+from knitter_ros.model.geometry import Array
 
 MAGIC = b"#ROSBAG V2.0\n"
 MESSAGE, INDEX, CHUNK, CHUNK_INFO, CONNECTION = (bytes([op]) for op in (2, 4, 5, 6, 7))
@@ -32,6 +34,12 @@ class Ros1File(Container):
             for connection in reader.connections:
                 counts[_channel(connection)] += connection.msgcount
         return counts
+
+    def _times_as_written(self) -> Iterator[Array]:
+        with self._reader() as reader:
+            for index in reader.indexes.values():
+                written = sorted(index, key=lambda each: (each.chunk_pos, each.offset))
+                yield np.array([each.time for each in written], np.int64)
 
     def _indexed_messages(self, topics: Collection[str]) -> Iterator[Raw]:
         with self._reader() as reader:

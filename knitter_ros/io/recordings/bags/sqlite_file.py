@@ -5,7 +5,10 @@ import sqlite3
 from collections import Counter
 from collections.abc import Collection, Iterator
 
+import numpy as np
+
 from knitter_ros.io.recordings.bags.container import Channel, Container, Raw
+from knitter_ros.model.geometry import Array
 
 MAGIC = b"SQLite format 3\0"
 MESSAGES = "SELECT topic_id, timestamp, data FROM messages"
@@ -22,6 +25,12 @@ class SqliteFile(Container):
             counts = Counter(dict.fromkeys(channels.values(), 0))
             counts.update({channels[number]: count for number, count in rows})
         return counts
+
+    def _times_as_written(self) -> Iterator[Array]:
+        with self._open() as database:
+            rows = database.execute("SELECT topic_id, timestamp FROM messages ORDER BY id")
+            table = np.fromiter(rows, [("topic", "i8"), ("time", "i8")])
+        return (table["time"][table["topic"] == each] for each in np.unique(table["topic"]))
 
     def _indexed_messages(self, topics: Collection[str]) -> Iterator[Raw]:
         with self._open() as database:

@@ -1,0 +1,216 @@
+"""Finds the rotation, signs, scales and time offset that make an IMU agree with the laser.
+
+Gravity gives the IMU's up. The laser's turns give the gyro's scale and the delay, and its changes
+of velocity give the IMU's yaw. Each order and sign of the axes is tried in this way.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from knitter_ros.model.geometry import Array, rotation_from_quaternion
+from knitter_ros.odometry.checks.laser_path import (
+    DELAYS,
+    FEWEST_SPANS,
+    TURN_NOISE,
+    Spans,
+    fit_turns,
+)
+from knitter_ros.odometry.inertial.attitude import TICK, Conversion, integrate
+from knitter_ros.odometry.inertial.units import GRAVITY
+
+PUSH_NOISE = 0.02  # m/s; of the laser's change of velocity between two spans
+TELLING = 3.0  # times its noise that a motion must be before anything is concluded from it
+TURN_LEFT = 0.3  # share of the laser's turns that a gyro which agrees may leave unexplained
+PUSH_LEFT = 0.6  # the same for an accelerometer and the changes of velocity
+SAME_TURN = math.radians(10)  # within it, a mounting is the stated one, or square to the base
+SAME_SCALE = 0.08  # share within which a scale is a round one
+SAME_DELAY = 0.025  # s within which a delay is none
+ROUND_SCALES = (1.0, 0.5, 2.0, math.radians(1), math.degrees(1))
+FAULT_COST = 0.15  # of the logarithm of the errors, which each supposed fault must gain
+RIVAL_ERROR = 1.5  # times the least error in the turns, beyond which axes are not tried further
+SIGNS = np.array([np.diag(each) for each in itertools.product((1.0, -1.0), repeat=3)])
+AXES = np.array([SIGNS[:, each] for each in itertools.permutations(range(3))]).reshape(-1, 3, 3)
+
+
+class Fit(NamedTuple):
+    """The laser's mean turn and change of velocity over a span, and what the IMU leaves of each.
+
+    `gain` is the complex factor that would take the IMU's changes to the laser's, and
+    `coherence` is 1 if that is all that differs.
+    """
+
+    turn: float
+    turn_error: float
+    push: float = 0.0
+    push_error: float = 0.0
+    gain: complex = 1.0
+    coherence: float = 0.0
+
+    @property
+    def turned(self) -> bool:
+        return self.turn > TELLING * TURN_NOISE
+
+    @property
+    def pushed(self) -> bool:
+        return self.push > TELLING * PUSH_NOISE
+
+    @property
+    def turns_agree(self) -> bool:
+        return self.turned and self.turn_error < TURN_LEFT * self.turn
+
+    @property
+    def pushes_agree(self) -> bool:
+        return self.pushed and self.push_error < PUSH_LEFT * self.push
+
+    @property
+    def cost(self) -> float:
+        return math.log((self.turn_error + TURN_NOISE / 2) * (self.push_error + PUSH_NOISE))
+
+
+class Faults(NamedTuple):
+    """A conversion as its user would put it right: the IMU's true rotation on the base, what
+    takes each sensor's axes to the IMU's, and the factors on the stated units."""
+
+    rotation: Array
+    gyro_axes: Array
+    force_axes: Array
+    gyro_scale: float
+    force_scale: float
+    delay: float
+    turned: bool
+    mirrored: bool  # a scanner that is upside down would look just the same
+
+    @property
+    def count(self) -> float:
+        axes = [(each.diagonal() != 1).sum() for each in (self.gyro_axes, self.force_axes)]
+        simple = self.turned, self.gyro_scale != 1, self.force_scale != 1, self.delay != 0
+        return float(sum(simple) + sum(1 + each / 10 for each in axes if each))
+
+
+class Candidate(NamedTuple):
+    conversion: Conversion
+    fit: Fit
+    faults: Faults
+
+    @property
+    def cost(self) -> float:
+        return self.fit.cost + FAULT_COST * self.faults.count
+
+
+class Comparison:
+    """The laser's spans, and IMU rows of (stamp, rates, forces) that cover them at every delay."""
+
+    def __init__(self, spans: Spans, rows: Array, lever: Array) -> None:
+        self._spans, self._lever = spans, lever
+        self._stamps = np.arange(rows[0, 0], rows[-1, 0], TICK)
+        ticks = np.column_stack([np.interp(self._stamps, rows[:, 0], each) for each in rows.T[1:]])
+        self._rates, self._forces = ticks[:, :3], ticks[:, 3:]
+        self._pushes = _pushes(spans, spans.places, spans.yaws)
+
+    def fit(self, conversion: Conversion) -> Fit:
+        states = integrate(*conversion.apply(self._rates, self._forces), self._lever)
+        x, y, z, w, east, north = states.T
+        heading = np.unwrap(np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z))
+        asked, turns = self._spans.stamps + conversion.delay, self._spans.turns
+        yaws = np.interp(asked, self._stamps, heading)
+        turning = float(abs(turns).mean()), float(abs(yaws[:, 1] - yaws[:, 0] - turns).mean())
+        if len(self._pushes) < FEWEST_SPANS:
+            return Fit(*turning)
+        laser = self._pushes
+        if not conversion.has_gravity:
+            return Fit(*turning, *[float(abs(laser).mean())] * 2)
+        places = np.interp(asked, self._stamps, (east + 1j * north).cumsum() * TICK)
+        own = _pushes(self._spans, places, yaws)
+        shared, sizes = np.vdot(own, laser), np.linalg.norm([own, laser], axis=1) + 1e-9
+        errors = float(abs(laser).mean()), float(abs(laser - own).mean())
+        return Fit(*turning, *errors, complex(shared / sizes[0] ** 2), abs(shared) / sizes.prod())
+
+    def candidates(
+        self, stated: Conversion, centre: float, wrong_up: Array | None
+    ) -> list[Candidate]:
+        """The conversions that explain the turns, the best first. Delays lie around `centre`.
+
+        `wrong_up` is an up, along the IMU's axes, that the scans have refuted.
+        """
+        gravity, units = self._forces.mean(axis=0), _scale(stated.force)
+        size = float(np.linalg.norm(gravity))
+        felt = stated.has_gravity and size * units > GRAVITY / 4
+        force_scale = _rounded(GRAVITY / size / units) if felt else 1.0
+        mounting, angles = stated.gyro / _scale(stated.gyro), self._rates.cumsum(axis=0) * TICK
+        up = gravity / size if felt else mounting[2]
+        rows = np.unique((up @ AXES).round(9), axis=0)
+        factors, delays, errors = fit_turns(
+            self._spans, self._stamps, angles @ rows.T, centre + DELAYS
+        )
+        limit, found = RIVAL_ERROR * errors.min() + TURN_NOISE / 2, []
+        for axes, hand in itertools.product(AXES, (1.0, -1.0) if felt else (1.0,)):
+            row = int(abs(rows - hand * up @ axes).sum(axis=1).argmin())
+            if factors[row] <= 0 or errors[row] > limit:
+                continue
+            rotation = _upright(mounting, hand * up)
+            gyro = _rounded(factors[row] / _scale(stated.gyro)) * _scale(stated.gyro)
+            delay = float(delays[row]) * (abs(delays[row]) > SAME_DELAY)
+            force = hand * force_scale * units * np.eye(3)
+            own = Conversion(gyro * axes, force, delay, felt)
+            if (fit := self.fit(own.turned(rotation))).pushed and fit.coherence > 1 - PUSH_LEFT:
+                half = np.angle(fit.gain) / 2
+                rotation = rotation_from_quaternion((0, 0, np.sin(half), np.cos(half))) @ rotation
+            conversion = own.turned(_squared(rotation, mounting, hand, wrong_up))
+            found.append(Candidate(conversion, self.fit(conversion), faults_of(conversion, stated)))
+        return sorted(found, key=lambda each: each.cost)
+
+
+def faults_of(conversion: Conversion, stated: Conversion) -> Faults:
+    """The simplest of the explanations that come to the same."""
+    gyro, force, mounting = (each / _scale(each) for each in (*conversion[:2], stated.gyro))
+    scales = [
+        round(_scale(a) / _scale(b), 6) for a, b in zip(conversion[:2], stated[:2], strict=True)
+    ]
+    mirrored = bool(np.linalg.det(force) < 0 and np.allclose(gyro, -force))
+    mirrored &= not np.allclose(gyro, mounting)
+    ways = []
+    for axes in AXES[np.linalg.det(AXES) * np.linalg.det(force) > 0]:
+        rotation = force @ axes.T
+        turned = not np.allclose(rotation, mounting)
+        parts = rotation, (rotation.T @ gyro).round(), axes
+        ways.append(Faults(*parts, scales[0], scales[1], conversion.delay, turned, mirrored))
+    return min(ways, key=lambda each: each.count)
+
+
+def angle_between(first: Array, second: Array) -> float:
+    """Of two rotations."""
+    return math.acos(min(max((float(np.vdot(first, second)) - 1) / 2, -1.0), 1.0))
+
+
+def _pushes(spans: Spans, places: Array, yaws: Array) -> Array:
+    """Changes of velocity along the base's axes. Their mean, which a bias would shift, is left out."""
+    changes = np.diff(np.diff(places) / np.diff(spans.stamps))[:, 0] * np.exp(-1j * yaws[:, 1])
+    return changes[spans.firm] - changes[spans.firm].mean() if spans.firm.any() else changes[:0]
+
+
+def _scale(matrix: Array) -> float:
+    return float(np.linalg.norm(matrix[0]))
+
+
+def _rounded(scale: float) -> float:
+    return next((each for each in ROUND_SCALES if abs(scale / each - 1) < SAME_SCALE), float(scale))
+
+
+def _upright(mounting: Array, up: Array) -> Array:
+    """`mounting`, turned the shortest way that takes `up` to the base's z."""
+    x, y, z = mounting @ up
+    return rotation_from_quaternion((y, -x, 0, 1 + z) if z > -0.999 else (1, 0, 0, 0)) @ mounting
+
+
+def _squared(rotation: Array, mounting: Array, hand: float, wrong_up: Array | None) -> Array:
+    """A near rotation that is likelier, and that does not take the walker's lean for a tilt."""
+    for base in (mounting, np.eye(3)):
+        ways = base @ AXES[np.linalg.det(AXES) > 0]
+        way = ways[np.einsum("nij,ij->n", ways, rotation).argmax()]
+        refuted = wrong_up is not None and np.allclose(hand * way[2], wrong_up)
+        if angle_between(way, rotation) < SAME_TURN and not refuted:
+            return way
+    return rotation
