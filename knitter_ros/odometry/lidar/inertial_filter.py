@@ -13,7 +13,10 @@ START_SIGMAS = (0.01, 1.0, 0.2)  # m, m/s, m/s^2; of position, velocity and bias
 PACE_NOISE = 0.04  # m/s over a second, of the speed that steps give
 PACE_TOLERANCE = 0.4  # m/s; steps that differ by more may be lagging a start or a stop
 UNDER_WAY = 0.5  # m/s above which the velocity's direction is believed
-JUMP = 0.12  # m; a larger correction says where the base is, not how fast it moves
+JUMP = 0.12  # m; a smaller correction is always taken in
+UNEXPECTED = 3.0  # standard deviations, beyond which a larger one shows that the filter was wrong
+SPEED_ERROR = 1.0  # m/s; a correction that would take more says where the base is, not how fast
+LOW_PASS = math.sqrt(2) / 3.0  # rad/s; of VQF's Butterworth filter, whose time constant is 3 s
 POSITION, VELOCITY = slice(0, 2), slice(2, 4)  # of the state; the bias follows
 
 
@@ -28,15 +31,23 @@ class InertialFilter:
         self._state = np.array([0.0, 0.0, velocity.real, velocity.imag, 0.0, 0.0])
         self._covariance = np.diag(np.repeat(START_SIGMAS, 2) ** 2)
         self._way: Array | None = None  # the direction of the last brisk motion
-        self._jumped = False
+        self._slow_velocity, self._slow_acceleration = velocity, 0j
+        self._confirmed, self._unconfirmed_for, self._jumped = velocity, 0.0, False
 
-    def predict(self, velocity_change: complex, duration: float) -> None:
-        """Advance by what the accelerometer measured. The state's position becomes the step."""
+    def predict(self, velocity_change: complex, duration: float, degenerate: bool) -> None:
+        """Advance by what the accelerometer measured. The state's position becomes the step.
+
+        After a `degenerate` match, the laser has not confirmed the velocity.
+        """
+        if not degenerate:
+            self._confirmed, self._unconfirmed_for = complex(*self._state[VELOCITY]), 0.0
+        self._unconfirmed_for += duration
         transition = np.eye(6)
         for axis in range(2):
             transition[axis, axis + 2] = duration
             transition[axis, axis + 4] = -(duration**2) / 2
             transition[axis + 2, axis + 4] = -duration
+        velocity_change += self._hidden_change(duration)
         change = np.array([velocity_change.real, velocity_change.imag])
         self._state[POSITION] = 0.0
         self._state = transition @ self._state
@@ -46,6 +57,16 @@ class InertialFilter:
         self._covariance += _NOISE * duration
         if (speed := math.hypot(*self._state[VELOCITY])) > UNDER_WAY:
             self._way = self._state[VELOCITY] / speed
+
+    def _hidden_change(self, duration: float) -> complex:
+        """The attitude filter takes the slow part of an acceleration for gravity. That part is
+        found by passing the confirmed velocity through the same low-pass filter."""
+        lag = self._confirmed - self._slow_velocity
+        self._slow_acceleration += (
+            duration * LOW_PASS * (LOW_PASS * lag - math.sqrt(2) * self._slow_acceleration)
+        )
+        self._slow_velocity += self._slow_acceleration * duration
+        return self._slow_acceleration * duration
 
     def hold_pace(self, speed: float, duration: float) -> None:
         """Pull the speed towards the one that the steps give."""
@@ -75,13 +96,17 @@ class InertialFilter:
     def correct(self, moved: tuple[float, float], laser: Array) -> bool:
         """Take in the matched step, which weighed the prediction against `laser` information.
 
-        Returns whether the filter is still of use. One jump may be the laser's, but not two.
+        Returns whether the filter is still of use: one jump may be the laser's, but not two.
         """
         correction = moved - self._state[POSITION]
-        again, self._jumped = self._jumped, math.hypot(*correction) > JUMP
-        if self._jumped:
-            self._covariance[VELOCITY, VELOCITY] += JUMP**2 * np.eye(2)
-            return not again
+        size, again, self._jumped = math.hypot(*correction), self._jumped, False
+        if size > JUMP and correction @ self.information @ correction > UNEXPECTED**2:
+            if size > SPEED_ERROR * self._unconfirmed_for:
+                self._covariance[VELOCITY, VELOCITY] += JUMP**2 * np.eye(2)
+                self._jumped = True
+                return not again
+            error = np.concatenate([correction, correction / self._unconfirmed_for, (0.0, 0.0)])
+            self._covariance += np.outer(error, error)
         before = self.information
         gain = self._covariance[:, POSITION] @ before
         after = np.linalg.inv(before + laser)

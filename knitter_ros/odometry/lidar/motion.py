@@ -109,7 +109,7 @@ class MotionModel:
             return None
         facing = cmath.exp(1j * yaw)
         self._inertial = self._inertial or InertialFilter(complex(*self.velocity[:2]) * facing)
-        self._inertial.predict(aids.velocity_change * facing, duration)
+        self._inertial.predict(aids.velocity_change * facing, duration, degenerate)
         if degenerate and aids.walking_speed is not None:
             self._inertial.hold_pace(aids.walking_speed, duration)
         return self._inertial

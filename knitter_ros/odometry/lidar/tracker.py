@@ -8,6 +8,7 @@ import numpy as np
 
 from knitter_ros.model.estimates import LOST_TURN
 from knitter_ros.model.geometry import Array, Pose, wrap
+from knitter_ros.odometry.lidar.crossing_walls import offset_along
 from knitter_ros.odometry.lidar.matching import Match, covariance_of, least_support, match_scan
 from knitter_ros.odometry.lidar.motion import LOOSE_PRIOR, PREDICTED, Prediction, PredictionSource
 from knitter_ros.odometry.lidar.search import Search, Window
@@ -29,6 +30,7 @@ LOST = 0.2  # score below which a sweep counts as unmatched
 SEARCH_SPEED = 2.0  # m/s that a wide search allows for
 SEARCH_RATE = math.radians(300)  # rad/s that it allows for
 SLIDES = (0.15, 0.3, 0.5)  # m along a degenerate direction from which matching is tried again
+REGAIN_REACH = 0.7  # m along it within which a wall is looked for, beyond the drift so far
 WALKING_SPEED = 1.2  # m/s, assumed in deciding which of those are within reach
 WIDEST_SEARCH = 3.0  # m either way, however long the gap between sweeps
 WIDEST_SEARCH_TURN = math.radians(80)  # the same for the heading
@@ -137,8 +139,21 @@ class ScanTracker:
                 margin = SEARCH_MARGIN + jump * JUMP_MARGIN * (1 if prediction.coasting else 2)
                 best = other if other.score > best.score + margin else best
         if best.degenerate and prediction.coasting:
-            return self._slide(surfels, best, prediction)
+            best = self._slide(surfels, best, prediction)
+        if best.degenerate and prediction.source is not PredictionSource.WHEELS:
+            best = self._regain(surfels, best, prediction)
         return best
+
+    def _regain(self, surfels: Array, match: Match, prediction: Prediction) -> Match:
+        """Find a wall across a degenerate direction that the prediction has drifted too far from."""
+        reach = 3 * (self._degenerate_sigma + prediction.slip * WALKING_SPEED * prediction.duration)
+        offset = offset_along(self._submap.surfels, surfels, match, reach + REGAIN_REACH)
+        if offset is None:
+            return match
+        shift = cmath.rect(offset, match.weakest)
+        guess = Pose(match.pose.x + shift.real, match.pose.y + shift.imag, match.pose.yaw)
+        other = match_scan(self._submap, surfels, guess, LOOSE_PRIOR)
+        return other if other.score > match.score and not other.degenerate else match
 
     def _recover(
         self, surfels: Array, near: Match, guesses: list[Pose], adrift: Array
