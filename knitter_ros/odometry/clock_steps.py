@@ -18,7 +18,7 @@ LONGEST_LOSS = 3600.0  # s; a longer gap is a step, whatever the carrier did
 WALKING = 0.2  # m/s above which the carrier's progress across a gap tells what it was
 SKIPPED = 0.35  # share of the way that it would have gone, below which no time has passed
 WORTH_SAYING = 1.0  # s of a gap in the scans of a steady scanner
-LOST_SCANS = 5  # that such a gap must also hold
+LOST_SCANS = 5  # that a gap must be as long as, before it counts as a loss or as a step
 
 
 class ClockSteps:
@@ -100,4 +100,8 @@ def _stayed(before: Array, after: Array) -> bool:
     speed = min(np.hypot(*(each[-1, 1:3] - each[0, 1:3])) / np.ptp(each[:, 0]) for each in ends)
     period, gap = before[-1, 0] - before[-2, 0], after[0, 0] - before[-1, 0]
     way = np.hypot(*(after[0, 1:3] - before[-1, 1:3]))
-    return bool(speed > WALKING and way < speed * min(SKIPPED * gap, 3 * period))
+    return bool(
+        gap > LOST_SCANS * period
+        and speed > WALKING
+        and way < speed * min(SKIPPED * gap, 3 * period)
+    )

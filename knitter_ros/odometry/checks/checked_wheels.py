@@ -22,6 +22,7 @@ from knitter_ros.odometry.checks.laser_path import (
 
 KEPT = 2000  # poses
 REVIEW_SWEEPS = 20  # between comparisons
+MOST_CREDIT = 8  # comparisons that agreed, which as many must outvote; wheels may slip for a while
 ARM = 2.0  # m; weighs an error in angle against one in distance
 LEAST_STEP = 0.03  # m of the laser's mean step over a span, below which nothing is concluded
 TELLING_TURN = 5 * TURN_NOISE  # the same for its turn
@@ -47,7 +48,7 @@ class CheckedWheels:
         self.mirrored: bool | None = None  # whether they turn against the scans; None: not known
         self._notices, self._history = notices, PoseHistory()
         self._rows: deque[tuple[float, ...]] = deque(maxlen=KEPT)  # with the yaw unwrapped
-        self._sweeps = 0
+        self._sweeps = self._credit = 0
 
     def add(self, stamp: float, pose: Pose) -> None:
         self._history.add(stamp, pose)
@@ -98,8 +99,12 @@ class CheckedWheels:
             own = _motion(rows, spans.stamps, found._replace(gain=1.0))[0]
             found = found._replace(gain=_rounded(np.vdot(own, steps) / (np.vdot(own, own) + 1e-9)))
             if error(found) < min(allowed, BETTER * now):
-                self.correction, now = found, 0.0
-                self._tell()
+                self._credit -= 1
+                if self._credit < 0:
+                    self.correction, self._credit, now = found, 0, 0.0
+                    self._tell()
+        elif size > LEAST_STEP:
+            self._credit = min(self._credit + 1, MOST_CREDIT)
         if turned and now < allowed:
             self.mirrored = self.correction.turn < 0
 

@@ -96,6 +96,8 @@ class MotionModel:
             information, source = LOOSE_PRIOR, PredictionSource.WHEELS
         elif aids.wheel_step is not None:
             steps.append(aids.wheel_step)
+        if duration >= LONGEST_COAST and source is PredictionSource.COASTING:
+            steps.append(steps[0]._replace(y=0.0, yaw=0.0))
         if aids.gyro_turn is not None:
             steps.insert(0, steps[0]._replace(yaw=aids.gyro_turn))
         has_turn = aids.gyro_turn is not None or source is PredictionSource.WHEELS

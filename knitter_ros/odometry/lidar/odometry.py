@@ -15,7 +15,7 @@ from knitter_ros.odometry.lidar.headroom import Headroom
 from knitter_ros.odometry.lidar.intake import SweepIntake
 from knitter_ros.odometry.lidar.levelling import LevelSweep, level_sweep, turning_level
 from knitter_ros.odometry.lidar.motion import Aids, MotionModel, Prediction
-from knitter_ros.odometry.lidar.pace import Interval, Pace
+from knitter_ros.odometry.lidar.pace import SPARSE, Interval, Pace
 from knitter_ros.odometry.lidar.surfels import surfels_from_hits
 from knitter_ros.odometry.lidar.sweep_order import SweepOrder
 from knitter_ros.odometry.lidar.tracker import ScanTracker, Tracked
@@ -25,8 +25,6 @@ MOST_WAITING = 100  # sweeps, should their stamps stand still
 LONG_DEGENERATE = 3.0  # m along a degenerate direction that are worth a warning
 LONG_LOST = 5  # sweeps in a row that match nothing, which are worth a warning
 IMU_START = 50  # sweeps by which an IMU would have helped
-UNTIMED = 1.0  # s that is allowed for between sweeps whose stamps stand still
-UNAIDED_MARGIN = 0.15  # of score by which a sweep must fit better without the IMU
 UPSIDE_DOWN = np.diag([1.0, -1.0, -1.0])
 DISTRUSTED_SWEEPS = 100  # sweeps on which the wheels are overruled before the user is told
 
@@ -94,8 +92,8 @@ class LidarOdometry:
     ) -> list[Odometry | KeyframeScan]:
         stamp = sweep.stamp + sum(span) / 2
         interval = self._pace.since_last(stamp)
-        if self._intake.stamps.stands_still:
-            interval = interval._replace(duration=UNTIMED)
+        if interval.is_sparse or self._intake.stamps.stands_still:
+            interval = interval._replace(duration=SPARSE)
         spatial = isinstance(sweep, sensors.PointCloud) and bool(sweep.points[:, 2].any())
         ends = sweep.stamp + span[0], sweep.stamp + span[1]
         aids, quaternions, heading = self._aiding.measure(*ends, interval, spatial)
@@ -106,7 +104,10 @@ class LidarOdometry:
             self._headroom = Headroom(self._settings)
         level = self._level(sweep, span, quaternions, heading, prediction)
         surfels = surfels_from_hits(level.hits, *level.origin)
-        tracked = self._tracker.track(surfels, prediction)
+        # Keyframes are rounded as their message is, so that nodes and command agree.
+        arrays = (part.astype(np.float32) for part in (surfels, level.hits, level.clear))
+        scan = KeyframeScan(stamp, level.origin, *arrays)
+        tracked = self._tracker.track(scan, surfels, prediction)
 
         step = before.between(tracked.pose)
         self._motion.correct(before, tracked.pose, tracked.information)
@@ -117,12 +118,9 @@ class LidarOdometry:
         self._account(interval, tracked, step.length, aids)
         self._judge_mirror(sweep.frame)
         velocity, has_keyframe = self._motion.velocity, bool(tracked.keyframe)
+        velocity = velocity.scaled(SPARSE / interval.usual) if interval.is_sparse else velocity
         odometry = Odometry(stamp, tracked.pose, velocity, tracked.covariance, has_keyframe)
-        if not tracked.keyframe:
-            return [odometry]
-        # Keyframes are rounded as their message is, so that nodes and command agree.
-        arrays = (part.astype(np.float32) for part in (surfels, level.hits, level.clear))
-        return [KeyframeScan(stamp, level.origin, *arrays), odometry]
+        return [scan, odometry] if tracked.keyframe else [odometry]
 
     def _level(
         self,

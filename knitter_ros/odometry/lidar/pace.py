@@ -11,6 +11,7 @@ EVEN = 0.3  # share by which a gap of a steady scanner may differ from the usual
 # A gap over this many usual ones and this many seconds is a loss of data, or a step of the clock.
 STEADY_JUMP = (3.5, 0.3)
 UNSTEADY_JUMP = (8.0, 5.0)  # the same for a scanner whose stamps jitter
+SPARSE = 1.0  # s between scans, from which they were probably kept by the distance moved
 LONGEST_LOSS = 600.0  # s; a longer jump adds nothing to the time into the walk
 
 
@@ -26,6 +27,11 @@ class Interval(NamedTuple):
     usual: float
     jumped: bool
     time: float
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether scans were kept so rarely that the last step says more than the last speed."""
+        return self.usual > SPARSE and not self.jumped
 
 
 class Pace:

@@ -67,18 +67,17 @@ def _bound(layer: Array, cells: Array, right: int, up: int) -> int:
     return total
 
 
-@kernel("UniTuple(i8, 4)(u1[:, :, ::1], i8[:, :, ::1], i8, i8, b1[::1], i8, i8, i8)")
+@kernel("UniTuple(i8, 4)(u1[:, :, ::1], i8[:, :, ::1], i8, i8, b1[:, ::1], i8[:, ::1], i8)")
 def _branch_and_bound(
     pyramid: Array,
     cells: Array,
     reach: int,
     floor: int,
     barred_turns: Array,
-    barred_right: int,
-    barred_up: int,
+    barred_cells: Array,
     barred_reach: int,
 ) -> tuple[int, int, int, int]:
-    """The best (score, turn, right, up) above `floor` outside the barred box; turn -1 if none."""
+    """The best (score, turn, right, up) above `floor` outside the barred boxes; turn -1 if none."""
     top = len(pyramid) - 1
     across = 2 * reach // (1 << top) + 1
     stack = np.empty((len(cells) * across * across + 4 * len(pyramid), 5), np.int64)
@@ -103,8 +102,11 @@ def _branch_and_bound(
             if score <= best[0]:
                 continue
             if level == 0:
-                offset = max(abs(right - barred_right), abs(up - barred_up))
-                if not (barred_turns[turn] and offset <= barred_reach):
+                barred = False
+                for box in range(len(barred_cells)):
+                    offset = max(abs(right - barred_cells[box, 0]), abs(up - barred_cells[box, 1]))
+                    barred |= barred_turns[box, turn] and offset <= barred_reach
+                if not barred:
                     best = (score, turn, right, up)
                 continue
             half, first = 1 << (level - 1), end
@@ -148,16 +150,24 @@ class Search:
         placed = (np.exp(1j * self._yaws)[:, None] * points + shift) / CELL
         self._cells = np.floor(np.stack([placed.real, placed.imag], axis=-1)).astype(np.int64)
 
-    def best(self, min_score: float, apart_from: Pose | None = None) -> Found | None:
+    def several(self, min_score: float, share: float, count: int) -> list[Pose]:
+        """Up to `count` distinct poses, the best first, with at least `share` of its score."""
+        poses: list[Pose] = []
+        while len(poses) < count and (found := self.best(min_score, poses)):
+            min_score = min_score if poses else max(min_score, share * found.score)
+            poses.append(found.pose)
+        return poses
+
+    def best(self, min_score: float, apart_from: Pose | list[Pose] | None = None) -> Found | None:
         """The best pose that scores above `min_score`, leaving out those near `apart_from`."""
         centre = self._window.centre
         perfect = FULL * self._cells.shape[1]
-        barred = apart_from or centre
-        turns = abs(wrap(self._yaws - barred.yaw)) < (RIVAL_TURN if apart_from else 0)
-        metres = barred.x - centre.x, barred.y - centre.y, RIVAL_DISTANCE
-        floor, box = int(min_score * perfect), (round(each / CELL) for each in metres)
+        barred = np.reshape(apart_from or [], (-1, 3))
+        turns = abs(wrap(self._yaws - barred[:, 2:])) < RIVAL_TURN
+        boxes = np.round((barred[:, :2] - centre[:2]) / CELL).astype(np.int64)
+        floor, side = int(min_score * perfect), round(RIVAL_DISTANCE / CELL)
         score, turn, right, up = _branch_and_bound(
-            self._pyramid, self._cells, self._reach, floor, turns, *box
+            self._pyramid, self._cells, self._reach, floor, turns, boxes, side
         )
         if turn < 0:
             return None

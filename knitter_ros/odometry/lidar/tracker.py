@@ -2,15 +2,18 @@
 
 import cmath
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
-from knitter_ros.model.estimates import LOST_TURN
-from knitter_ros.model.geometry import Array, Pose, wrap
+from knitter_ros.model.estimates import LOST_TURN, KeyframeScan
+from knitter_ros.model.geometry import Array, Pose
 from knitter_ros.odometry.lidar.crossing_walls import offset_along
 from knitter_ros.odometry.lidar.matching import Match, covariance_of, least_support, match_scan
 from knitter_ros.odometry.lidar.motion import LOOSE_PRIOR, PREDICTED, Prediction, PredictionSource
+from knitter_ros.odometry.lidar.pace import SPARSE
+from knitter_ros.odometry.lidar.recovery import LOST, Drift, Recovery
 from knitter_ros.odometry.lidar.search import Search, Window
 from knitter_ros.odometry.lidar.submap import Submap
 
@@ -26,7 +29,6 @@ JUMP_MARGIN = 0.2  # more for each metre from the prediction; twice that if a se
 SURPRISE = 0.12  # m between a match and a measured prediction that inflates the covariance
 STEPS_CAUTION = 1.5  # times the support; a few stray points are less trusted than steady steps
 SUSPECT = 0.85  # share of the usual score below which a wide search is made
-LOST = 0.2  # score below which a sweep counts as unmatched
 SEARCH_SPEED = 2.0  # m/s that a wide search allows for
 SEARCH_RATE = math.radians(300)  # rad/s that it allows for
 SLIDES = (0.15, 0.3, 0.5)  # m along a degenerate direction from which matching is tried again
@@ -34,15 +36,9 @@ REGAIN_REACH = 0.7  # m along it within which a wall is looked for, beyond the d
 WALKING_SPEED = 1.2  # m/s, assumed in deciding which of those are within reach
 WIDEST_SEARCH = 3.0  # m either way, however long the gap between sweeps
 WIDEST_SEARCH_TURN = math.radians(80)  # the same for the heading
-WIDEST_RECOVERY = 10.0  # m either way that is searched after a gap, or once the track is lost
-RECOVERED = 0.6  # share of the usual score that a match from such a search needs
-RIVAL = 0.9  # share of the best score in that search, from which another place is as likely
-RECOVERY_TIME = 1.0  # s for which unmatched sweeps are searched for before a new piece begins
-ASTRAY = (1.0, math.radians(20))  # m, rad of sigma beyond which the track is lost
-UNSEEN_SPEED = 0.4  # m/s of sigma of a carrier that no sensor follows
-UNSEEN_RATE = 0.5  # rad/s; the same for its turning
-MEASURED_TURN = 0.1  # relative sigma of a turn that the gyro or the wheels measured
-LONGEST_DRIFT = 20.0  # s; by then the carrier may be anywhere in reach
+VIEWS = 3  # last keyframes whose free space a match must respect
+CONFLICT = 0.06  # share of surfels in conflict with them that puts a long step in doubt
+RECOVERY_TIME = 1.0  # s for which unmatched sweeps are searched for before mapping goes on
 SOUND = 0.6  # share of the usual score that a sound match has
 
 
@@ -73,25 +69,27 @@ class ScanTracker:
         self.pose = Pose()
         self._submap = Submap()
         self._keyframes = 0
+        self._views: deque[tuple[KeyframeScan, Pose]] = deque(maxlen=VIEWS)
         self._keyframe_pose = Pose()
         self._usual_score = 0.8
         self._covariance = np.zeros((3, 3))
         self._degenerate_sigma = 0.0
-        self._adrift = np.zeros(3)  # since the last match: seconds, and sigma in m and in rad
+        self._drift = Drift()
 
-    def track(self, surfels: Array, prediction: Prediction) -> Tracked:
+    def track(self, scan: KeyframeScan, surfels: Array, prediction: Prediction) -> Tracked:
+        """`surfels` are those of `scan`, before they were rounded."""
         guesses = [self.pose.compose(step) for step in prediction.steps]
         usable = len(surfels) >= FEWEST_SURFELS
-        match, drift = None, self._drift(guesses[0], prediction)
+        match = None
         if usable and self._keyframes:
-            match = self._match(surfels, guesses, prediction)
-            if prediction.after_gap or self._adrift[0]:
-                match = self._recover(surfels, match, guesses, self._adrift + drift)
+            recovery = Recovery(self._submap, self._views, scan, surfels)
+            near = self._match(surfels, guesses, prediction)
+            match = self._recover(recovery, near, guesses, prediction)
         if match is None or match.score < LOST:
-            self._adrift += drift
-            return self._coast(surfels if usable else None, guesses[0])
-        sound = match.score > SOUND * self._usual_score and not self._adrift[0]
-        self._adrift[:] = 0.0
+            self._drift = self._drift.after(prediction)
+            return self._coast(scan, surfels if usable else None, guesses[0])
+        sound = match.score > SOUND * self._usual_score and not self._drift.time
+        self._drift = Drift()
         self._usual_score += (match.score - self._usual_score) / 10
         self._inflate(match, self.pose.between(match.pose), prediction)
         jump = _jump(guesses, match.pose)
@@ -107,13 +105,10 @@ class ScanTracker:
         keyframe = moved.exceeds(share * KEYFRAME_STEP, share * KEYFRAME_TURN)
         if keyframe:
             self._covariance = covariance
-            self._add_keyframe(surfels)
+            self._add_keyframe(scan, surfels)
         return Tracked(
             self.pose, covariance, match.information, keyframe, match.degenerate, False, sound
         )
-
-    def is_poor(self, score: float) -> bool:
-        return self._keyframes > 0 and score < SOUND * self._usual_score
 
     def score(self, surfels: Array, prediction: Prediction) -> float:
         """How well a sweep would fit, without taking it in."""
@@ -156,40 +151,26 @@ class ScanTracker:
         return other if other.score > match.score and not other.degenerate else match
 
     def _recover(
-        self, surfels: Array, near: Match, guesses: list[Pose], adrift: Array
+        self, recovery: Recovery, near: Match, guesses: list[Pose], prediction: Prediction
     ) -> Match | None:
-        """Search as far as the carrier may have gone. A place with a rival is taken as uncertain."""
-        _, sigma, sigma_yaw = adrift.tolist()
-        window = Window(guesses[0], min(0.2 + 3 * sigma, WIDEST_RECOVERY), 0.2 + 3 * sigma_yaw)
-        search = Search(self._submap.surfels[:, :2], surfels[:, :2], window)
-        found = search.best(LOST)
-        rival = found and search.best(RIVAL * found.score, apart_from=found.pose)
-        others = [
-            match_scan(self._submap, surfels, each.pose, LOOSE_PRIOR)
-            for each in (found, rival)
-            if each
-        ]
-        best = max(others, key=lambda each: each.score, default=near)
-        best = best if best.score > near.score + SECOND_GUESS_MARGIN else near
-        is_astray = sigma > ASTRAY[0] or sigma_yaw > ASTRAY[1]
-        if best.score < RECOVERED * self._usual_score:
-            return None if is_astray else near
-        for other in (near, *others):
-            if other.score > RIVAL * best.score:
-                apart = np.subtract(other.pose, best.pose)
-                apart[2] = wrap(apart[2])
-                self._covariance = self._covariance + np.outer(apart, apart)
-        if best.degenerate:
-            along = sigma * np.array([math.cos(best.weakest), math.sin(best.weakest), 0.0])
-            self._covariance = self._covariance + np.outer(along, along)
-        return best
-
-    def _drift(self, guess: Pose, prediction: Prediction) -> Array:
-        """What an unmatched sweep adds to `_adrift`."""
-        step, time = self.pose.between(guess), min(prediction.duration, LONGEST_DRIFT)
-        sigma = prediction.slip * step.length + UNSEEN_SPEED * time * prediction.coasting
-        sigma_yaw = MEASURED_TURN * (abs(step.yaw) + step.length / 2)
-        return np.array([time, sigma, sigma_yaw if prediction.has_turn else UNSEEN_RATE * time])
+        """Matching alone can be relied on for a short step that follows a match."""
+        drift, step = self._drift.after(prediction), self.pose.between(near.pose)
+        if not (prediction.after_gap or self._drift.time or prediction.duration >= SPARSE):
+            is_long = step.exceeds(KEYFRAME_STEP, KEYFRAME_TURN)
+            poor = near.score < (SOUND * self._usual_score if is_long else LOST)
+            if not (poor or (is_long and recovery.conflict(near) > CONFLICT)):
+                return near
+        found = recovery.search(near, guesses, drift)
+        sound = SOUND * self._usual_score
+        fits = found.merit >= LOST or found.match.score >= sound  # a door may have been opened
+        if not (fits or prediction.coasting):  # the sensor may be wrong
+            unaided = prediction._replace(source=PredictionSource.COASTING, has_turn=False)
+            found = recovery.search(near, [self.pose, *guesses], self._drift.after(unaided))
+            fits = found.merit >= sound
+        if not fits:
+            return None if drift.is_astray else near
+        self._covariance = self._covariance + found.covariance
+        return found.match
 
     def _slide(self, surfels: Array, match: Match, prediction: Prediction) -> Match:
         """Try along a degenerate direction: small features fit only from close to the truth."""
@@ -215,23 +196,25 @@ class ScanTracker:
         growth = self._degenerate_sigma**2 - before**2
         self._covariance = self._covariance + growth * np.outer(along, along)
 
-    def _coast(self, surfels: Array | None, guess: Pose) -> Tracked:
+    def _coast(self, scan: KeyframeScan, surfels: Array | None, guess: Pose) -> Tracked:
         """Take the prediction for a sweep that cannot be matched. If the submap is not found again
         soon, map on: in the same piece while the prediction holds, and else in a new one."""
-        lost, (time, sigma, sigma_yaw) = self._keyframes > 0, self._adrift.tolist()
+        lost, (time, sigma, sigma_yaw) = self._keyframes > 0, self._drift
         keyframe = surfels is not None and (time >= RECOVERY_TIME or not lost)
         self.pose = guess if lost else self.pose
         if keyframe and lost:
-            if sigma > ASTRAY[0] or sigma_yaw > ASTRAY[1]:
+            if self._drift.is_astray:
                 self._submap, sigma_yaw = Submap(), LOST_TURN
+                self._views.clear()
             self._covariance = self._covariance + np.diag([sigma, sigma, sigma_yaw]) ** 2
         if keyframe or not lost:
-            self._adrift[:] = 0.0
+            self._drift = Drift()
         if keyframe and surfels is not None:
-            self._add_keyframe(surfels)
+            self._add_keyframe(scan, surfels)
         return Tracked(self.pose, self._covariance, np.zeros((3, 3)), keyframe, False, lost)
 
-    def _add_keyframe(self, surfels: Array) -> None:
+    def _add_keyframe(self, scan: KeyframeScan, surfels: Array) -> None:
+        self._views.append((scan, self.pose))
         self._submap.insert(surfels, self.pose)
         self._keyframe_pose = self.pose
         self._keyframes += 1

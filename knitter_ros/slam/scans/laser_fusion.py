@@ -13,9 +13,10 @@ from knitter_ros.model.geometry import Array, Pose, between_rows, compose_rows, 
 from knitter_ros.model.laser_state import Edge, Keyframe, LaserState, WalkState
 from knitter_ros.odometry.scan_log import ScanLog, scan_increment
 from knitter_ros.settings import Settings
+from knitter_ros.slam.scans.evidence import Evidence
 from knitter_ros.slam.scans.keyframes import Keyframes
 from knitter_ros.slam.scans.layout import Parts, find_parts, lay_out
-from knitter_ros.slam.scans.loop_closer import LoopCloser
+from knitter_ros.slam.scans.loop_closer import RECENT, LoopCloser
 from knitter_ros.slam.scans.pose_graph import PoseGraph
 
 # The drift that a match's own covariance does not show, as a random walk per metre and radian.
@@ -112,6 +113,17 @@ class LaserFusion:
     def settle(self) -> Array:
         """Solve the graph to the end and lay out its parts; return which keyframes to draw."""
         if self._closer.edges:
+            self.graph.solve()
+        evidence, closures = Evidence(self.keyframes), self.closure_count
+        evidence.update(self.graph.poses, self.parts().numbers, np.empty(0, int))
+        pairs = [
+            (e, n)
+            for n, e in enumerate(evidence.nearest)
+            if evidence.passes[n] > 0.1 and 0 <= e < n - RECENT
+        ]
+        if self._close_loops:
+            self._closer.close_again(pairs[:: 1 + len(pairs) // 60])
+        if self.closure_count > closures:
             self.graph.solve()
         self._laid_out, drawn = lay_out(self.keyframes, self.graph.poses, self.parts())
         return drawn

@@ -30,6 +30,8 @@ CLOSURE_SIGMA = 0.03  # m of relative uncertainty across a firm closure
 RETRACING = 2.0  # m from an earlier keyframe within which the path is being retraced
 INFLATION_STEP = 0.2  # m of uncertainty that each try adds meanwhile
 MOST_INFLATION = 10.0  # m that they may add in all
+LEAST_SLIP = 2.0  # m that a search allows for where the map contradicts itself
+SETTLED = (0.1, math.radians(1))  # m, rad; a closure that moves a keyframe less mends nothing
 CANDIDATE_MEMORY = 40  # keyframes for which a wide match waits for others that agree
 AGREEMENT = (0.3, math.radians(3))  # m, rad within which loop candidates are consistent
 FAR_JUMP = 2.0  # m; a correction beyond it needs three consistent loop candidates, not two
@@ -91,6 +93,20 @@ class LoopCloser:
                 closure = match_widely(self._keyframes, earlier, node, window)
                 if closure and self._confirm(closure, joins=math.isinf(sigmas[earlier])):
                     break
+
+    def close_again(self, pairs: list[tuple[int, int]]) -> None:
+        """Search once more for each later keyframe near the earlier one that contradicts it."""
+        self._candidates = []
+        for earlier, node in pairs:
+            sigma = float(self.uncertainty.around(node, len(self._graph))[earlier])
+            expected = self._graph.pose(earlier).between(self._graph.pose(node))
+            window = _window(expected, max(sigma, LEAST_SLIP))
+            self._candidates = [c for c in self._candidates if node - c.edge.to < CANDIDATE_MEMORY]
+            closure = match_widely(self._keyframes, earlier, node, window)
+            if closure and self._graph.pose(node).between(self._implied(closure, node)).exceeds(
+                *SETTLED
+            ):
+                self._confirm(closure, joins=False)
 
     def add(self, closure: Closure) -> None:
         """Add a closure that needs no confirming: a nearby one, or one from an earlier run."""

@@ -1,0 +1,55 @@
+"""What a laser's map shows of its own soundness, keyframe by keyframe."""
+
+import numpy as np
+
+from knitter_ros.model.geometry import Array, Pose
+from knitter_ros.odometry.lidar.conflicts import compare, conflict_share
+from knitter_ros.slam.scans.keyframes import RUN, Keyframes
+
+LAGS = (1, 2, 4)  # keyframes before one that it is compared with
+PASSES = 4  # earlier passes that it is compared with, each by its nearest keyframe
+NEAR = 5.0  # m within which they must be
+
+
+class Evidence:
+    """For each keyframe: its share of conflict with those just before it, the same for earlier
+    passes, and the nearest keyframe of those passes, or -1."""
+
+    def __init__(self, keyframes: Keyframes) -> None:
+        self.local: list[float] = []
+        self.passes: list[float] = []
+        self.nearest: list[int] = []
+        self._keyframes = keyframes
+        self._poses = np.empty((0, 3))
+
+    def update(self, poses: Array, parts: Array, again: Array) -> None:
+        """Judge the new keyframes, and once more those numbered in `again`."""
+        usable = np.array([not each.is_retired for each in self._keyframes])
+        new = range(len(self.local), len(poses))
+        self.local += [self._local(node, poses) for node in new]
+        self.passes += [0.0] * len(new)
+        self.nearest += [-1] * len(new)
+        for node in (node for node in (*again.tolist(), *new) if usable[node]):
+            first = self._keyframes.leading_to(node, RUN + 1).start
+            distances = np.hypot(*(poses[:first, :2] - poses[node, :2]).T)
+            distances[~usable[:first] | (parts[:first] != parts[node])] = np.inf
+            others: list[int] = []
+            while len(others) < PASSES and distances.min(initial=np.inf) < NEAR:
+                others.append(other := int(distances.argmin()))
+                distances[max(other - RUN, 0) : other + RUN] = np.inf
+            self.passes[node] = self._conflict(node, others, poses)
+            self.nearest[node] = others[0] if others else -1
+
+    def _local(self, node: int, poses: Array) -> float:
+        piece = self._keyframes.piece(node)
+        return self._conflict(node, [node - lag for lag in LAGS if node - lag in piece], poses)
+
+    def _conflict(self, node: int, others: list[int], poses: Array) -> float:
+        scan, pose = self._keyframes[node].scan, Pose(*poses[node].tolist())
+        steps = [pose.between(Pose(*each)) for each in poses[others].tolist()]
+        return conflict_share(
+            [
+                compare(scan, self._keyframes[n].scan, step)
+                for n, step in zip(others, steps, strict=True)
+            ]
+        )
