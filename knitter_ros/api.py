@@ -28,6 +28,7 @@ from knitter_ros.model.sensors import (
     WifiReading,
     WifiScan,
 )
+from knitter_ros.model.verdict import Verdict
 from knitter_ros.settings import Settings
 
 __all__ = [
@@ -55,6 +56,7 @@ __all__ = [
     "Route",
     "Router",
     "Settings",
+    "Verdict",
     "WheelOdometry",
     "WifiReading",
     "WifiScan",

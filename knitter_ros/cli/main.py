@@ -70,15 +70,18 @@ def build_parser() -> argparse.ArgumentParser:
         "help": "a bag, a CARMEN log or a phone app's export",
     }
     as_json = {"action": "store_true", "help": "print the result as JSON"}
+    strict = {"action": "store_true", "help": "exit with status 3 if a walk is not trusted"}
     map_folder = "DIR: the map folder to write"
 
     add = command("map", "Map recordings, all in one frame.", map_folder, parents=settings)
     add("recordings", nargs="+", **recording)
     add("--continue", type=Path, dest="earlier", metavar="DIR", help="a laser map to extend")
+    add("--strict", **strict)
 
     add = command("survey", "Put phone walks on a plan.", map_folder, parents=settings)
     add("recordings", nargs="+", **recording)
     _add_plan_options(add, required=True)
+    add("--strict", **strict)
 
     any_map = {"type": Path, "help": "a map folder, a plan or a point cloud"}
     text = "OUT: gets trajectories/NAME.tum and NAME.live.tum"
@@ -89,6 +92,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--map", required=True, **any_map)
     add("--scale", type=float, dest="plan_scale", metavar="M", help="metres in a pixel or unit")
     add("--start", metavar="WHERE", help="x,y or x,y,degrees, if it is known")
+    add("--strict", **strict)
 
     add = command("route", "Give a turn-by-turn route.")
     add("origin", metavar="FROM", help="a name on the map, or x,y")
@@ -130,6 +134,7 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "--use-sim-time", action="store_true", help="follow /clock, as from `ros2 bag play --clock`"
     )
+    add("--strict", **strict)
 
     text = "FILE: ends in .svg, .png, .pdf, .dxf or .geojson"
     add = command("export", "Write a map's plan for print, CAD or GIS.", text)
@@ -139,6 +144,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command("check", "Say what a recording holds and what is wrong.", parents=settings)
     add("recording", **recording)
+    add("--strict", **strict)
 
     new_bag = "BAG: the folder of the new bag"
     add = command("convert", "Write a rosbag2 that feeds the nodes.", new_bag, parents=settings)

@@ -21,10 +21,12 @@ def run(options: argparse.Namespace) -> int:
     if has_laser:
         from knitter_ros.jobs.backpack import BackpackJob
 
-        return map_and_save(BackpackJob(settings, earlier), recordings, options.output)
+        return map_and_save(
+            BackpackJob(settings, earlier), recordings, options.output, options.strict
+        )
     from knitter_ros.jobs.phone import PhoneJob
 
-    return map_and_save(PhoneJob(settings), recordings, options.output)
+    return map_and_save(PhoneJob(settings), recordings, options.output, options.strict)
 
 
 def _earlier(folder: Path, has_laser: bool) -> Floor:

@@ -14,4 +14,4 @@ def run(options: argparse.Namespace) -> int:
     check_destination(options.output)
     survey = open_survey(options.plan, settings, options.output)
     recordings = open_recordings(options.recordings, settings, use_laser=False)
-    return map_and_save(SurveyJob(settings, survey), recordings, options.output)
+    return map_and_save(SurveyJob(settings, survey), recordings, options.output, options.strict)

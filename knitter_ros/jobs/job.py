@@ -3,7 +3,7 @@
 import itertools
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from knitter_ros.model.building import Landmark
 from knitter_ros.model.estimates import Estimate
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.sensors import SensorRecord
+from knitter_ros.model.verdict import Verdict
 from knitter_ros.settings import Settings
 
 SHOWN_PARTICLES = 300
@@ -51,6 +52,7 @@ class Job(ABC, Generic[Result]):
     def __init__(self, settings: Settings) -> None:
         self.settings, self.notices, self.counts = settings, Notices(), Counter[str]()
         self.names: list[str] = []  # of the walks; the last is being walked
+        self.said: dict[str, list[Notice]] = {}  # of each walk, by its stages and its recording
         self.paused = False
 
     def begin_walk(self, name: str) -> None:
@@ -75,6 +77,21 @@ class Job(ABC, Generic[Result]):
     def finish(self) -> Result | None:
         """The result of all so far, or None if there is none. The job can go on afterwards."""
 
+    def doubts(self) -> list[Notice]:
+        """What speaks against the result so far. Like `preview`, it grows with the walk."""
+        return []
+
+    def verdict(self) -> Verdict:
+        """On the walk so far, with no stretches."""
+        name = self.names[-1]
+        return Verdict.of(name, [*self.said.get(name, ()), *self.doubts()])
+
+    def _quality(self, tracks: Mapping[str, Array], notices: list[Notice]) -> dict[str, Verdict]:
+        quality = dict.fromkeys(self.names, Verdict(False, ("It has no path.",)))
+        for name, track in tracks.items():
+            quality[name] = Verdict.of(name, [*self.said.get(name, ()), *notices], track[:, 0])
+        return quality
+
     def add_walk(self, name: str, records: Iterable[SensorRecord]) -> list[Notice]:
         """Run one recording through the stages and the job; return what the stages had to say."""
         self.begin_walk(name)
@@ -82,6 +99,7 @@ class Job(ABC, Generic[Result]):
         for result in stages.run(records):
             self.update(result)
         self.counts.update(stages.counts())
+        self.said[self.names[-1]] = stages.notices()
         return stages.notices()
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from knitter_ros.errors import Notice
+from knitter_ros.errors import WHOLE_WALK, Notice
 from knitter_ros.jobs.job import SHOWN_PARTICLES, Job, Preview, Stages
 from knitter_ros.jobs.phone_stages import PhoneStages
 from knitter_ros.localization.atlas import Atlas
@@ -15,9 +15,11 @@ from knitter_ros.model.building import Building
 from knitter_ros.model.estimates import Estimate, Fix, KeyframeScan, Odometry, Sighting, Step
 from knitter_ros.model.geometry import Array, walked_along
 from knitter_ros.model.sensors import WifiScan
+from knitter_ros.model.verdict import Verdict
 from knitter_ros.settings import Settings
 
-UNSURE = 8.0  # m of standard deviation at the end of a walk that is worth a warning
+UNSURE = 8.0  # m of standard deviation at the end of a walk from which it is not trusted
+MISFIT = "Check that it is the right map, and that it covers that part."
 SHOWN_EVERY = 0.3  # m between the poses of a laser's path as it is shown
 
 
@@ -28,6 +30,7 @@ class Located(NamedTuple):
     smoothed: Array
     live: Array
     notices: list[Notice]
+    verdict: Verdict = Verdict()
 
 
 class LocateJob(Job[Located]):
@@ -80,14 +83,36 @@ class LocateJob(Job[Located]):
         walked = walked_along(track[:, 1:3])
         return Preview(track[np.unique(walked // SHOWN_EVERY, return_index=True)[1]])
 
+    def doubts(self) -> list[Notice]:
+        """Of where the walker is now."""
+        locator, estimate = self._locator, self.estimate()
+        if estimate is None or estimate.sigma > UNSURE:
+            return [Notice("The walker has not been found yet. Walk on.", suspect=WHOLE_WALK)]
+        if isinstance(locator, LaserLocator) and locator.is_off_the_map:
+            return [Notice(f"The scans do not fit the map here. {MISFIT}", suspect=WHOLE_WALK)]
+        return self._unknown_wifi()
+
     def finish(self) -> Located | None:
-        locator, said = self._locator, []
+        locator, name, said = self._locator, self.names[-1], self._unknown_wifi()
         if not len(smoothed := locator.smoothed()):
             return None
-        if locator.counts["scans_unknown"] > locator.counts["scans_used"]:
-            said.append(Notice("Most WiFi scans hold nothing that the map knows; check the floor."))
-        located = locator.locate() if self._atlas else None
-        if located and (sigma := np.sqrt(np.trace(located.covariance[:2, :2]))) > UNSURE:
+        if isinstance(locator, LaserLocator):
+            if spans := locator.misfits():
+                text = (
+                    f"From {spans[0][0] - smoothed[0, 0]:.0f} s in, the scans do not fit the map."
+                )
+                said.append(Notice(f"{text} {MISFIT}", suspect=tuple(spans)))
+        elif (located := locator.locate()) and located.sigma > UNSURE:
             remedy = "Walk further, record WiFi, or give --start."
-            said.append(Notice(f"It ends {sigma:.0f} m in doubt. {remedy}"))
-        return Located(self.names[-1], smoothed, locator.live(), said)
+            said.append(
+                Notice(f"It ends {located.sigma:.0f} m in doubt. {remedy}", suspect=WHOLE_WALK)
+            )
+        verdict = self._quality({name: smoothed}, said)[name]
+        return Located(name, smoothed, locator.live(), said, verdict)
+
+    def _unknown_wifi(self) -> list[Notice]:
+        counts, text = (
+            self._locator.counts,
+            "Most WiFi scans hold nothing that the map knows; check the floor.",
+        )
+        return [Notice(text, suspect=WHOLE_WALK)] * (counts["scans_unknown"] > counts["scans_used"])

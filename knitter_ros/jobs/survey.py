@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from knitter_ros.errors import Notices
+from knitter_ros.errors import WHOLE_WALK, Notice, Notices
 from knitter_ros.jobs.job import SHOWN_PARTICLES, Preview, Stages
 from knitter_ros.jobs.phone_stages import PhoneStages
 from knitter_ros.jobs.walking import WalkingJob
@@ -17,7 +17,7 @@ from knitter_ros.model.sensors import Mark
 from knitter_ros.settings import Settings
 from knitter_ros.slam.walks.live_survey import LiveSurvey
 from knitter_ros.slam.walks.plan_constraints import add_plan, adopt, closure_models
-from knitter_ros.slam.walks.plan_survey import PlanSurvey
+from knitter_ros.slam.walks.plan_survey import UNSURE, PlanSurvey
 from knitter_ros.slam.walks.walk_graph import WalkGraph
 
 
@@ -50,6 +50,14 @@ class SurveyJob(WalkingJob):
         if not (particles := self._live.catch_up()):
             return Preview(np.empty((0, 4)))
         return Preview(self._live.track(), particles.sample(SHOWN_PARTICLES))
+
+    def doubts(self) -> list[Notice]:
+        estimate, reasons = self.estimate(), [self._live.misfit()]
+        if estimate and estimate.sigma > UNSURE:
+            reasons.append(
+                "The walk fits the plan in several places. Mark where you are, or walk on."
+            )
+        return [Notice(each, suspect=WHOLE_WALK) for each in reasons if each]
 
     def place(self, graph: WalkGraph, places: Places, notices: Notices) -> Floor:
         survey, plan, random = self._survey, self._survey.plan, np.random.default_rng(0)

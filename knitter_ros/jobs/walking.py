@@ -47,7 +47,7 @@ class WalkingJob(Job[Building]):
         readings = tabulate([(walk.start, walk.end, walk.scans) for walk in walks])
         has_compass = any(walk.has_compass for walk in walks)
         for log in (log for log in self.logs if not log.steps):
-            notices.warn(f"still {log.name}", f"{log.name} has no steps in it.")
+            notices.doubt(f"still {log.name}", f"{log.name} has no steps in it.", [log.name])
         if not len(readings):
             notices.inform("no wifi", "No WiFi was recorded, so there is no radio map.")
         if not has_compass:
@@ -68,4 +68,4 @@ class WalkingJob(Job[Building]):
             north=graph.north if has_compass else None,
             magnetic=fields if len(fields) else None,
         )
-        return Building.of(floor)
+        return Building.of(replace(floor, quality=self._quality(floor.trajectories, floor.notices)))

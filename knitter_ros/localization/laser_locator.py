@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from knitter_ros.errors import KnitterError, Notices
+from knitter_ros.errors import KnitterError, Notices, Span
 from knitter_ros.localization.models.likelihood_field import DISTINCT, LikelihoodField
 from knitter_ros.maps.distance_field import DistanceField
 from knitter_ros.model.building import Floor
 from knitter_ros.model.estimates import Estimate, Fix, KeyframeScan, Odometry
 from knitter_ros.model.geometry import Array, Pose, compose_rows
+from knitter_ros.model.verdict import runs_of
 from knitter_ros.odometry.scan_log import ScanLog
 
 MOST_HITS = 180  # of a keyframe that are matched
@@ -32,6 +33,7 @@ EXCELLENT = 0.8  # the same, to move a scanner that may just be in an unmapped p
 FEWEST_KEYFRAMES = 6  # before a candidate wins
 LEAD = 1.5  # of summed merit by which it must win
 ON_THE_MAP = 0.3  # share of the hits on walls, below which a match is not believed
+LONG_MISFIT = 15  # keyframes in a row that are off the map, from which a walk is not trusted
 
 
 @dataclass
@@ -53,10 +55,11 @@ class LaserLocator:
         if not self._space.faces.any():
             raise KnitterError("the map has no walls for a laser to match; give another map")
         self._field, self._log = LikelihoodField(self._space), ScanLog("", self.notices)
-        self._live: list[tuple[float, ...]] = []
+        self._live: list[tuple[float, ...]] = []  # row of the track, and pose
         self._latest: Odometry | None = None
         self._keyframes: list[tuple[int, Pose, Array]] = []  # row of the track, odometry, hits
         self._corrections: dict[int, Pose] = {}
+        self._merits: dict[int, float] = {}  # of those corrections
         self._followed: _Candidate | None = None
         self._rivals: list[_Candidate] = []
         self._said: Fix | None = None
@@ -76,7 +79,7 @@ class LaserLocator:
                 self._keyframes.append((row, odometry.pose, hits))
                 self._take(len(self._keyframes) - 1)
         if isinstance(record, Odometry) and (located := self.locate()):
-            self._live.append((record.stamp, *located.pose))
+            self._live.append((len(self._log) - 1, *located.pose))
 
     def locate(self) -> Estimate | None:
         if not ((followed := self._followed) and self._latest):
@@ -87,7 +90,21 @@ class LaserLocator:
 
     def live(self) -> Array:
         """Rows of (stamp, x, y, yaw) from the first fix on, each from the past only."""
-        return np.reshape(self._live, (-1, 4))
+        rows = np.reshape(self._live, (-1, 4))
+        return np.column_stack([self._log.track[rows[:, 0].astype(int), 0], rows[:, 1:]])
+
+    @property
+    def is_off_the_map(self) -> bool:
+        return not self._followed or self._followed.merit < OFF_THE_MAP
+
+    def misfits(self) -> list[Span]:
+        """The long stretches of the smoothed path on which the scans did not fit."""
+        stamps = self._log.track[[row for row, _, _ in self._keyframes], 0].tolist()
+        merits = np.array([self._merits.get(index, LOST) for index in range(len(stamps))])
+        runs = runs_of(merits < OFF_THE_MAP)
+        return [
+            (stamps[first], stamps[last]) for first, last in runs if last - first >= LONG_MISFIT
+        ]
 
     def smoothed(self) -> Array:
         """A row of (stamp, x, y, yaw) for every scan; none if the scanner was never found."""
@@ -114,7 +131,7 @@ class LaserLocator:
     def _take(self, index: int) -> None:
         if followed := self._followed:
             self._match(followed, index, index - 1)
-            self._corrections[index] = followed.map_from_odom
+            self._keep(index, followed)
             self._sound = index if followed.merit > GOOD else self._sound
             if followed.merit > OFF_THE_MAP:
                 self._rivals = []
@@ -170,10 +187,13 @@ class LaserLocator:
             self.counts["restarts"] += 1
             self.notices.inform("lost", "The scans stopped fitting the map, and were found again.")
         self._followed, self._rivals = winner, []
-        self._corrections[index] = winner.map_from_odom
+        self._keep(index, winner)
         back = _Candidate(winner.map_from_odom, winner.covariance)
         for earlier in range(index - 1, self._sound, -1):
             self._match(back, earlier, earlier + 1)
             if back.merit < LOST and earlier in self._corrections:
                 break
-            self._corrections[earlier] = back.map_from_odom
+            self._keep(earlier, back)
+
+    def _keep(self, index: int, candidate: _Candidate) -> None:
+        self._corrections[index], self._merits[index] = candidate.map_from_odom, candidate.merit

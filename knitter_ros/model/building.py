@@ -8,6 +8,7 @@ import numpy as np
 from knitter_ros.errors import Notice
 from knitter_ros.model.geometry import Array, Pose
 from knitter_ros.model.laser_state import LaserState
+from knitter_ros.model.verdict import Verdict
 
 if TYPE_CHECKING:
     from shapely import Geometry
@@ -160,7 +161,8 @@ class Floor:
     each loop closure. `north` is what to add to a compass heading, if that is known. `has_gaps`
     says that parts of the walls are missing from the grid. `cloud` has rows of (x, y, z).
     `magnetic` has a row for each step: (x, y), and the field's level size and upward part.
-    `laser` is what it takes to locate a scanner on the map, or to extend it.
+    `laser` is what it takes to locate a scanner on the map, or to extend it. `quality` has each
+    walk's verdict; a map of release 0.1.0 has none.
     """
 
     grid: OccupancyGrid
@@ -177,6 +179,7 @@ class Floor:
     cloud: Array | None = None
     magnetic: Array | None = None
     laser: LaserState | None = None
+    quality: dict[str, Verdict] = field(default_factory=dict)
 
     @classmethod
     def unwalked(cls, grid: OccupancyGrid, **parts: Any) -> "Floor":

@@ -18,6 +18,11 @@ class Estimate(NamedTuple):
     pose: Pose
     covariance: Array
 
+    @property
+    def sigma(self) -> float:
+        """Of the position, in metres."""
+        return math.sqrt(self.covariance[0, 0] + self.covariance[1, 1])
+
 
 @dataclass(frozen=True, slots=True)
 class Increment:
@@ -55,7 +60,8 @@ class Odometry:
     `velocity` is per second, in the base's frame. `covariance` is the sum of the steps'
     covariances along the odometry frame's axes, so the difference between a keyframe's and a
     later one is the uncertainty of the motion between them. `has_keyframe` is None where the
-    sender does not say whether the sweep is also a `KeyframeScan`.
+    sender does not say whether the sweep is also a `KeyframeScan`. `up` is the vertical, in the
+    base's frame, by which the sweep was levelled; None where it does not say.
     """
 
     stamp: float
@@ -63,6 +69,7 @@ class Odometry:
     velocity: Pose
     covariance: Array
     has_keyframe: bool | None = None
+    up: tuple[float, float, float] | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+UP = (0.0, 0.0, 1.0)
 
 
 def wrap(angle: Any) -> Any:
@@ -116,6 +117,12 @@ def quaternion_from_euler(roll: Any, pitch: Any, yaw: Any) -> tuple[Any, Any, An
 
 def yaw_from_quaternion(x: float, y: float, z: float, w: float) -> float:
     return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
+def vertical(level_from_base: Array) -> tuple[float, float, float]:
+    """Up, in the frame that this quaternion levels."""
+    x, y, z, w = level_from_base.tolist()
+    return 2 * (x * z - y * w), 2 * (y * z + x * w), w * w + z * z - x * x - y * y
 
 
 def rigid_transform(translation: Sequence[float], quaternion: Sequence[float]) -> Array:

@@ -8,8 +8,8 @@ from typing import Any
 
 from std_srvs.srv import SetBool, Trigger
 
-from knitter_ros.errors import KnitterError, Notices, printable
-from knitter_ros.io.folder.found_tracks import save_tracks
+from knitter_ros.errors import KnitterError, Notice, Notices, printable
+from knitter_ros.io.folder.found_tracks import save_tracks, save_verdict
 from knitter_ros.io.folder.map_folder import save_map
 from knitter_ros.io.messages import mapping
 from knitter_ros.io.messages.status import Status
@@ -18,12 +18,14 @@ from knitter_ros.jobs.job import Job
 from knitter_ros.model.building import Building
 from knitter_ros.model.estimates import Odometry
 from knitter_ros.model.geometry import Pose
+from knitter_ros.model.verdict import Verdict, closing_lines
 from knitter_ros.nodes.common.autosave import Autosave
 from knitter_ros.nodes.common.base import Every, StageNode, spin
 from knitter_ros.nodes.common.destination import Destination
-from knitter_ros.nodes.common.graph import FUSION_PART, JOBS, PLAYER, default_output
+from knitter_ros.nodes.common.graph import FUSION_PART, JOBS, PLAYER, TRUSTED, default_output
 from knitter_ros.nodes.common.job_inputs import JobInputs
 from knitter_ros.nodes.common.odom_link import OdomLink
+from knitter_ros.nodes.common.odometry_output import LATE
 from knitter_ros.nodes.common.preview_outputs import PreviewOutputs
 from knitter_ros.settings import Settings
 
@@ -31,6 +33,7 @@ TF_LEAD = 0.2  # s by which map->odom is dated ahead
 SAME_CLOCK = 5.0  # s between the data's stamps and the node's clock
 PATH_PERIOD = 0.5  # s between paths, at least
 PATH_LOAD = 0.1  # share of the time that paths may take
+VERDICT_LOAD = 0.05  # the same for the verdict
 LAST_WORDS = 3.0  # s that the last save waits for the sensors' nodes, which may be elsewhere
 PLAYED_LAST_WORDS = 60.0  # s after a whole recording, when they are known to be ending
 
@@ -86,6 +89,7 @@ class FusionNode(StageNode):
         self._paused = self._clock_agrees = self._whole = self._path_changed = False
         self._stamp = self._tf_stamp = 0.0
         self._tf_due, self._path_due = Every(0.05), Every(PATH_PERIOD)
+        self._verdict, self._verdict_due, self._ended = Verdict(), Every(0.0), False
         # A recording can be played again, so a part of it is not worth a folder of its own.
         period = 0.0 if self.job["bag"] and self._destination.is_taken else self.settings.autosave
         self._autosave = Autosave(period, self._save, self.notices)
@@ -96,6 +100,15 @@ class FusionNode(StageNode):
     def stage_figures(self) -> dict[str, float]:
         figures = {"paused": self._paused, "autosaves": self._autosave.saves, "whole": self._whole}
         return {f"map {name}": value for name, value in figures.items()}
+
+    def verdict(self) -> Verdict:
+        """That of the last save, once the job has ended."""
+        if not self._ended and self._verdict_due():
+            self._verdict = self._job.verdict()
+            self._verdict_due.done(VERDICT_LOAD)
+            for reason in self._verdict.reasons:
+                self.log(Notice(f"Not trusted: {reason}"))
+        return self._verdict
 
     def work(self) -> None:
         self._autosave.update(self._take_inputs() and self._shown.has_path)
@@ -114,9 +127,13 @@ class FusionNode(StageNode):
             while not self._says(name, "node finished") and time.monotonic() < deadline:
                 self.turn(0.05)
         self.turn(0.0)
-        saved = self._save_now()
+        saved, self._ended = self._save_now(), True
         self.publish_diagnostics()
-        print(printable(f"{'Trajectory' if self.job['map'] else 'Report'}: {saved}"), flush=True)
+        print(printable(f"{'Trajectory' if self.job['map'] else 'Report'}: {saved}"))
+        lines = closing_lines({self._job.names[-1]: self._verdict})
+        print(*map(printable, lines), sep="\n", flush=True)
+        if self._verdict.trusted and self.job["scratch"]:
+            Path(self.job["scratch"], TRUSTED).touch()
 
     def _says(self, node: str, figure: str) -> bool:
         return node in self._others and bool(self._others[node].figures.get(figure))
@@ -150,12 +167,14 @@ class FusionNode(StageNode):
             self._odom_link.update(odometry)
         for statuses in self._reports.take():
             self._others |= self.siblings(statuses)
+            said = [notice for status in self._others.values() for notice in status.notices]
+            self._job.said[self._job.names[-1]] = said
         self._whole = self._says(PLAYER, "recording played")
         return bool(records)
 
     def _publish_tf(self, map_from_odom: Pose) -> None:
         stamp = max(self._stamp, self.now() if self._clock_agrees else 0.0) + TF_LEAD
-        if stamp > self._tf_stamp:
+        if not 0 <= self._tf_stamp - stamp < LATE:
             self._tf_stamp = stamp
             pose = map_from_odom.compose(self._odom_link.ours_from_theirs)
             frames = self.settings.map_frame, self.settings.odom_frame
@@ -175,8 +194,11 @@ class FusionNode(StageNode):
         if not isinstance(result, Building):
             for notice in result.notices if self.stopping else ():
                 print(printable(f"warning: {notice.text}"), file=sys.stderr)
-            return save_tracks(folder, *result[:3])
+            path, self._verdict = save_tracks(folder, *result[:3]), result.verdict
+            save_verdict(folder, result.name, result.verdict)
+            return path
         built = result.main_floor
+        self._verdict = built.quality[self._job.names[-1]]
         for status in self._others.values():
             built.notices.extend(status.notices)
             built.counts.update({name: int(count) for name, count in status.group("count").items()})

@@ -1,6 +1,7 @@
 """The `grid_publisher` node."""
 
 import sys
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from knitter_ros.nodes.common.coverage_output import CoverageOutput
 
 PERIOD = 0.5  # s between grids, at least
 LOAD = 0.2  # share of the time that they may take
+Key = tuple[float, int]  # a stamp, and its count so far: a clock that steps back repeats stamps
 
 
 class GridPublisherNode(StageNode):
@@ -40,7 +42,8 @@ class GridPublisherNode(StageNode):
         self._probability = self.offer("map_probability")
         self._metadata = self.offer("map_metadata")
         self.create_service(GetMap, "dynamic_map", self._on_dynamic_map)
-        self._scans: dict[float, KeyframeScan] = {}
+        self._scans: dict[Key, KeyframeScan] = {}
+        self._stamps: Counter[float] = Counter()
         self._track = np.empty((0, 4))
         self._drawn = self._judged = 0
         self._passes = KeyframePasses()
@@ -58,7 +61,8 @@ class GridPublisherNode(StageNode):
 
     def work(self) -> None:
         for scan in self._keyframes.take():
-            self._scans[scan.stamp] = scan
+            self._stamps[scan.stamp] += 1
+            self._scans[scan.stamp, self._stamps[scan.stamp]] = scan
             self._stale |= self._drawn < len(self._track)
         for track in self._path.take():
             self._track, self._stale = track, True
@@ -81,21 +85,31 @@ class GridPublisherNode(StageNode):
             self._publish(grid, self._track[-1, 0])
 
     def _draw_scans(self) -> None:
-        self._forget_surplus()
-        track = self._track[[stamp in self._scans for stamp in self._track[:, 0].tolist()]]
+        keys = self._keys()
+        self._forget_surplus(keys)
+        track = self._track[[key in self._scans for key in keys]]
         self._drawn = len(track)
         if not len(track) and self._latest is None:
             return
-        scans = [self._scans[stamp] for stamp in track[:, 0].tolist()]
+        scans = [self._scans[key] for key in keys if key in self._scans]
         grid = self._stage.update(scans, track[:, 1:])
         self._publish(grid, scans[-1].stamp if scans else self.now())
 
-    def _forget_surplus(self) -> None:
+    def _keys(self) -> list[Key]:
+        seen, keys = Counter[float](), []
+        for stamp in self._track[:, 0].tolist():
+            seen[stamp] += 1
+            keys.append((stamp, seen[stamp]))
+        return keys
+
+    def _forget_surplus(self, keys: list[Key]) -> None:
         if len(self._track) < self._judged:  # the map was reset
             self._passes, self._judged = KeyframePasses(), 0
-        for stamp, *pose in self._track[self._judged :].tolist():
+        for key, pose in zip(
+            keys[self._judged :], self._track[self._judged :, 1:].tolist(), strict=True
+        ):
             if self._passes.is_surplus(Pose(*pose)):
-                self._scans.pop(stamp, None)
+                self._scans.pop(key, None)
         self._judged = len(self._track)
 
     def _publish(self, grid: OccupancyGrid, stamp: float) -> None:

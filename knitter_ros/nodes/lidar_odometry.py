@@ -3,6 +3,7 @@
 import heapq
 import sys
 import time
+from typing import Any
 
 from knitter_ros.io.messages import mapping
 from knitter_ros.model.estimates import KeyframeScan, Odometry
@@ -11,6 +12,7 @@ from knitter_ros.nodes.common.odometry_output import OdometryOutput
 from knitter_ros.nodes.common.ports import Input
 from knitter_ros.nodes.common.resumption import Resumption
 from knitter_ros.odometry.lidar.odometry import LidarOdometry
+from knitter_ros.odometry.stamps import FrozenStamps
 
 TF_WAIT = 1.5  # s for which the first records wait for their mountings
 KNOWN_TF_WAIT = 30.0  # the same after a restart, for a mounting that had come before it
@@ -30,6 +32,7 @@ class LidarOdometryNode(StageNode):
         self._odometry = OdometryOutput(self, self._stage.rig, self._resumption)
         self._keyframes = self.offer("keyframe_scans")
         self._mounted = set(self._resumption.checkpoint.earlier.get("mounted", ()))
+        self._clocks: dict[str, FrozenStamps] = {}
         self._first_record_at: float | None = None
 
     def stage_figures(self) -> dict[str, float]:
@@ -44,7 +47,7 @@ class LidarOdometryNode(StageNode):
                 other.queue.clear()
         if self._resumption.is_behind() or self._awaits_tf(laser):
             return
-        streams = [source.take() for source in (*self._aids.values(), laser)]
+        streams = [self._take(source) for source in (*self._aids.values(), laser)]
         if streams[-1]:
             self._check_clock(laser, streams[-1][-1].stamp)
         for record in heapq.merge(*streams, key=lambda record: record.stamp):
@@ -54,6 +57,12 @@ class LidarOdometryNode(StageNode):
 
     def finish(self) -> None:
         self._publish(self._stage.flush())
+
+    def _take(self, source: Input) -> list[Any]:
+        if self.job["bag"]:  # its reader has seen to the stamps
+            return source.take()
+        clock = self._clocks.setdefault(source.topic, FrozenStamps(source.topic, self.notices))
+        return [clock.thaw(record, self.now()) for record in source.take()]
 
     def _laser(self) -> Input:
         return next((laser for laser in self._lasers if laser.received), self._lasers[0])

@@ -25,6 +25,7 @@ LASER_IMU_WINDOW = 60  # samples; a scan that is a second ahead of the IMU goes 
 CHECK_EVERY = 10  # messages of a topic with a wide window
 MOST_WAITING = 200  # scans that a node has taken but not yet worked on
 PATIENCE = 120.0  # s without progress; a node's first start compiles its kernels
+JITTER = 2.0  # s; a time that is further back is a step of the clock
 LONGEST_PAUSE = 5.0  # s of a gap in the recording that is played
 
 
@@ -71,7 +72,8 @@ class PlayerNode(StageNode):
         for recorded, record in self._records:
             if self.job["rate"] and position is not None:
                 due += min(max(recorded - position, 0.0), LONGEST_PAUSE) / self.job["rate"]
-            position = max(recorded, position or recorded)
+            if position is None or not 0 < position - recorded < JITTER:
+                position = recorded
             while not self.stopping and (early := due - time.monotonic()) > 0:
                 self.turn(min(early, 0.05))
             if turn_due():
@@ -82,7 +84,8 @@ class PlayerNode(StageNode):
             if self.stopping:
                 break
             if topic in leading or abs(record.stamp - clock) < 1:
-                clock = max(clock, record.stamp)  # the main sensor's clock is the recording's
+                # The main sensor's clock is the recording's.
+                clock = clock if 0 < clock - record.stamp < JITTER else record.stamp
                 if clock_due():
                     self._clock_output.send(make("rosgraph_msgs/Clock", encode.time(clock)))
             self.outputs[topic].send(to_message(record))

@@ -24,10 +24,12 @@ LOST_SCANS = 5  # that a gap must be as long as, before it counts as a loss or a
 class ClockSteps:
     """After a step, stamps carry on from the clock before it."""
 
-    def __init__(self, notices: Notices) -> None:
+    def __init__(self, notices: Notices, first: int = 1) -> None:
+        """Rows before `first` are not looked at."""
+        self.guessed: set[int] = set()  # rows whose pose is too uncertain to tell a step by
         self._notices = notices
         self._rows, self._offsets = [0], [0.0]  # from each of these rows on, what is added
-        self._looked_at, self._last_gap = 1, 0.0
+        self._looked_at, self._last_gap = max(first, 1), 0.0
 
     def look(self, rows: Sequence[float], to_the_end: bool = False) -> None:
         """`rows` is the track so far: stamp, x, y and yaw of each scan, one after the other."""
@@ -53,10 +55,9 @@ class ClockSteps:
         parts = np.searchsorted(self._rows, np.arange(first, first + len(track)), "right") - 1
         return np.column_stack([track[:, 0] + np.take(self._offsets, parts), track[:, 1:]])
 
-    def place(self, stamp: float, row: int, track: Array) -> float:
-        """Another sensor's `stamp` on the clock of the bridged `track`. It came near `row`."""
+    def place(self, stamp: float, row: int, then: float) -> float:
+        """Another sensor's `stamp` on the first clock. It came near `row`, which was `then`."""
         part = bisect.bisect(self._rows, row)
-        then = track[min(row, len(track) - 1), 0]
         near = (stamp + offset for offset in self._offsets[max(part - 2, 0) : part + 1])
         return min(near, key=lambda each: abs(each - then))
 
@@ -75,12 +76,15 @@ class ClockSteps:
             )
         elif returns or abs(gap - period) < max(SMALLEST / 2, period):
             return
-        elif not -JITTER < gap < LONGEST_LOSS or (steady and (gap < 0 or _stayed(before, after))):
+        elif not -JITTER < gap < LONGEST_LOSS or (
+            steady and (gap < 0 or (row not in self.guessed and _stayed(before, after)))
+        ):
+            way = "back" if gap < 0 else "forward"
             self._rows.append(row)
             self._offsets.append(self._offsets[-1] + period - gap)
             self._notices.warn(
-                "clock back" if gap < 0 else "clock forward",
-                f"{when:.0f} s into the walk the clock stepped {'back' if gap < 0 else 'forward'} by "
+                f"clock {way}",
+                f"{when:.0f} s into the walk the clock stepped {way} by "
                 f"{abs(gap - period):,.1f} s. The path's stamps carry on from before the step. Let "
                 "the clock settle before recording.",
             )

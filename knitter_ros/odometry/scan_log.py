@@ -2,6 +2,7 @@
 
 from array import array
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from knitter_ros.model.geometry import Array, turned_covariance
 from knitter_ros.odometry.clock_steps import ClockSteps
 
 PAIRING_MEMORY = 4000  # records that may wait for their other half
+GUESSED = 0.3  # m of sigma of a step that was not measured
 
 
 class ScanLog:
@@ -19,7 +21,7 @@ class ScanLog:
     def __init__(self, name: str, notices: Notices) -> None:
         self.name, self._notices = name, notices
         self.rows = array("d")  # stamp, x, y and yaw of each scan
-        self.clock = ClockSteps(notices)
+        self.clock, self._variance = ClockSteps(notices), 0.0
         self._odometry: deque[tuple[Odometry, int]] = deque(maxlen=PAIRING_MEMORY)
         self._scans: deque[KeyframeScan] = deque(maxlen=PAIRING_MEMORY)
 
@@ -31,6 +33,17 @@ class ScanLog:
     def __len__(self) -> int:
         return len(self.rows) // 4
 
+    def resume(self, track: Array) -> None:
+        """Take up an earlier `track`, whose stamps stay as they are."""
+        self.rows.extend(track.ravel())
+        self.clock = ClockSteps(self._notices, len(track))
+
+    def placer(self) -> Callable[[float, int], float]:
+        """A function that puts another sensor's stamp on the track's clock. It also takes the
+        length of the log when that record came."""
+        clock, stamps = self.clock.finished(self.rows), self.track[:, 0]
+        return lambda stamp, row: clock.place(stamp, row, stamps[min(row, len(stamps) - 1)])
+
     def add(self, record: Odometry | KeyframeScan) -> list[tuple[KeyframeScan, Odometry, int]]:
         """The keyframes that are now whole, each with its odometry and its row of the track."""
         if isinstance(record, KeyframeScan):
@@ -38,6 +51,10 @@ class ScanLog:
         else:
             if record.has_keyframe is not False:
                 self._odometry.append((record, len(self)))
+            variance = record.covariance[0, 0] + record.covariance[1, 1]
+            if variance - self._variance > GUESSED**2:
+                self.clock.guessed.add(len(self))
+            self._variance = variance
             self.rows.extend((record.stamp, *record.pose))
             self.clock.look(self.rows)
         whole = []

@@ -11,6 +11,7 @@ Record = TypeVar("Record", bound=SensorRecord)
 USUAL_PERIOD = 0.1  # s between the records of a scanner, or of wheels
 FEWEST_REPEATS = 3  # that are worth a warning
 CATCHING_UP = 0.25  # share of the period by which stamps rise while they are ahead of the clock
+FROZEN = 1.5  # s for which a stamp must stay the same; coarse clocks tick each second
 LONGEST_TICK = 20.0  # s; a clock that moves further at once has stepped
 
 
@@ -53,3 +54,24 @@ class RepeatedStamps:
                 "order recorded. Make its driver stamp each one.",
             )
         return record if self._given == record.stamp else replace(record, stamp=self._given)
+
+
+class FrozenStamps:
+    """While a topic's stamps have never changed, the times of arrival move them on."""
+
+    def __init__(self, topic: str, notices: Notices) -> None:
+        self._topic, self._notices = topic, notices
+        self._first: tuple[float, float] | None = None  # a stamp, and when it arrived
+        self._ticked = False
+
+    def thaw(self, record: Record, arrival: float) -> Record:
+        self._first = self._first or (record.stamp, arrival)
+        self._ticked |= record.stamp != self._first[0]
+        if self._ticked or (elapsed := arrival - self._first[1]) <= FROZEN:
+            return record
+        self._notices.warn(
+            f"frozen {self._topic}",
+            f"The stamps on {self._topic} never change, so the times of arrival are used. Make its "
+            "driver stamp each message.",
+        )
+        return replace(record, stamp=record.stamp + elapsed)

@@ -21,7 +21,10 @@ def manifest(folder):
 def test_simulate_map_and_evaluate(knitter, tmp_path):
     assert knitter("simulate", "mall", "--seed", 4, "--minutes", 0.4, "-o", tmp_path / "s")[0] == 0
     status, out, _ = knitter("map", tmp_path / "s" / "bag", "-o", tmp_path / "map")
-    assert (status, out) == (0, f"Report: {tmp_path / 'map' / 'report.html'}\n")
+    assert (status, out) == (
+        0,
+        f"Report: {tmp_path / 'map' / 'report.html'}\nVerdict: bag is trusted.\n",
+    )
     out = knitter("evaluate", tmp_path / "map", "--truth", tmp_path / "s" / "truth", "--json")[1]
     assert json.loads(out)["trajectory_p90_m"] < 0.1
     assert "already holds" in knitter("simulate", "lab", "-o", tmp_path / "s")[2]

@@ -52,7 +52,9 @@ def test_keyframes_and_odometry_survive_their_messages():
     )
     standard = mapping.odometry_message(results[-1], "o", "b")
     heard = mapping.odometry_record(over_the_wire(standard))
-    assert_same(results[-1], replace(heard, has_keyframe=results[-1].has_keyframe))
+    assert_same(
+        results[-1], replace(heard, has_keyframe=results[-1].has_keyframe, up=results[-1].up)
+    )
     for odometry in (results[1], results[-1]):
         assert_same(odometry, motion_record(over_the_wire(motion_message(odometry, "o"))))
 

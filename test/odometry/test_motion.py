@@ -102,7 +102,7 @@ def test_an_imu_in_g_and_degrees_with_a_zero_first_sample_is_converted():
     ("force", "until", "offset", "message"),
     [
         (9.81, 102, 0, "IMU is 2"),
-        (9.81, 999, 500, "ahead of the scan"),
+        (9.81, 999, 500, "stamped 500.0"),
         (0.01, 999, 0, "no gravity"),
         (-9.81, 999, 0, "turned upright"),
         (math.nan, 999, 0, "not finite"),

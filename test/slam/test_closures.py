@@ -63,14 +63,14 @@ def test_two_walks_end_in_one_frame(ring):
     second = moved(results[len(results) * 2 // 5 :], lambda r: elsewhere.compose(r.pose))
     fusion = fused(results[: len(results) * 3 // 5], second)
     assert position_errors(np.concatenate(list(fusion.trajectories().values())), truth).max() < 0.15
-    assert not said(fusion)
+    assert not said(fusion) + str(*fusion.doubts(ended=True))
 
 
 def test_a_walk_from_another_building_is_set_apart_and_reported(ring):
     fusion = fused(ring[0], run_odometry(room_scans())[1])
     first, second = fusion.trajectories().values()
     assert second[:, 1].min() > first[:, 1].max() + 5
-    assert "walk1 shares no recognised place" in said(fusion)
+    assert "walk1 shares no recognised place" in fusion.doubts(ended=True)[0].text
 
 
 def test_keyframes_may_come_after_their_odometry():

@@ -9,17 +9,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from knitter_ros.cli.common.console import progress, tell
+from knitter_ros.cli.common.console import conclude, progress, tell
 from knitter_ros.errors import KnitterError, Notice, printable
 from knitter_ros.io.folder.map_folder import MANIFEST, save_map
 from knitter_ros.io.recordings.recording import Carrier, Recording
 from knitter_ros.jobs.job import Job, unused_name
 from knitter_ros.model.building import Building
 from knitter_ros.model.sensors import SensorRecord
+from knitter_ros.model.verdict import listed
 from knitter_ros.settings import Settings
 
 OPENED = 12  # recordings
-NAMED = 5  # recordings that one notice lists
 
 
 class Interruption:
@@ -56,7 +56,9 @@ def _check_carrier(recording: Recording, carrier: Carrier, first: Recording) -> 
         )
 
 
-def map_and_save(job: Job[Building], recordings: list[Recording], output: Path) -> int:
+def map_and_save(
+    job: Job[Building], recordings: list[Recording], output: Path, strict: bool = False
+) -> int:
     """Captures of WiFi alone go with whichever walks they overlap in time."""
     started, settings = time.monotonic(), job.settings
     captures = [each for each in recordings if each.is_open and each.carrier() is Carrier.NONE]
@@ -76,8 +78,9 @@ def map_and_save(job: Job[Building], recordings: list[Recording], output: Path) 
             _check_carrier(recording, carrier, walks[0])
             total = sum(topic.count or 0 for topic in recording.chosen_topics())
             records = itertools.takewhile(lambda _: not interruption.asked, _with(recording, scans))
-            found = job.add_walk(name, progress(records, name, total or None))
-            for notice in found + recording.notices.summary():
+            job.add_walk(name, progress(records, name, total or None))
+            job.said[job.names[-1]] += recording.notices.summary()
+            for notice in job.said[job.names[-1]]:
                 said[notice].append(name)
             recording.close()
             if interruption.asked:
@@ -108,7 +111,8 @@ def map_and_save(job: Job[Building], recordings: list[Recording], output: Path) 
     told, report = len(built.notices), save_map(output, built, settings, inputs, timings)
     tell(built.notices[told:])
     print(printable(f"Report: {report}"))
-    return 128 + signal.SIGINT if interruption.asked else 0
+    status = conclude(built.quality, strict)
+    return 128 + signal.SIGINT if interruption.asked else status
 
 
 def _with(recording: Recording, scans: list[SensorRecord]) -> Iterator[SensorRecord]:
@@ -117,8 +121,7 @@ def _with(recording: Recording, scans: list[SensorRecord]) -> Iterator[SensorRec
 
 
 def _attributed(notice: Notice, names: list[str]) -> Notice:
-    more = f" and {len(names) - NAMED} more" if len(names) > NAMED else ""
-    return Notice(f"{', '.join(names[:NAMED])}{more}: {notice.text}", notice.warning)
+    return Notice(f"{listed(names)}: {notice.text}", notice.warning)
 
 
 def distinct_names(recordings: list[Recording]) -> list[str]:

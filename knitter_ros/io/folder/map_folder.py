@@ -23,6 +23,7 @@ from knitter_ros.io.folder.arrays import (
     write_laser_state,
 )
 from knitter_ros.io.folder.nav2_map import write_nav2_map
+from knitter_ros.io.folder.quality import quality_entry
 from knitter_ros.io.folder.radio_files import write_radio_files
 from knitter_ros.io.folder.tum import read_tum, write_tum
 from knitter_ros.io.folder.wall_model import write_wall_model
@@ -113,6 +114,7 @@ def save_map(
                 "settings": dataclasses.asdict(settings),
                 "timings": {name: round(seconds, 3) for name, seconds in timings.items()},
                 "walks": list(built.trajectories),
+                **quality_entry(built.quality),
                 "north": built.north,
                 "has_gaps": built.has_gaps,
                 "counts": built.counts,

@@ -10,6 +10,7 @@ from knitter_ros.errors import KnitterError, Notice, Notices
 from knitter_ros.io.folder import map_folder
 from knitter_ros.io.folder.atomic import recover
 from knitter_ros.io.folder.floorplan_file import FLOORPLAN, read_floorplan
+from knitter_ros.io.folder.quality import read_quality
 from knitter_ros.io.folder.radio_files import read_radio_files
 from knitter_ros.io.plans.reader import read_plan
 from knitter_ros.model.building import Floor, Loop
@@ -29,6 +30,7 @@ def load_map(folder: Path) -> Floor:
         )
         north = None if manifest.get("north") is None else float(manifest["north"])
         counts = {str(name): int(count) for name, count in manifest.get("counts", {}).items()}
+        quality = read_quality(manifest)
         closures = _table(folder / map_folder.CLOSURES).reshape(-1, 2, 2)
         magnetic = _table(folder / map_folder.MAGNETIC) / map_folder.MICROTESLAS
     except (ValueError, LookupError, TypeError, AttributeError):
@@ -45,7 +47,7 @@ def load_map(folder: Path) -> Floor:
     parts |= {"loops": loops, "north": north, "has_gaps": bool(manifest.get("has_gaps"))}
     parts["magnetic"] = magnetic if len(magnetic) else None
     grid = read_plan(folder / "map.yaml", Notices()).grid
-    return Floor(grid, tracks, closures, counts, notices, **parts)
+    return Floor(grid, tracks, closures, counts, notices, quality=quality, **parts)
 
 
 def _table(path: Path) -> Array:

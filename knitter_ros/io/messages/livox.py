@@ -1,4 +1,4 @@
-"""Livox's own point cloud message. It is read from its bytes, as it has an object for each point."""
+"""Livox's own point cloud message, read from its bytes: an object for each point is too slow."""
 
 import struct
 from types import SimpleNamespace

@@ -15,6 +15,7 @@ STRIDE_SIGMA = 0.1  # m; over a step's duration, it is the standard deviation of
 STEP_FRAME = "step"  # level, with x along the step
 COVARIANCE = tuple(f"covariance_{row}{column}" for row in range(3) for column in range(3))
 ODOMETRY_FIELDS = ("x", "y", "yaw", "vx", "vy", "vyaw", "keyframe", *COVARIANCE)
+UP = ("up_x", "up_y", "up_z")  # may follow them
 STEP_FIELDS = ("x", "y", "yaw", "duration", "length", "turn", "field_x", "field_y", "field_z")
 
 
@@ -26,13 +27,15 @@ def motion_message(record: Odometry | Step, frame: str) -> Any:
         row += record.field or (0.0, 0.0, 0.0)
     else:
         row = [*record.velocity, bool(record.has_keyframe), *record.covariance.ravel()]
+        names, row = (names + UP, [*row, *record.up]) if record.up else (names, row)
     head = encode.header(record.stamp, frame)
     return encode.float_cloud(head, names, np.array([[*record.pose, *row]]), size=8)
 
 
 def motion_record(message: Any) -> Odometry | Step:
-    is_step = any(field.name == "duration" for field in message.fields)
-    rows = decode.cloud_columns(message, STEP_FIELDS if is_step else ODOMETRY_FIELDS)
+    names = {field.name for field in message.fields}
+    is_step, up = "duration" in names, UP if UP[0] in names else ()
+    rows = decode.cloud_columns(message, STEP_FIELDS if is_step else ODOMETRY_FIELDS + up)
     if len(rows) != 1 or (is_step and rows[0, 3] <= 0):
         raise ValueError("other than one point, or a step that took no time")
     stamp, row = decode.stamp(message), rows[0].tolist()
@@ -41,7 +44,8 @@ def motion_record(message: Any) -> Odometry | Step:
         return Step(
             stamp, duration, length, turn, Pose(*row[:3]), (*field,) if any(field) else None
         )
-    return Odometry(stamp, Pose(*row[:3]), Pose(*row[3:6]), np.reshape(row[7:], (3, 3)), row[6] > 0)
+    motion = Pose(*row[:3]), Pose(*row[3:6]), np.reshape(row[7:16], (3, 3))
+    return Odometry(stamp, *motion, row[6] > 0, (row[16], row[17], row[18]) if up else None)
 
 
 def step_message(step: Step, base_frame: str) -> Any:

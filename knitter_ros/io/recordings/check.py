@@ -1,6 +1,7 @@
-"""Reads a whole recording to find what would spoil a map, before anyone tunes."""
+"""Reads every stream of a recording, to find those that are slow, silent or on another clock."""
 
 from array import array
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,18 +9,15 @@ import numpy as np
 from knitter_ros.errors import KnitterError, Notices
 from knitter_ros.io.recordings.recording import Recording
 from knitter_ros.io.recordings.source import Kind, Topic
-from knitter_ros.maps.radio.fingerprints import Fingerprinter
 from knitter_ros.model import sensors
-from knitter_ros.model.frames import Rig
-from knitter_ros.model.geometry import Array
-from knitter_ros.odometry.inertial.attitude import Attitude
-from knitter_ros.odometry.inertial.floors import FloorWatch
 from knitter_ros.odometry.lidar.beams import read_beams
+from knitter_ros.odometry.lidar.scan_repair import ScanRepair
 from knitter_ros.settings import Settings
 
 SLOWEST = {Kind.SCAN: 4.0, Kind.CLOUD: 4.0, Kind.IMU: 40.0}  # Hz that a walker needs
 OCCASIONAL = (Kind.WIFI, Kind.MARKS, Kind.PHOTOS, Kind.CALIBRATION, Kind.NAMES, Kind.START)
-GAP = 1.0  # s of silence that is reported, if it is also ten usual periods
+GAP = 1.0  # s of silence that is reported, if it is also ten usual gaps
+PAUSE = 60.0  # s of silence that does not count against a rate
 CLOCK_OFFSET = 1.0  # s between two sensors' clocks that is reported
 PHONE_LOSSES = {
     Kind.MAGNETIC: "headings drift and few loops close",
@@ -37,7 +35,6 @@ class Stream:
     lags: "array[float]" = field(default_factory=lambda: array("d"))
     frame: str = ""
     returns: int = 0
-    attitude: Attitude | None = None
     poses: set[tuple[float, ...]] = field(default_factory=set)
 
     @property
@@ -46,7 +43,10 @@ class Stream:
 
     @property
     def rate(self) -> float:
-        return (len(self.stamps) - 1) / self.duration if self.duration else 0.0
+        """A gap of over a minute is left out, as it may be a step of the clock."""
+        gaps = np.diff(np.sort(self.stamps))
+        span = gaps[gaps < PAUSE].sum()
+        return float((gaps < PAUSE).sum() / span) if span else 0.0
 
 
 class Checkup:
@@ -55,12 +55,9 @@ class Checkup:
     def __init__(self, recording: Recording, settings: Settings) -> None:
         self._settings = settings
         self._notices = Notices()
-        self._rig = Rig(settings, self._notices)
         self.streams = {topic.name: Stream(topic) for topic in recording.source.topics}
         self._hand_held = not {Kind.SCAN, Kind.CLOUD} & {t.kind for t in recording.source.topics}
-        self._wifi, self._floors = Fingerprinter(), FloorWatch(self._notices)
-        for mounting in recording.source.mountings:
-            self._rig.add(mounting)
+        self._repairs: defaultdict[str, ScanRepair] = defaultdict(lambda: ScanRepair(Notices()))
         sensors = [t.name for t in recording.source.topics if t.kind not in (Kind.TF, Kind.OTHER)]
         for name, time, record in recording.source.read(sensors):
             self._take(self.streams[name], time, record)
@@ -73,7 +70,7 @@ class Checkup:
             if self.streams[name].topic.kind not in OCCASIONAL:
                 self._judge(self.streams[name])
         self._judge_together([self.streams[name] for name in self.used])
-        sources = recording.notices, self._notices, self._wifi.notices
+        sources = recording.notices, self._notices
         self.findings = [notice for each in sources for notice in each.summary()]
 
     def _take(self, stream: Stream, time: float, record: sensors.SensorRecord) -> None:
@@ -81,21 +78,8 @@ class Checkup:
         stream.lags.append(time - record.stamp)
         stream.frame = record.frame
         if isinstance(record, sensors.LaserScan | sensors.PointCloud):
-            self._rig.base_from_sensor("laser", record.frame)
-            stream.returns += int(read_beams(record, self._settings).returned.sum())
-        elif isinstance(record, sensors.ImuSample):
-            if stream.attitude is None:
-                mounting: Array | None = np.eye(4)
-                if not self._hand_held:
-                    mounting = self._rig.base_from_sensor("imu", record.frame)
-                stream.attitude = Attitude(mounting, self._notices, self._hand_held)
-            stream.attitude.add(record)
-            if stream.attitude.backlog > GAP:
-                stream.attitude.advance()
-        elif isinstance(record, sensors.WifiScan):
-            self._wifi.update(record)
-        elif isinstance(record, sensors.Pressure):
-            self._floors.add(record)
+            sweep = self._repairs[stream.topic.name].in_metres(record)
+            stream.returns += int(read_beams(sweep, self._settings).returned.sum())
         elif isinstance(record, sensors.WheelOdometry) and len(stream.poses) < 2:
             stream.poses.add(record.pose)
 
@@ -115,12 +99,15 @@ class Checkup:
                 f"{name} has {backwards:,} stamps that run backwards, by up to "
                 f"{-steps.min():.3f} s. The recorded order is used, and nothing is lost.",
             )
-        gaps = np.diff(np.sort(stream.stamps))
-        if not stream.rate:
+        gaps = np.diff(np.unique(stream.stamps))
+        if not stream.duration:
             warn("has the same stamp on every message. Make its driver stamp them.")
-        elif gaps.max() > max(GAP, 10 / stream.rate):
+        elif gaps.max() > max(GAP, 10 * np.median(gaps)):
             when = gaps[: gaps.argmax()].sum()
-            warn(f"falls silent for {gaps.max():.1f} s, {when:.1f} s in. Check cables and load.")
+            warn(
+                f"falls silent for {gaps.max():.1f} s, {when:.1f} s in, or its clock steps. Check "
+                "cables and load."
+            )
         if 0 < stream.rate < SLOWEST.get(kind, 0.0):
             warn(f"runs at {stream.rate:.1f} Hz; a walker needs {SLOWEST[kind]:g} Hz or more.")
         if kind in (Kind.SCAN, Kind.CLOUD) and stream.returns < FEW_RETURNS * len(stream.stamps):
@@ -136,15 +123,9 @@ class Checkup:
                     self._notices.warn(
                         f"clock {stream.topic.name}",
                         f"{stream.topic.name} is stamped {offset:+.1f} s from the laser's clock, "
-                        "so it will not help. Stamp all sensors from one clock.",
+                        "so it may not help. Stamp all sensors from one clock.",
                     )
         kinds = {stream.topic.kind for stream in used}
         for kind, loss in PHONE_LOSSES.items():
             if self._hand_held and Kind.IMU in kinds and kind not in kinds:
                 self._notices.inform(kind.value, f"There is no {kind.value}, so {loss}.")
-        if used and not self._hand_held and Kind.IMU not in kinds:
-            self._notices.inform(
-                "no imu",
-                "There is no IMU, so scans are taken to be level. A carried scanner maps better "
-                "with one.",
-            )

@@ -16,6 +16,7 @@ UNKNOWN_SHADE = 228  # grey level; lighter than in map.pgm, so that lines stand 
 SOLID_SHARE = 0.2  # share of occupied cells, above which they are drawn grey and not black
 SOLID_SHADE = 150  # that grey level
 PATH_DETAIL = 0.1  # m between drawn points
+LEAP = 5.0  # m between two poses that nobody walked
 USUAL_PIXELS = 900  # across a drawing, for a reader with no scripts
 FAINT_LINE = 'stroke-opacity=".45"'
 STYLE = f"""
@@ -81,11 +82,23 @@ class Drawing:
         )
 
     def path(self, points: Array, colour: str, title: str, faint: bool = False) -> None:
-        kept = np.unique(walked_along(points) // PATH_DETAIL, return_index=True)[1]
         style = 'stroke-width=".7" stroke-opacity=".4"' if faint else 'stroke-width="1.6"'
+        self._stroke(points, colour, title, style)
+
+    def band(self, points: Array, colour: str, title: str) -> None:
+        """A broad, pale stroke that marks a stretch of a path."""
+        style = 'stroke-width="10" stroke-opacity=".45" stroke-linecap="round"'
+        self._stroke(points, colour, title, style)
+
+    def _stroke(self, points: Array, colour: str, title: str, style: str) -> None:
+        """A leap, to a piece that is drawn beside the map, is left out."""
+        leaps = np.flatnonzero(np.hypot(*np.diff(points, axis=0).T) > LEAP) + 1
+        line = ""
+        for part in np.split(points, leaps):
+            kept = np.unique(walked_along(part) // PATH_DETAIL, return_index=True)[1]
+            line += f"M{_coordinates(part[[*kept, -1]])}"
         self._parts.append(
-            f'<path d="M{_coordinates(points[[*kept, -1]])}" stroke="{colour}" {style}>'
-            f"<title>{escape(title)}</title></path>"
+            f'<path d="{line}" stroke="{colour}" {style}><title>{escape(title)}</title></path>'
         )
 
     def lines(self, ends: Array, colour: str, width: float | None = None) -> None:

@@ -5,7 +5,7 @@ from html import escape
 import numpy as np
 
 from knitter_ros.io.report import drawing as figures
-from knitter_ros.io.report import plan_report
+from knitter_ros.io.report import plan_report, verdict_report
 from knitter_ros.io.report.drawing import Drawing
 from knitter_ros.io.report.html import bullet_list, key, pan_zoom_script, table
 from knitter_ros.maps.occupancy import FREE, trinary
@@ -32,6 +32,7 @@ def render_report(title: str, built: Floor, inputs: list[str]) -> str:
         plan_report.draw_vector_plan(drawing, built.plan, shown=sketched)
     drawing.layer("Loop closures")
     drawing.lines(built.closures, CLOSURE)
+    doubtful = verdict_report.draw_suspect(drawing, built)
     drawing.layer("Paths")
     walks = []
     dot_size = 0.6 if len(built.trajectories) <= len(PATH_COLOURS) else 0.22
@@ -53,13 +54,16 @@ def render_report(title: str, built: Floor, inputs: list[str]) -> str:
     if sketched:
         keys[1:], found = plan_report.KEYS, f"Landmarks: {len(landmarks):,}"
     keys += [("●", START, "start"), ("●", END, "end")]
+    keys += [("▬", verdict_report.SUSPECT, "in doubt")] * doubtful
     counts = [(name.replace("_", " "), f"{count:,}") for name, count in built.counts.items()]
     return "\n".join(
         [
             '<!doctype html><html lang="en"><meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width,initial-scale=1">',
-            f"<title>{escape(title)}</title><style>{STYLE}{figures.STYLE}</style>",
+            f"<title>{escape(title)}</title><style>{STYLE}{figures.STYLE}",
+            f"{verdict_report.STYLE}</style>",
             f"<h1>{escape(title)}</h1>",
+            verdict_report.verdict_section(built),
             f"<p>{drawing.width:.0f} m by {drawing.height:.0f} m, with {area:,.0f} m² of free "
             f"space. {found}. Warnings: {len(warnings)}.</p>",
             drawing.svg(),

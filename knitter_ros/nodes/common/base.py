@@ -22,6 +22,7 @@ from knitter_ros.errors import KnitterError, Notice, Notices, printable
 from knitter_ros.io.messages import encode
 from knitter_ros.io.messages.status import Status, status_message
 from knitter_ros.io.messages.types import make
+from knitter_ros.model.verdict import Verdict
 from knitter_ros.nodes.common.deadline import exit_if_stuck
 from knitter_ros.nodes.common.graph import CRASHED, REFUSED
 from knitter_ros.nodes.common.ports import LATEST, REPLAYED, Input, Output
@@ -118,6 +119,9 @@ class StageNode(Node):
     def stage_figures(self) -> dict[str, float]:
         return {}
 
+    def verdict(self) -> Verdict | None:
+        return None
+
     def run(self) -> None:
         while not self.stopping:
             self.turn(IDLE_WAIT)
@@ -194,14 +198,15 @@ class StageNode(Node):
             group, _, topic = key.partition(" ")
             if group in ("received", "sent"):
                 figures[f"hertz {topic}"] = round((count - earlier.get(key, 0)) / (now - then), 1)
+        verdict = self.verdict()
         drops: Counter[str] = Counter()
         for notices in (self.notices, *self.stage_notices()):
             drops += notices.drops
             first_drops = [Notice(f"Dropping {cause}.") for cause in notices.drops]
             for notice in notices.raised() + first_drops:
-                self._log(notice)
+                self.log(notice)
         figures |= {f"dropped {cause}": count for cause, count in drops.items()}
-        status = Status(self.get_fully_qualified_name(), figures, self.all_notices())
+        status = Status(self.get_fully_qualified_name(), figures, self.all_notices(), verdict)
         head = encode.header(self.now(), "")
         self._diagnostics.send(
             make("diagnostic_msgs/DiagnosticArray", head, [status_message(status)])
@@ -217,7 +222,7 @@ class StageNode(Node):
         figures |= {f"received {topic}": source.received for topic, source in self.inputs.items()}
         return figures | {f"sent {topic}": output.sent for topic, output in self.outputs.items()}
 
-    def _log(self, notice: Notice) -> None:
+    def log(self, notice: Notice) -> None:
         if notice.text not in self._logged:
             self._logged.add(notice.text)
             if notice.warning:

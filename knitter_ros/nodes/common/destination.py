@@ -14,7 +14,7 @@ class Destination:
     def __init__(self, asked: Path, notices: Notices, locating: bool) -> None:
         (check_tracks_destination if locating else check_destination)(asked)
         self.asked, self._notices = asked, notices
-        self.is_taken = (asked / MANIFEST).exists()
+        self.is_taken = not locating and (asked / MANIFEST).exists()
         self._beside: Path | None = None
 
     def folder(self, whole: bool) -> Path:

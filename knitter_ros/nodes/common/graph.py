@@ -26,6 +26,7 @@ PLAYER, RECORDER, BRIDGE = "player", "recorder", "phone_bridge"
 PARTS = ("all", "sensors", "fusion")
 FUSION_PART = ("fusion", "grid_publisher", "navigator")
 REFUSED, CRASHED = 1, 70  # a node's exit status after a user's mistake, and after a bug
+TRUSTED = "trusted"  # a file that fusion leaves in the scratch folder, if its last save was
 MOST_RESTARTS = 5  # of one node
 RESTART_MEMORY = 60.0  # s within which they count
 SAVE_PATIENCE = 120  # s that a node gets to save after Ctrl-C

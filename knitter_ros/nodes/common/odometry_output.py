@@ -20,6 +20,7 @@ from knitter_ros.nodes.common.resumption import Resumption
 BRIDGED = np.diag([0.03, 0.03, 0.01]) ** 2  # with what was missed fetched from the bag
 UNBRIDGED = np.diag([2.0, 2.0, 0.5]) ** 2  # without
 SAME_STEP = 0.15  # s between a step and its repeat after a restart
+LATE = 1.0  # s; TF wants rising stamps, but one that is further back is a step of the clock
 RESENT = 10.0  # s of steps that a restart sends again; `Input` must still know their bytes
 
 
@@ -90,7 +91,7 @@ class OdometryOutput:
         self._odom.send(
             mapping.odometry_message(odometry, settings.odom_frame, settings.base_frame)
         )
-        if self._owns_link and odometry.stamp > self._stamp:  # TF wants rising stamps
+        if self._owns_link and not 0 <= self._stamp - odometry.stamp < LATE:
             root, base_from_root = self._rig.root()
             pose = odometry.pose.compose(base_from_root)
             link = mapping.planar_link(odometry.stamp, settings.odom_frame, root, pose)

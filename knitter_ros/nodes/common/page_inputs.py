@@ -6,6 +6,7 @@ import time
 import numpy as np
 
 from knitter_ros.io.messages.status import Status
+from knitter_ros.model.verdict import first_sentence
 from knitter_ros.nodes.common.base import StageNode
 from knitter_ros.nodes.common.graph import LASER_JOBS
 from knitter_ros.nodes.common.markers import REGION
@@ -61,10 +62,15 @@ class PageInputs:
         facts["names"] = sorted({name for names in self._names.values() for name in names})
         notices = [each for status in self._statuses.values() for each in status.notices]
         notices += self._node.all_notices()
-        facts["warnings"] = [each.text for each in notices if each.warning]
+        fusion = self._statuses.get("fusion")
+        reasons = fusion.verdict.reasons if fusion and fusion.verdict else ()
+        warnings = (each.text for each in notices if each.warning)
+        facts["warnings"] = list(dict.fromkeys([*reasons, *warnings]))
         facts["health"] = [*self._sensor_health(), self._wifi_health()]
-        if fusion := self._statuses.get("fusion"):
+        if fusion:
             facts["paused"] = bool(fusion.figures.get("map paused"))
+            if verdict := fusion.verdict:
+                facts["verdict"] = [verdict.trusted, list(map(first_sentence, verdict.reasons))]
 
     def _sensor_health(self) -> list[tuple[str, bool]]:
         if self._node.job["job"] in LASER_JOBS:

@@ -10,14 +10,17 @@ import time
 from pathlib import Path
 
 from knitter_ros.errors import KnitterError
-from knitter_ros.nodes.common.graph import SAVE_PATIENCE, NodeSpec
+from knitter_ros.nodes.common.graph import SAVE_PATIENCE, TRUSTED, NodeSpec
 
 PR_SET_PDEATHSIG = 1  # from Linux's prctl.h
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
-def supervise(nodes: list[NodeSpec], namespace: str) -> None:
-    """Run until a node ends for good or Ctrl-C comes, then stop them all, which saves the map."""
+def supervise(nodes: list[NodeSpec], namespace: str) -> bool:
+    """Run until a node ends for good or Ctrl-C comes, then stop them all, which saves the map.
+
+    Returns whether a walk was saved as trusted.
+    """
     asked: list[int] = []
     previous = [
         signal.signal(each, lambda number, _: asked.append(number)) for each in STOP_SIGNALS
@@ -33,11 +36,13 @@ def supervise(nodes: list[NodeSpec], namespace: str) -> None:
             _stop(list(processes.values()))
             for each, handler in zip(STOP_SIGNALS, previous, strict=True):
                 signal.signal(each, handler)
+        trusted = Path(scratch, TRUSTED).exists()
     failed = [
         name for name, each in processes.items() if each.returncode not in (0, -signal.SIGTERM)
     ]
     if failed:
         raise KnitterError(f"{' and '.join(failed)} failed; the cause is in the lines above")
+    return trusted
 
 
 def _keep_running(

@@ -33,7 +33,7 @@ SAME_DELAY = 0.1  # s by which they do
 
 
 class Correction(NamedTuple):
-    """Factors on a step, as a complex number, and on a turn; and by how much the stamps are late."""
+    """Factors on a step, as a complex number, and on a turn; and how late the stamps are."""
 
     gain: complex = 1.0
     turn: float = 1.0

@@ -6,6 +6,7 @@ of velocity give the IMU's yaw. Each order and sign of the axes is tried in this
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,6 @@ import numpy as np
 from knitter_ros.model.geometry import Array, rotation_from_quaternion
 from knitter_ros.odometry.checks.laser_path import (
     DELAYS,
-    FEWEST_SPANS,
     TURN_NOISE,
     Spans,
     fit_turns,
@@ -21,15 +21,17 @@ from knitter_ros.odometry.checks.laser_path import (
 from knitter_ros.odometry.inertial.attitude import TICK, Conversion, integrate
 from knitter_ros.odometry.inertial.units import GRAVITY
 
-PUSH_NOISE = 0.02  # m/s; of the laser's change of velocity between two spans
+PUSH_NOISE = 0.015  # m/s; of the laser's change of velocity between two spans
 TELLING = 3.0  # times its noise that a motion must be before anything is concluded from it
 TURN_LEFT = 0.3  # share of the laser's turns that a gyro which agrees may leave unexplained
 PUSH_LEFT = 0.6  # the same for an accelerometer and the changes of velocity
+LEAST_COHERENCE = 0.6  # from which the changes of velocity show the IMU's yaw
+SAME_GRAVITY = 0.25  # share by which gravity may differ between the halves of a comparison
 SAME_TURN = math.radians(10)  # within it, a mounting is the stated one, or square to the base
 SAME_SCALE = 0.08  # share within which a scale is a round one
-SAME_DELAY = 0.025  # s within which a delay is none
+SAME_DELAY = 0.035  # s within which a delay is none
 ROUND_SCALES = (1.0, 0.5, 2.0, math.radians(1), math.degrees(1))
-FAULT_COST = 0.15  # of the logarithm of the errors, which each supposed fault must gain
+FAULT_COST = 0.2  # of the logarithm of the errors, which each supposed fault must gain
 RIVAL_ERROR = 1.5  # times the least error in the turns, beyond which axes are not tried further
 SIGNS = np.array([np.diag(each) for each in itertools.product((1.0, -1.0), repeat=3)])
 AXES = np.array([SIGNS[:, each] for each in itertools.permutations(range(3))]).reshape(-1, 3, 3)
@@ -84,7 +86,7 @@ class Faults(NamedTuple):
     mirrored: bool  # a scanner that is upside down would look just the same
 
     @property
-    def count(self) -> float:
+    def number(self) -> float:
         axes = [(each.diagonal() != 1).sum() for each in (self.gyro_axes, self.force_axes)]
         simple = self.turned, self.gyro_scale != 1, self.force_scale != 1, self.delay != 0
         return float(sum(simple) + sum(1 + each / 10 for each in axes if each))
@@ -97,70 +99,95 @@ class Candidate(NamedTuple):
 
     @property
     def cost(self) -> float:
-        return self.fit.cost + FAULT_COST * self.faults.count
+        return self.fit.cost + FAULT_COST * self.faults.number
 
 
 class Comparison:
-    """The laser's spans, and IMU rows of (stamp, rates, forces) that cover them at every delay."""
+    """The laser's spans, and IMU rows of (stamp, rates, forces) that cover them at every delay.
+
+    `lever` leads from the scanner to the IMU.
+    """
 
     def __init__(self, spans: Spans, rows: Array, lever: Array) -> None:
-        self._spans, self._lever = spans, lever
+        self.spans, self._lever = spans, lever
         self._stamps = np.arange(rows[0, 0], rows[-1, 0], TICK)
         ticks = np.column_stack([np.interp(self._stamps, rows[:, 0], each) for each in rows.T[1:]])
         self._rates, self._forces = ticks[:, :3], ticks[:, 3:]
-        self._pushes = _pushes(spans, spans.places, spans.yaws)
+        across = spans.across * np.exp(-1j * spans.yaws[:, 1])  # along the base's axes
+        self._rows = np.append(np.arange(len(across)), np.flatnonzero(spans.firm))
+        self._directions = np.append(across, 1j * across[spans.firm])
+        self._biases = np.column_stack([self._directions.real, self._directions.imag])
+        self._to_bias = np.linalg.pinv(self._biases, rcond=0.1)
+        self._pushes = self._measured(spans.places, spans.yaws)
 
     def fit(self, conversion: Conversion) -> Fit:
         states = integrate(*conversion.apply(self._rates, self._forces), self._lever)
         x, y, z, w, east, north = states.T
         heading = np.unwrap(np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z))
-        asked, turns = self._spans.stamps + conversion.delay, self._spans.turns
+        asked, turns = self.spans.stamps + conversion.delay, self.spans.turns
         yaws = np.interp(asked, self._stamps, heading)
         turning = float(abs(turns).mean()), float(abs(yaws[:, 1] - yaws[:, 0] - turns).mean())
-        if len(self._pushes) < FEWEST_SPANS:
-            return Fit(*turning)
         laser = self._pushes
         if not conversion.has_gravity:
             return Fit(*turning, *[float(abs(laser).mean())] * 2)
         places = np.interp(asked, self._stamps, (east + 1j * north).cumsum() * TICK)
-        own = _pushes(self._spans, places, yaws)
-        shared, sizes = np.vdot(own, laser), np.linalg.norm([own, laser], axis=1) + 1e-9
-        errors = float(abs(laser).mean()), float(abs(laser - own).mean())
-        return Fit(*turning, *errors, complex(shared / sizes[0] ** 2), abs(shared) / sizes.prod())
+        own = np.column_stack([self._measured(places, yaws), self._measured(1j * places, yaws)])
+        gain = np.linalg.lstsq(own, laser, rcond=None)[0]
+        coherence = np.linalg.norm(own @ gain) / (np.linalg.norm(laser) + 1e-9)
+        errors = float(abs(laser).mean()), float(abs(laser - own[:, 0]).mean())
+        return Fit(*turning, *errors, complex(*gain), float(coherence))
+
+    def _measured(self, places: Array, yaws: Array) -> Array:
+        """Changes of velocity in the directions that the laser measured, less what a bias gives."""
+        changes = np.diff(np.diff(places) / np.diff(self.spans.stamps))[:, 0] * np.exp(
+            -1j * yaws[:, 1]
+        )
+        parts = (changes[self._rows] * self._directions.conj()).real
+        return parts - self._biases @ (self._to_bias @ parts)
 
     def candidates(
-        self, stated: Conversion, centre: float, wrong_up: Array | None
+        self, stated: Conversion, centre: float, refuted: Conversion | None
     ) -> list[Candidate]:
-        """The conversions that explain the turns, the best first. Delays lie around `centre`.
-
-        `wrong_up` is an up, along the IMU's axes, that the scans have refuted.
-        """
-        gravity, units = self._forces.mean(axis=0), _scale(stated.force)
-        size = float(np.linalg.norm(gravity))
-        felt = stated.has_gravity and size * units > GRAVITY / 4
-        force_scale = _rounded(GRAVITY / size / units) if felt else 1.0
-        mounting, angles = stated.gyro / _scale(stated.gyro), self._rates.cumsum(axis=0) * TICK
-        up = gravity / size if felt else mounting[2]
-        rows = np.unique((up @ AXES).round(9), axis=0)
-        factors, delays, errors = fit_turns(
-            self._spans, self._stamps, angles @ rows.T, centre + DELAYS
-        )
-        limit, found = RIVAL_ERROR * errors.min() + TURN_NOISE / 2, []
-        for axes, hand in itertools.product(AXES, (1.0, -1.0) if felt else (1.0,)):
-            row = int(abs(rows - hand * up @ axes).sum(axis=1).argmin())
-            if factors[row] <= 0 or errors[row] > limit:
-                continue
-            rotation = _upright(mounting, hand * up)
-            gyro = _rounded(factors[row] / _scale(stated.gyro)) * _scale(stated.gyro)
-            delay = float(delays[row]) * (abs(delays[row]) > SAME_DELAY)
-            force = hand * force_scale * units * np.eye(3)
-            own = Conversion(gyro * axes, force, delay, felt)
-            if (fit := self.fit(own.turned(rotation))).pushed and fit.coherence > 1 - PUSH_LEFT:
+        """The conversions that explain the turns, the best first. Delays lie around `centre`."""
+        found = []
+        for own, up in self._unturned(stated, centre):
+            rotations = [_upright(stated.rotation, up)]
+            fit = self.fit(own.turned(rotations[0]))
+            if fit.pushed and fit.coherence > LEAST_COHERENCE:
                 half = np.angle(fit.gain) / 2
-                rotation = rotation_from_quaternion((0, 0, np.sin(half), np.cos(half))) @ rotation
-            conversion = own.turned(_squared(rotation, mounting, hand, wrong_up))
-            found.append(Candidate(conversion, self.fit(conversion), faults_of(conversion, stated)))
+                yaw = rotation_from_quaternion((0, 0, np.sin(half), np.cos(half)))
+                rotations.append(yaw @ rotations[0])
+            for rotation in rotations:
+                conversion = own.turned(_squared(rotation, stated.rotation))
+                conversion = own.turned(rotation) if conversion.is_like(refuted) else conversion
+                found.append(
+                    Candidate(conversion, self.fit(conversion), faults_of(conversion, stated))
+                )
         return sorted(found, key=lambda each: each.cost)
+
+    def _unturned(self, stated: Conversion, centre: float) -> Iterator[tuple[Conversion, Array]]:
+        """Each order and sign of the axes that explains the turns, and where it has its up."""
+        early, late = (each.mean(axis=0) for each in np.array_split(self._forces, 2))
+        gravity, units = (early + late) / 2, _scale(stated.force)
+        size = float(np.linalg.norm(gravity))
+        if np.linalg.norm(early - late) * units > SAME_GRAVITY * max(size * units, GRAVITY):
+            return  # something changed meanwhile
+        felt = stated.has_gravity and size * units > GRAVITY / 4
+        units *= _rounded(GRAVITY / size / units) if felt else 1.0
+        up = gravity / size if felt else stated.rotation[2]
+        ups, angles = np.unique((up @ AXES).round(9), axis=0), self._rates.cumsum(axis=0) * TICK
+        factors, delays, errors = fit_turns(
+            self.spans, self._stamps, angles @ ups.T, centre + DELAYS
+        )
+        for axes, hand in itertools.product(AXES, (1.0, -1.0) if felt else (1.0,)):
+            row = int(abs(ups - hand * up @ axes).sum(axis=1).argmin())
+            if factors[row] > 0 and errors[row] < RIVAL_ERROR * errors.min() + TURN_NOISE / 2:
+                gyro = _rounded(factors[row] / _scale(stated.gyro)) * _scale(stated.gyro) * axes
+                delay = float(delays[row]) if abs(delays[row]) > SAME_DELAY else 0.0
+                yield (
+                    Conversion(gyro, hand * units * np.eye(3), delay, felt, stated.bias),
+                    hand * up,
+                )
 
 
 def faults_of(conversion: Conversion, stated: Conversion) -> Faults:
@@ -177,18 +204,12 @@ def faults_of(conversion: Conversion, stated: Conversion) -> Faults:
         turned = not np.allclose(rotation, mounting)
         parts = rotation, (rotation.T @ gyro).round(), axes
         ways.append(Faults(*parts, scales[0], scales[1], conversion.delay, turned, mirrored))
-    return min(ways, key=lambda each: each.count)
+    return min(ways, key=lambda each: each.number)
 
 
 def angle_between(first: Array, second: Array) -> float:
     """Of two rotations."""
     return math.acos(min(max((float(np.vdot(first, second)) - 1) / 2, -1.0), 1.0))
-
-
-def _pushes(spans: Spans, places: Array, yaws: Array) -> Array:
-    """Changes of velocity along the base's axes. Their mean, which a bias would shift, is left out."""
-    changes = np.diff(np.diff(places) / np.diff(spans.stamps))[:, 0] * np.exp(-1j * yaws[:, 1])
-    return changes[spans.firm] - changes[spans.firm].mean() if spans.firm.any() else changes[:0]
 
 
 def _scale(matrix: Array) -> float:
@@ -205,12 +226,11 @@ def _upright(mounting: Array, up: Array) -> Array:
     return rotation_from_quaternion((y, -x, 0, 1 + z) if z > -0.999 else (1, 0, 0, 0)) @ mounting
 
 
-def _squared(rotation: Array, mounting: Array, hand: float, wrong_up: Array | None) -> Array:
+def _squared(rotation: Array, mounting: Array) -> Array:
     """A near rotation that is likelier, and that does not take the walker's lean for a tilt."""
     for base in (mounting, np.eye(3)):
         ways = base @ AXES[np.linalg.det(AXES) > 0]
         way = ways[np.einsum("nij,ij->n", ways, rotation).argmax()]
-        refuted = wrong_up is not None and np.allclose(hand * way[2], wrong_up)
-        if angle_between(way, rotation) < SAME_TURN and not refuted:
+        if angle_between(way, rotation) < SAME_TURN:
             return way
     return rotation

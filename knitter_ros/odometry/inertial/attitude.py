@@ -10,12 +10,14 @@ from vqf import VQF
 from knitter_ros.compiled import kernel
 from knitter_ros.errors import Notices
 from knitter_ros.model.geometry import Array, rotation_from_quaternion
-from knitter_ros.model.sensors import ImuSample
+from knitter_ros.model.sensors import ImuSample, Vector
 from knitter_ros.odometry.inertial.units import GRAVITY, ImuUnits
 
 TICK = 0.005  # s; readings are resampled to this period, whatever their own
 JUDGING_TIME = 0.5  # s of readings from which units are judged
 LONGEST_GAP = 0.5  # s between readings that is bridged
+LATEST = 0.1  # s by which a rig's reading may be out of order; more is a step of its clock
+SEAMLESS = (0.15, 0.8)  # rad/s, m/s^2 between two readings that no time lies between
 AT_REST = 0.25  # m/s^2 of scatter below which the carrier starts at rest
 SETTLING = 3.5  # s of gravity fed to the filter then; just over its time constant
 MEMORY = 10.0  # s of orientations kept
@@ -40,13 +42,22 @@ class Conversion(NamedTuple):
     force: Array
     delay: float = 0.0
     has_gravity: bool = True
+    bias: Vector = (0.0, 0.0, 0.0)  # of the gyro, as it reads
+
+    @property
+    def rotation(self) -> Array:
+        """The gyro's matrix without its scale."""
+        return self.gyro / np.linalg.norm(self.gyro[0])
+
+    def is_like(self, other: "Conversion | None") -> bool:
+        return other is not None and self[2:] == other[2:] and np.allclose(self[:2], other[:2])
 
     def turned(self, rotation: Array) -> "Conversion":
         return self._replace(gyro=rotation @ self.gyro, force=rotation @ self.force)
 
     def apply(self, rates: Array, forces: Array) -> tuple[Array, Array]:
-        gravity = 0.0, 0.0, 0.0 if self.has_gravity else GRAVITY
-        return rates @ self.gyro.T, forces @ self.force.T + gravity
+        rates, forces = (rates - self.bias) @ self.gyro.T, forces @ self.force.T
+        return rates, forces if self.has_gravity else forces + np.array((0.0, 0.0, GRAVITY))
 
 
 @kernel("f8[:, ::1](f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:], f8[::1])")
@@ -81,7 +92,8 @@ class Attitude:
     """Runs the VQF filter (Laidig and Seel 2023) and remembers the last seconds of its output.
 
     Roll and pitch are absolute; heading starts anywhere and drifts. Readings may arrive slightly
-    out of order. A jump in their stamps restarts the time line and keeps the orientation.
+    out of order. A jump in their stamps restarts the time line. The orientation is kept,
+    unless a rig's readings show that it has moved meanwhile.
     """
 
     def __init__(
@@ -94,6 +106,7 @@ class Attitude:
         self._filter = VQF(TICK, motionBiasEstEnabled=not hand_held)  # waving misleads it
         self._waiting: list[tuple[float, ...]] = []
         self._unjudged: list[tuple[float, ...]] = []
+        self.begun_at = -math.inf  # when the filter began anew, after a loss of data
         self._given: Conversion | None = None
         self.is_started = False
         self._origin, self._ticks_done = 0.0, 0
@@ -113,7 +126,7 @@ class Attitude:
         assert self._rotation is not None
         units, rotation = self._units, self._rotation
         scaled = rotation * units.rate_scale, rotation * units.acceleration_scale
-        return self._given or Conversion(*scaled, 0.0, units.has_gravity)
+        return self._given or Conversion(*scaled, 0.0, units.has_gravity, units.gyro_bias)
 
     @property
     def newest(self) -> float:
@@ -128,7 +141,12 @@ class Attitude:
         if not self.is_started and not any(row[1:]):
             self._notices.drop("IMU readings of all zeros")
             return
-        if self._waiting and abs(sample.stamp - self._waiting[-1][0]) > LONGEST_GAP:
+        latest = LONGEST_GAP if self._hand_held else LATEST
+        if self._waiting and not -latest <= sample.stamp - self._waiting[-1][0] <= LONGEST_GAP:
+            if self.is_started and not (self._hand_held or self._is_seamless(row)):
+                bias = self.gyro_bias
+                self._filter.resetState()
+                self.gyro_bias, self.begun_at = bias, sample.stamp
             self._waiting.clear()
             self._stamps, self._history = np.empty(0), np.empty((0, 6))
         bisect.insort(self._waiting, row)
@@ -197,6 +215,14 @@ class Attitude:
     @gyro_bias.setter
     def gyro_bias(self, known: list[float]) -> None:
         self._filter.setBiasEstimate(np.array(known[:3]), known[3])
+
+    def _is_seamless(self, row: tuple[float, ...]) -> bool:
+        """Whether a reading follows on from the last, so that only the clock has jumped."""
+        change, conversion = np.subtract(row, self._waiting[-1]), self.conversion
+        sizes = np.linalg.norm(
+            [conversion.gyro @ change[1:4], conversion.force @ change[4:]], axis=1
+        )
+        return bool((sizes < SEAMLESS).all())
 
     def _judge(self, rows: Array) -> None:
         if not self._given and self._units.judge(rows[:, 1:4], rows[:, 4:], JUDGING_TIME):

@@ -1,5 +1,6 @@
 """Notices from the barometer that a walk has changed floor."""
 
+import math
 import statistics
 from collections import deque
 
@@ -29,10 +30,11 @@ class FloorWatch:
         rise = max((earlier - level for earlier in self._levels), key=abs, default=0.0)
         if abs(rise) > STOREY:
             self._levels.clear()
-            self._notices.warn(
+            self._notices.doubt(
                 f"floor {pressure.stamp}",
                 f"{pressure.stamp - self._start:.0f} s into the walk, the barometer shows a change "
                 f"of floor ({rise / PASCALS_PER_METRE:+.1f} m so far). The map mixes the floors: "
                 "record each on its own.",
+                spans=[(pressure.stamp - 2 * SPAN, math.inf)],
             )
         self._levels.append(level)

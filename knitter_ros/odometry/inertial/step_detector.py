@@ -184,7 +184,7 @@ class StepDetector:
 
     def _turn_without_gyro(self, last: Bounce, bounce: Bounce) -> float:
         if last.field is None or bounce.field is None:
-            self.notices.warn(
+            self.notices.doubt(
                 "no heading",
                 "There is neither gyro nor compass, so steps are counted but turns are not seen. "
                 "Record the gyroscope.",

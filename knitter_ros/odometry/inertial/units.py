@@ -12,6 +12,8 @@ IMPOSSIBLE_RATE = 12.0  # rad/s, held for a tenth of the time; no carrier turns 
 GYRO_RANGE = 40.0  # rad/s; more than a phone can measure
 WAVED = (5.0, 100.0)  # m/s^2; mean sizes of the acceleration of a waved phone
 LEAST_GRAVITY = 2.0  # a steady reading above it is gravity in some unit, and no bias
+STILL = (0.015, 0.15)  # rad/s, m/s^2 of scatter of an IMU at rest; a gyro in degrees has more
+LARGE_BIAS = (0.035, 0.5)  # rad/s; from what the attitude filter allows to what gyros have
 UNFELT_TILT = 4.0  # times the tilting that the accelerometer shows, which the gyro may not exceed
 LEAST_TILT = 0.005  # rad; the least that the accelerometer is taken to show, even at rest
 
@@ -30,6 +32,7 @@ class ImuUnits:
         self.has_gravity = True
         self.acceleration_scale = 1.0
         self.rate_scale = 1.0
+        self.gyro_bias = (0.0, 0.0, 0.0)  # one that is too large for the attitude filter to find
 
     def judge(self, rates: Array, accelerations: Array, duration: float) -> bool:
         """Look at raw readings; return whether the gyro's scale has just changed."""
@@ -45,6 +48,7 @@ class ImuUnits:
             if not (self._hand_held and WAVED[0] < mean_size < WAVED[1]):
                 self._judge_accelerometer(size, mean_size)
             if self.has_gravity and not self._hand_held:
+                rates = rates - self._judge_bias(rates, accelerations, mean / size)
                 tilts = np.cumsum(np.cross(rates, mean / size), axis=0) * duration / len(rates)
                 felt = float(np.linalg.norm(accelerations.std(axis=0))) / size
                 degrees |= np.linalg.norm(tilts.std(axis=0)) > UNFELT_TILT * max(felt, LEAST_TILT)
@@ -54,6 +58,19 @@ class ImuUnits:
                 "gyro units", "The gyro reads degrees a second, not radians; it is converted."
             )
         return bool(degrees)
+
+    def _judge_bias(self, rates: Array, accelerations: Array, up: Array) -> Array:
+        """A quiet gyro that keeps tilting, while gravity stays where it is, has a bias."""
+        mean, felt = rates.mean(axis=0), np.linalg.norm(accelerations.std(axis=0))
+        still = felt * self.acceleration_scale < STILL[1] and rates.std(axis=0).max() < STILL[0]
+        if still and LARGE_BIAS[0] < np.linalg.norm(np.cross(mean, up)) < LARGE_BIAS[1]:
+            self.gyro_bias = tuple(mean.tolist())
+            self._notices.warn(
+                "gyro bias",
+                f"The gyro reads {math.degrees(np.linalg.norm(mean)):.1f} degrees a second at "
+                "rest; that is subtracted. Calibrate it.",
+            )
+        return np.array(self.gyro_bias)
 
     def _judge_accelerometer(self, size_of_mean: float, mean_size: float) -> None:
         steady = size_of_mean > 0.7 * mean_size

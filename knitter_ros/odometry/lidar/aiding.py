@@ -9,13 +9,13 @@ import numpy as np
 from knitter_ros.errors import Notices
 from knitter_ros.model.frames import Rig
 from knitter_ros.model.geometry import Array, Pose, wrap, yaw_from_quaternion
-from knitter_ros.model.sensors import ImuSample, WheelOdometry
+from knitter_ros.model.sensors import ImuSample, Sweep, WheelOdometry
 from knitter_ros.odometry.checks.checked_imu import CheckedImu
 from knitter_ros.odometry.checks.checked_wheels import CheckedWheels
 from knitter_ros.odometry.checks.laser_path import LaserPath
 from knitter_ros.odometry.inertial.attitude import TICK, Ticks
 from knitter_ros.odometry.inertial.gait import Gait
-from knitter_ros.odometry.lidar.levelling import KNOTS
+from knitter_ros.odometry.lidar.levelling import KNOTS, LevelSweep
 from knitter_ros.odometry.lidar.motion import Aids
 from knitter_ros.odometry.lidar.pace import Interval
 from knitter_ros.odometry.lidar.tracker import Tracked
@@ -23,6 +23,7 @@ from knitter_ros.odometry.stamps import USUAL_PERIOD, RepeatedStamps
 
 PATIENCE = 1.0  # s of later sweeps after which a sweep stops waiting for another sensor
 ABSENCE = 2.0  # s for which a sensor that has spoken may be of no use before it is named
+SETTLING = 2.0  # s after a loss of data in which the tilt is not yet known
 WILDEST_WHEEL_STEP = 5.0  # m between two sweeps; more is a reset of the odometry
 PHASES = np.linspace(0.0, 1.0, KNOTS)  # shares of a sweep at which the orientation is looked up
 IMU, WHEELS = "IMU", "wheel odometry"
@@ -35,7 +36,8 @@ class Aiding:
     def __init__(self, rig: Rig, notices: Notices) -> None:
         self._rig, self._notices, self._gait = rig, notices, Gait()
         self._imu: CheckedImu | None = None
-        self._wheels, self._path = CheckedWheels(notices), LaserPath()
+        self._wheels = CheckedWheels(notices)
+        self._base_path, self._scanner_path = LaserPath(), LaserPath()
         self._stamps = {name: RepeatedStamps(name, notices) for name in (IMU, WHEELS)}
         self._unwalked: deque[Ticks] = deque(maxlen=1000)
         self._base_from_wheel_frame: dict[str, Pose] = {}
@@ -83,28 +85,26 @@ class Aiding:
         return WHEELS in alive and self._wheels.at(middle) is None
 
     def measure(
-        self, start: float, end: float, interval: Interval, spatial: bool
+        self, start: float, end: float, interval: Interval, sweep: Sweep
     ) -> tuple[Aids, Array | None, float]:
-        """The aids for the step to this sweep, the orientations across it, and its heading.
-
-        A `spatial` sweep is a 3D lidar's.
-        """
+        """The aids for the step to this sweep, the orientations across it, and its heading."""
         middle, self._end = (start + end) / 2, end
         states = quaternions = heading = boost = speed = step = self._turn = None
         if imu := self._imu:
-            imu.check_gravity(end, interval.time, spatial)
+            imu.check_gravity(end, interval.time, sweep)
             self._advance(imu)
             self._follow_gait(end)
             states = imu.attitude.at(start + imu.delay + (end - start) * PHASES)
         if imu and states is not None:
-            quaternions = np.ascontiguousarray(states[:, :4]) if imu.levels else None
+            levels = imu.levels and not -1 < middle + imu.delay - imu.attitude.begun_at < SETTLING
+            quaternions = np.ascontiguousarray(states[:, :4]) if levels else None
             x, y, z, w, east, north = states[KNOTS // 2].tolist()
             heading = yaw_from_quaternion(x, y, z, w)
             if self._heading is not None and imu.attitude.is_unbroken(
                 middle + imu.delay, interval.gap
             ):
                 self._turn = wrap(heading - self._heading)
-                if imu.attitude.has_gravity and imu.levels:
+                if imu.attitude.has_gravity and levels:
                     boost = (complex(east, north) - self._velocity) * cmath.exp(-1j * self._heading)
             self._velocity = complex(east, north)
             speed = self._gait.speed(middle)
@@ -119,17 +119,28 @@ class Aiding:
         return aids, quaternions, 0.0 if quaternions is None else heading or 0.0
 
     def learn(
-        self, stamp: float, interval: Interval, tracked: Tracked, turn: float, depth: float
+        self,
+        stamp: float,
+        interval: Interval,
+        tracked: Tracked,
+        turn: float,
+        level: LevelSweep,
+        scanner: Array,
+        depth: float,
     ) -> None:
-        """Take in the laser's pose for the sweep last measured, its turn, and its lowest beams."""
+        """Take in the laser's pose for the sweep last measured, its turn, that sweep, the
+        scanner's place on the base, and how far below it the lowest beams ended."""
         if not self._heard:
             return
         if interval.jumped:
-            self._path.clear()
-        self._path.add(stamp, tracked.pose, tracked.sound, tracked.degenerate)
+            self._base_path.clear()
+            self._scanner_path.clear()
+        quality = tracked.sound, tracked.weakest, tracked.firm
+        self._base_path.add(stamp, tracked.pose, *quality)
+        self._scanner_path.add(stamp, tracked.pose.compose(Pose(*level.origin)), *quality)
         if self._wheels.is_due():
             before = self._wheels.correction
-            self._wheels.review(self._path.spans(), stamp)
+            self._wheels.review(self._base_path.spans(), stamp)
             self._wheel_pose = self._wheel_pose if self._wheels.correction == before else None
         if not (imu := self._imu):
             return
@@ -138,7 +149,7 @@ class Aiding:
         imu.watch(self._end, interval, self._turn if tracked.sound else None, turn, depth)
         if imu.is_due(interval.time):
             before_attitude = imu.attitude
-            imu.review(self._path.spans(), self._end, interval.time)
+            imu.review(self._scanner_path, scanner, self._end, interval.time)
             if imu.attitude is not before_attitude:
                 self._heading = None
                 self._unwalked.clear()

@@ -19,6 +19,7 @@ PROVEN = 3  # scans that must see a loose object in one place before it counts a
 SETTLED_SHIFT = 1e-3  # m; a round of pairing that moves the pose less has converged
 SETTLED_TURN = 3e-4  # rad; the same for its heading
 FACING = 0.5  # cosine; a surface at least this square to a direction fixes the position along it
+FIRM_SUPPORT = 6  # surfels that must face the weakest direction for a match to be firm
 SUPPORT_SHARE = 0.005  # of a scan's points that must face a direction, or it is degenerate
 
 
@@ -37,6 +38,10 @@ class Match(NamedTuple):
     weakest: float
     support: float
     degenerate: bool
+
+    @property
+    def is_firm(self) -> bool:
+        return self.support >= FIRM_SUPPORT and not self.degenerate
 
 
 def least_support(points: int) -> float:

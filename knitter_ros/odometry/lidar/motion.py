@@ -81,7 +81,7 @@ class MotionModel:
         duration, after_gap = interval.duration, interval.jumped and aids.wheel_step is None
         velocity = self._cruise._replace(yaw=self.velocity.yaw) if degenerate else self.velocity
         steps = [velocity.scaled(min(duration, LONGEST_COAST))]
-        if after_gap:  # the walker went on, or it was only the clock
+        if after_gap:  # the walker went on; or, the last guess, it was only the clock
             onward = self._cruise._replace(yaw=0.0).scaled(min(duration, LONGEST_GUESS))
             steps = [onward, velocity.scaled(interval.usual)]
         information, source = LOOSE_PRIOR, PredictionSource.COASTING
@@ -96,7 +96,7 @@ class MotionModel:
             information, source = LOOSE_PRIOR, PredictionSource.WHEELS
         elif aids.wheel_step is not None:
             steps.append(aids.wheel_step)
-        if duration >= LONGEST_COAST and source is PredictionSource.COASTING:
+        if duration >= LONGEST_COAST and source is PredictionSource.COASTING and not after_gap:
             steps.append(steps[0]._replace(y=0.0, yaw=0.0))
         if aids.gyro_turn is not None:
             steps.insert(0, steps[0]._replace(yaw=aids.gyro_turn))

@@ -8,7 +8,7 @@ from knitter_ros.errors import Notices
 from knitter_ros.model import sensors
 from knitter_ros.model.estimates import KeyframeScan, Odometry
 from knitter_ros.model.frames import Rig, mounting_setting
-from knitter_ros.model.geometry import Array
+from knitter_ros.model.geometry import UP, Array, vertical
 from knitter_ros.odometry.lidar.aiding import Aiding
 from knitter_ros.odometry.lidar.beams import read_beams, sweep_span
 from knitter_ros.odometry.lidar.headroom import Headroom
@@ -94,15 +94,16 @@ class LidarOdometry:
         interval = self._pace.since_last(stamp)
         if interval.is_sparse or self._intake.stamps.stands_still:
             interval = interval._replace(duration=SPARSE)
-        spatial = isinstance(sweep, sensors.PointCloud) and bool(sweep.points[:, 2].any())
         ends = sweep.stamp + span[0], sweep.stamp + span[1]
-        aids, quaternions, heading = self._aiding.measure(*ends, interval, spatial)
+        aids, quaternions, heading = self._aiding.measure(*ends, interval, sweep)
         before, was_degenerate = self._tracker.pose, self._degenerate_run > 0
         prediction = self._motion.predict(before.yaw, interval, aids, was_degenerate)
 
         if quaternions is None and self._headroom.depth:  # a wrong tilt may have widened it
             self._headroom = Headroom(self._settings)
-        level = self._level(sweep, span, quaternions, heading, prediction)
+        known = self.rig.base_from_sensor("laser", sweep.frame)
+        mounting = np.eye(4) if known is None else known
+        level = self._level(sweep, span, mounting, quaternions, heading, prediction)
         surfels = surfels_from_hits(level.hits, *level.origin)
         # Keyframes are rounded as their message is, so that nodes and command agree.
         arrays = (part.astype(np.float32) for part in (surfels, level.hits, level.clear))
@@ -114,24 +115,26 @@ class LidarOdometry:
         regained = (was_degenerate and not tracked.degenerate) or self._lost_run > 0
         if not (tracked.lost or regained or interval.jumped):  # else the step holds a correction
             self._motion.learn(step, interval.duration, aids, tracked.degenerate)
-        self._aiding.learn(stamp, interval, tracked, step.yaw, self._headroom.depth)
+        self._aiding.learn(
+            stamp, interval, tracked, step.yaw, level, mounting[:3, 3], self._headroom.depth
+        )
         self._account(interval, tracked, step.length, aids)
-        self._judge_mirror(sweep.frame)
+        self._judge_mirror(mounting)
         velocity, has_keyframe = self._motion.velocity, bool(tracked.keyframe)
         velocity = velocity.scaled(SPARSE / interval.usual) if interval.is_sparse else velocity
-        odometry = Odometry(stamp, tracked.pose, velocity, tracked.covariance, has_keyframe)
+        up = UP if quaternions is None else vertical(quaternions[len(quaternions) // 2])
+        odometry = Odometry(stamp, tracked.pose, velocity, tracked.covariance, has_keyframe, up)
         return [scan, odometry] if tracked.keyframe else [odometry]
 
     def _level(
         self,
         sweep: sensors.Sweep,
         span: tuple[float, float],
+        mounting: Array,
         quaternions: Array | None,
         heading: float,
         prediction: Prediction,
     ) -> LevelSweep:
-        known = self.rig.base_from_sensor("laser", sweep.frame)
-        mounting = np.eye(4) if known is None else known
         travel = prediction.velocity.scaled(span[1] - span[0])
         turns = turning_level(travel.yaw) if quaternions is None else quaternions
         beams = read_beams(sweep, self._settings)
@@ -148,12 +151,10 @@ class LidarOdometry:
             isinstance(sweep, sensors.LaserScan) and self._order.is_reversed(travel.yaw, score)
         )
 
-    def _judge_mirror(self, frame: str) -> None:
+    def _judge_mirror(self, mounting: Array) -> None:
         if not self._aiding.suspects_mirror:
             self.notices.withdraw("mirror")
             return
-        known = self.rig.base_from_sensor("laser", frame)
-        mounting = np.eye(4) if known is None else known
         setting = mounting_setting(mounting[:3, :3] @ UPSIDE_DOWN, mounting[:3, 3])
         self.notices.doubt(
             "mirror",

@@ -29,6 +29,7 @@ SURPRISE_COST = 0.2  # of score that it loses at the edge of the search
 SAME_PLACE = (0.4, 0.2)  # m, rad; matches within it differ only in how well they converged
 MARGIN = 0.03  # of score by which another place must beat the predicted one
 TIE = 0.04  # of score, within which two places are as likely
+UNSEEN_TIE = 0.2  # the same after a gap
 
 Views = Sequence[tuple[KeyframeScan, Pose]]  # the last keyframes, with their poses
 
@@ -64,20 +65,25 @@ class Recovery:
     """One sweep, and the submap and keyframes that it is judged by."""
 
     def __init__(self, submap: Submap, views: Views, scan: KeyframeScan, surfels: Array) -> None:
-        self._submap, self._views, self._scan, self._surfels = submap, views, scan, surfels
+        self._submap, self._views, self._scan, self.surfels = submap, views, scan, surfels
 
     def conflict(self, match: Match) -> float:
         counts = [compare(old, self._scan, at.between(match.pose)) for old, at in self._views]
         return conflict_share(counts)
 
-    def search(self, near: Match, guesses: list[Pose], drift: Drift) -> Recovered:
-        """The best of `near` and of the places that `drift` allows around the first guess."""
+    def search(
+        self, near: Match, guesses: list[Pose], drift: Drift, unseen: bool = False
+    ) -> Recovered:
+        """The best of `near` and of the places that `drift` allows around the first guess.
+
+        If the way here was `unseen`, the true place may fit worse than one that looks alike.
+        """
         reach = min(NARROWEST[0] + 3 * drift.sigma, WIDEST)
         window = Window(guesses[0], reach, min(NARROWEST[1] + 3 * drift.sigma_yaw, math.pi))
-        search = Search(self._submap.surfels[:, :2], self._surfels[:, :2], window)
+        search = Search(self._submap.surfels[:, :2], self.surfels[:, :2], window)
         places = [near]
         for pose in search.several(LOST, RIVAL, PLACES):
-            found = match_scan(self._submap, self._surfels, pose, LOOSE_PRIOR)
+            found = match_scan(self._submap, self.surfels, pose, LOOSE_PRIOR)
             apart = [each.pose.between(found.pose).exceeds(*SAME_PLACE) for each in places]
             if all(apart):
                 places.append(found)
@@ -87,9 +93,10 @@ class Recovery:
         ranks = np.subtract(merits, [_surprise(each.pose, guesses, window) for each in places])
         ranks[0] += MARGIN
         best, covariance = places[chosen := int(ranks.argmax())], np.zeros((3, 3))
-        for other in np.flatnonzero(ranks > ranks.max() - TIE).tolist():
+        for other in np.flatnonzero(ranks > ranks.max() - (UNSEEN_TIE if unseen else TIE)).tolist():
             x, y, yaw = np.subtract(places[other].pose, best.pose)
-            covariance += np.outer(*[(x, y, wrap(yaw) / 2)] * 2)
+            apart = x, y, wrap(yaw) / 2
+            covariance += np.outer(apart, apart)
         if best.degenerate:
             along = math.cos(best.weakest), math.sin(best.weakest), 0.0
             covariance += drift.sigma**2 * np.outer(along, along)

@@ -29,23 +29,20 @@ class ScanRepair:
 
     def in_metres(self, sweep: Sweep) -> Sweep:
         """And in radians."""
-        if self._scale is None:
-            is_cloud = isinstance(sweep, PointCloud)
-            self._judge_unit(np.linalg.norm(sweep.points, axis=1) if is_cloud else sweep.ranges)
-        scale = self._scale or 1.0
         if isinstance(sweep, PointCloud):
+            scale = self._scale or self._judge_unit(np.linalg.norm(sweep.points, axis=1))
             return sweep if scale == 1 else replace(sweep, points=sweep.points * scale)
-        if scale != 1:
+        if (scale := self._scale or self._judge_unit(sweep.ranges)) != 1:
             limits = scale if sweep.range_max > LONGEST_LIMIT else 1.0
             low, high = sweep.range_min * limits, sweep.range_max * limits
             sweep = replace(sweep, ranges=sweep.ranges * scale, range_min=low, range_max=high)
         return self._without_no_returns(self._in_radians(sweep))
 
-    def _judge_unit(self, ranges: Array) -> None:
+    def _judge_unit(self, ranges: Array) -> float:
         ranges = ranges[np.isfinite(ranges) & (ranges > 0)]
         ranges = ranges[ranges < ranges.max(initial=0)]  # the greatest may mean no return
         if len(ranges) < FEWEST_RANGES:
-            return
+            return 1.0
         self._scale, near = 1.0, np.percentile(ranges, 25)
         for least, scale, name in UNITS:
             if near > least:
@@ -54,7 +51,8 @@ class ScanRepair:
                     "range units",
                     f"The scanner's ranges are in {name}, not metres; they are converted.",
                 )
-                return
+                break
+        return self._scale
 
     def _in_radians(self, scan: LaserScan) -> LaserScan:
         first, last, step = scan.angle_min, scan.angle_max, scan.angle_increment
@@ -81,7 +79,7 @@ class ScanRepair:
         least = self._greatest - SAME_RANGE
         if greatest >= least > SHORTEST_LIMIT:
             beams = np.flatnonzero(ranges >= least)
-            half = np.ptp(beams) * abs(scan.angle_increment) / 2
+            half = int(np.ptp(beams)) * abs(scan.angle_increment) / 2
             self._is_no_return |= len(beams) >= FEWEST_BEAMS and least * half**2 / 2 > FLAT
             self._beams += len(beams) * self._is_no_return
         if self._beams >= WORTH_SAYING:

@@ -24,7 +24,7 @@ class _Piece(NamedTuple):
 
 
 class SweepPieces:
-    """A message is a piece if it looks where those just before it did not. Pieces become a cloud."""
+    """A message is a piece if it looks where those just before it did not. They make a cloud."""
 
     def __init__(self, settings: Settings, notices: Notices) -> None:
         self._settings, self._notices = settings, notices

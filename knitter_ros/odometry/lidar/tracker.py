@@ -39,13 +39,17 @@ WIDEST_SEARCH_TURN = math.radians(80)  # the same for the heading
 VIEWS = 3  # last keyframes whose free space a match must respect
 CONFLICT = 0.06  # share of surfels in conflict with them that puts a long step in doubt
 RECOVERY_TIME = 1.0  # s for which unmatched sweeps are searched for before mapping goes on
+OUT_OF_SIGHT = 2.5  # m of sigma from which one sweep is too little to find the submap by
+UNCHANGED = 0.9  # share of the usual score that a sweep has if only the clock has jumped
+FLICKER = 1.0  # s after a degenerate match in which a crossing wall may be the floor
 SOUND = 0.6  # share of the usual score that a sound match has
 
 
 class Tracked(NamedTuple):
     """One sweep's pose; `covariance` is as in `Odometry`, `information` as in `Match`.
 
-    A `sound` match is good enough to check other sensors by.
+    A `sound` match is good enough to check other sensors by: in every direction if it is `firm`,
+    and else across the bearing `weakest`.
     """
 
     pose: Pose
@@ -55,6 +59,8 @@ class Tracked(NamedTuple):
     degenerate: bool
     lost: bool
     sound: bool = False
+    firm: bool = False
+    weakest: float = 0.0
 
 
 def _jump(guesses: list[Pose], found: Pose) -> complex:
@@ -74,7 +80,7 @@ class ScanTracker:
         self._usual_score = 0.8
         self._covariance = np.zeros((3, 3))
         self._degenerate_sigma = 0.0
-        self._drift = Drift()
+        self._drift, self._since_degenerate = Drift(), math.inf
 
     def track(self, scan: KeyframeScan, surfels: Array, prediction: Prediction) -> Tracked:
         """`surfels` are those of `scan`, before they were rounded."""
@@ -107,7 +113,15 @@ class ScanTracker:
             self._covariance = covariance
             self._add_keyframe(scan, surfels)
         return Tracked(
-            self.pose, covariance, match.information, keyframe, match.degenerate, False, sound
+            self.pose,
+            covariance,
+            match.information,
+            keyframe,
+            match.degenerate,
+            False,
+            sound,
+            match.is_firm,
+            match.weakest,
         )
 
     def score(self, surfels: Array, prediction: Prediction) -> float:
@@ -155,12 +169,25 @@ class ScanTracker:
     ) -> Match | None:
         """Matching alone can be relied on for a short step that follows a match."""
         drift, step = self._drift.after(prediction), self.pose.between(near.pose)
-        if not (prediction.after_gap or self._drift.time or prediction.duration >= SPARSE):
+        moved = max(step, prediction.steps[0], key=lambda each: each.length + abs(each.yaw))
+        sparse = prediction.duration >= SPARSE and moved.exceeds(
+            KEYFRAME_STEP / 2, KEYFRAME_TURN / 2
+        )
+        if not (prediction.after_gap or self._drift.time or sparse):
             is_long = step.exceeds(KEYFRAME_STEP, KEYFRAME_TURN)
             poor = near.score < (SOUND * self._usual_score if is_long else LOST)
             if not (poor or (is_long and recovery.conflict(near) > CONFLICT)):
                 return near
-        found = recovery.search(near, guesses, drift)
+        unseen = prediction.after_gap or self._drift.time > 0
+        if prediction.after_gap:
+            stayed = match_scan(self._submap, recovery.surfels, guesses[-1], LOOSE_PRIOR)
+            if self._has_stayed(recovery, stayed, guesses[-1]):
+                return stayed
+            guesses = guesses[:-1]
+            near = match_scan(self._submap, recovery.surfels, guesses[0], LOOSE_PRIOR)
+        if drift.sigma > OUT_OF_SIGHT:
+            return None
+        found = recovery.search(near, guesses, drift, unseen)
         sound = SOUND * self._usual_score
         fits = found.merit >= LOST or found.match.score >= sound  # a door may have been opened
         if not (fits or prediction.coasting):  # the sensor may be wrong
@@ -171,6 +198,11 @@ class ScanTracker:
             return None if drift.is_astray else near
         self._covariance = self._covariance + found.covariance
         return found.match
+
+    def _has_stayed(self, recovery: Recovery, match: Match, guess: Pose) -> bool:
+        """Whether the sweep after a gap in the stamps follows straight on from the one before."""
+        fits = match.score > UNCHANGED * self._usual_score and recovery.conflict(match) < CONFLICT
+        return fits and match.is_firm and not guess.between(match.pose).exceeds(*DISTINCT)
 
     def _slide(self, surfels: Array, match: Match, prediction: Prediction) -> Match:
         """Try along a degenerate direction: small features fit only from close to the truth."""
@@ -186,9 +218,15 @@ class ScanTracker:
         return match
 
     def _inflate(self, match: Match, step: Pose, prediction: Prediction) -> None:
-        """Inflate the covariance along a degenerate direction, where errors do not average."""
-        if not match.degenerate:
-            self._degenerate_sigma = 0.0
+        """Inflate the covariance along a degenerate direction, where errors do not average.
+
+        With no IMU, a swaying scanner's hits on the floor come and go like crossing walls.
+        """
+        self._since_degenerate = (
+            0.0 if match.degenerate else self._since_degenerate + prediction.duration
+        )
+        if not (match.degenerate or (prediction.coasting and self._since_degenerate < FLICKER)):
+            self._degenerate_sigma *= not match.is_firm
             return
         before = self._degenerate_sigma
         self._degenerate_sigma += prediction.slip * (step.length + 0.1 * prediction.duration)
@@ -197,8 +235,8 @@ class ScanTracker:
         self._covariance = self._covariance + growth * np.outer(along, along)
 
     def _coast(self, scan: KeyframeScan, surfels: Array | None, guess: Pose) -> Tracked:
-        """Take the prediction for a sweep that cannot be matched. If the submap is not found again
-        soon, map on: in the same piece while the prediction holds, and else in a new one."""
+        """Take the prediction for a sweep that cannot be matched. If the submap is not found
+        again soon, map on: in the same piece while the prediction holds, else in a new one."""
         lost, (time, sigma, sigma_yaw) = self._keyframes > 0, self._drift
         keyframe = surfels is not None and (time >= RECOVERY_TIME or not lost)
         self.pose = guess if lost else self.pose

@@ -148,10 +148,11 @@ def _name_the_untied(state: LandmarkGraph, notices: Notices) -> None:
     main = np.bincount(groups[graph.walk_of[state.nodes]]).argmax()
     for group in sorted(set(groups.tolist()) - {main}):
         names = [walk.name for walk, own in zip(graph.walks, groups, strict=True) if own == group]
-        notices.warn(
+        notices.doubt(
             f"apart {group}",
             f"{', '.join(names)}: no landmark in common with the main map, so placed by WiFi and "
             "compass alone, or drawn beside it. Photograph the same doors in every walk.",
+            names,
         )
 
 

@@ -1,6 +1,6 @@
 """Images, the cloud and named rooms are attached to keyframes, and move when a loop closes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,15 +13,22 @@ from knitter_ros.maps.images import on_walls
 from knitter_ros.model.building import Floor, ImageDatabase, Space
 from knitter_ros.model.geometry import Array, Pose, between_rows, compose_rows
 from knitter_ros.model.laser_state import LaserState
-from knitter_ros.odometry.side_sensors import SideSensors, one_per_voxel
+from knitter_ros.odometry.side_sensors import Taken, one_per_voxel
 
 OUTSIDE_WALK = 0.1  # s before a walk's first scan, or after its last, in which a photo still counts
 
 
 def attach(
-    floor: Floor, state: LaserState, sides: Mapping[str, SideSensors], earlier: Floor | None
+    floor: Floor,
+    state: LaserState,
+    sides: Mapping[str, Taken],
+    earlier: Floor | None,
+    hidden: Container[int] = (),
 ) -> Floor:
-    """`floor` with `state`, and with the images and cloud of each walk and of the earlier map."""
+    """`floor` with `state`, and with the images and cloud of each walk and of the earlier map.
+
+    What was seen from `hidden` keyframes is left out.
+    """
     field, old = DistanceField(floor.grid), earlier.laser if earlier else None
     images, clouds = list[Any](), list[Any]()
     if earlier and old:
@@ -33,9 +40,11 @@ def attach(
             floor = replace(floor, plan=with_names_of(floor.plan, named, continued=True))
     for name in (name for name in sides if name in floor.trajectories):
         for photo, pose, keyframe in _posed(sides[name].photos, name, floor, state):
-            if placed := on_walls(photo, pose, field):
+            if keyframe not in hidden and (placed := on_walls(photo, pose, field)):
                 images.append((keyframe, photo.stamp, pose, *placed))
         for (_, points), pose, keyframe in _posed(sides[name].sweeps, name, floor, state):
+            if keyframe in hidden:
+                continue
             placed_points = np.column_stack([pose.apply(points[:, :2]), points[:, 2]])
             clouds.append((np.full(len(points), keyframe, np.int32), placed_points.astype("f4")))
     if images:

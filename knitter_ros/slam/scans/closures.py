@@ -7,6 +7,7 @@ import numpy as np
 from knitter_ros.model.geometry import Array, Pose, turned_covariance, wrap
 from knitter_ros.model.laser_state import Closure, Edge
 from knitter_ros.odometry.lidar import matching
+from knitter_ros.odometry.lidar.matching import FIRM_SUPPORT
 from knitter_ros.odometry.lidar.search import Search, Window
 from knitter_ros.odometry.lidar.submap import LOOSE
 from knitter_ros.slam.scans.keyframes import Keyframes
@@ -16,7 +17,6 @@ VAGUE = matching.prior_information(10.0, 10.0)  # m, rad; keeps a degenerate dir
 NEAR_SCORE = 0.4  # the least for a match made with no search
 NEAR_SHIFT = (0.35, math.radians(4))  # m, rad that such a match may be from the expected pose
 CLUSTER = 12  # keyframes merged into the query of a wide search
-FIRM_SUPPORT = 6  # surfels that must face the weakest direction for a match to be firm
 WIDE_SCORE = 0.3  # low, since a place met from the other side shows mostly other surfaces
 REFINED_SHARE = 0.65  # of that score, which fine matching must keep
 RIVAL_MARGIN = 0.09  # a rival this close in score makes the place ambiguous

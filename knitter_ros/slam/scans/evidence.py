@@ -9,6 +9,8 @@ from knitter_ros.slam.scans.keyframes import RUN, Keyframes
 LAGS = (1, 2, 4)  # keyframes before one that it is compared with
 PASSES = 4  # earlier passes that it is compared with, each by its nearest keyframe
 NEAR = 5.0  # m within which they must be
+NOTABLE = 0.1  # share of conflict with them that is worth another look
+MOVED = 0.05  # m
 
 
 class Evidence:
@@ -19,11 +21,15 @@ class Evidence:
         self.local: list[float] = []
         self.passes: list[float] = []
         self.nearest: list[int] = []
-        self._keyframes = keyframes
-        self._poses = np.empty((0, 3))
+        self._keyframes, self._poses = keyframes, np.empty((0, 3))
 
-    def update(self, poses: Array, parts: Array, again: Array) -> None:
-        """Judge the new keyframes, and once more those numbered in `again`."""
+    def update(self, poses: Array, parts: Array) -> None:
+        """Judge the new keyframes. Those in conflict are judged again if they have moved."""
+        judged = self._poses
+        moved = abs(poses[: len(judged), :2] - judged[:, :2]).max(axis=1) > MOVED
+        again = np.flatnonzero(moved & (np.array(self.passes) > NOTABLE))
+        self._poses = np.concatenate([judged, poses[len(judged) :]])
+        self._poses[again] = poses[again]
         usable = np.array([not each.is_retired for each in self._keyframes])
         new = range(len(self.local), len(poses))
         self.local += [self._local(node, poses) for node in new]
@@ -39,6 +45,10 @@ class Evidence:
                 distances[max(other - RUN, 0) : other + RUN] = np.inf
             self.passes[node] = self._conflict(node, others, poses)
             self.nearest[node] = others[0] if others else -1
+
+    def contradicting(self) -> list[tuple[int, int]]:
+        """Pairs of an earlier keyframe and a later one that is in conflict with its pass."""
+        return [(self.nearest[n], n) for n, share in enumerate(self.passes) if share > NOTABLE]
 
     def _local(self, node: int, poses: Array) -> float:
         piece = self._keyframes.piece(node)

@@ -32,9 +32,12 @@ class Keyframes(list[Keyframe]):
         self.cluster = functools.lru_cache(1)(self._cluster)
 
     def append(self, keyframe: Keyframe) -> None:
-        if not self or self[-1].walk != keyframe.walk:
-            self.piece_starts.append(len(self))
-        elif (keyframe.odometry.covariance - self[-1].odometry.covariance)[2, 2] > LOST_TURN**2 / 2:
+        if (
+            not self
+            or self[-1].walk != keyframe.walk
+            or (keyframe.odometry.covariance - self[-1].odometry.covariance)[2, 2]
+            > LOST_TURN**2 / 2
+        ):
             self.piece_starts.append(len(self))
         super().append(keyframe)
 

@@ -6,17 +6,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from knitter_ros.errors import Notices
+from knitter_ros.errors import Notice, Notices
 from knitter_ros.maps.passes import KeyframePasses
 from knitter_ros.model.estimates import Estimate, Increment, KeyframeScan, Odometry
 from knitter_ros.model.geometry import Array, Pose, between_rows, compose_rows, turned_covariance
 from knitter_ros.model.laser_state import Edge, Keyframe, LaserState, WalkState
 from knitter_ros.odometry.scan_log import ScanLog, scan_increment
 from knitter_ros.settings import Settings
+from knitter_ros.slam.scans.doubts import weigh
 from knitter_ros.slam.scans.evidence import Evidence
 from knitter_ros.slam.scans.keyframes import Keyframes
 from knitter_ros.slam.scans.layout import Parts, find_parts, lay_out
-from knitter_ros.slam.scans.loop_closer import RECENT, LoopCloser
+from knitter_ros.slam.scans.loop_closer import LoopCloser
 from knitter_ros.slam.scans.pose_graph import PoseGraph
 
 # The drift that a match's own covariance does not show, as a random walk per metre and radian.
@@ -29,6 +30,7 @@ SOLVE_EVERY = 100  # keyframes at least, and a tenth of the graph
 RETIRE_AFTER = 80  # keyframes, by which no closure can still need a surplus one's scan
 KNOWN_GROUND_EVERY = 8  # keyframes between closures there
 CONFIRMED = 20  # keyframes since a closure, within which a place is known well enough to count
+PENDING = 12  # keyframes that a loop takes to close
 
 
 @dataclass
@@ -51,13 +53,15 @@ class LaserFusion:
         self._surplus: deque[int] = deque()
         self._close_loops = settings.close_loops
         self._closer = LoopCloser(self.keyframes, self.graph)
+        self._evidence = Evidence(self.keyframes)
         self._walks: list[_Walk] = []
         self._solved_at = (0, 0)  # nodes, closures
         self._laid_out = np.empty((0, 3))
 
-    def begin_walk(self, name: str) -> None:
+    def begin_walk(self, name: str) -> ScanLog:
         """Start a recording. Its place among the others is found from what it sees."""
         self._walks.append(_Walk(ScanLog(name, self.notices)))
+        return self._walks[-1].log
 
     def state(self) -> LaserState:
         walks = [WalkState(each.log.name, each.log.track, list(each.rows)) for each in self._walks]
@@ -67,8 +71,7 @@ class LaserFusion:
     def resume(self, state: LaserState) -> None:
         """Take up an earlier map, before any walk is begun."""
         for name, track, rows in state.walks:
-            self.begin_walk(name)
-            self._walks[-1].log.rows.extend(track.ravel())
+            self.begin_walk(name).resume(track)
             for row in rows:
                 node = len(self.graph)
                 self._add_node(state.keyframes[node], Pose(*state.poses[node].tolist()), row)
@@ -114,19 +117,34 @@ class LaserFusion:
         """Solve the graph to the end and lay out its parts; return which keyframes to draw."""
         if self._closer.edges:
             self.graph.solve()
-        evidence, closures = Evidence(self.keyframes), self.closure_count
-        evidence.update(self.graph.poses, self.parts().numbers, np.empty(0, int))
-        pairs = [
-            (e, n)
-            for n, e in enumerate(evidence.nearest)
-            if evidence.passes[n] > 0.1 and 0 <= e < n - RECENT
-        ]
-        if self._close_loops:
-            self._closer.close_again(pairs[:: 1 + len(pairs) // 60])
+        self._renew_evidence()
+        closures = self.closure_count
+        self._closer.close_again(self._evidence.contradicting() if self._close_loops else [])
         if self.closure_count > closures:
             self.graph.solve()
+            self._renew_evidence()
         self._laid_out, drawn = lay_out(self.keyframes, self.graph.poses, self.parts())
         return drawn
+
+    def doubts(self, ended: bool) -> list[Notice]:
+        """Until the walk has `ended`, its last keyframes are given time to close a loop."""
+        if not self.keyframes:
+            return []
+        parts, closer = self.parts(), self._closer
+        self._evidence.update(self.graph.poses, parts.numbers)
+        pending = 0 if ended else PENDING
+        findings = weigh(
+            self.keyframes, self._evidence, parts, closer.closures, closer.refused, pending
+        )
+        notices = list[Notice]()
+        for walk in (walk for walk in self._walks if walk.nodes):
+            stamps = walk.log.track[:, 0]
+            notices += findings.notices(walk.log.name, walk.nodes, stamps[walk.rows], stamps[0])
+        return notices
+
+    def _renew_evidence(self) -> None:
+        self._evidence = Evidence(self.keyframes)
+        self._evidence.update(self.graph.poses, self.parts().numbers)
 
     @property
     def poses(self) -> Array:

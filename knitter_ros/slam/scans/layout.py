@@ -24,7 +24,7 @@ class Parts(NamedTuple):
 
 def find_parts(keyframes: Keyframes, uncertainty: RelativeUncertainty) -> Parts:
     """The map is the largest part that holds some of the first walk."""
-    numbers = uncertainty.parts(len(keyframes))
+    numbers = uncertainty.parts(len(keyframes)) if keyframes else np.empty(0, int)
     starts = [each for each in keyframes.piece_starts if keyframes[each].walk == keyframes[0].walk]
     sizes = np.bincount(numbers)
     return Parts(numbers, max(numbers[starts].tolist(), key=sizes.__getitem__, default=0))

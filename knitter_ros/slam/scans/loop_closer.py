@@ -30,6 +30,7 @@ CLOSURE_SIGMA = 0.03  # m of relative uncertainty across a firm closure
 RETRACING = 2.0  # m from an earlier keyframe within which the path is being retraced
 INFLATION_STEP = 0.2  # m of uncertainty that each try adds meanwhile
 MOST_INFLATION = 10.0  # m that they may add in all
+MOST_RETRIES = 60  # searches at the end, where the map contradicts itself
 LEAST_SLIP = 2.0  # m that a search allows for where the map contradicts itself
 SETTLED = (0.1, math.radians(1))  # m, rad; a closure that moves a keyframe less mends nothing
 CANDIDATE_MEMORY = 40  # keyframes for which a wide match waits for others that agree
@@ -96,8 +97,9 @@ class LoopCloser:
 
     def close_again(self, pairs: list[tuple[int, int]]) -> None:
         """Search once more for each later keyframe near the earlier one that contradicts it."""
-        self._candidates = []
-        for earlier, node in pairs:
+        waiting, self._candidates = self._candidates, []
+        pairs = [(a, b) for a, b in pairs if a not in self._keyframes.leading_to(b, RECENT)]
+        for earlier, node in pairs[:: 1 + len(pairs) // MOST_RETRIES]:
             sigma = float(self.uncertainty.around(node, len(self._graph))[earlier])
             expected = self._graph.pose(earlier).between(self._graph.pose(node))
             window = _window(expected, max(sigma, LEAST_SLIP))
@@ -107,6 +109,7 @@ class LoopCloser:
                 *SETTLED
             ):
                 self._confirm(closure, joins=False)
+        self._candidates = waiting
 
     def add(self, closure: Closure) -> None:
         """Add a closure that needs no confirming: a nearby one, or one from an earlier run."""

@@ -79,4 +79,4 @@ def _set_apart(
     ):
         if names := [graph.walks[index].name for index in np.flatnonzero(affected).tolist()]:
             remedy = "Let walks overlap, with WiFi and magnetometer on."
-            notices.warn(problem, f"{', '.join(names)}: {problem}. {remedy}")
+            notices.doubt(problem, f"{', '.join(names)}: {problem}. {remedy}", names)

@@ -8,7 +8,7 @@ from knitter_ros.localization.particle_filter import ParticleFilter
 from knitter_ros.model.geometry import Array, between_rows, compose_rows
 from knitter_ros.odometry.inertial.compass import RunningCompass
 from knitter_ros.odometry.walk import Walk, WalkLog, dead_reckoning
-from knitter_ros.slam.walks.plan_survey import PlanSurvey
+from knitter_ros.slam.walks.plan_survey import PlanSurvey, stops_fitting
 from knitter_ros.slam.walks.starts import starting_poses
 
 
@@ -39,6 +39,15 @@ class LiveSurvey:
         reckoned = dead_reckoning(walk, walk.gyro_headings)[: self._first + 1]
         before = compose_rows(poses[0], between_rows(reckoned[-1], reckoned[:-1]))
         return walk.track(np.concatenate([before, poses]))
+
+    def misfit(self) -> str | None:
+        """Where the walk first stopped fitting the plan, if it has."""
+        if not (self._filter and self._filter.collapses):
+            return None
+        step = self._log.steps[
+            min(self._first + self._filter.collapses[0], len(self._log.steps)) - 1
+        ]
+        return stops_fitting(self._log.name, step.stamp - self._log.start)
 
     def _take_mark(self, node: int, place: Array) -> None:
         """A cloud that misses its first mark may face any way, so a new one begins there."""

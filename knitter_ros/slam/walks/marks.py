@@ -23,11 +23,13 @@ def mark_places(
     places = []
     for earlier, mark in zip([None, *log.marks], log.marks, strict=False):
         if earlier and earlier.floor != mark.floor:
-            notices.warn(
+            notices.doubt(
                 f"floor {log.name} {mark.stamp}",
                 f"{log.name} goes from floor {earlier.floor} to {mark.floor} between "
                 f"{earlier.stamp - log.start:.0f} s and {mark.stamp - log.start:.0f} s. The map "
                 "mixes the floors: record each on its own.",
+                [log.name],
+                [(earlier.stamp, math.inf)],
             )
         place = np.array([mark.x, mark.y])
         if mark.frame == WGS84 and georeference is None:

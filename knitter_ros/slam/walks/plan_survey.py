@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from knitter_ros.errors import KnitterError, Notices
+from knitter_ros.errors import KnitterError, Notices, Span
 from knitter_ros.localization.models.compass import compass_model
 from knitter_ros.localization.models.positions import mark_model, scatter
 from knitter_ros.localization.models.straight_lines import straight_line_model
@@ -17,6 +17,7 @@ from knitter_ros.localization.resampling import Bins
 from knitter_ros.maps.distance_field import DistanceField
 from knitter_ros.maps.floorplan.plan import Plan
 from knitter_ros.model.geometry import Array
+from knitter_ros.model.verdict import runs_of
 from knitter_ros.odometry.inertial.compass import GYRO_BIAS
 from knitter_ros.odometry.walk import Walk, WalkLog
 from knitter_ros.settings import Settings
@@ -136,18 +137,31 @@ class PlanSurvey:
 
     def _report(self, walk: Walk, result: Followed) -> None:
         if np.median(result.spreads) > UNSURE:
-            self.notices.warn(
+            self.notices.doubt(
                 f"unsure {walk.name}",
                 f"{walk.name} fits the plan in several places, {np.median(result.spreads):.0f} m "
                 "apart, and is drawn at their mean. Give --start or a mark, or walk further.",
+                [walk.name],
+                [_span(walk, *run) for run in runs_of(result.spreads > UNSURE)],
             )
         if result.collapses:
-            self.notices.warn(
+            self.notices.doubt(
                 f"collapse {walk.name}",
-                f"{walk.name} stops fitting the plan about "
-                f"{walk.stamps[result.collapses[0]] - walk.start:.0f} s in, and was restarted "
-                "nearby. Check the plan there, its scale and the start.",
+                stops_fitting(walk.name, walk.stamps[result.collapses[0]] - walk.start),
+                [walk.name],
+                [_span(walk, at - STRUGGLE_STEPS, at + STRUGGLE_STEPS) for at in result.collapses],
             )
+
+
+def stops_fitting(name: str, seconds: float) -> str:
+    return (
+        f"{name} stops fitting the plan about {seconds:.0f} s in, and was restarted nearby. Check "
+        "the plan there, its scale and the start."
+    )
+
+
+def _span(walk: Walk, first: int, last: int) -> Span:
+    return float(walk.stamps[max(first, 0)]), float(walk.stamps[min(last, len(walk.stamps) - 1)])
 
 
 def _follow(particles: ParticleFilter, walk: Walk) -> Followed:

@@ -17,6 +17,7 @@ from knitter_ros.io.recordings.bags.container import Channel
 from knitter_ros.io.recordings.bags.files import ZSTD_MAGIC, open_containers
 from knitter_ros.io.recordings.source import Kind, Topic
 from knitter_ros.model.sensors import Mounting, SensorRecord
+from knitter_ros.odometry.stamps import FrozenStamps
 
 KINDS = {
     "sensor_msgs/msg/LaserScan": Kind.SCAN,
@@ -38,6 +39,7 @@ KINDS = {
 }
 # Their types serve other ends too.
 NAMED_FOR = {Kind.WIFI: "wifi", Kind.MARKS: "marks", Kind.NAMES: "landmark_name"}
+TIMED = (Kind.SCAN, Kind.CLOUD, Kind.IMU, Kind.WHEELS)
 NO_CAMERA = "depth|disparity|annotated"
 SURVEYED_TF = 3000  # messages of a moving TF topic that are searched for mountings
 LARGEST_MESSAGE = 256 << 20  # bytes
@@ -88,6 +90,7 @@ class Bag:
 
     def read(self, topics: Collection[str]) -> Iterator[tuple[str, float, SensorRecord]]:
         kinds = {topic.name: topic.kind for topic in self.topics}
+        clocks = {name: FrozenStamps(name, self._notices) for name in kinds if kinds[name] in TIMED}
         for channel, time, message in self._messages(topics):
             try:
                 if KINDS[channel.type] is Kind.TF:
@@ -107,6 +110,8 @@ class Bag:
                         f"{channel.topic} has no stamps, so the times of recording are used.",
                     )
                     record = dataclasses.replace(record, stamp=time)
+                elif channel.topic in clocks:
+                    record = clocks[channel.topic].thaw(record, time)
                 yield channel.topic, time, record
 
     def _messages(self, topics: Collection[str]) -> Iterator[tuple[Channel, float, Any]]:
