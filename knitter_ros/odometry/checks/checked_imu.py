@@ -1,6 +1,5 @@
 """An IMU that is used while it agrees with the laser, and else corrected or set aside."""
 
-import cmath
 import itertools
 import math
 from collections import deque
@@ -32,12 +31,10 @@ SEARCH_PERIOD = 10.0  # s; the longest wait between searches for one
 REFINING = 12.0  # s after a correction in which any better one replaces it
 WILD = math.radians(3)  # of error over a span, which tells even if the laser has not turned
 REVIEW_PERIODS = (0.5, 2.0)  # s between comparisons: at first, and while all is well
-BETTER = math.log(1.6)  # by which a correction must lower the cost of a fit
+BETTER = math.log(1.4)  # by which a correction must lower the cost of a fit
 CONVINCING = 4.0  # s of motion for which that holds; a longer comparison needs less
-TIE = math.log(1.25)  # of that cost, within which two explanations cannot be told apart
-CLOSE = 0.07  # share of the laser's turns left unexplained, below which no better fit is sought
-SLIGHT_YAW = math.radians(15)  # the same for the angle between the changes of velocity
-USELESS = 0.6  # share of them, above which the gyro is set aside
+TIE = math.log(1.2)  # of that cost, within which two explanations cannot be told apart
+USELESS = 0.6  # share of the laser's turns left unexplained, above which the gyro is set aside
 QUICK_MEMORY = 1.0  # s in which a gyro that fails is noticed
 QUICK_SWEEPS = 6  # and the fewest sweeps
 QUICK_SHARE = 0.6  # of those, on which it must be wrong
@@ -60,7 +57,7 @@ class CheckedImu:
     def __init__(self, base_from_imu: Array | None, notices: Notices) -> None:
         self.attitude = self._as_stated = Attitude(base_from_imu, notices)
         self.turns = self.levels = True
-        self.delay = 0.0
+        self.delay, self.in_doubt = 0.0, False  # in use, though its accelerations fit badly
         self.mirrored: bool | None = None  # whether it says that the scans are; None: cannot say
         self._notices, self._frame = notices, ""
         self._rows: deque[tuple[float, ...]] = deque()
@@ -127,17 +124,8 @@ class CheckedImu:
             self._period = min(1.3 * self._period, REVIEW_PERIODS[1])
             self._proven_at = min(self._proven_at, time + REFINING)
             self._use(fit, used, time)
-        close = fit and fit.turn_error < CLOSE * fit.turn + TURN_NOISE / 2
-        sound = (
-            fit
-            and close
-            and (fit.pushes_agree and abs(cmath.phase(fit.gain)) < SLIGHT_YAW or not fit.pushed)
-        )
-        if (
-            sound
-            and not used.is_like(self._refuted)
-            and time > max(self._refined_at, self._proven_at)
-        ):
+        on_trial = used.is_like(self._refuted) or time < max(self._refined_at, self._proven_at)
+        if fit and fit.is_close and not on_trial:
             self._sound_at = time
         elif is_live and time >= self._search_due:
             spans, lag = path.spans(time - self._sound_at), self._rows[-1][0] - end
@@ -196,6 +184,7 @@ class CheckedImu:
                 )
             if self.attitude is self._as_stated:
                 self.mirrored = False
+            self.in_doubt = fit.pushed and not fit.pushes_agree
             harmful = used.has_gravity and fit.push_error > fit.push + 2 * PUSH_NOISE
             proven = fit.pushes_agree or (self.levels and not harmful)
             self.turns, self.levels = True, proven and not used.is_like(self._refuted)

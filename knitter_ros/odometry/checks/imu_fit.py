@@ -4,6 +4,7 @@ Gravity gives the IMU's up. The laser's turns give the gyro's scale and the dela
 of velocity give the IMU's yaw. Each order and sign of the axes is tried in this way.
 """
 
+import cmath
 import itertools
 import math
 from collections.abc import Iterator
@@ -25,13 +26,14 @@ PUSH_NOISE = 0.015  # m/s; of the laser's change of velocity between two spans
 TELLING = 3.0  # times its noise that a motion must be before anything is concluded from it
 TURN_LEFT = 0.3  # share of the laser's turns that a gyro which agrees may leave unexplained
 PUSH_LEFT = 0.6  # the same for an accelerometer and the changes of velocity
+CLOSE = 0.07  # share of the turns left unexplained, below which no better fit is sought
 LEAST_COHERENCE = 0.6  # from which the changes of velocity show the IMU's yaw
 SAME_GRAVITY = 0.25  # share by which gravity may differ between the halves of a comparison
 SAME_TURN = math.radians(10)  # within it, a mounting is the stated one, or square to the base
 SAME_SCALE = 0.08  # share within which a scale is a round one
 SAME_DELAY = 0.035  # s within which a delay is none
 ROUND_SCALES = (1.0, 0.5, 2.0, math.radians(1), math.degrees(1))
-FAULT_COST = 0.2  # of the logarithm of the errors, which each supposed fault must gain
+FAULT_COST = 0.12  # of the logarithm of the errors, which each supposed fault must gain
 RIVAL_ERROR = 1.5  # times the least error in the turns, beyond which axes are not tried further
 SIGNS = np.array([np.diag(each) for each in itertools.product((1.0, -1.0), repeat=3)])
 AXES = np.array([SIGNS[:, each] for each in itertools.permutations(range(3))]).reshape(-1, 3, 3)
@@ -61,15 +63,22 @@ class Fit(NamedTuple):
 
     @property
     def turns_agree(self) -> bool:
-        return self.turned and self.turn_error < TURN_LEFT * self.turn
+        return self.turned and self.turn_error < TURN_LEFT * self.turn + TURN_NOISE / 2
 
     @property
     def pushes_agree(self) -> bool:
         return self.pushed and self.push_error < PUSH_LEFT * self.push
 
     @property
+    def is_close(self) -> bool:
+        straight = self.pushes_agree and abs(cmath.phase(self.gain)) < 1.5 * SAME_TURN
+        return self.turn_error < CLOSE * self.turn + 2 * TURN_NOISE and (
+            straight or not self.pushed
+        )
+
+    @property
     def cost(self) -> float:
-        return math.log((self.turn_error + TURN_NOISE / 2) * (self.push_error + PUSH_NOISE))
+        return math.log((self.turn_error + 2 * TURN_NOISE) * (self.push_error + PUSH_NOISE))
 
 
 class Faults(NamedTuple):

@@ -48,7 +48,7 @@ class Spans(NamedTuple):
 
 class LaserPath:
     def __init__(self) -> None:
-        # Stamp, x, y, unwrapped yaw, the weakest bearing, and counts of unsound and of loose sweeps.
+        # Stamp, x, y, unwrapped yaw, the weakest bearing, and counts of unsound and loose sweeps.
         self._rows: deque[tuple[float, ...]] = deque()
 
     def add(self, stamp: float, pose: Pose, sound: bool, weakest: float, firm: bool) -> None:

@@ -107,6 +107,7 @@ class Attitude:
         self._waiting: list[tuple[float, ...]] = []
         self._unjudged: list[tuple[float, ...]] = []
         self.begun_at = -math.inf  # when the filter began anew, after a loss of data
+        self.clock_step = math.nan  # the last jump in the stamps, if the readings did not jump
         self._given: Conversion | None = None
         self.is_started = False
         self._origin, self._ticks_done = 0.0, 0
@@ -143,10 +144,8 @@ class Attitude:
             return
         latest = LONGEST_GAP if self._hand_held else LATEST
         if self._waiting and not -latest <= sample.stamp - self._waiting[-1][0] <= LONGEST_GAP:
-            if self.is_started and not (self._hand_held or self._is_seamless(row)):
-                bias = self.gyro_bias
-                self._filter.resetState()
-                self.gyro_bias, self.begun_at = bias, sample.stamp
+            if self.is_started and not self._hand_held:
+                self._bridge(row)
             self._waiting.clear()
             self._stamps, self._history = np.empty(0), np.empty((0, 6))
         bisect.insort(self._waiting, row)
@@ -216,13 +215,15 @@ class Attitude:
     def gyro_bias(self, known: list[float]) -> None:
         self._filter.setBiasEstimate(np.array(known[:3]), known[3])
 
-    def _is_seamless(self, row: tuple[float, ...]) -> bool:
-        """Whether a reading follows on from the last, so that only the clock has jumped."""
-        change, conversion = np.subtract(row, self._waiting[-1]), self.conversion
-        sizes = np.linalg.norm(
-            [conversion.gyro @ change[1:4], conversion.force @ change[4:]], axis=1
-        )
-        return bool((sizes < SEAMLESS).all())
+    def _bridge(self, row: tuple[float, ...]) -> None:
+        """If a reading follows on from the last, only the clock has jumped."""
+        change, (gyro, force) = np.subtract(row, self._waiting[-1]), self.conversion[:2]
+        if (np.linalg.norm([gyro @ change[1:4], force @ change[4:]], axis=1) < SEAMLESS).all():
+            self.clock_step = float(change[0])
+            return
+        bias = self.gyro_bias
+        self._filter.resetState()
+        self.gyro_bias, self.begun_at, self.clock_step = bias, row[0], math.nan
 
     def _judge(self, rows: Array) -> None:
         if not self._given and self._units.judge(rows[:, 1:4], rows[:, 4:], JUDGING_TIME):

@@ -115,7 +115,11 @@ class Aiding:
         self._heading, self._wheel_pose = heading, wheel_pose
         self._watch(IMU, middle, interval, heading is not None)
         self._watch(WHEELS, middle, interval, wheel_pose is not None)
-        aids = Aids(step, self._turn if imu and imu.turns else None, boost, speed)
+        seamless = bool(imu and abs(imu.attitude.clock_step - interval.gap) < 2 * interval.usual)
+        in_doubt = bool(imu and imu.in_doubt)
+        aids = Aids(
+            step, self._turn if imu and imu.turns else None, boost, speed, seamless, in_doubt
+        )
         return aids, quaternions, 0.0 if quaternions is None else heading or 0.0
 
     def learn(

@@ -34,6 +34,8 @@ class Aids(NamedTuple):
     gyro_turn: float | None = None
     velocity_change: complex | None = None  # along the axes of the base before the step
     walking_speed: float | None = None
+    seamless: bool = False  # the IMU's stamps jumped as the scans' did, and its readings did not
+    in_doubt: bool = False  # the accelerometer has lately fitted the laser badly
 
 
 class Prediction(NamedTuple):
@@ -48,10 +50,12 @@ class Prediction(NamedTuple):
     source: PredictionSource
     has_turn: bool = False  # a sensor measured it
     after_gap: bool = False  # no sensor saw the way since the last sweep
+    seamless: bool = False  # as in `Aids`
+    in_doubt: bool = False  # likewise
 
     @property
     def slip(self) -> float:
-        return self.source.value
+        return (PredictionSource.COASTING if self.in_doubt else self.source).value
 
     @property
     def coasting(self) -> bool:
@@ -100,8 +104,11 @@ class MotionModel:
             steps.append(steps[0]._replace(y=0.0, yaw=0.0))
         if aids.gyro_turn is not None:
             steps.insert(0, steps[0]._replace(yaw=aids.gyro_turn))
+        in_doubt = aids.in_doubt and source is not PredictionSource.WHEELS
         has_turn = aids.gyro_turn is not None or source is PredictionSource.WHEELS
-        return Prediction(steps, information, duration, source, has_turn, after_gap)
+        return Prediction(
+            steps, information, duration, source, has_turn, after_gap, aids.seamless, in_doubt
+        )
 
     def _advance_inertial(
         self, yaw: float, duration: float, aids: Aids, degenerate: bool

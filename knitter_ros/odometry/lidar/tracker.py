@@ -39,7 +39,9 @@ WIDEST_SEARCH_TURN = math.radians(80)  # the same for the heading
 VIEWS = 3  # last keyframes whose free space a match must respect
 CONFLICT = 0.06  # share of surfels in conflict with them that puts a long step in doubt
 RECOVERY_TIME = 1.0  # s for which unmatched sweeps are searched for before mapping goes on
-OUT_OF_SIGHT = 2.5  # m of sigma from which one sweep is too little to find the submap by
+# m of sigma from which the submap must be found beyond doubt; twice that if the turn is known.
+OUT_OF_SIGHT = 2.5
+AMPLE_SUPPORT = 15  # surfels facing a direction, from which the prediction has no say in it
 UNCHANGED = 0.9  # share of the usual score that a sweep has if only the clock has jumped
 FLICKER = 1.0  # s after a degenerate match in which a crossing wall may be the floor
 SOUND = 0.6  # share of the usual score that a sound match has
@@ -95,6 +97,7 @@ class ScanTracker:
             self._drift = self._drift.after(prediction)
             return self._coast(scan, surfels if usable else None, guesses[0])
         sound = match.score > SOUND * self._usual_score and not self._drift.time
+        firm = match.is_firm and match.support >= AMPLE_SUPPORT
         self._drift = Drift()
         self._usual_score += (match.score - self._usual_score) / 10
         self._inflate(match, self.pose.between(match.pose), prediction)
@@ -112,17 +115,8 @@ class ScanTracker:
         if keyframe:
             self._covariance = covariance
             self._add_keyframe(scan, surfels)
-        return Tracked(
-            self.pose,
-            covariance,
-            match.information,
-            keyframe,
-            match.degenerate,
-            False,
-            sound,
-            match.is_firm,
-            match.weakest,
-        )
+        quality = match.degenerate, False, sound, firm, match.weakest
+        return Tracked(self.pose, covariance, match.information, keyframe, *quality)
 
     def score(self, surfels: Array, prediction: Prediction) -> float:
         """How well a sweep would fit, without taking it in."""
@@ -181,12 +175,10 @@ class ScanTracker:
         unseen = prediction.after_gap or self._drift.time > 0
         if prediction.after_gap:
             stayed = match_scan(self._submap, recovery.surfels, guesses[-1], LOOSE_PRIOR)
-            if self._has_stayed(recovery, stayed, guesses[-1]):
+            if self._has_stayed(recovery, stayed, guesses[-1], prediction.seamless):
                 return stayed
             guesses = guesses[:-1]
             near = match_scan(self._submap, recovery.surfels, guesses[0], LOOSE_PRIOR)
-        if drift.sigma > OUT_OF_SIGHT:
-            return None
         found = recovery.search(near, guesses, drift, unseen)
         sound = SOUND * self._usual_score
         fits = found.merit >= LOST or found.match.score >= sound  # a door may have been opened
@@ -194,15 +186,18 @@ class ScanTracker:
             unaided = prediction._replace(source=PredictionSource.COASTING, has_turn=False)
             found = recovery.search(near, [self.pose, *guesses], self._drift.after(unaided))
             fits = found.merit >= sound
+        if drift.sigma > OUT_OF_SIGHT * (1 + prediction.has_turn):
+            fits = found.merit >= sound and not found.covariance.any()
         if not fits:
             return None if drift.is_astray else near
         self._covariance = self._covariance + found.covariance
         return found.match
 
-    def _has_stayed(self, recovery: Recovery, match: Match, guess: Pose) -> bool:
+    def _has_stayed(self, recovery: Recovery, match: Match, guess: Pose, seamless: bool) -> bool:
         """Whether the sweep after a gap in the stamps follows straight on from the one before."""
         fits = match.score > UNCHANGED * self._usual_score and recovery.conflict(match) < CONFLICT
-        return fits and match.is_firm and not guess.between(match.pose).exceeds(*DISTINCT)
+        fits &= match.is_firm or seamless
+        return fits and not guess.between(match.pose).exceeds(*DISTINCT)
 
     def _slide(self, surfels: Array, match: Match, prediction: Prediction) -> Match:
         """Try along a degenerate direction: small features fit only from close to the truth."""
@@ -236,7 +231,7 @@ class ScanTracker:
 
     def _coast(self, scan: KeyframeScan, surfels: Array | None, guess: Pose) -> Tracked:
         """Take the prediction for a sweep that cannot be matched. If the submap is not found
-        again soon, map on: in the same piece while the prediction holds, else in a new one."""
+        again soon, map on: in this piece while the prediction holds, else in a new one."""
         lost, (time, sigma, sigma_yaw) = self._keyframes > 0, self._drift
         keyframe = surfels is not None and (time >= RECOVERY_TIME or not lost)
         self.pose = guess if lost else self.pose

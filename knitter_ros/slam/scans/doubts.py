@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
+from scipy.sparse.csgraph import connected_components
 
 from knitter_ros.errors import Notice
 from knitter_ros.model.geometry import Array
@@ -25,10 +26,13 @@ CLOSED = 8  # keyframes on each side of a closure or a refusal that it speaks fo
 STRETCH = 30  # keyframes over which the odometry's covariance is summed
 UNMEASURED = (1.0, math.radians(8))  # m, rad of sigma of a stretch that no loop holds
 AMISS = 0.5  # share of that sigma which makes an unclosed pass suspect
+OVERLAP = 6.0  # m that the closures between two pieces must spread over
 FEWEST_ADRIFT = 4  # keyframes off the map, below which a lost track did no harm
 REASONS = {
-    "lost": "the track was lost, and what follows could not be joined to the map. Go back to a "
-    "place that is mapped, and walk on from there.",
+    "lost": "a stretch begins that could not be joined to the map, as the track was lost. Go back "
+    "to a place that is mapped, and walk on from there.",
+    "thin": "the path is joined to the map over too short a stretch to be sure of the place. "
+    "Walk ten metres or more through a part that is mapped.",
     "contradicted": "the scans stand where those just before saw free space. Hold the scanner "
     "level and turn slowly, or add an IMU.",
     "doubled": "the walls are doubled, as this pass disagrees with an earlier one. Retrace ten "
@@ -61,7 +65,7 @@ class Findings(NamedTuple):
             return
         for kind, flags in self.flags.items():
             runs = runs_of(flags[nodes], PASS_KEYFRAMES)
-            if runs and (kind != "lost" or flags[nodes].sum() >= FEWEST_ADRIFT):
+            if runs and (kind not in ("lost", "thin") or flags[nodes].sum() >= FEWEST_ADRIFT):
                 ends = stamps[np.clip(np.add(runs, (-1, 1)), 0, len(stamps) - 1)]
                 spans = tuple((first, last) for first, last in np.sort(ends).tolist())
                 text = f"{spans[0][0] - start:.0f} s into the walk {REASONS[kind]}"
@@ -86,6 +90,7 @@ def weigh(
     spread, own = _unheld_spread(keyframes, ends)
     flags = {
         "lost": ~parts.on_map,
+        "thin": parts.on_map & ~_firmly_joined(keyframes, parts, ends),
         "contradicted": _usual(np.array(evidence.local), LOCAL_KEYFRAMES) > CONTRADICTED,
         "doubled": doubled,
         "refused": open_passes & _near(np.array(refused, int), count),
@@ -101,6 +106,26 @@ def _usual(shares: Array, keyframes: int) -> Array:
 
 def _near(nodes: Array, count: int) -> Array:
     return maximum_filter1d(np.bincount(nodes, minlength=count), 2 * CLOSED) > 0
+
+
+def _firmly_joined(keyframes: Keyframes, parts: Parts, loops: Array) -> Array:
+    """Which keyframes long overlaps tie to the map's largest piece. Short ones may be look-alikes.
+
+    In a small place, an overlap is long enough if it spreads over half of a piece.
+    """
+    pieces = np.searchsorted(keyframes.piece_starts, np.arange(len(keyframes)), "right") - 1
+    places = np.array([each.odometry.pose[:2] for each in keyframes])
+    links, pairs = np.eye(len(keyframes.piece_starts), dtype=bool), pieces[loops]
+    for earlier, later in np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0):
+        ends = loops[(pairs == (earlier, later)).all(axis=1)]
+        sizes = [_extent(places[pieces == each]) for each in (earlier, later)]
+        links[earlier, later] = _extent(places[ends[:, 1]]) >= min(OVERLAP, min(sizes) / 2)
+    groups = connected_components(links, directed=False)[1][pieces]
+    return groups == np.bincount(groups[parts.on_map]).argmax()
+
+
+def _extent(places: Array) -> float:
+    return float(np.hypot(*np.ptp(places, axis=0)))
 
 
 def _unheld_spread(keyframes: Keyframes, loops: Array) -> tuple[Array, Array]:

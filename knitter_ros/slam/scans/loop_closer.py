@@ -18,6 +18,7 @@ RECENT = RUN + 2 * OVERLAP + 8  # keyframes; a submap must end well before the o
 NEAR = 4.0  # m between two keyframes that see the same place
 TIGHT = 0.5  # m of relative uncertainty up to which matching needs no search
 WIDEST = 20.0  # m; half the side of the largest search window
+JUST_STRAYED = 12.0  # m of reach within which a lost piece is searched for where it is drawn
 LEAST_TURN = math.radians(4)  # that a search window allows either way
 TURN_PER_METRE = math.radians(2)  # more for each metre of relative uncertainty
 WIDEST_TURN = math.radians(45)  # the most that it allows, unless the walks are not yet joined
@@ -91,6 +92,8 @@ class LoopCloser:
         if node % WIDE_EVERY == 0:
             for earlier in self._worth_searching(nodes[sigmas[nodes] > TIGHT].tolist(), node):
                 window = _window(Pose(*steps[earlier].tolist()), float(sigmas[earlier]))
+                if math.isinf(sigmas[earlier]) and reach[earlier] < JUST_STRAYED:
+                    window = Window(Pose(*steps[earlier].tolist()), float(reach[earlier]), math.pi)
                 closure = match_widely(self._keyframes, earlier, node, window)
                 if closure and self._confirm(closure, joins=math.isinf(sigmas[earlier])):
                     break
