@@ -1,3 +1,4 @@
+import contextlib
 import sqlite3
 from dataclasses import replace
 
@@ -5,13 +6,15 @@ import numpy as np
 import pytest
 from mcap.writer import Writer as McapWriter
 from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scenes import room_scans, said
 
 from knitter_ros.errors import KnitterError
-from knitter_ros.io.messages import encode
-from knitter_ros.io.messages.types import TF_TYPE, serialize, typestore
+from knitter_ros.io.messages import decode, encode, livox
+from knitter_ros.io.messages.types import TF_TYPE, deserialize, make, serialize, typestore
+from knitter_ros.io.recordings.live_bag import LiveBag
 from knitter_ros.io.recordings.recording import Recording
-from knitter_ros.model.sensors import LaserScan, Mounting, WheelOdometry
+from knitter_ros.model.sensors import ImuSample, LaserScan, Mounting, WheelOdometry
 from knitter_ros.settings import Settings
 
 _, SCAN_TYPE, scan_message = encode.SENSOR_TOPICS[LaserScan]
@@ -42,14 +45,14 @@ def ros1_bytes(scan):
     return bytes(typestore().cdr_to_ros1(serialize(scan_message(scan)), SCAN_TYPE))
 
 
-def write_ros1(path, compression=None):
+def write_ros1(path, compression=None, scans=SCANS):
     writer = rosbag1.Writer(path)
     writer.chunk_threshold = 10_000
     if compression:
         writer.set_compression(writer.CompressionFormat[compression])
     with writer:
         connection = writer.add_connection("/scan", SCAN_TYPE, typestore=typestore("ros1"))
-        for scan in SCANS:
+        for scan in scans:
             writer.write(connection, round(scan.stamp * 1e9), ros1_bytes(scan))
     return path
 
@@ -186,3 +189,57 @@ def test_unstamped_messages_take_the_time_of_recording(tmp_path):
     recording, records = read(write_ros2(tmp_path / "walk", messages))
     assert [record.stamp - 1.7e9 for record in records] == [0, 1, 2]
     assert "has no stamps" in said(recording)
+
+
+@pytest.mark.parametrize("storage", ["SQLITE3", "MCAP", "ROS 1"])
+def test_the_order_of_recording_holds_where_the_clock_steps_back(storage, tmp_path):
+    scans = [replace(scan, stamp=scan.stamp - 2.05 * (n >= 30)) for n, scan in enumerate(SCANS)]
+    path = (
+        write_ros1(tmp_path / "a.bag", scans=scans)
+        if storage == "ROS 1"
+        else write_ros2(tmp_path / "a", scans_on(scans=scans), storage)
+    )
+    stamps = [each.stamp for each in Recording(path, Settings()).records()]
+    assert stamps == pytest.approx([scan.stamp for scan in scans])
+
+
+def test_stamps_that_never_change_follow_the_times_of_recording(tmp_path):
+    frozen = [("/scan", scan.stamp, scan_message(replace(scan, stamp=7.0))) for scan in SCANS]
+    recording = Recording(write_ros2(tmp_path / "a", frozen), Settings())
+    assert [each.stamp for each in recording.records()][-2:] == pytest.approx([11.8, 11.9])
+    assert "stamps on /scan never change" in said(recording)
+
+
+@pytest.mark.parametrize("encoding", ["cdr", "ros1"])
+@pytest.mark.parametrize("frame", ["", "livox", "livox_frame"])
+def test_livox_messages_are_read(encoding, frame, tmp_path):
+    store, name = get_typestore(Stores.ROS2_JAZZY), livox.TYPES[encoding == "ros1"]
+    store.register(get_types_from_msg(livox.POINT, name.replace("Msg", "Point")))
+    store.register(get_types_from_msg(livox.SWEEP, name))
+    rows = [(0, 1.0, 2.0, 3.0), (10**7, 0.0, 0.0, 0.0), (5 * 10**7, 4.0, 5.0, 6.0)]
+    points = [store.types[name.replace("Msg", "Point")](*row, 9, 8, 7) for row in rows]
+    header = store.types["std_msgs/msg/Header"](
+        store.types["builtin_interfaces/msg/Time"](5, 10**8), frame
+    )
+    data = bytes(
+        store.serialize_cdr(store.types[name](header, 1, 3, 0, np.ones(3, "u1"), points), name)
+    )
+    if encoding == "cdr":
+        with contextlib.closing(LiveBag(tmp_path / "a")) as bag:
+            bag.write("/livox/lidar", name, 1, data)
+        (cloud,) = Recording(tmp_path / "a", Settings()).records()
+    else:
+        cloud = decode.livox_cloud(deserialize(bytes(store.cdr_to_ros1(data, name)), name, "ros1"))
+    assert (cloud.stamp, cloud.frame, cloud.points.tolist()) == (5.1, frame, [[1, 2, 3], [4, 5, 6]])
+    assert cloud.delays == pytest.approx([0, 0.05])
+
+
+def test_a_lidar_that_cannot_be_read_is_named(tmp_path):
+    imu = encode.SENSOR_TOPICS[ImuSample][2](ImuSample(1.0, "imu", (0, 0, 0), (0, 0, 9.8)))
+    old = make("sensor_msgs/PointCloud", encode.header(1.0, "lidar"), [], [])
+    recording = Recording(
+        write_ros2(tmp_path / "a", [("/imu", 1, imu), ("/cloud", 1, old)]), Settings()
+    )
+    recording.chosen_topics()
+    (notice,) = recording.notices.summary()
+    assert notice.suspect and "The lidar on /cloud cannot be read" in notice.text

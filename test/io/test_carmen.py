@@ -71,3 +71,10 @@ def test_the_fast_reader_of_numbers_agrees_with_float(random):
         assert rest == ["host", "1"]
     with pytest.raises(ValueError, match="short"):
         leading_numbers("1.5 2.5", 3)
+
+
+def test_scans_whose_stamps_are_no_times_are_kept_in_order(tmp_path):
+    log = "".join(FLASER.format(stamp) for stamp in (-0.4, 7, 4.29497e9, "nan"))
+    recording, records = read(tmp_path, log.encode())
+    assert [each.stamp for each in records[1::2]] == [0, 7, 7, 7]
+    assert "line 1 is the first whose stamp is no time" in said(recording)

@@ -4,13 +4,16 @@ import numpy as np
 import pytest
 from scenes import room_scans, run_odometry
 
+from knitter_ros.errors import WHOLE_WALK, Notice
 from knitter_ros.io.messages import decode, encode, mapping, motion
 from knitter_ros.io.messages.motion import motion_message, motion_record
+from knitter_ros.io.messages.status import Status, status_message, status_record
 from knitter_ros.io.messages.types import deserialize, make, serialize
 from knitter_ros.model import sensors
 from knitter_ros.model.estimates import Step
 from knitter_ros.model.geometry import Pose
 from knitter_ros.model.sensors import ImuSample, PointCloud, WheelOdometry
+from knitter_ros.model.verdict import Verdict
 
 
 def over_the_wire(message):
@@ -102,3 +105,20 @@ def test_a_big_endian_cloud_with_padded_rows_and_nanoseconds():
     message.height = 9
     with pytest.raises(ValueError, match="does not fit"):
         decode.point_cloud(message)
+
+
+@pytest.mark.parametrize(("clock", "delays"), [(1.7e9, [-0.1, 0.0]), (5000.0, [0.0, 0.1])])
+def test_the_times_of_points_decide_if_they_are_on_the_headers_clock(clock, delays):
+    rows = np.array([[1, 2, 3, clock - 0.1], [4, 5, 6, clock]])
+    message = encode.float_cloud(
+        encode.header(1.7e9, "lidar"), ("x", "y", "z", "timestamp"), rows, size=8
+    )
+    assert decode.point_cloud(message).delays == pytest.approx(delays, abs=1e-5)
+
+
+def test_a_verdict_and_its_doubts_survive_the_diagnostics():
+    notices = [Notice("Odd."), Notice("Wrong.", suspect=WHOLE_WALK)]
+    sent = Status("fusion", {"map whole": 1}, notices, Verdict(False, ("Wrong.", "Lost.")))
+    message = over_the_wire(status_message(sent))
+    assert (message.level, message.message) == (2, "Not trusted: Wrong.")
+    assert status_record(message) == sent

@@ -65,7 +65,8 @@ class CheckedImu:
         self._refuted: Conversion | None = None  # whose tilt cannot be right
         self._due, self._period = 0.0, REVIEW_PERIODS[0]
         self._scale_votes, self._gravity_due, self._search_due = 0, 0.0, 0.0
-        self._sound_at = self._refined_at = 0.0  # when it last agreed; until when a fit is refined
+        self._amiss_at = self._since = 0.0  # when it last agreed; from when a fit is sought
+        self._refined_at = 0.0  # until then, any better fit replaces a correction
         self._proven_at = math.inf  # until then, a better fit is sought even if it agrees
         self._is_live = False  # whether a reading has come since the last review
 
@@ -119,21 +120,24 @@ class CheckedImu:
         if recent := self._comparison(path.spans(), lever, end, self.delay, 0.0):
             fit = recent.fit(used)
             if not (fit.turned or fit.turn_error > WILD):
-                self._sound_at = max(self._sound_at, time - RECENT)
+                self._amiss_at = max(self._amiss_at, time - RECENT)
                 return
             self._period = min(1.3 * self._period, REVIEW_PERIODS[1])
             self._proven_at = min(self._proven_at, time + REFINING)
             self._use(fit, used, time)
         on_trial = used.is_like(self._refuted) or time < max(self._refined_at, self._proven_at)
         if fit and fit.is_close and not on_trial:
-            self._sound_at = time
+            self._amiss_at = time
         elif is_live and time >= self._search_due:
-            spans, lag = path.spans(time - self._sound_at), self._rows[-1][0] - end
+            spans, lag = (
+                path.spans(time - max(self._since, self._amiss_at)),
+                self._rows[-1][0] - end,
+            )
             elsewhere = not self.turns and abs(lag - self.delay) > LARGEST_DELAY / 2
             for centre in (self.delay, round(lag, 2)) if elsewhere else (self.delay,):
                 compared = self._comparison(spans, lever, end, centre, LARGEST_DELAY)
                 if compared and compared.spans.duration > SHORTEST_SEARCH:
-                    self._search_due = time + min((time - self._sound_at) / 3, SEARCH_PERIOD)
+                    self._search_due = time + min((time - self._amiss_at) / 3, SEARCH_PERIOD)
                     if self._search(compared, used, centre, end, time):
                         return
 
@@ -162,6 +166,7 @@ class CheckedImu:
         stated = self._as_stated.conversion
         found = compared.candidates(stated, centre, self._refuted)
         if not (found := [each for each in found if each.fit.turns_agree]):
+            self._since = (self._since + time) / 2  # the fault may have begun since
             return False
         own = Candidate(used, compared.fit(used), faults_of(used, stated))
         margin = BETTER * min(CONVINCING / compared.spans.duration, 1) * (time >= self._refined_at)
@@ -263,7 +268,7 @@ class CheckedImu:
 
     def _set_aside(self, time: float, cause: str) -> None:
         if self.turns:  # what went before says nothing of this fault
-            self._sound_at, self._search_due = max(self._sound_at, time - QUICK_MEMORY), 0.0
+            self._amiss_at, self._search_due = max(self._amiss_at, time - QUICK_MEMORY), 0.0
         self.miss()
         self._due = min(self._due, time + self._period)
         self._notices.warn(

@@ -119,7 +119,8 @@ class CheckedWheels:
         if angle := round(math.degrees(cmath.phase(gain))):
             lines["direction"] = (
                 f"The wheel odometry and the laser move {abs(angle)} degrees apart. That is "
-                f"corrected here; add {-angle} degrees to the yaw of the laser's mounting."
+                f"corrected here; add {-angle} degrees to the yaw of the laser's mounting, or "
+                "put the wheels' driver right."
             )
         if turn != 1:
             lines["turns"] = (

@@ -27,6 +27,7 @@ TELLING = 3.0  # times its noise that a motion must be before anything is conclu
 TURN_LEFT = 0.3  # share of the laser's turns that a gyro which agrees may leave unexplained
 PUSH_LEFT = 0.6  # the same for an accelerometer and the changes of velocity
 CLOSE = 0.07  # share of the turns left unexplained, below which no better fit is sought
+INCOHERENT = 0.2  # share of their variance that a sound accelerometer leaves unexplained
 LEAST_COHERENCE = 0.6  # from which the changes of velocity show the IMU's yaw
 SAME_GRAVITY = 0.25  # share by which gravity may differ between the halves of a comparison
 SAME_TURN = math.radians(10)  # within it, a mounting is the stated one, or square to the base
@@ -78,7 +79,9 @@ class Fit(NamedTuple):
 
     @property
     def cost(self) -> float:
-        return math.log((self.turn_error + 2 * TURN_NOISE) * (self.push_error + PUSH_NOISE))
+        incoherence = math.sqrt(1 + INCOHERENT - self.coherence**2) if self.pushed else 1.0
+        errors = self.turn_error + 2 * TURN_NOISE, self.push_error + PUSH_NOISE, incoherence
+        return math.log(math.prod(errors))
 
 
 class Faults(NamedTuple):

@@ -95,8 +95,8 @@ class Recovery:
         best, covariance = places[chosen := int(ranks.argmax())], np.zeros((3, 3))
         for other in np.flatnonzero(ranks > ranks.max() - (UNSEEN_TIE if unseen else TIE)).tolist():
             x, y, yaw = np.subtract(places[other].pose, best.pose)
-            apart = x, y, wrap(yaw) / 2
-            covariance += np.outer(apart, apart)
+            offset = x, y, wrap(yaw) / 2
+            covariance += np.outer(offset, offset)
         if best.degenerate:
             along = math.cos(best.weakest), math.sin(best.weakest), 0.0
             covariance += drift.sigma**2 * np.outer(along, along)

@@ -42,7 +42,7 @@ RECOVERY_TIME = 1.0  # s for which unmatched sweeps are searched for before mapp
 # m of sigma from which the submap must be found beyond doubt; twice that if the turn is known.
 OUT_OF_SIGHT = 2.5
 AMPLE_SUPPORT = 15  # surfels facing a direction, from which the prediction has no say in it
-UNCHANGED = 0.9  # share of the usual score that a sweep has if only the clock has jumped
+UNCHANGED = 0.9  # share of the usual score from which a sweep after a gap is beyond doubt
 FLICKER = 1.0  # s after a degenerate match in which a crossing wall may be the floor
 SOUND = 0.6  # share of the usual score that a sound match has
 
@@ -148,7 +148,7 @@ class ScanTracker:
         return best
 
     def _regain(self, surfels: Array, match: Match, prediction: Prediction) -> Match:
-        """Find a wall across a degenerate direction that the prediction has drifted too far from."""
+        """Find a wall across a degenerate direction, which the prediction has drifted from."""
         reach = 3 * (self._degenerate_sigma + prediction.slip * WALKING_SPEED * prediction.duration)
         offset = offset_along(self._submap.surfels, surfels, match, reach + REGAIN_REACH)
         if offset is None:
@@ -187,7 +187,7 @@ class ScanTracker:
             found = recovery.search(near, [self.pose, *guesses], self._drift.after(unaided))
             fits = found.merit >= sound
         if drift.sigma > OUT_OF_SIGHT * (1 + prediction.has_turn):
-            fits = found.merit >= sound and not found.covariance.any()
+            fits = found.merit >= UNCHANGED * self._usual_score and not found.covariance.any()
         if not fits:
             return None if drift.is_astray else near
         self._covariance = self._covariance + found.covariance

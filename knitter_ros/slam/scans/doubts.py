@@ -66,7 +66,7 @@ class Findings(NamedTuple):
         for kind, flags in self.flags.items():
             runs = runs_of(flags[nodes], PASS_KEYFRAMES)
             if runs and (kind not in ("lost", "thin") or flags[nodes].sum() >= FEWEST_ADRIFT):
-                ends = stamps[np.clip(np.add(runs, (-1, 1)), 0, len(stamps) - 1)]
+                ends = np.array([start, *stamps, math.inf])[np.add(runs, (0, 2))]
                 spans = tuple((first, last) for first, last in np.sort(ends).tolist())
                 text = f"{spans[0][0] - start:.0f} s into the walk {REASONS[kind]}"
                 yield Notice(text, True, spans, (name,))
