@@ -61,3 +61,13 @@ def test_the_architecture_names_files_that_exist_and_its_sensor_model_works(rand
 def test_the_sample_configurations_are_valid():
     samples = [Settings().updated(read_config(each)) for each in PROJECT.glob("config/samples/*")]
     assert sorted(each.max_range for each in samples) == [12, 30]
+
+
+def test_the_messages_in_the_troubleshooting_page_are_the_products():
+    sources = (path.read_text() for path in (PROJECT / "knitter_ros").rglob("*.py"))
+    source = re.sub(r'"\n *f?"', "", "".join(sources))
+    text = (PROJECT / "docs/troubleshooting.md").read_text()
+    firsts = re.findall(r"^\| (`.*?) \|", text.partition("## Reasons")[2], re.MULTILINE)
+    quoted = [each for cell in firsts for each in re.findall("`(.*?)`", cell)]
+    assert len(quoted) > 80
+    assert not [each for each in quoted if each not in source]
