@@ -21,4 +21,4 @@ def run(options: argparse.Namespace) -> int:
         raise KnitterError(f"--namespace {options.namespace}: use letters, digits, _ and / only")
     nodes = job_nodes(options.job, settings_from(options), vars(options))
     trusted = supervise(nodes, options.namespace)
-    return NOT_TRUSTED if options.strict and not trusted else 0
+    return NOT_TRUSTED if options.strict and not trusted and options.part != "sensors" else 0

@@ -12,7 +12,7 @@ from knitter_ros.model.geometry import Array
 BEFORE = 12  # scans before a jump that show the scanner's rhythm
 AFTER = 8  # scans after it that show whether it lasts
 SMALLEST = 0.3  # s; a shorter gap is not looked at
-JITTER = 5.0  # s by which an unsteady scanner's stamps may be out
+JITTER = 1.5  # s by which an unsteady scanner's stamps may be out
 STEADY = 0.2  # share of the period within which a steady scanner keeps its rhythm
 LONGEST_LOSS = 3600.0  # s; a longer gap is a step, whatever the carrier did
 WALKING = 0.2  # m/s above which the carrier's progress across a gap tells what it was
@@ -24,10 +24,10 @@ LOST_SCANS = 5  # that a gap must be as long as, before it counts as a loss or a
 class ClockSteps:
     """After a step, stamps carry on from the clock before it."""
 
-    def __init__(self, notices: Notices, first: int = 1) -> None:
-        """Rows before `first` are not looked at."""
+    def __init__(self, notices: Notices, walk: str, first: int = 1) -> None:
+        """`walk` is what messages call it. Rows before `first` are not looked at."""
         self.guessed: set[int] = set()  # rows whose pose is too uncertain to tell a step by
-        self._notices = notices
+        self._notices, self._walk = notices, walk
         self._rows, self._offsets = [0], [0.0]  # from each of these rows on, what is added
         self._looked_at, self._last_gap = max(first, 1), 0.0
 
@@ -68,32 +68,27 @@ class ClockSteps:
         steady = len(periods) > BEFORE and np.sort(abs(periods - period))[-2] < STEADY * period
         gap, when = after[0, 0] - before[-1, 0], before[-1, 0] - start
         returns = len(after) > 1 and 0 < after[1, 0] - before[-1, 0] < 3 * period
-        if abs(gap) > max(JITTER, LOST_SCANS * period) and returns:  # one wild stamp
+        stayed = steady and row not in self.guessed and _stayed(before, after)
+        if returns and min(abs(gap), abs(after[1, 0] - after[0, 0])) > max(
+            JITTER, LOST_SCANS * period
+        ):
             self._rows += [row, row + 1]
             self._offsets += [self._offsets[-1] + period - gap, self._offsets[-1]]
-            self._notices.warn(
-                "wild stamp", f"{when:.0f} s into the walk a scan had a wild stamp; it is replaced."
-            )
+            self._say("wild stamp", when, "a scan had a wild stamp; it is replaced.")
         elif returns or abs(gap - period) < max(SMALLEST / 2, period):
             return
-        elif not -JITTER < gap < LONGEST_LOSS or (
-            steady and (gap < 0 or (row not in self.guessed and _stayed(before, after)))
-        ):
+        elif not -JITTER < gap < LONGEST_LOSS or (steady and (gap < 0 or stayed)):
             way = "back" if gap < 0 else "forward"
             self._rows.append(row)
             self._offsets.append(self._offsets[-1] + period - gap)
-            self._notices.warn(
-                f"clock {way}",
-                f"{when:.0f} s into the walk the clock stepped {way} by "
-                f"{abs(gap - period):,.1f} s. The path's stamps carry on from before the step. Let "
-                "the clock settle before recording.",
-            )
+            text = f"the clock stepped {way} by {abs(gap - period):,.1f} s. Stamps carry on"
+            self._say(way, when, f"{text} from before the step. Let it settle before recording.")
         elif steady and gap > max(WORTH_SAYING, LOST_SCANS * period):
-            self._notices.warn(
-                "gap",
-                f"{when:.0f} s into the walk there is a gap of {gap:.1f} s in the scans: data is "
-                "missing, or the clock stepped forward. Check cables and load.",
-            )
+            text = f"there is a gap of {gap:.1f} s in the scans: data is missing, or the clock"
+            self._say("gap", when, f"{text} stepped forward. Check cables and load.")
+
+    def _say(self, topic: str, when: float, text: str) -> None:
+        self._notices.warn(f"{topic} {self._walk}", f"{when:.0f} s into {self._walk} {text}")
 
 
 def _stayed(before: Array, after: Array) -> bool:

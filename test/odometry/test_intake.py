@@ -123,3 +123,13 @@ def test_after_a_loss_of_data_the_path_is_right_or_not_trusted(start, end):
     assert "there is a gap of" in result.warned
     assert worst(result.track) < 0.3 or not result.verdict.trusted
     assert result.track[-1, 0] == pytest.approx(START + 25, abs=0.2)
+
+
+def test_a_step_back_is_told_from_stamps_that_jitter(random):
+    scans = [replace(each, stamp=each.stamp + random.uniform(0, 0.3)) for each in room_scans()]
+    assert not Mapped(scans).warned
+    result = Mapped(
+        [replace(each, stamp=each.stamp - 3 * (n > 30)) for n, each in enumerate(scans)]
+    )
+    assert result.track[:, 0] == pytest.approx([each.stamp for each in scans], abs=0.4)
+    assert "clock stepped back" in result.warned

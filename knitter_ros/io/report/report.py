@@ -10,7 +10,6 @@ from knitter_ros.io.report.drawing import Drawing
 from knitter_ros.io.report.html import bullet_list, key, pan_zoom_script, table
 from knitter_ros.maps.occupancy import FREE, trinary
 from knitter_ros.model.building import Floor
-from knitter_ros.model.geometry import walked_along
 
 PATH_COLOURS = ("#0067b1", "#00875a", "#8e44ad", "#00838f", "#6d4c41")
 CLOSURE, START, END = "#e66a00", "#1a9c3e", "#c62828"
@@ -41,7 +40,8 @@ def render_report(title: str, built: Floor, inputs: list[str]) -> str:
         drawing.path(track[:, 1:3], colour, name, faint=sketched)
         drawing.dot(track[0, 1:3], START, f"start of {name}", dot_size)
         drawing.dot(track[-1, 1:3], END, f"end of {name}", dot_size)
-        length = walked_along(track[:, 1:3])[-1]
+        steps = np.hypot(*np.diff(track[:, 1:3], axis=0).T)
+        length = steps[steps <= figures.LEAP].sum()
         minutes, seconds = divmod(round(np.ptp(track[:, 0])), 60)
         walks.append((name, f"{minutes} min {seconds} s", f"{length:,.0f} m", f"{len(track):,}"))
     if built.plan:  # a survey's own plan may have hundreds of names

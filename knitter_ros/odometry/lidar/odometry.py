@@ -50,7 +50,7 @@ class LidarOdometry:
         self._order = SweepOrder(self.notices)
         self._waiting: deque[tuple[sensors.Sweep, tuple[float, float]]] = deque()
         self._degenerate_run = 0.0  # m
-        self._lost_run = 0
+        self._lost_run, self._was_levelled = 0, False
 
     @property
     def waiting(self) -> int:
@@ -99,8 +99,9 @@ class LidarOdometry:
         before, was_degenerate = self._tracker.pose, self._degenerate_run > 0
         prediction = self._motion.predict(before.yaw, interval, aids, was_degenerate)
 
-        if quaternions is None and self._headroom.depth:  # a wrong tilt may have widened it
+        if quaternions is None and self._was_levelled:  # a wrong tilt may have widened it
             self._headroom = Headroom(self._settings)
+        self._was_levelled = quaternions is not None
         known = self.rig.base_from_sensor("laser", sweep.frame)
         mounting = np.eye(4) if known is None else known
         level = self._level(sweep, span, mounting, quaternions, heading, prediction)

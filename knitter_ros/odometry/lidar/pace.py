@@ -4,6 +4,7 @@ import bisect
 from collections import deque
 from typing import NamedTuple
 
+from knitter_ros.odometry.clock_steps import JITTER
 from knitter_ros.odometry.stamps import USUAL_PERIOD
 
 MEMORY = 16  # gaps between stamps, from which the usual one is found
@@ -49,7 +50,9 @@ class Pace:
         gap, usual = stamp - last, self._mean()
         steady = len(self._gaps) > MEMORY / 4 and self._steady()
         sweeps, seconds = STEADY_JUMP if steady else UNSTEADY_JUMP
-        jumped = gap < -seconds or (gap > max(sweeps * usual, seconds) and bool(self._gaps))
+        jumped = gap < -min(seconds, JITTER) or (
+            gap > max(sweeps * usual, seconds) and bool(self._gaps)
+        )
         if jumped:
             duration = gap if 0 < gap < LONGEST_LOSS else usual
         else:

@@ -29,8 +29,8 @@ AMISS = 0.5  # share of that sigma which makes an unclosed pass suspect
 OVERLAP = 6.0  # m that the closures between two pieces must spread over
 FEWEST_ADRIFT = 4  # keyframes off the map, below which a lost track did no harm
 REASONS = {
-    "lost": "a stretch begins that could not be joined to the map, as the track was lost. Go back "
-    "to a place that is mapped, and walk on from there.",
+    "lost": "the track was lost, and a stretch could not be joined to the map. Go back to a place "
+    "that is mapped, and walk on from there.",
     "thin": "the path is joined to the map over too short a stretch to be sure of the place. "
     "Walk ten metres or more through a part that is mapped.",
     "contradicted": "the scans stand where those just before saw free space. Hold the scanner "
@@ -68,7 +68,8 @@ class Findings(NamedTuple):
             if runs and (kind not in ("lost", "thin") or flags[nodes].sum() >= FEWEST_ADRIFT):
                 ends = np.array([start, *stamps, math.inf])[np.add(runs, (0, 2))]
                 spans = tuple((first, last) for first, last in np.sort(ends).tolist())
-                text = f"{spans[0][0] - start:.0f} s into the walk {REASONS[kind]}"
+                when = spans[0][kind == "lost" and not runs[0][0]]  # if the start is what is lost
+                text = f"{when - start:.0f} s into the walk {REASONS[kind]}"
                 yield Notice(text, True, spans, (name,))
 
 

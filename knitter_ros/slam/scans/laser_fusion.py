@@ -60,7 +60,8 @@ class LaserFusion:
 
     def begin_walk(self, name: str) -> ScanLog:
         """Start a recording. Its place among the others is found from what it sees."""
-        self._walks.append(_Walk(ScanLog(name, self.notices)))
+        called = f"the walk {name!r}" if self._walks else "the walk"
+        self._walks.append(_Walk(ScanLog(name, self.notices, called)))
         return self._walks[-1].log
 
     def state(self) -> LaserState:

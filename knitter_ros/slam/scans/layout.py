@@ -23,11 +23,14 @@ class Parts(NamedTuple):
 
 
 def find_parts(keyframes: Keyframes, uncertainty: RelativeUncertainty) -> Parts:
-    """The map is the largest part that holds some of the first walk."""
+    """The map is the first walk's first part that is more than a scrap, or else its largest."""
     numbers = uncertainty.parts(len(keyframes)) if keyframes else np.empty(0, int)
     starts = [each for each in keyframes.piece_starts if keyframes[each].walk == keyframes[0].walk]
     sizes = np.bincount(numbers)
-    return Parts(numbers, max(numbers[starts].tolist(), key=sizes.__getitem__, default=0))
+    return Parts(
+        numbers,
+        max(numbers[starts].tolist(), key=lambda part: min(sizes[part], 2 * RUN), default=0),
+    )
 
 
 def lay_out(keyframes: Keyframes, poses: Array, parts: Parts) -> tuple[Array, Array]:
