@@ -23,6 +23,7 @@ class Verdict(NamedTuple):
     def of(cls, name: str, notices: Iterable[Notice], stamps: Array | None = None) -> "Verdict":
         """From the notices that cast doubt on walk `name`, whose poses have `stamps`."""
         doubts = [each for each in notices if each.suspect and name in (each.walks or (name,))]
+        doubts.sort(key=lambda each: each.suspect)
         spans: list[Span] = []
         if stamps is not None and len(stamps):
             for span in sorted(span for each in doubts for span in each.suspect):
@@ -50,7 +51,7 @@ def headline(quality: Mapping[str, Verdict]) -> str:
     if len(quality) == 1:
         return f"{next(iter(quality))} is {'NOT trusted' if doubted else 'trusted'}"
     if not doubted:
-        return f"all {len(quality)} walks are trusted"
+        return f"each of the {len(quality)} walks is trusted"
     return (
         f"{len(doubted)} of {len(quality)} walks {'is' if len(doubted) == 1 else 'are'} NOT trusted"
     )

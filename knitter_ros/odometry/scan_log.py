@@ -19,7 +19,7 @@ class ScanLog:
     """A keyframe and its odometry may come in either order. Equal stamps are paired in turn."""
 
     def __init__(self, name: str, notices: Notices, called: str = "the walk") -> None:
-        self.name, self._notices, self._called = name, notices, called
+        self.name, self._notices, self.called = name, notices, called
         self.rows = array("d")  # stamp, x, y and yaw of each scan
         self.clock, self._variance = ClockSteps(notices, called), 0.0
         self._odometry: deque[tuple[Odometry, int]] = deque(maxlen=PAIRING_MEMORY)
@@ -36,7 +36,7 @@ class ScanLog:
     def resume(self, track: Array) -> None:
         """Take up an earlier `track`, whose stamps stay as they are."""
         self.rows.extend(track.ravel())
-        self.clock = ClockSteps(self._notices, self._called, len(track))
+        self.clock = ClockSteps(self._notices, self.called, len(track))
 
     def placer(self) -> Callable[[float, int], float]:
         """A function that puts another sensor's stamp on the track's clock. It also takes the

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from faults import Mapped, mirrored, walk
+from faults import Mapped, changed, mirrored, walk
 from scenes import (
     BARE_CORRIDOR,
     ROOM,
@@ -24,8 +24,10 @@ from knitter_ros.jobs.locate import LocateJob
 from knitter_ros.model.building import Building
 from knitter_ros.model.estimates import Odometry
 from knitter_ros.model.geometry import Pose, between_rows
+from knitter_ros.model.sensors import ImuSample, LaserScan
 from knitter_ros.model.verdict import Verdict, closing_lines
 from knitter_ros.settings import Settings
+from knitter_ros.simulation.body import START
 
 ELSEWHERE = np.array(
     outline((-9, -1.2), (14, -6), (12, 7), (3, 9), (-6, 6)) + block(7, 3, 2, 0.6), float
@@ -126,3 +128,36 @@ def test_a_located_laser_is_not_trusted_where_it_does_not_fit_the_map(strays):
     far = [scan_at(ELSEWHERE, Pose(0.1 * n - 4, 1, 0)) for n in range(110)]
     job.add_walk("visit", circling(1) + lost_at(far, 108)[: 999 * strays])
     assert job.finish().verdict.trusted == job.verdict().trusted == (not strays)
+
+
+@pytest.mark.parametrize("frozen", [False, True])
+def test_a_scanner_that_is_covered_or_frozen_to_the_end_is_not_trusted(frozen):
+    last = [each for each in walk() if isinstance(each, LaserScan)][149].ranges
+    ranges = last if frozen else np.full_like(last, np.inf)
+    result = Mapped(changed(walk(), LaserScan, lambda _: {"ranges": ranges}, start=15))
+    assert np.subtract(result.verdict.suspect[0], START) == pytest.approx([15, 25], abs=1)
+    assert ("the scanner froze" in result.warned) == frozen
+    assert "set aside" not in result.warned
+
+
+def test_scans_that_end_before_the_other_sensors_are_named():
+    records = [
+        each for each in walk() if each.stamp < START + 10 or not isinstance(each, LaserScan)
+    ]
+    assert "10 s into the walk the scans end" in Mapped(records).warned
+
+
+def test_a_start_on_the_move_in_a_bare_corridor_is_taken_to_be_forward_and_not_trusted():
+    records = []
+    for time in np.arange(1500) / 100:
+        force = (
+            math.cos(math.tau * 1.8 * time) - 0.1,
+            0.0,
+            9.81 + 2 * math.sin(math.tau * 1.8 * time),
+        )
+        records.append(ImuSample(time, "base_link", (0, 0, 0), force))
+        if round(100 * time) % 10 == 0:
+            records.append(scan_at(BARE_CORRIDOR, Pose(1.2 * time, 0, 0), time))
+    result = Mapped(records)
+    assert result.track[-1, 1] > 12
+    assert "could not measure the way" in result.verdict.reasons[0]

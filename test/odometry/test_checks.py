@@ -1,5 +1,6 @@
 """The IMU and the wheels, checked against the laser. The walks are simulated."""
 
+import math
 import re
 from dataclasses import replace
 
@@ -114,9 +115,10 @@ def test_mirrored_scans_are_not_trusted_until_the_printed_setting_is_given():
     assert worst(result.track) < 0.3
 
 
-def test_ranges_in_feet_are_not_trusted():
+@pytest.mark.parametrize("scale", [1.5, 3.28])
+def test_ranges_in_another_unit_are_not_trusted(scale):
     result = Mapped(
-        changed(walk(), LaserScan, lambda scan: {"ranges": scan.ranges * 3.28, "range_max": 99.0})
+        changed(walk(), LaserScan, lambda scan: {"ranges": scan.ranges * scale, "range_max": 99.0})
     )
     assert "times the accelerometer's" in " ".join(result.verdict.reasons)
 
@@ -177,3 +179,21 @@ def test_the_laser_wins_over_the_wheels_of_a_robot_that_is_lifted():
         records.append(record)
     track = Mapped(records).track
     assert np.ptp(track[track[:, 0] < START + 5.5, 1:3], axis=0).max() < 0.1
+
+
+def test_with_no_tf_at_all_only_the_imus_yaw_is_named():
+    result = Mapped(walk()[2:])
+    assert re.search(r"IMU is turned by (8\d|9\d) degrees", result.warned)
+    assert "wrong" not in result.warned
+    assert worst(result.track) < 0.4
+
+
+@pytest.mark.parametrize("value", [math.nan, None])
+def test_an_imu_that_dies_is_named_and_not_taken_back(value):
+    if value is None:
+        records = [r for r in walk() if r.stamp < START + 15 or not isinstance(r, ImuSample)]
+    else:
+        records = spoilt_imu(walk(), bias=np.array([value, 0, 0]), start=15)
+    result = Mapped(records)
+    assert "Mapping goes on without it" in result.warned and "taken back" not in result.said
+    assert worst(result.track) < 0.4

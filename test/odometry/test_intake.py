@@ -133,3 +133,11 @@ def test_a_step_back_is_told_from_stamps_that_jitter(random):
     )
     assert result.track[:, 0] == pytest.approx([each.stamp for each in scans], abs=0.4)
     assert "clock stepped back" in result.warned
+
+
+@pytest.mark.parametrize("by", [-5, 5])
+def test_a_scan_that_steps_before_the_imu_does_waits_for_it(by):
+    records = changed(walk(), LaserScan, lambda scan: {"stamp": scan.stamp + by}, 11.99)
+    result = Mapped(changed(records, ImuSample, lambda each: {"stamp": each.stamp + by}, 12.06))
+    assert abs(result.track - Mapped(walk()).track)[:, :3].max() < 0.1
+    assert result.verdict.trusted

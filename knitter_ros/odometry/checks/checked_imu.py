@@ -10,7 +10,14 @@ from knitter_ros.errors import Notices
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.sensors import ImuSample, PointCloud, Sweep
 from knitter_ros.odometry.checks import imu_findings
-from knitter_ros.odometry.checks.imu_fit import PUSH_NOISE, Candidate, Comparison, Fit, faults_of
+from knitter_ros.odometry.checks.imu_fit import (
+    PUSH_NOISE,
+    SAME_SCALE,
+    Candidate,
+    Comparison,
+    Fit,
+    faults_of,
+)
 from knitter_ros.odometry.checks.laser_path import (
     LARGEST_DELAY,
     RECENT,
@@ -45,7 +52,7 @@ SLIGHT = math.radians(3)  # mean tilt that is too small to blame for beams under
 DEEPEST = 3.0  # m below the scanner; beams that seem to end lower refute the tilt
 GRAVITY_TIME = 2.0  # s over which the mean tilt is taken
 COHERENT = 0.75  # coherence from which the accelerometer shows the scale of the ranges
-WRONG_SCALE = 1.7  # times by which they must differ
+RIGHT_SCALE = (0.6, 1.3)  # of the ranges by it; noise in the IMU's motion makes them seem shorter
 SCALE_VOTES = 3  # comparisons in a row that must say so
 
 
@@ -56,6 +63,7 @@ class CheckedImu:
 
     def __init__(self, base_from_imu: Array | None, notices: Notices) -> None:
         self.attitude = self._as_stated = Attitude(base_from_imu, notices)
+        self._is_placed = base_from_imu is not None
         self.turns = self.levels = True
         self.delay, self.in_doubt = 0.0, False  # in use, though its accelerations fit badly
         self.mirrored: bool | None = None  # whether it says that the scans are; None: cannot say
@@ -74,13 +82,14 @@ class CheckedImu:
         self.attitude.add(sample)
         self._frame = sample.frame
         row = (sample.stamp, *sample.angular_velocity, *sample.acceleration)
+        if not math.isfinite(sum(row)):
+            return
         if self._rows and not -LATEST < sample.stamp - self._rows[-1][0] < LONGEST_GAP:
             self._rows.clear()
-        if math.isfinite(sum(row)):
-            self._rows.append(row)
-            self._is_live = True
-            while sample.stamp - self._rows[0][0] > KEPT:
-                self._rows.popleft()
+        self._rows.append(row)
+        self._is_live = True
+        while sample.stamp - self._rows[0][0] > KEPT:
+            self._rows.popleft()
 
     def check_gravity(self, end: float, time: float, sweep: Sweep) -> None:
         """`end` is the sweep's last stamp, and `time` the seconds since the walk began."""
@@ -111,11 +120,13 @@ class CheckedImu:
     def is_due(self, time: float) -> bool:
         return time >= self._due and self.attitude.is_started
 
-    def review(self, path: LaserPath, scanner: Array, end: float, time: float) -> None:
-        """Compare it with the path of the `scanner`, which is at that place on the base, and look
+    def review(self, path: LaserPath, scanner: Array | None, end: float, time: float) -> None:
+        """Compare it with the path of the `scanner`, whose place on the base may be known, and look
         for a correction if it falls short."""
         self._due, used = time + self._period, self.attitude.conversion
-        lever, is_live = self.attitude.lever - scanner, self._is_live
+        if not self._is_live:
+            return
+        lever = self.attitude.lever - scanner if self._is_placed and scanner is not None else None
         self._is_live, fit = False, None
         if recent := self._comparison(path.spans(), lever, end, self.delay, 0.0):
             fit = recent.fit(used)
@@ -128,7 +139,7 @@ class CheckedImu:
         on_trial = used.is_like(self._refuted) or time < max(self._refined_at, self._proven_at)
         if fit and fit.is_close and not on_trial:
             self._amiss_at = time
-        elif is_live and time >= self._search_due:
+        elif time >= self._search_due:
             spans, lag = (
                 path.spans(time - max(self._since, self._amiss_at)),
                 self._rows[-1][0] - end,
@@ -148,7 +159,7 @@ class CheckedImu:
             self._period = REVIEW_PERIODS[0]
 
     def _comparison(
-        self, spans: Spans, lever: Array, end: float, centre: float, margin: float
+        self, spans: Spans, lever: Array | None, end: float, centre: float, margin: float
     ) -> Comparison | None:
         """For delays within `margin` of `centre`. Readings after the sweep stay unseen, so it does
         not matter how far ahead the IMU is."""
@@ -235,9 +246,11 @@ class CheckedImu:
 
     def _check_ranges(self, fit: Fit) -> None:
         ratio = abs(fit.gain)
-        wrong = fit.pushed and fit.coherence > COHERENT and max(ratio, 1 / ratio) > WRONG_SCALE
+        wrong = (
+            fit.pushed and fit.coherence > COHERENT and not RIGHT_SCALE[0] < ratio < RIGHT_SCALE[1]
+        )
         self._scale_votes = self._scale_votes + 1 if wrong else 0
-        if fit.pushes_agree:
+        if fit.pushes_agree and abs(ratio - 1) < SAME_SCALE:
             self._notices.withdraw("range scale")
         elif self._scale_votes >= SCALE_VOTES:
             self._notices.doubt(

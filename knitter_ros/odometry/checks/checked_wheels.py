@@ -122,9 +122,13 @@ class CheckedWheels:
                 f"corrected here; add {-angle} degrees to the yaw of the laser's mounting, or "
                 "put the wheels' driver right."
             )
-        if turn != 1:
+        if turn < 0:
+            lines["sign"] = (
+                "The wheel odometry turns the other way than the laser, and is reversed here."
+            )
+        if abs(turn) != 1:
             lines["turns"] = (
-                f"The wheel odometry turns {1 / turn:.3g} times as far as the laser. {mended}"
+                f"The wheel odometry turns {1 / abs(turn):.3g} times as far as the laser. {mended}"
             )
         if delay:
             lines["delay"] = time_offset("wheel odometry", delay)

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from knitter_ros.model.geometry import Array, rotation_from_quaternion
 from knitter_ros.odometry.checks.laser_path import (
@@ -29,6 +30,7 @@ PUSH_LEFT = 0.6  # the same for an accelerometer and the changes of velocity
 CLOSE = 0.07  # share of the turns left unexplained, below which no better fit is sought
 INCOHERENT = 0.2  # share of their variance that a sound accelerometer leaves unexplained
 LEAST_COHERENCE = 0.6  # from which the changes of velocity show the IMU's yaw
+LEVER_SIGMA = 0.3  # m between a scanner and an IMU whose places are not known
 SAME_GRAVITY = 0.25  # share by which gravity may differ between the halves of a comparison
 SAME_TURN = math.radians(10)  # within it, a mounting is the stated one, or square to the base
 SAME_SCALE = 0.08  # share within which a scale is a round one
@@ -117,10 +119,10 @@ class Candidate(NamedTuple):
 class Comparison:
     """The laser's spans, and IMU rows of (stamp, rates, forces) that cover them at every delay.
 
-    `lever` leads from the scanner to the IMU.
+    `lever` leads from the scanner to the IMU. If it is not known, it is fitted too.
     """
 
-    def __init__(self, spans: Spans, rows: Array, lever: Array) -> None:
+    def __init__(self, spans: Spans, rows: Array, lever: Array | None) -> None:
         self.spans, self._lever = spans, lever
         self._stamps = np.arange(rows[0, 0], rows[-1, 0], TICK)
         ticks = np.column_stack([np.interp(self._stamps, rows[:, 0], each) for each in rows.T[1:]])
@@ -133,7 +135,8 @@ class Comparison:
         self._pushes = self._measured(spans.places, spans.yaws)
 
     def fit(self, conversion: Conversion) -> Fit:
-        states = integrate(*conversion.apply(self._rates, self._forces), self._lever)
+        lever = np.zeros(3) if self._lever is None else self._lever
+        states = integrate(*conversion.apply(self._rates, self._forces), lever)
         x, y, z, w, east, north = states.T
         heading = np.unwrap(np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z))
         asked, turns = self.spans.stamps + conversion.delay, self.spans.turns
@@ -144,10 +147,22 @@ class Comparison:
             return Fit(*turning, *[float(abs(laser).mean())] * 2)
         places = np.interp(asked, self._stamps, (east + 1j * north).cumsum() * TICK)
         own = np.column_stack([self._measured(places, yaws), self._measured(1j * places, yaws)])
+        if self._lever is None:
+            laser = laser - self._swing(states, asked, yaws, own, laser)
         gain = np.linalg.lstsq(own, laser, rcond=None)[0]
         coherence = np.linalg.norm(own @ gain) / (np.linalg.norm(laser) + 1e-9)
         errors = float(abs(laser).mean()), float(abs(laser - own[:, 0]).mean())
         return Fit(*turning, *errors, complex(*gain), float(coherence))
+
+    def _swing(self, states: Array, asked: Array, yaws: Array, own: Array, laser: Array) -> Array:
+        """What the sway of a scanner at the likeliest place adds to its changes of velocity."""
+        axes = Rotation.from_quat(states[:, :4]).as_matrix()[:, :2].transpose(2, 0, 1) @ (1, 1j)
+        sways = np.column_stack(
+            [self._measured(np.interp(asked, self._stamps, each), yaws) for each in axes]
+        )
+        both = np.column_stack([sways, own])
+        prior = np.diag([(TELLING * PUSH_NOISE / LEVER_SIGMA) ** 2] * 3 + [1e-9] * 2)
+        return sways @ np.linalg.solve(both.T @ both + prior, both.T @ laser)[:3]
 
     def _measured(self, places: Array, yaws: Array) -> Array:
         """Changes of velocity in the directions that the laser measured, less what a bias gives."""

@@ -22,6 +22,7 @@ from knitter_ros.odometry.lidar.tracker import Tracked
 from knitter_ros.odometry.stamps import USUAL_PERIOD, RepeatedStamps
 
 PATIENCE = 1.0  # s of later sweeps after which a sweep stops waiting for another sensor
+JUMP = 0.3  # s between sweeps that may be a step of the clock
 ABSENCE = 2.0  # s for which a sensor that has spoken may be of no use before it is named
 SETTLING = 2.0  # s after a loss of data in which the tilt is not yet known
 WILDEST_WHEEL_STEP = 5.0  # m between two sweeps; more is a reset of the odometry
@@ -54,6 +55,12 @@ class Aiding:
         said = [self._wheels.mirrored, self._imu.mirrored if self._imu else None]
         return False not in said and bool(said[0] or (self._imu and self._imu.doubts_scans))
 
+    @property
+    def lead(self) -> float:
+        """By how much the sensors that served the last sweep have gone on beyond it."""
+        served = (name for name in self._heard if name not in self._absent_for)
+        return max((-self._lag(name, self._end) for name in served), default=0.0)
+
     def add_imu(self, sample: ImuSample) -> None:
         if not sample.has_gyro:
             self._notices.warn("no gyro", "The IMU has no gyro, so it cannot help the laser.")
@@ -82,6 +89,10 @@ class Aiding:
         alive = {name for name in self._heard if abs(self._lag(name, end)) < PATIENCE}
         if IMU in alive and self._imu and self._imu.attitude.newest - self._imu.delay < end:
             return True
+        if IMU in self._heard and IMU not in self._absent_for and abs(end - self._end) > JUMP:
+            behind, before = (abs(self._lag(IMU, each)) for each in (end, self._end))
+            if before < min(behind, PATIENCE):  # its clock may be about to step too
+                return True
         return WHEELS in alive and self._wheels.at(middle) is None
 
     def measure(
@@ -115,7 +126,11 @@ class Aiding:
         self._heading, self._wheel_pose = heading, wheel_pose
         self._watch(IMU, middle, interval, heading is not None)
         self._watch(WHEELS, middle, interval, wheel_pose is not None)
-        seamless = bool(imu and abs(imu.attitude.clock_step - interval.gap) < 2 * interval.usual)
+        seamless = bool(
+            imu
+            and interval.jumped
+            and abs(imu.attitude.clock_step - interval.gap) < 2 * interval.usual
+        )
         in_doubt = bool(imu and imu.in_doubt)
         aids = Aids(
             step, self._turn if imu and imu.turns else None, boost, speed, seamless, in_doubt
@@ -129,7 +144,7 @@ class Aiding:
         tracked: Tracked,
         turn: float,
         level: LevelSweep,
-        scanner: Array,
+        scanner: Array | None,
         depth: float,
     ) -> None:
         """Take in the laser's pose for the sweep last measured, its turn, that sweep, the
@@ -188,10 +203,12 @@ class Aiding:
             if self._imu and name == IMU:
                 self._imu.miss()
             lag = self._lag(name, stamp)
+            state = f"is {abs(lag):.1f} s {'behind' if lag > 0 else 'ahead of'} the scans"
+            cause = "it fell silent or is on another clock"
+            if abs(lag) < (PATIENCE + ABSENCE) / 2:
+                state, cause = "gives nothing usable", "its readings are empty or too rare"
             self._notices.warn(
                 f"{name} absent",
-                f"The {name} is {abs(lag):.1f} s {'behind' if lag > 0 else 'ahead of'} the scans, "
-                f"{interval.time:.0f} s into the walk: it fell silent or is on another clock. "
-                "Mapping goes on without it. Check its driver, and stamp all sensors from one "
-                "clock.",
+                f"The {name} {state}, {interval.time:.0f} s into the walk: {cause}. Mapping goes "
+                "on without it. Check its driver, and stamp all sensors from one clock.",
             )

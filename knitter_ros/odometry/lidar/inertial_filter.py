@@ -68,6 +68,10 @@ class InertialFilter:
         self._slow_velocity += self._slow_acceleration * duration
         return self._slow_acceleration * duration
 
+    def set_velocity(self, velocity: complex) -> None:
+        self._state[VELOCITY] = velocity.real, velocity.imag
+        self._confirmed = self._slow_velocity = velocity
+
     def hold_pace(self, speed: float, duration: float) -> None:
         """Pull the speed towards the one that the steps give."""
         velocity = self._state[VELOCITY]

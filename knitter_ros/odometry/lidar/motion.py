@@ -14,6 +14,10 @@ QUICK_MEMORY = 0.12  # s over which the velocity is averaged for the next step
 SLOW_MEMORY = 1.0  # s over which it is averaged while the match is degenerate
 LONGEST_COAST = 1.0  # s of a gap between sweeps over which the last velocity holds
 LONGEST_GUESS = 5.0  # s of a loss of data over which the walker is taken to have gone on
+QUIET = 0.3  # m/s^2 below which the carrier is at rest
+ANCHORING = 0.5  # s of rest, or of measured motion, after which its velocity is known
+GUESSED = 1.0  # relative error of a step until then
+BRIDGED = 0.35  # s without the accelerometer that the inertial filter outlasts
 TRUST_MEMORY = 30  # sweeps over which a prediction's error is averaged
 FASTEST = 3.0  # m/s; a faster step is a correction, and says nothing of the next
 ARM = 2.0  # m; weighs an error in angle against one in distance
@@ -50,12 +54,11 @@ class Prediction(NamedTuple):
     source: PredictionSource
     has_turn: bool = False  # a sensor measured it
     after_gap: bool = False  # no sensor saw the way since the last sweep
-    seamless: bool = False  # as in `Aids`
-    in_doubt: bool = False  # likewise
+    least_slip: float = 0.0  # where the source is less sure than usual
 
     @property
     def slip(self) -> float:
-        return (PredictionSource.COASTING if self.in_doubt else self.source).value
+        return max(self.source.value, self.least_slip)
 
     @property
     def coasting(self) -> bool:
@@ -74,15 +77,23 @@ class MotionModel:
         self.velocity = Pose()
         self._cruise = Pose()
         self._inertial: InertialFilter | None = None
-        self._wheel_error = self._coast_error = 0.0
+        self._wheel_error = self._coast_error = self._unfelt = 0.0
+        self._quiet_for, self._measured_for, self._anchored = 0.0, 0.0, False
 
     @property
     def wheels_trusted(self) -> bool:
         return self._wheel_error <= 2 * self._coast_error + 0.005
 
+    @property
+    def _knows_speed(self) -> bool:
+        """Not if it began on the move where the laser cannot measure. It may even be going back."""
+        self._anchored |= max(self._quiet_for, self._measured_for) >= ANCHORING
+        return self._anchored
+
     def predict(self, yaw: float, interval: Interval, aids: Aids, degenerate: bool) -> Prediction:
         """The step of a base that faces `yaw` and whose last match was `degenerate`."""
-        duration, after_gap = interval.duration, interval.jumped and aids.wheel_step is None
+        duration = interval.duration
+        after_gap = interval.jumped and aids.wheel_step is None and not aids.seamless
         velocity = self._cruise._replace(yaw=self.velocity.yaw) if degenerate else self.velocity
         steps = [velocity.scaled(min(duration, LONGEST_COAST))]
         if after_gap:  # the walker went on; or, the last guess, it was only the clock
@@ -104,21 +115,27 @@ class MotionModel:
             steps.append(steps[0]._replace(y=0.0, yaw=0.0))
         if aids.gyro_turn is not None:
             steps.insert(0, steps[0]._replace(yaw=aids.gyro_turn))
-        in_doubt = aids.in_doubt and source is not PredictionSource.WHEELS
+        slip = PredictionSource.COASTING.value * aids.in_doubt if self._knows_speed else GUESSED
+        slip = 0.0 if source is PredictionSource.WHEELS else slip
         has_turn = aids.gyro_turn is not None or source is PredictionSource.WHEELS
-        return Prediction(
-            steps, information, duration, source, has_turn, after_gap, aids.seamless, in_doubt
-        )
+        return Prediction(steps, information, duration, source, has_turn, after_gap, slip)
 
     def _advance_inertial(
         self, yaw: float, duration: float, aids: Aids, degenerate: bool
     ) -> InertialFilter | None:
-        if aids.velocity_change is None or not 0 < duration < LONGEST_COAST:
+        self._unfelt = self._unfelt + duration if aids.velocity_change is None else 0.0
+        lasts = self._unfelt < BRIDGED if self._inertial else not self._unfelt
+        if not (lasts and 0 < duration < LONGEST_COAST):
             self._inertial = None
             return None
         facing = cmath.exp(1j * yaw)
         self._inertial = self._inertial or InertialFilter(complex(*self.velocity[:2]) * facing)
-        self._inertial.predict(aids.velocity_change * facing, duration, degenerate)
+        self._inertial.predict((aids.velocity_change or 0j) * facing, duration, degenerate)
+        if aids.velocity_change is not None:
+            quiet = abs(aids.velocity_change) < QUIET * duration
+            self._quiet_for = self._quiet_for + duration if quiet else 0.0
+        if degenerate and aids.walking_speed and not self._knows_speed:
+            self._inertial.set_velocity(aids.walking_speed * facing)
         if degenerate and aids.walking_speed is not None:
             self._inertial.hold_pace(aids.walking_speed, duration)
         return self._inertial
@@ -133,6 +150,7 @@ class MotionModel:
         """Take in the step that matching found."""
         if duration <= 0:
             return
+        self._measured_for = 0.0 if degenerate else self._measured_for + duration
         if aids.wheel_step is not None and not degenerate:
             coast = self.velocity.scaled(min(duration, LONGEST_COAST))
             self._wheel_error += (_miss(aids.wheel_step, step) - self._wheel_error) / TRUST_MEMORY

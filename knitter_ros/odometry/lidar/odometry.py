@@ -15,15 +15,14 @@ from knitter_ros.odometry.lidar.headroom import Headroom
 from knitter_ros.odometry.lidar.intake import SweepIntake
 from knitter_ros.odometry.lidar.levelling import LevelSweep, level_sweep, turning_level
 from knitter_ros.odometry.lidar.motion import Aids, MotionModel, Prediction
-from knitter_ros.odometry.lidar.pace import SPARSE, Interval, Pace
+from knitter_ros.odometry.lidar.pace import SPARSE, Pace
 from knitter_ros.odometry.lidar.surfels import surfels_from_hits
 from knitter_ros.odometry.lidar.sweep_order import SweepOrder
+from knitter_ros.odometry.lidar.sweep_watch import SweepWatch
 from knitter_ros.odometry.lidar.tracker import ScanTracker, Tracked
 from knitter_ros.settings import Settings
 
 MOST_WAITING = 100  # sweeps, should their stamps stand still
-LONG_DEGENERATE = 3.0  # m along a degenerate direction that are worth a warning
-LONG_LOST = 5  # sweeps in a row that match nothing, which are worth a warning
 IMU_START = 50  # sweeps by which an IMU would have helped
 UPSIDE_DOWN = np.diag([1.0, -1.0, -1.0])
 DISTRUSTED_SWEEPS = 100  # sweeps on which the wheels are overruled before the user is told
@@ -49,8 +48,7 @@ class LidarOdometry:
         self._tracker = ScanTracker()
         self._order = SweepOrder(self.notices)
         self._waiting: deque[tuple[sensors.Sweep, tuple[float, float]]] = deque()
-        self._degenerate_run = 0.0  # m
-        self._lost_run, self._was_levelled = 0, False
+        self._watch, self._was_levelled = SweepWatch(self.notices), False
 
     @property
     def waiting(self) -> int:
@@ -79,6 +77,7 @@ class LidarOdometry:
         results = []
         while self._waiting:
             results += self._process(*self._waiting.popleft())
+        self._watch.end(self._aiding.lead)
         return results
 
     def _must_wait(self) -> bool:
@@ -96,7 +95,9 @@ class LidarOdometry:
             interval = interval._replace(duration=SPARSE)
         ends = sweep.stamp + span[0], sweep.stamp + span[1]
         aids, quaternions, heading = self._aiding.measure(*ends, interval, sweep)
-        before, was_degenerate = self._tracker.pose, self._degenerate_run > 0
+        if aids.seamless:
+            interval = interval._replace(duration=interval.usual)
+        before, was_degenerate = self._tracker.pose, self._watch.degenerate_run > 0
         prediction = self._motion.predict(before.yaw, interval, aids, was_degenerate)
 
         if quaternions is None and self._was_levelled:  # a wrong tilt may have widened it
@@ -106,6 +107,8 @@ class LidarOdometry:
         mounting = np.eye(4) if known is None else known
         level = self._level(sweep, span, mounting, quaternions, heading, prediction)
         surfels = surfels_from_hits(level.hits, *level.origin)
+        if len(surfels) and self._watch.is_frozen(sweep, interval, aids.gyro_turn):
+            surfels = surfels[:0]
         # Keyframes are rounded as their message is, so that nodes and command agree.
         arrays = (part.astype(np.float32) for part in (surfels, level.hits, level.clear))
         scan = KeyframeScan(stamp, level.origin, *arrays)
@@ -113,13 +116,15 @@ class LidarOdometry:
 
         step = before.between(tracked.pose)
         self._motion.correct(before, tracked.pose, tracked.information)
-        regained = (was_degenerate and not tracked.degenerate) or self._lost_run > 0
+        regained = (was_degenerate and not tracked.degenerate) or self._watch.lost_run > 0
         if not (tracked.lost or regained or interval.jumped):  # else the step holds a correction
             self._motion.learn(step, interval.duration, aids, tracked.degenerate)
-        self._aiding.learn(
-            stamp, interval, tracked, step.yaw, level, mounting[:3, 3], self._headroom.depth
+        place = None if known is None else known[:3, 3]
+        self._aiding.learn(stamp, interval, tracked, step.yaw, level, place, self._headroom.depth)
+        self._watch.note(
+            stamp, interval.time, step.length if tracked.degenerate else None, self._tracker.drift
         )
-        self._account(interval, tracked, step.length, aids)
+        self._count(tracked, aids)
         self._judge_mirror(mounting)
         velocity, has_keyframe = self._motion.velocity, bool(tracked.keyframe)
         velocity = velocity.scaled(SPARSE / interval.usual) if interval.is_sparse else velocity
@@ -164,7 +169,7 @@ class LidarOdometry:
             f'laser_mounting="{setting}".',
         )
 
-    def _account(self, interval: Interval, tracked: Tracked, distance: float, aids: Aids) -> None:
+    def _count(self, tracked: Tracked, aids: Aids) -> None:
         counts, has_wheels = self.counts, aids.wheel_step is not None
         counts["scans"] += 1
         counts["blind_scans"] += tracked.degenerate
@@ -176,22 +181,6 @@ class LidarOdometry:
             self.notices.withdraw("no imu")
         elif self.counts["scans"] >= IMU_START:
             self.notices.inform("no imu", "No IMU is in use, so scans are taken to be level.")
-        self._degenerate_run = self._degenerate_run + distance + 1e-9 if tracked.degenerate else 0.0
-        self._lost_run = self._lost_run + 1 if tracked.lost else 0
-        if self._degenerate_run > LONG_DEGENERATE:
-            self.notices.warn(
-                "blind",
-                f"{interval.time:.0f} s into the walk the laser saw nothing to measure progress by "
-                f"for over {LONG_DEGENERATE:g} m, so that stretch may be too long or too short. "
-                "Open a door or set down a box in bare corridors.",
-            )
-        if self._lost_run >= LONG_LOST:
-            self.notices.warn(
-                "lost",
-                f"{interval.time:.0f} s into the walk several scans in a row matched nothing, so "
-                "the path there is a guess. Check that the scanner was level, uncovered and "
-                "within range of walls.",
-            )
         if self.counts["wheels_overruled"] > DISTRUSTED_SWEEPS:
             self.notices.inform(
                 "wheels", "Wheel odometry disagreed with the laser at times, and was overruled."

@@ -20,6 +20,8 @@ UNSEEN_RATE = 0.5  # rad/s; the same for its turning
 MEASURED_TURN = 0.1  # relative sigma of a turn that the gyro or the wheels measured
 LONGEST_DRIFT = 20.0  # s; by then the carrier may be anywhere in reach
 ASTRAY = (0.6, math.radians(20))  # m, rad of sigma beyond which an unmatched track is lost
+# m of sigma from which the submap must be found beyond doubt; twice that if the turn is known.
+OUT_OF_SIGHT = 2.5
 NARROWEST = (0.5, 0.5)  # m, rad that a search allows for, besides three times those sigmas
 WIDEST = 10.0  # m either way
 PLACES = 3  # that a search tries

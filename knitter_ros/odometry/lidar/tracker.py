@@ -13,7 +13,7 @@ from knitter_ros.odometry.lidar.crossing_walls import offset_along
 from knitter_ros.odometry.lidar.matching import Match, covariance_of, least_support, match_scan
 from knitter_ros.odometry.lidar.motion import LOOSE_PRIOR, PREDICTED, Prediction, PredictionSource
 from knitter_ros.odometry.lidar.pace import SPARSE
-from knitter_ros.odometry.lidar.recovery import LOST, Drift, Recovery
+from knitter_ros.odometry.lidar.recovery import LOST, OUT_OF_SIGHT, Drift, Recovery
 from knitter_ros.odometry.lidar.search import Search, Window
 from knitter_ros.odometry.lidar.submap import Submap
 
@@ -39,8 +39,6 @@ WIDEST_SEARCH_TURN = math.radians(80)  # the same for the heading
 VIEWS = 3  # last keyframes whose free space a match must respect
 CONFLICT = 0.06  # share of surfels in conflict with them that puts a long step in doubt
 RECOVERY_TIME = 1.0  # s for which unmatched sweeps are searched for before mapping goes on
-# m of sigma from which the submap must be found beyond doubt; twice that if the turn is known.
-OUT_OF_SIGHT = 2.5
 AMPLE_SUPPORT = 15  # surfels facing a direction, from which the prediction has no say in it
 UNCHANGED = 0.9  # share of the usual score from which a sweep after a gap is beyond doubt
 FLICKER = 1.0  # s after a degenerate match in which a crossing wall may be the floor
@@ -82,7 +80,7 @@ class ScanTracker:
         self._usual_score = 0.8
         self._covariance = np.zeros((3, 3))
         self._degenerate_sigma = 0.0
-        self._drift, self._since_degenerate = Drift(), math.inf
+        self.drift, self._since_degenerate = Drift(), math.inf
 
     def track(self, scan: KeyframeScan, surfels: Array, prediction: Prediction) -> Tracked:
         """`surfels` are those of `scan`, before they were rounded."""
@@ -94,11 +92,11 @@ class ScanTracker:
             near = self._match(surfels, guesses, prediction)
             match = self._recover(recovery, near, guesses, prediction)
         if match is None or match.score < LOST:
-            self._drift = self._drift.after(prediction)
+            self.drift = self.drift.after(prediction)
             return self._coast(scan, surfels if usable else None, guesses[0])
-        sound = match.score > SOUND * self._usual_score and not self._drift.time
+        sound = match.score > SOUND * self._usual_score and not self.drift.time
         firm = match.is_firm and match.support >= AMPLE_SUPPORT
-        self._drift = Drift()
+        self.drift = Drift()
         self._usual_score += (match.score - self._usual_score) / 10
         self._inflate(match, self.pose.between(match.pose), prediction)
         jump = _jump(guesses, match.pose)
@@ -162,20 +160,20 @@ class ScanTracker:
         self, recovery: Recovery, near: Match, guesses: list[Pose], prediction: Prediction
     ) -> Match | None:
         """Matching alone can be relied on for a short step that follows a match."""
-        drift, step = self._drift.after(prediction), self.pose.between(near.pose)
+        drift, step = self.drift.after(prediction), self.pose.between(near.pose)
         moved = max(step, prediction.steps[0], key=lambda each: each.length + abs(each.yaw))
         sparse = prediction.duration >= SPARSE and moved.exceeds(
             KEYFRAME_STEP / 2, KEYFRAME_TURN / 2
         )
-        if not (prediction.after_gap or self._drift.time or sparse):
+        if not (prediction.after_gap or self.drift.time or sparse):
             is_long = step.exceeds(KEYFRAME_STEP, KEYFRAME_TURN)
             poor = near.score < (SOUND * self._usual_score if is_long else LOST)
             if not (poor or (is_long and recovery.conflict(near) > CONFLICT)):
                 return near
-        unseen = prediction.after_gap or self._drift.time > 0
+        unseen = prediction.after_gap or self.drift.time > 0
         if prediction.after_gap:
             stayed = match_scan(self._submap, recovery.surfels, guesses[-1], LOOSE_PRIOR)
-            if self._has_stayed(recovery, stayed, guesses[-1], prediction.seamless):
+            if self._has_stayed(recovery, stayed, guesses[-1]):
                 return stayed
             guesses = guesses[:-1]
             near = match_scan(self._submap, recovery.surfels, guesses[0], LOOSE_PRIOR)
@@ -184,7 +182,7 @@ class ScanTracker:
         fits = found.merit >= LOST or found.match.score >= sound  # a door may have been opened
         if not (fits or prediction.coasting):  # the sensor may be wrong
             unaided = prediction._replace(source=PredictionSource.COASTING, has_turn=False)
-            found = recovery.search(near, [self.pose, *guesses], self._drift.after(unaided))
+            found = recovery.search(near, [self.pose, *guesses], self.drift.after(unaided))
             fits = found.merit >= sound
         if drift.sigma > OUT_OF_SIGHT * (1 + prediction.has_turn):
             fits = found.merit >= UNCHANGED * self._usual_score and not found.covariance.any()
@@ -193,11 +191,10 @@ class ScanTracker:
         self._covariance = self._covariance + found.covariance
         return found.match
 
-    def _has_stayed(self, recovery: Recovery, match: Match, guess: Pose, seamless: bool) -> bool:
+    def _has_stayed(self, recovery: Recovery, match: Match, guess: Pose) -> bool:
         """Whether the sweep after a gap in the stamps follows straight on from the one before."""
         fits = match.score > UNCHANGED * self._usual_score and recovery.conflict(match) < CONFLICT
-        fits &= match.is_firm or seamless
-        return fits and not guess.between(match.pose).exceeds(*DISTINCT)
+        return fits and match.is_firm and not guess.between(match.pose).exceeds(*DISTINCT)
 
     def _slide(self, surfels: Array, match: Match, prediction: Prediction) -> Match:
         """Try along a degenerate direction: small features fit only from close to the truth."""
@@ -232,16 +229,16 @@ class ScanTracker:
     def _coast(self, scan: KeyframeScan, surfels: Array | None, guess: Pose) -> Tracked:
         """Take the prediction for a sweep that cannot be matched. If the submap is not found
         again soon, map on: in this piece while the prediction holds, else in a new one."""
-        lost, (time, sigma, sigma_yaw) = self._keyframes > 0, self._drift
+        lost, (time, sigma, sigma_yaw) = self._keyframes > 0, self.drift
         keyframe = surfels is not None and (time >= RECOVERY_TIME or not lost)
         self.pose = guess if lost else self.pose
         if keyframe and lost:
-            if self._drift.is_astray:
+            if self.drift.is_astray:
                 self._submap, sigma_yaw = Submap(), LOST_TURN
                 self._views.clear()
             self._covariance = self._covariance + np.diag([sigma, sigma, sigma_yaw]) ** 2
         if keyframe or not lost:
-            self._drift = Drift()
+            self.drift = Drift()
         if keyframe and surfels is not None:
             self._add_keyframe(scan, surfels)
         return Tracked(self.pose, self._covariance, np.zeros((3, 3)), keyframe, False, lost)

@@ -53,7 +53,7 @@ class Findings(NamedTuple):
     on_map: Array
 
     def notices(
-        self, name: str, nodes: Sequence[int], stamps: Array, start: float
+        self, name: str, called: str, nodes: Sequence[int], stamps: Array, start: float
     ) -> Iterator[Notice]:
         """For the walk that began at `start`, whose keyframes are `nodes` and have `stamps`."""
         if not self.on_map[nodes].any():
@@ -69,7 +69,7 @@ class Findings(NamedTuple):
                 ends = np.array([start, *stamps, math.inf])[np.add(runs, (0, 2))]
                 spans = tuple((first, last) for first, last in np.sort(ends).tolist())
                 when = spans[0][kind == "lost" and not runs[0][0]]  # if the start is what is lost
-                text = f"{when - start:.0f} s into the walk {REASONS[kind]}"
+                text = f"{when - start:.0f} s into {called} {REASONS[kind]}"
                 yield Notice(text, True, spans, (name,))
 
 

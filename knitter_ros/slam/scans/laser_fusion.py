@@ -140,7 +140,9 @@ class LaserFusion:
         notices = list[Notice]()
         for walk in (walk for walk in self._walks if walk.nodes):
             stamps = walk.log.track[:, 0]
-            notices += findings.notices(walk.log.name, walk.nodes, stamps[walk.rows], stamps[0])
+            notices += findings.notices(
+                walk.log.name, walk.log.called, walk.nodes, stamps[walk.rows], stamps[0]
+            )
         return notices
 
     def _renew_evidence(self) -> None:
