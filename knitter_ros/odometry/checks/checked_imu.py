@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import statistics
 from collections import deque
 
 import numpy as np
@@ -12,7 +13,6 @@ from knitter_ros.model.sensors import ImuSample, PointCloud, Sweep
 from knitter_ros.odometry.checks import imu_findings
 from knitter_ros.odometry.checks.imu_fit import (
     PUSH_NOISE,
-    SAME_SCALE,
     Candidate,
     Comparison,
     Fit,
@@ -52,8 +52,9 @@ SLIGHT = math.radians(3)  # mean tilt that is too small to blame for beams under
 DEEPEST = 3.0  # m below the scanner; beams that seem to end lower refute the tilt
 GRAVITY_TIME = 2.0  # s over which the mean tilt is taken
 COHERENT = 0.75  # coherence from which the accelerometer shows the scale of the ranges
-RIGHT_SCALE = (0.6, 1.3)  # of the ranges by it; noise in the IMU's motion makes them seem shorter
-SCALE_VOTES = 3  # comparisons in a row that must say so
+RIGHT_SCALE = (0.6, 1.22)  # of the ranges by it; noise in the IMU's motion makes them seem shorter
+FEWEST_GAINS = 6  # comparisons whose median must say otherwise
+MOST_GAINS = 100  # that are kept
 
 
 class CheckedImu:
@@ -72,7 +73,8 @@ class CheckedImu:
         self._misses: deque[tuple[float, bool, bool]] = deque()  # time, in the turn, in the tilt
         self._refuted: Conversion | None = None  # whose tilt cannot be right
         self._due, self._period = 0.0, REVIEW_PERIODS[0]
-        self._scale_votes, self._gravity_due, self._search_due = 0, 0.0, 0.0
+        self._gains: deque[float] = deque(maxlen=MOST_GAINS)
+        self._gravity_due = self._search_due = 0.0
         self._amiss_at = self._since = 0.0  # when it last agreed; from when a fit is sought
         self._refined_at = 0.0  # until then, any better fit replaces a correction
         self._proven_at = math.inf  # until then, a better fit is sought even if it agrees
@@ -184,6 +186,7 @@ class CheckedImu:
         if used.is_like(self._refuted) or found[0].cost < own.cost - margin:
             if margin:
                 self._refined_at = time + REFINING
+                self._gains.clear()
             self._adopt(found, end)
             return True
         if own.fit.turns_agree:
@@ -245,19 +248,17 @@ class CheckedImu:
         return self.attitude is not self._as_stated and self.mirrored is not False
 
     def _check_ranges(self, fit: Fit) -> None:
-        ratio = abs(fit.gain)
-        wrong = (
-            fit.pushed and fit.coherence > COHERENT and not RIGHT_SCALE[0] < ratio < RIGHT_SCALE[1]
-        )
-        self._scale_votes = self._scale_votes + 1 if wrong else 0
-        if fit.pushes_agree and abs(ratio - 1) < SAME_SCALE:
+        if fit.pushed and fit.coherence > COHERENT:
+            self._gains.append(abs(fit.gain))
+        ratio = statistics.median(self._gains) if len(self._gains) >= FEWEST_GAINS else 1.0
+        if RIGHT_SCALE[0] < ratio < RIGHT_SCALE[1]:
             self._notices.withdraw("range scale")
-        elif self._scale_votes >= SCALE_VOTES:
-            self._notices.doubt(
-                "range scale",
-                f"The scanner's distances are {ratio:.2g} times the accelerometer's, so the map "
-                "may have the wrong scale. Make its driver give ranges in metres.",
-            )
+            return
+        self._notices.doubt(
+            "range scale",
+            f"The scanner's distances are about {ratio:.2g} times the accelerometer's, so the map "
+            "may have the wrong scale. Make its driver give ranges in metres.",
+        )
 
     def _fails(self, column: int) -> bool:
         count = sum(each[column] for each in self._misses)
