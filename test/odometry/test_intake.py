@@ -141,3 +141,8 @@ def test_a_scan_that_steps_before_the_imu_does_waits_for_it(by):
     result = Mapped(changed(records, ImuSample, lambda each: {"stamp": each.stamp + by}, 12.06))
     assert abs(result.track - Mapped(walk()).track)[:, :3].max() < 0.1
     assert result.verdict.trusted
+
+
+def test_a_long_range_scanner_in_a_wide_yard_is_taken_at_its_word():
+    scan = scan_at(25 * ROOM, Pose(), longest=250.0)
+    assert "converted" not in said(run_odometry([scan], max_range=200.0)[0])

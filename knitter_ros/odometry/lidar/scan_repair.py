@@ -32,20 +32,20 @@ class ScanRepair:
         if isinstance(sweep, PointCloud):
             scale = self._scale or self._judge_unit(np.linalg.norm(sweep.points, axis=1))
             return sweep if scale == 1 else replace(sweep, points=sweep.points * scale)
-        if (scale := self._scale or self._judge_unit(sweep.ranges)) != 1:
+        if (scale := self._scale or self._judge_unit(sweep.ranges, sweep.range_max)) != 1:
             limits = scale if sweep.range_max > LONGEST_LIMIT else 1.0
             low, high = sweep.range_min * limits, sweep.range_max * limits
             sweep = replace(sweep, ranges=sweep.ranges * scale, range_min=low, range_max=high)
         return self._without_no_returns(self._in_radians(sweep))
 
-    def _judge_unit(self, ranges: Array) -> float:
+    def _judge_unit(self, ranges: Array, range_max: float = 0.0) -> float:
         ranges = ranges[np.isfinite(ranges) & (ranges > 0)]
         ranges = ranges[ranges < ranges.max(initial=0)]  # the greatest may mean no return
         if len(ranges) < FEWEST_RANGES:
             return 1.0
         self._scale, near = 1.0, np.percentile(ranges, 25)
         for least, scale, name in UNITS:
-            if near > least:
+            if near > least and not near < range_max <= LONGEST_LIMIT:
                 self._scale = scale
                 self._notices.warn(
                     "range units",
