@@ -16,6 +16,7 @@ JITTER = 1.5  # s by which an unsteady scanner's stamps may be out
 STEADY = 0.2  # share of the period within which a steady scanner keeps its rhythm
 LONGEST_LOSS = 3600.0  # s; a longer gap is a step, whatever the carrier did
 WALKING = 0.2  # m/s above which the carrier's progress across a gap tells what it was
+SLOWEST = 0.3  # s between scans; rarer ones may be kept by distance, and so hide a pause
 SKIPPED = 0.35  # share of the way that it would have gone, below which no time has passed
 WORTH_SAYING = 1.0  # s of a gap in the scans of a steady scanner
 LOST_SCANS = 5  # that a gap must be as long as, before it counts as a loss or as a step
@@ -68,7 +69,7 @@ class ClockSteps:
         steady = len(periods) > BEFORE and np.sort(abs(periods - period))[-2] < STEADY * period
         gap, when = after[0, 0] - before[-1, 0], before[-1, 0] - start
         returns = len(after) > 1 and 0 < after[1, 0] - before[-1, 0] < 3 * period
-        stayed = steady and row not in self.guessed and _stayed(before, after)
+        stayed = steady and period < SLOWEST and row not in self.guessed and _stayed(before, after)
         if returns and min(abs(gap), abs(after[1, 0] - after[0, 0])) > max(
             JITTER, LOST_SCANS * period
         ):
