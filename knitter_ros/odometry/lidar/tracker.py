@@ -166,7 +166,9 @@ class ScanTracker:
             KEYFRAME_STEP / 2, KEYFRAME_TURN / 2
         )
         if not (prediction.after_gap or self.drift.time or sparse):
-            is_long = step.exceeds(KEYFRAME_STEP, KEYFRAME_TURN)
+            # Wheels beat a search over a short time, as sloping ground causes conflicts too.
+            on_wheels = prediction.source is PredictionSource.WHEELS
+            is_long = step.exceeds(KEYFRAME_STEP, KEYFRAME_TURN) and not on_wheels
             poor = near.score < (SOUND * self._usual_score if is_long else LOST)
             if not (poor or (is_long and recovery.conflict(near) > CONFLICT)):
                 return near
