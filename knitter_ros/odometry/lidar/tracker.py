@@ -93,7 +93,7 @@ class ScanTracker:
             match = self._recover(recovery, near, guesses, prediction)
         if match is None or match.score < LOST:
             self.drift = self.drift.after(prediction)
-            return self._coast(scan, surfels if usable else None, guesses[0])
+            return self._coast(scan, surfels if usable else None, guesses[0], prediction)
         sound = match.score > SOUND * self._usual_score and not self.drift.time
         firm = match.is_firm and match.support >= AMPLE_SUPPORT
         self.drift = Drift()
@@ -165,10 +165,10 @@ class ScanTracker:
         sparse = prediction.duration >= SPARSE and moved.exceeds(
             KEYFRAME_STEP / 2, KEYFRAME_TURN / 2
         )
+        if prediction.source is PredictionSource.WHEELS and not sparse:
+            return near  # they beat a search, which sloping ground misleads
         if not (prediction.after_gap or self.drift.time or sparse):
-            # Wheels beat a search over a short time, as sloping ground causes conflicts too.
-            on_wheels = prediction.source is PredictionSource.WHEELS
-            is_long = step.exceeds(KEYFRAME_STEP, KEYFRAME_TURN) and not on_wheels
+            is_long = step.exceeds(KEYFRAME_STEP, KEYFRAME_TURN)
             poor = near.score < (SOUND * self._usual_score if is_long else LOST)
             if not (poor or (is_long and recovery.conflict(near) > CONFLICT)):
                 return near
@@ -228,11 +228,14 @@ class ScanTracker:
         growth = self._degenerate_sigma**2 - before**2
         self._covariance = self._covariance + growth * np.outer(along, along)
 
-    def _coast(self, scan: KeyframeScan, surfels: Array | None, guess: Pose) -> Tracked:
+    def _coast(
+        self, scan: KeyframeScan, surfels: Array | None, guess: Pose, prediction: Prediction
+    ) -> Tracked:
         """Take the prediction for a sweep that cannot be matched. If the submap is not found
         again soon, map on: in this piece while the prediction holds, else in a new one."""
         lost, (time, sigma, sigma_yaw) = self._keyframes > 0, self.drift
-        keyframe = surfels is not None and (time >= RECOVERY_TIME or not lost)
+        waits = lost and time < RECOVERY_TIME and prediction.source is not PredictionSource.WHEELS
+        keyframe = surfels is not None and not waits
         self.pose = guess if lost else self.pose
         if keyframe and lost:
             if self.drift.is_astray:
