@@ -141,7 +141,8 @@ class ScanTracker:
                 best = other if other.score > best.score + margin else best
         if best.degenerate and prediction.coasting:
             best = self._slide(surfels, best, prediction)
-        if best.degenerate and prediction.source is not PredictionSource.WHEELS:
+        # Steps and wheels drift by less than lies between two door frames, which look alike.
+        if best.degenerate and prediction.source.value > PredictionSource.STEPS.value:
             best = self._regain(surfels, best, prediction)
         return best
 
