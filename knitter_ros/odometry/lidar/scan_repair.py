@@ -18,6 +18,7 @@ SAME_RANGE = 0.01  # m within which ranges are one value
 SHORTEST_LIMIT = 3.5  # m; no scanner sees less far
 FEWEST_BEAMS = 3  # of one scan that must have the greatest range, for it to mean no return
 FLAT = 0.05  # m by which a flat wall must differ from that range between them
+NEAR_LIMIT = 0.99  # share of range_max, above which real returns pile up too
 WORTH_SAYING = 100  # such beams
 
 
@@ -82,7 +83,7 @@ class ScanRepair:
             half = int(np.ptp(beams)) * abs(scan.angle_increment) / 2
             self._is_no_return |= len(beams) >= FEWEST_BEAMS and least * half**2 / 2 > FLAT
             self._beams += len(beams) * self._is_no_return
-        if self._beams >= WORTH_SAYING:
+        if self._beams >= WORTH_SAYING and least < NEAR_LIMIT * longest:
             self._notices.warn(
                 "no return",
                 f"The scanner writes {self._greatest:.2f} m for no return, so such beams are left "
