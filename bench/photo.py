@@ -1,12 +1,13 @@
 """Single photos: accuracy on real and simulated ones, speed, and the fit of the cues' weights.
 
-python bench/photo.py [real] [simulated] [fit]
+python bench/photo.py [real] [doors] [simulated] [fit]
 """
 
 import json
 import math
 import sys
 import time
+from collections import Counter, defaultdict
 
 import cv2
 import numpy as np
@@ -21,6 +22,7 @@ from knitter_ros.vision.boundaries import find_boundaries
 from knitter_ros.vision.cues import aim_cues, foot_cues
 from knitter_ros.vision.features import find_features
 from knitter_ros.vision.landmark import find_openings
+from knitter_ros.vision.level import LevelCamera
 from knitter_ros.vision.localize import read_photo
 from knitter_ros.vision.picture import open_picture
 from knitter_ros.vision.scene import build_scene
@@ -31,6 +33,9 @@ BUILDINGS = "office", "lab", "mall"
 SCORED_SEED = 70  # of the simulated photos that are scored
 FITTED_SEEDS = range(100, 108)  # of those that the weights are fitted to
 SAME_BEARING = math.radians(5)  # within which a wall's bearing counts as right
+FOOT_IN_VIEW = 0.99  # of a picture's height, above which a door's box must end
+AT_FOOT = 0.15  # of a door's height, within which a landmark is at its foot
+CUTS = 0.13, 0.25  # of a door's height, that are cut off its photo to hide the floor
 
 
 def real_photos(name):
@@ -61,8 +66,45 @@ def real():
     row(*np.percentile(angles, (50, 90)).round(2), *np.mean(hits, axis=0).round(2))
 
 
+def door_outcome(pixels, box):
+    """`box` has the door's middle and size, in shares of the picture."""
+    picture = open_picture(cv2.imencode(".png", pixels)[1].tobytes())
+    reading = read_photo(picture, 1.4)
+    if reading.refusal:
+        return "refused"
+    best, camera = reading.hypotheses[0], LevelCamera.from_up(reading.up, reading.intrinsics)
+    across, down = camera.pixels(np.array([best.x, best.y, -1.4])) / picture.grey.shape[::-1]
+    x, y, width, height = box
+    right = abs(across - x) < width / 2 and abs(down - y - height / 2) < AT_FOOT * height
+    return "at the foot" if right else "wrong"
+
+
+def doors():
+    folder, outcomes = data_folder() / "photos" / "doors", defaultdict(Counter)
+    for file, known in json.loads((folder / "truth.json").read_text()).items():
+        pixels, (x, y, width, height) = cv2.imread(str(folder / file)), known["box"]
+        series, foot = file.split("_")[1], y + height / 2
+        kind = "Foot in view" if foot < FOOT_IN_VIEW else "Foot out of view"
+        outcomes[kind, series][door_outcome(pixels, known["box"])] += 1
+        for cut in CUTS:
+            kept = foot - cut * height
+            box = x, y / kept, width, height / kept
+            outcome = door_outcome(pixels[: round(kept * len(pixels))], box)
+            outcomes["Cropped above the foot", series][outcome] += 1
+    head("Doors", "Series", "At the foot", "Refused", "Wrong")
+    for group, counts in sorted(outcomes.items()):
+        row(*group, counts["at the foot"], counts["refused"], counts["wrong"])
+
+
 def simulated():
-    head("Building", "Landmark first", "Landmark in three", "CPU with SIFT, s", "Longest, s")
+    head(
+        "Building",
+        "Landmark first",
+        "Landmark in three",
+        "Refused",
+        "CPU with SIFT, s",
+        "Longest, s",
+    )
     for building in BUILDINGS:
         hits, times = [], []
         for each in sample_photos(building, SCORED_SEED, 48):
@@ -74,7 +116,7 @@ def simulated():
             right = [
                 not wall.pose.between(each.landmark).exceeds(0.4, SAME_BEARING) for wall in walls
             ]
-            hits += [(any(right[:1]), any(right))] * (not each.spoilt)
+            hits += [(any(right[:1]), any(right), not walls)] * (not each.spoilt)
         row(building, *np.mean(hits, axis=0).round(2), f"{np.mean(times):.2f}", f"{max(times):.2f}")
 
 
@@ -139,5 +181,5 @@ def fit():
 
 if __name__ == "__main__":
     cv2.setNumThreads(1)
-    for table in sys.argv[1:] or ["real", "simulated"]:
-        {"real": real, "simulated": simulated, "fit": fit}[table]()
+    for table in sys.argv[1:] or ["real", "doors", "simulated"]:
+        {"real": real, "doors": doors, "simulated": simulated, "fit": fit}[table]()

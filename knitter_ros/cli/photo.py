@@ -16,6 +16,10 @@ from knitter_ros.vision.localize import Reading, read_photo
 from knitter_ros.vision.picture import Picture, open_picture
 
 CREDIBLE_HEIGHTS = 0.1, 10.0  # m
+ASSUMED = (
+    "  Its lines give no focal length, so a phone's main lens is assumed and the distances ahead "
+    "may be off. Give --intrinsics, or stand at a slant."
+)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -82,6 +86,7 @@ def _as_json(path: Path, picture: Picture, reading: Reading) -> dict[str, Any]:
         "reason": reading.refusal,
         "field_of_view_deg": round(math.degrees(view), 2),
         "focal_estimated": not picture.focal_known,
+        "focal_assumed": reading.focal_assumed,
     }
 
 
@@ -100,4 +105,4 @@ def _text(path: Path, reading: Reading) -> str:
         f"{wall.left:.1f} m of wall to its left and {wall.right:.1f} m to its right"
         for wall in reading.hypotheses
     ]
-    return "\n".join([f"{printable(str(path))}:", *walls])
+    return "\n".join([f"{printable(str(path))}:", *walls, *[ASSUMED] * reading.focal_assumed])

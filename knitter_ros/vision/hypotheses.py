@@ -13,12 +13,14 @@ from knitter_ros.vision.boundaries import FloorBoundaries, find_boundaries
 from knitter_ros.vision.cues import aim_cues, foot_cues
 from knitter_ros.vision.landmark import find_openings
 from knitter_ros.vision.scene import Scene
+from knitter_ros.vision.visibility import plainly_visible
 from knitter_ros.vision.weights import BOUNDARY, OPENING, scores
 
 EXAMINED = 10  # best boundaries on which a landmark is looked for
 KEPT = 3  # of those that become hypotheses
 LANDMARK_SAY = 0.6  # weight of an opening's score in its wall's
 CLEAR_LANDMARK = 6.0  # log odds at which an opening's score is capped
+OBSCURE_PENALTY = LANDMARK_SAY * CLEAR_LANDMARK  # log odds; undoes what a door lends its handle
 SAME_WALL = 0.15  # share of the distance within which parallel boundaries are one wall
 REPEAT_PENALTY = 2.0  # log odds off a wall already chosen, so that three cover more than one
 LEAST_WEIGHT = 0.03  # of a hypothesis, as a share of the best one's
@@ -29,14 +31,18 @@ OPPOSITE_MARGIN = 3.0  # of score by which the wall across the corridor may trai
 
 
 def wall_hypotheses(scene: Scene, height: float) -> tuple[WallHypothesis, ...]:
+    """There are none unless some boundary is plainly visible."""
     boundaries = find_boundaries(scene)
     if boundaries is None:
         return ()
     odds = scores(foot_cues(scene, boundaries), BOUNDARY)
     ranks = odds + scores(aim_cues(scene, boundaries), BOUNDARY)
     examined = np.argsort(-ranks, kind="stable")[:EXAMINED]
+    plain = np.array([plainly_visible(scene, boundaries, row) for row in examined.tolist()])
+    if not plain.any():
+        return ()
     places, clarity = np.array([_landmark(scene, boundaries, row) for row in examined.tolist()]).T
-    ranks = ranks[examined] + LANDMARK_SAY * clarity
+    ranks = ranks[examined] + LANDMARK_SAY * clarity - OBSCURE_PENALTY * ~plain
 
     chosen, spread = [], ranks.copy()
     for _ in examined[:KEPT]:

@@ -22,13 +22,14 @@ NO_FOCAL = "its focal length is unknown; give --intrinsics or camera_info, or st
 @dataclass(frozen=True, slots=True)
 class Reading:
     """`axes` has two level directions and up, as rows in the camera frame. `refusal` says why there
-    are no hypotheses, and what to do."""
+    are no hypotheses, and what to do. `focal_assumed` says that nothing gave a focal length."""
 
     intrinsics: Intrinsics
     axes: Array | None = None
     up: Array | None = None
     hypotheses: tuple[WallHypothesis, ...] = ()
     refusal: str = ""
+    focal_assumed: bool = False
 
 
 def read_photo(picture: Picture, height: float, up: Array | None = None) -> Reading:
@@ -40,11 +41,12 @@ def read_photo(picture: Picture, height: float, up: Array | None = None) -> Read
     if frame is None:
         return Reading(picture.intrinsics, refusal=BLANK)
     found: tuple[WallHypothesis, ...] = ()
-    if not picture.focal_known and frame.focal_noise > LOOSEST_FOCAL:
+    if not (picture.focal_known or frame.focal_assumed) and frame.focal_noise > LOOSEST_FOCAL:
         refusal = NO_FOCAL
     elif abs(frame.axes[UPRIGHT, 2]) > math.sin(STEEPEST):
         refusal = "it faces the floor or the ceiling; aim at a wall"
     else:
         found = wall_hypotheses(build_scene(picture, segments, frame), height)
         refusal = "" if found else "no wall meets the floor in it; step back or aim lower"
-    return Reading(frame.intrinsics, frame.axes, frame.axes[UPRIGHT], found, refusal)
+    up = frame.axes[UPRIGHT]
+    return Reading(frame.intrinsics, frame.axes, up, found, refusal, frame.focal_assumed)

@@ -6,7 +6,7 @@ same fit.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -34,6 +34,8 @@ CAMERA_UP = np.array([0.0, -1.0, 0.0])  # in the optical frame; stands in for gr
 ROLL_NOISE = math.radians(30)  # people hold a camera about level from side to side
 ZOOMS = 0.55, 0.75, 1.0, 1.35, 1.8  # starting points for an unknown focal length
 ZOOM_NOISE = 0.4  # of its logarithm, before any line is seen
+LEAST_ZOOM = 0.4  # times the usual focal length: 11 mm on film, wider than any phone's lens
+MOST_ZOOM = 3.0  # 80 mm, a phone's telephoto lens, or a third cut out of a usual photo
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,12 +43,14 @@ class Frame:
     """`axes` has two level directions and then up, right-handed, as rows in the camera frame.
 
     `labels` gives each segment's axis, or -1. `focal_noise` is the focal length's relative sigma.
+    `focal_assumed` says that the lines fit no real lens, so that the usual one was kept.
     """
 
     axes: Array
     intrinsics: Intrinsics
     labels: Array
     focal_noise: float
+    focal_assumed: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,6 +91,11 @@ def find_frame(
         upright = [fit for fit in fits if fit.axes[2] @ up > math.cos(GRAVITY_GATE)]
         agreeing = [fit for fit in upright if fit.support * CONTRADICTION >= best.support]
         best = max(agreeing, key=lambda fit: fit.support, default=best)
+    if not LEAST_ZOOM < best.zoom < MOST_ZOOM:
+        # Seen down a corridor, two vanishing points are at infinity and leave the focal length
+        # free. The slightest bend in the lines then draws it out without end.
+        frame = find_frame(segments, intrinsics, True, up)
+        return frame and replace(frame, focal_assumed=True)
     fx, fy, cx, cy = intrinsics
     intrinsics = fx * best.zoom, fy * best.zoom, cx, cy
     misfits = abs(_misfits(_lines(segments, intrinsics), best.axes)[0])
