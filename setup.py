@@ -48,6 +48,7 @@ setup(
         "numpy<2; python_version < '3.11'",  # GTSAM's only wheel for 3.10 is built for NumPy 1
         "opencv-python-headless>=4.6,<5",
         "openpyxl",
+        "pi-heif",
         "pillow",
         "psutil",
         "python-neo-lzf",

@@ -12,6 +12,7 @@ import zipfile
 import ezdxf
 import numpy as np
 import pytest
+from heic import HEIC
 from PIL import Image
 from pushes import pushes
 from scenes import room_scans
@@ -224,8 +225,9 @@ def test_settings(tmp_path):
             lambda: pushes(simulated_phone()[1][:300])[0],
         ),
         (open_picture, lambda: picture("JPEG")),
+        (open_picture, lambda: HEIC),
     ],
-    ids=["iw", "nmcli", "push", "photo"],
+    ids=["iw", "nmcli", "push", "photo", "heic"],
 )
 def test_what_comes_live(tmp_path, parse, data):
     path = tmp_path / "data"

@@ -111,7 +111,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--json", **as_json)
 
     add = command("photo", "Find the walls and the landmark in photos.")
-    add("images", nargs="+", type=Path, metavar="IMG", help="a JPEG or PNG photo")
+    add("images", nargs="+", type=Path, metavar="IMG", help="a JPEG, HEIC or PNG photo")
     add("--intrinsics", metavar="FX,FY,CX,CY", help="in pixels as stored; the default is from EXIF")
     add("--distortion", metavar="K1,K2,...", help="the lens's coefficients, in OpenCV's order")
     add("--fisheye", action="store_true", help="the lens follows the equidistant model")

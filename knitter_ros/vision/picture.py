@@ -1,33 +1,31 @@
 """From the bytes of an image file to an upright, undistorted picture of a working size."""
 
-import io
 import math
-import struct
 import warnings
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
-from PIL import ExifTags, Image, JpegImagePlugin, PngImagePlugin, UnidentifiedImageError
+from PIL import ExifTags, Image
 
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.sensors import CameraInfo
+from knitter_ros.vision.image_file import DAMAGE, open_image
 
 Intrinsics = tuple[float, float, float, float]
 
 WORKING_SIDE = 800  # pixels along the longer side, at most
-MOST_PIXELS = 100_000_000  # of an image that is decoded whole; bounds the memory
-MOST_JPEG_PIXELS = 400_000_000  # more, as a JPEG decodes at a smaller size
 FEWEST_PIXELS_A_SIDE = 16  # at the working size; also the shortest focal length accepted
 FILM_DIAGONAL = math.hypot(36, 24)  # mm, of the frame that "35 mm equivalent" refers to
 USUAL_FOCAL = 27 / FILM_DIAGONAL  # of a phone's main camera, in picture diagonals
 CREDIBLE_FOCALS = 0.15, 10.0  # diagonals; EXIF that says otherwise is not believed
 MILLIMETRES_IN_UNIT = {2: 25.4, 3: 10.0, 4: 1.0}  # by EXIF's FocalPlaneResolutionUnit
-HEIF_BRANDS = b"heic", b"heix", b"hevc", b"heim", b"heis", b"mif1", b"msf1", b"avif"
-OTHER_FORMATS = "BMP", "PPM", "TIFF", "WEBP"
 MOST_COEFFICIENTS = {"plumb_bob": 14, "rational_polynomial": 14, "equidistant": 4}
 ZOOMS = np.arange(1.0, 2.0, 0.02)  # tried in turn until undistortion leaves no empty margin
-DAMAGE = OSError, SyntaxError, ValueError, EOFError, IndexError, TypeError, struct.error
+TRANSPOSED = 5, 6, 7, 8  # the EXIF orientations that swap rows and columns
+MIRRORED = 2, 3, 6, 7  # those that then swap left and right
+FLIPPED = 3, 4, 7, 8  # and then top and bottom
+UNDOING = {6: 8, 8: 6}  # EXIF's two quarter turns; each other orientation undoes itself
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,10 +42,15 @@ def open_picture(data: bytes, info: CameraInfo | None = None) -> Picture:
     """Decode a photo. `info` beats EXIF. A ValueError says what is wrong with either."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Pillow warns of odd EXIF, which is simply not used
-        image = _identify(data)
+        image = open_image(data)
         stored_size = image.size
         colour = _decode(image)
         orientation, focal = _exif(image, stored_size)
+    if applied := image.info.get("original_orientation"):
+        # A HEIC is decoded upright, but a calibration is of the pixels as the sensor stored them.
+        orientation = applied
+        colour = _turned(colour, UNDOING.get(applied, applied))
+        stored_size = stored_size[::-1] if applied in TRANSPOSED else stored_size
     size = colour.shape[1], colour.shape[0]
     if info is not None and _calibrated(info):
         intrinsics = _rescaled(info, stored_size, size)
@@ -61,34 +64,6 @@ def open_picture(data: bytes, info: CameraInfo | None = None) -> Picture:
     return Picture(cv2.cvtColor(colour, cv2.COLOR_BGR2GRAY), colour, intrinsics, focal_known)
 
 
-def _identify(data: bytes) -> Image.Image:
-    if data[4:8] == b"ftyp" and data[8:12] in HEIF_BRANDS:
-        raise ValueError(
-            "is a HEIC or AVIF photo; convert it to JPEG, or set the camera to Most Compatible"
-        )
-    image: Image.Image
-    try:
-        # Image.open has a process-wide pixel limit that the largest phone cameras exceed.
-        if data.startswith(b"\xff\xd8"):
-            image = JpegImagePlugin.JpegImageFile(io.BytesIO(data))
-        elif data.startswith(b"\x89PNG"):
-            image = PngImagePlugin.PngImageFile(io.BytesIO(data))
-        else:
-            image = Image.open(io.BytesIO(data), formats=OTHER_FORMATS)
-    except Image.DecompressionBombError as error:
-        raise ValueError("has too many pixels; shrink it, or save it as JPEG") from error
-    except UnidentifiedImageError as error:
-        raise ValueError("is not an image; give a JPEG or a PNG") from error
-    except DAMAGE as error:
-        raise ValueError("is cut off or damaged; copy it again") from error
-    most = MOST_JPEG_PIXELS if image.format == "JPEG" else MOST_PIXELS
-    if image.width * image.height > most:
-        raise ValueError(f"has more than {most // 10**6} megapixels; shrink it")
-    if min(_working_size(image.size)) < FEWEST_PIXELS_A_SIDE:
-        raise ValueError(f"is only {image.width} by {image.height} pixels; give a whole photo")
-    return image
-
-
 def _working_size(size: tuple[int, int]) -> tuple[int, int]:
     scale = min(1.0, WORKING_SIDE / max(*size, 1))
     return round(size[0] * scale), round(size[1] * scale)
@@ -96,6 +71,8 @@ def _working_size(size: tuple[int, int]) -> tuple[int, int]:
 
 def _decode(image: Image.Image) -> Array:
     size = _working_size(image.size)
+    if min(size) < FEWEST_PIXELS_A_SIDE:
+        raise ValueError(f"is only {image.width} by {image.height} pixels; give a whole photo")
     try:
         image.draft("RGB", size)  # a JPEG then decodes at a half, a quarter or an eighth
         deep = image.mode.startswith(("I", "F"))
@@ -176,10 +153,17 @@ def _undistorted(
 
 def _upright(colour: Array, intrinsics: Intrinsics, orientation: int) -> tuple[Array, Intrinsics]:
     fx, fy, cx, cy = intrinsics
-    if orientation in (5, 6, 7, 8):  # the EXIF orientations that are transposed
-        colour, fx, fy, cx, cy = colour.swapaxes(0, 1), fy, fx, cy, cx
-    if orientation in (2, 3, 6, 7):  # then mirrored left to right
-        colour, cx = colour[:, ::-1], colour.shape[1] - 1 - cx
-    if orientation in (3, 4, 7, 8):  # then top to bottom
-        colour, cy = colour[::-1], colour.shape[0] - 1 - cy
-    return np.ascontiguousarray(colour), (fx, fy, cx, cy)
+    colour = _turned(colour, orientation)
+    if orientation in TRANSPOSED:
+        fx, fy, cx, cy = fy, fx, cy, cx
+    if orientation in MIRRORED:
+        cx = colour.shape[1] - 1 - cx
+    if orientation in FLIPPED:
+        cy = colour.shape[0] - 1 - cy
+    return colour, (fx, fy, cx, cy)
+
+
+def _turned(colour: Array, orientation: int) -> Array:
+    colour = colour.swapaxes(0, 1) if orientation in TRANSPOSED else colour
+    down, across = (-1 if orientation in group else 1 for group in (FLIPPED, MIRRORED))
+    return np.ascontiguousarray(colour[::down, ::across])

@@ -2,7 +2,6 @@
 
 import calendar
 import functools
-import io
 import math
 import queue
 import time
@@ -10,10 +9,11 @@ from http import HTTPStatus
 from importlib import resources
 from typing import Any, NamedTuple
 
-from PIL import ExifTags, Image
+from PIL import ExifTags
 
 from knitter_ros.io.recordings.wifi.readings import ssid_text
 from knitter_ros.io.report.html import pan_zoom_script
+from knitter_ros.vision.image_file import open_image
 from knitter_ros.web.batches import Batch, number_or_nan, read_batch, read_json
 from knitter_ros.web.server import LARGEST_BODY, Allowance, Endpoint, Reply
 from knitter_ros.web.view import PageView
@@ -119,10 +119,15 @@ def _number(value: Any, name: str) -> float:
 def _shutter_time(data: bytes) -> float:
     """EXIF's local time as if it were UTC; minus infinity if the photo has none."""
     try:
-        with Image.open(io.BytesIO(data), formats=["JPEG", "PNG"]) as image:
-            tags = image.getexif().get_ifd(ExifTags.IFD.Exif)
+        image = open_image(data)
+    except ValueError as error:
+        raise ValueError(f"That file {error}.") from None
+    if image.format not in ("JPEG", "HEIF", "PNG"):
+        raise ValueError("That is not a JPEG, HEIC or PNG photo.")
+    try:
+        tags = image.getexif().get_ifd(ExifTags.IFD.Exif)
     except Exception:  # the library raises anything at all on damaged bytes
-        raise ValueError("That is not a JPEG or PNG photo.") from None
+        raise ValueError("That photo is damaged; take it again.") from None
     try:
         second = time.strptime(tags[ExifTags.Base.DateTimeOriginal], "%Y:%m:%d %H:%M:%S")
         fraction = str(tags.get(ExifTags.Base.SubsecTimeOriginal, "5")).strip("\0 ")

@@ -80,13 +80,13 @@ def test_times_that_a_spreadsheet_rounded_are_refused(tmp_path):
         read(tmp_path, Gyroscope="time;z;y;x\n" + "1,7E+18;1;2;3\n" * COUNT)
 
 
-@pytest.mark.parametrize("inner", ["", "walk/"])
-def test_zip_with_photos_and_pressure(tmp_path, inner):
+@pytest.mark.parametrize(("inner", "suffix"), [("", "jpg"), ("walk/", "HEIC")])
+def test_zip_with_photos_and_pressure(tmp_path, inner, suffix):
     with zipfile.ZipFile(tmp_path / "walk.zip", "w") as archive:
         archive.writestr(f"{inner}TotalAcceleration.csv", sensor(TOTAL))
         archive.writestr(f"__MACOSX/{inner}._TotalAcceleration.csv", "junk")
         archive.writestr(f"{inner}Barometer.csv", f"time,pressure\n{nanoseconds(1)},990.5\n")
-        archive.writestr(f"{inner}Camera/{START}500.jpg", b"picture")
+        archive.writestr(f"{inner}Camera/{START}500.{suffix}", b"picture")
     with zipfile.ZipFile(tmp_path / "walk.zip") as archive:
         archive.extractall(tmp_path / "unpacked")
     for name in ("walk.zip", "unpacked"):

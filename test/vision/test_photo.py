@@ -1,16 +1,20 @@
 import io
 import json
+import struct
+import sys
 from functools import cache
 
 import cv2
 import numpy as np
 import pytest
+from heic import HEIC
 from PIL import ExifTags, Image
 
 from knitter_ros.model.geometry import wrap
 from knitter_ros.model.sensors import CameraInfo
 from knitter_ros.simulation.photos import sample_photos
 from knitter_ros.vision.features import find_features, match, unit_descriptors
+from knitter_ros.vision.level import LevelCamera
 from knitter_ros.vision.localize import read_photo
 from knitter_ros.vision.orientation import sweep
 from knitter_ros.vision.picture import open_picture
@@ -71,6 +75,80 @@ def test_a_missing_focal_length_is_estimated_or_asked_for():
     assert np.median(np.abs(errors)) < 0.1
 
 
+def drawn(faces, size, centre, pitch=0.0):
+    """Flat grey polygons, in metres from the floor under a camera at 1.4 m that looks along x."""
+    camera = LevelCamera.from_up(np.array([0, -np.cos(pitch), -np.sin(pitch)]), (600, 600, *centre))
+    pixels = np.full((size[1], size[0], 3), 200, np.uint8)
+    for grey, corners in faces:
+        outline = 16 * camera.pixels(np.subtract(corners, (0, 0, 1.4)))
+        cv2.fillPoly(pixels, [outline.round().astype(np.int32)], (grey,) * 3, cv2.LINE_AA, 4)
+    return saved(pixels)
+
+
+def on_wall(right, left, bottom, top):
+    """A rectangle on a wall that crosses the line of sight 2 m ahead, at a slight slant."""
+    corners = (right, bottom), (left, bottom), (left, top), (right, top)
+    return [(2 + 0.2 * y, y, z) for y, z in corners]
+
+
+@pytest.mark.parametrize(
+    "fitting",
+    [on_wall(0.22, 0.38, 1.0, 1.03), on_wall(0.1, 0.35, 1.0, 1.8), on_wall(-0.4, 0.4, 0.9, 0.93)],
+    ids=["handle", "window", "push bar"],
+)
+def test_a_door_is_found_at_its_foot_and_refused_when_that_is_cut_off(fitting):
+    floor = [(0.5, -3, 0), (0.5, 3, 0), (2.6, 3, 0), (1.4, -3, 0)]
+    faces = [(130, floor), (70, on_wall(-0.45, 0.45, 0, 2.05)), (170, fitting)]
+    info = CameraInfo(0.0, "", 0, 0, (600, 600, 250, 400))
+    whole, cut = (
+        read_photo(open_picture(drawn(faces, (500, rows), (250, 400), 0.2), info), 1.4)
+        for rows in (800, 600)
+    )
+    assert (whole.hypotheses[0].x, whole.hypotheses[0].y) == pytest.approx((2, 0), abs=0.05)
+    assert not cut.hypotheses
+    assert "no wall meets the floor" in cut.refusal
+
+
+def test_a_view_down_a_corridor_is_given_a_real_lens(knitter, tmp_path):
+    def side(y, near, far, top):
+        return [(near, y, 0), (far, y, 0), (far, y, top), (near, y, top)]
+
+    faces = [(90, [(1, -1, z), (1, 1, z), (9, 1, z), (9, -1, z)]) for z in (0, 2.6)]
+    faces += [(140, side(y, x, x + 0.9, 2)) for y in (-1, 1) for x in (2.5, 4.5, 7)]
+    faces += [
+        (250, [(x, -0.6, 2.6), (x, 0.6, 2.6), (x + 1, 0.6, 2.6), (x + 1, -0.6, 2.6)])
+        for x in (3, 5)
+    ]
+    # Cropped off centre, only an endless focal length fits its parallel lines.
+    (tmp_path / "corridor.jpg").write_bytes(drawn(faces, (800, 600), (370, 270)))
+    answer = json.loads(knitter("photo", tmp_path / "corridor.jpg", "--json")[1])
+    assert answer["focal_assumed"]
+    assert answer["field_of_view_deg"] == pytest.approx(67, abs=5)
+    assert answer["hypotheses"][0]["distance"] == pytest.approx(1, abs=0.1)
+    assert "main lens is assumed" in knitter("photo", tmp_path / "corridor.jpg")[1]
+
+
+def test_a_heic_is_turned_once_and_has_its_exif_focal_length():
+    picture = open_picture(HEIC)
+    assert picture.grey.shape == (96, 64)
+    assert picture.colour[16, 56] == pytest.approx((0, 0, 255), abs=20)
+    assert picture.focal_known
+    assert picture.intrinsics[0] == pytest.approx(26 * np.hypot(96, 64) / np.hypot(36, 24))
+    calibrated = open_picture(HEIC, CameraInfo(0.0, "", 0, 0, (70, 72, 50, 30)))
+    assert calibrated.intrinsics == pytest.approx((72, 70, 63 - 30, 50))
+
+
+def test_a_heic_that_cannot_be_read_gives_the_cause(monkeypatch):
+    with pytest.raises(ValueError, match="cut off"):
+        open_picture(HEIC[:-40])
+    size = HEIC.index(b"ispe") + 8
+    with pytest.raises(ValueError, match="100 megapixels"):
+        open_picture(HEIC[:size] + struct.pack(">II", 12_000, 9000) + HEIC[size + 8 :])
+    monkeypatch.setitem(sys.modules, "pi_heif", None)
+    with pytest.raises(ValueError, match="pip install pi-heif"):
+        open_picture(HEIC)
+
+
 def test_lens_distortion_is_taken_out():
     pixels = np.zeros((300, 400, 3), np.uint8)
     lens, bend = np.array([[300.0, 0, 200], [0, 300, 150], [0, 0, 1]]), (-0.25, 0.0, 0.0, 0.0, 0.0)
@@ -106,10 +184,10 @@ def test_the_command_refuses_with_reasons_and_draws_every_photo(knitter, tmp_pat
 def test_noise_and_scribbles_never_raise(random):
     for size in (16, 40, 200):
         pixels = random.integers(0, 256, (size, size, 3), np.uint8)
-        drawn = cv2.polylines(
+        scribble = cv2.polylines(
             0 * pixels, [random.integers(0, size, (12, 2), np.int32)], False, (255,) * 3
         )
-        for each in (pixels, drawn):
+        for each in (pixels, scribble):
             reading = read_photo(open_picture(saved(each)), 1.4)
             assert bool(reading.refusal) != bool(reading.hypotheses)
 

@@ -1,7 +1,9 @@
+import calendar
 import io
 import json
 
 import pytest
+from heic import HEIC
 from PIL import ExifTags, Image
 from pushes import message, request
 
@@ -72,6 +74,12 @@ def test_a_photo_is_dated_by_its_shutter_if_that_is_credible(bridge):
         query = f"token=secret&saved={1.7e9 + 4}&sent={1.7e9 + 9}&zone={zone}"
         assert bridge.ask("photo", photo.getvalue(), query) == 200
         assert bridge.routes.requests.get_nowait().taken == taken
+
+
+def test_a_heic_is_taken_and_dated(bridge):
+    shutter = calendar.timegm((2026, 1, 2, 3, 4, 5))
+    assert bridge.ask("photo", HEIC, f"token=secret&sent={shutter + 9}") == 200
+    assert bridge.routes.requests.get_nowait() == (HEIC, shutter + 0.5, shutter + 9)
 
 
 def test_a_taken_port_gives_way_and_a_bad_address_is_named(bridge):

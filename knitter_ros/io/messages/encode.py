@@ -110,7 +110,8 @@ def _mark(mark: sensors.Mark) -> Any:
 
 
 def photo(photo: sensors.Photo) -> Any:
-    kind = "png" if photo.data.startswith(b"\x89PNG") else "jpeg"
+    kinds = {"png": photo.data.startswith(b"\x89PNG"), "heic": photo.data[4:8] == b"ftyp"}
+    kind = next((name for name, fits in kinds.items() if fits), "jpeg")
     data = np.frombuffer(photo.data, np.uint8)
     return make("sensor_msgs/CompressedImage", _head(photo), kind, data)
 

@@ -18,7 +18,7 @@ USED |= {"totalacceleration", "gravity", "barometer", "wifi", "metadata"}
 EPOCH_NANOSECONDS = re.compile(r"\s*(\d{19}|\d[.,]\d+e\+?18)", re.I)
 JSON_START = re.compile(r'\s*\[\s*\{[^{}]*"sensor"\s*:')
 NEXT_OBJECT = re.compile(r"[\s,\[]*")
-PHOTO = re.compile(r"(?:.*[/\\])?camera[/\\](\d{13})\.(?:jpe?g|png)", re.I)
+PHOTO = re.compile(r"(?:.*[/\\])?camera[/\\](\d{13})\.(?:jpe?g|hei[cf]|png)", re.I)
 
 Tables = dict[str, Callable[[], Table]]
 
