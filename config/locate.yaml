@@ -13,6 +13,12 @@
     tracker: "auto"
     # Locating by WiFi: 'radio_map', 'redpin' or 'none'.
     wifi_method: "radio_map"
+    # How tall the person with the phone is. 0: not known. 0 to 2.5 m.
+    walker_height: 0.0
+    # Factor on each step, from `knitter steps --distance`. 0: none. 0 to 3.
+    stride_scale: 0.0
+    # Use a phone's magnetometer where there is one.
+    use_magnetometer: true
     # Live WiFi: 'auto', 'iw', 'nmcli', or a pcap file or pipe. Empty: the topic only.
     wifi_source: ""
     # The WiFi adapter. Empty: the first that is found.

@@ -10,6 +10,7 @@ from knitter_ros.errors import KnitterError
 
 MOUNTING_FORM = "'x y z roll pitch yaw' in metres and degrees"
 LARGEST_TYPED = 1e9  # no place or angle is so large, and far larger ones overflow
+LEAST_IF_GIVEN = {"walker_height": 0.9, "stride_scale": 0.3}  # 0 says that they are not
 CHOICES = {
     "tracker": ("auto", "walls", "enhanced", "conventional"),
     "wifi_method": ("radio_map", "redpin", "none"),
@@ -66,6 +67,13 @@ class Settings:
         16_000, "The most that a survey's second filter uses.", "particles", (500, 1_000_000)
     )
     straight_lines: bool = _setting(True, "Take long straight stretches to run along the walls.")
+    walker_height: float = _setting(
+        0.0, "How tall the person with the phone is. 0: not known.", "m", (0.0, 2.5)
+    )
+    stride_scale: float = _setting(
+        0.0, "Factor on each step, from `knitter steps --distance`. 0: none.", "", (0.0, 3.0)
+    )
+    use_magnetometer: bool = _setting(True, "Use a phone's magnetometer where there is one.")
     camera_height: float = _setting(
         1.4, "Height of the phone's camera above the floor in a photo.", "m", (0.3, 3.0)
     )
@@ -115,6 +123,9 @@ class Settings:
                 )
         if self.min_range >= self.max_range:
             raise KnitterError("min_range must be less than max_range")
+        for name, least in LEAST_IF_GIVEN.items():
+            if 0 < (value := getattr(self, name)) < least:
+                raise KnitterError(f"{name} is {value:g}; it must be at least {least:g}, or 0")
         for name in ("laser_mounting", "imu_mounting"):
             self.mounting(name)
         if len({self.base_frame, self.odom_frame, self.map_frame} - {""}) < 3:

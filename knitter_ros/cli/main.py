@@ -108,6 +108,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command("steps", "Count a recording's steps.", parents=settings)
     add("recording", **recording)
+    add("--distance", type=float, metavar="M", help="the true distance, to calibrate the stride")
     add("--json", **as_json)
 
     add = command("photo", "Find the walls and the landmark in photos.")

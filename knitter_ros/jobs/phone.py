@@ -17,6 +17,7 @@ from knitter_ros.slam.landmarks.live import LiveLandmarks
 from knitter_ros.slam.landmarks.mapping import fuse
 from knitter_ros.slam.landmarks.names import PATIENCE, with_labels
 from knitter_ros.slam.landmarks.observations import observations_of
+from knitter_ros.slam.walks.doubts import judge_drift
 from knitter_ros.slam.walks.knitting import knit
 from knitter_ros.slam.walks.loop_closing import close_loops
 from knitter_ros.slam.walks.walk_graph import WalkGraph
@@ -58,6 +59,7 @@ class PhoneJob(WalkingJob):
         if not has_photos:
             if settings.close_loops:
                 close_loops(graph, places)
+            judge_drift(graph, notices)
             with_labels([], self.logs, notices)  # which says why each name is unused
             return Floor.unwalked(walkable_grid(graph.split(graph.poses[:, :2]), cell))
         # Sections 4 to 6: the landmark filter and loop cleaning; then the closures that they allow.

@@ -15,7 +15,7 @@ class PhoneStages(Stages):
     """Steps, fingerprints and sightings from one recording."""
 
     def __init__(self, settings: Settings, use_photos: bool, locating: bool = False) -> None:
-        self._detector, self._wifi = StepDetector(), Fingerprinter()
+        self._detector, self._wifi = StepDetector(settings), Fingerprinter()
         self._localizer = LandmarkLocalizer(settings, self._detector, locating=locating)
         self.parts = self._detector, self._wifi, self._localizer
         self._use_photos = use_photos and settings.use_photos

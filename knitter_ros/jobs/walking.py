@@ -16,6 +16,7 @@ from knitter_ros.model.sensors import Label, Mark, WifiScan
 from knitter_ros.odometry.inertial.compass import signatures
 from knitter_ros.odometry.walk import Walk, WalkLog
 from knitter_ros.settings import Settings
+from knitter_ros.slam.walks.doubts import judge_sensors
 from knitter_ros.slam.walks.walk_graph import WalkGraph
 
 
@@ -50,8 +51,10 @@ class WalkingJob(Job[Building]):
             notices.doubt(f"still {log.name}", f"{log.name} has no steps in it.", [log.name])
         if not len(readings):
             notices.inform("no wifi", "No WiFi was recorded, so there is no radio map.")
-        if not has_compass:
-            text = "There is no magnetometer, so nothing holds the gyro's drift."
+        for walk in walks:
+            judge_sensors(walk, notices)
+        if not any(np.isfinite(walk.fields).any() for walk in walks):
+            text = "There is no usable magnetometer, so nothing holds the gyro's drift."
             notices.inform("no compass", text)
         graph, starts = WalkGraph(walks), np.array([walk.start for walk in walks])
         floor = self.place(graph, find_places(readings, starts), notices)

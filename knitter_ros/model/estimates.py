@@ -93,8 +93,11 @@ class KeyframeScan:
 class Step:
     """One step, which ends at `stamp`.
 
-    `turn` is the gyro's since the step before. `pose` is dead reckoning with the compass: x east
-    and y north where there is one. `field` is the mean magnetic field forward, left and up.
+    `turn` is that of the direction of walking since the step before. `pose` is dead reckoning with
+    the compass: x east and y north where there is one. `field` is the mean magnetic field forward,
+    left and up. `direction_sigma` is 0 where the phone points the walker's way, and holds for this
+    step alone. `turn_sigma` is 0 where the gyro saw the whole turn, and holds for all later steps.
+    `hard_iron` is the size of the offset that was taken off the field.
     """
 
     stamp: float
@@ -103,6 +106,9 @@ class Step:
     turn: float
     pose: Pose
     field: tuple[float, ...] | None = None
+    direction_sigma: float = 0.0
+    turn_sigma: float = 0.0
+    hard_iron: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

@@ -23,7 +23,7 @@ FLUSH_AFTER = 0.5  # s without a reading
 class StepDetectorNode(StageNode):
     def __init__(self) -> None:
         super().__init__("step_detector")
-        self._stage = StepDetector()
+        self._stage = StepDetector(self.settings)
         self._imu = self.listen("imu/data")
         self._magnetometer = self.listen("imu/mag")
         self._barometer = self.listen("pressure")

@@ -18,12 +18,15 @@ from knitter_ros.model.estimates import (
 from knitter_ros.model.geometry import Array, wrap
 from knitter_ros.model.sensors import GivenStart, Label, Mark, WifiScan
 from knitter_ros.odometry.inertial.compass import HEADING_DRIFT, compass_readings, signatures
+from knitter_ros.odometry.inertial.compass_fit import USELESS_SCATTER, CompassFit, fit_compass
 
 ALONG_SIGMA = 0.1  # m of error along one step
 ACROSS_SIGMA = 0.06  # m across it
+ALIKE_STEPS = 4  # that share one error in the direction of walking
 TURN_ERROR = 0.03  # share of a turn; the hand and the body do not turn quite together
 PAUSE_DRIFT = math.radians(0.4)  # in a second, as a random walk
 PAUSE = 0.3  # s between one step's end and the next one's start
+LONGEST_PAUSE = 3600.0  # s; more is a jump of the clock
 WalkRecord = (
     Step | Odometry | WifiScan | Mark | Sighting | Refusal | InertialSegment | Label | GivenStart
 )
@@ -69,7 +72,8 @@ class WalkLog:
         since = self.steps[-1].stamp if self.steps else max(step.stamp - step.duration, self.start)
         elapsed = max(step.stamp - since, 0.0)
         turn_variance = HEADING_DRIFT**2 + (TURN_ERROR * step.turn) ** 2 + PAUSE_DRIFT**2 * elapsed
-        covariance = np.diag([ALONG_SIGMA**2, ACROSS_SIGMA**2, 0.0, turn_variance])
+        across = ACROSS_SIGMA**2 + ALIKE_STEPS * (step.length * step.direction_sigma) ** 2
+        covariance = np.diag([ALONG_SIGMA**2, across, 0.0, turn_variance + step.turn_sigma**2])
         motion = step.length, 0.0, 0.0, step.turn
         return Increment(self.name, len(self.steps) + 1, step.stamp, elapsed, *motion, covariance)
 
@@ -96,6 +100,8 @@ class Walk:
         self.durations = np.array([0.0, *(step.duration for step in log.steps)])
         unknown = (math.nan,) * 3
         self.fields = np.array([unknown, *(step.field or unknown for step in log.steps)])
+        if corrected := [index for index, step in enumerate(log.steps) if step.hard_iron]:
+            self.fields[: corrected[0] + 1] = math.nan  # these still have the offset in them
 
     def __len__(self) -> int:
         return len(self.stamps)
@@ -107,10 +113,19 @@ class Walk:
     @cached_property
     def compass(self) -> tuple[Array, Array]:
         """What the compass would add to each gyro heading, and the variance of that."""
+        offsets, variances = self._compass_readings
+        return offsets, variances + (math.inf if self.compass_fit.scatter > USELESS_SCATTER else 0)
+
+    @cached_property
+    def _compass_readings(self) -> tuple[Array, Array]:
         known = np.isfinite(self.fields[:, 0])
         usual = np.median(signatures(self.fields[known]), axis=0) if known.any() else np.zeros(2)
         headings, variances = compass_readings(self.fields, usual)
         return wrap(headings - self.gyro_headings), variances
+
+    @cached_property
+    def compass_fit(self) -> CompassFit:
+        return fit_compass(self.elapsed.clip(max=LONGEST_PAUSE).cumsum(), *self._compass_readings)
 
     @property
     def has_compass(self) -> bool:

@@ -17,14 +17,15 @@ COVARIANCE = tuple(f"covariance_{row}{column}" for row in range(3) for column in
 ODOMETRY_FIELDS = ("x", "y", "yaw", "vx", "vy", "vyaw", "keyframe", *COVARIANCE)
 UP = ("up_x", "up_y", "up_z")  # may follow them
 STEP_FIELDS = ("x", "y", "yaw", "duration", "length", "turn", "field_x", "field_y", "field_z")
+STEP_EXTRAS = ("direction_sigma", "turn_sigma", "hard_iron")  # may follow them
 
 
 def motion_message(record: Odometry | Step, frame: str) -> Any:
     """A PointCloud2 of one point, with a field for each number. A missing magnetic field is 0."""
     names: tuple[str, ...] = ODOMETRY_FIELDS
     if isinstance(record, Step):
-        names, row = STEP_FIELDS, [record.duration, record.length, record.turn]
-        row += record.field or (0.0, 0.0, 0.0)
+        names, row = STEP_FIELDS + STEP_EXTRAS, [record.duration, record.length, record.turn]
+        row += [*(record.field or (0.0, 0.0, 0.0)), *(getattr(record, n) for n in STEP_EXTRAS)]
     else:
         row = [*record.velocity, bool(record.has_keyframe), *record.covariance.ravel()]
         names, row = (names + UP, [*row, *record.up]) if record.up else (names, row)
@@ -35,15 +36,15 @@ def motion_message(record: Odometry | Step, frame: str) -> Any:
 def motion_record(message: Any) -> Odometry | Step:
     names = {field.name for field in message.fields}
     is_step, up = "duration" in names, UP if UP[0] in names else ()
-    rows = decode.cloud_columns(message, STEP_FIELDS if is_step else ODOMETRY_FIELDS + up)
+    step_fields = STEP_FIELDS + (STEP_EXTRAS if STEP_EXTRAS[0] in names else ())
+    rows = decode.cloud_columns(message, step_fields if is_step else ODOMETRY_FIELDS + up)
     if len(rows) != 1 or (is_step and rows[0, 3] <= 0):
         raise ValueError("other than one point, or a step that took no time")
     stamp, row = decode.stamp(message), rows[0].tolist()
     if is_step:
-        duration, length, turn, *field = row[3:]
-        return Step(
-            stamp, duration, length, turn, Pose(*row[:3]), (*field,) if any(field) else None
-        )
+        duration, length, turn = row[3:6]
+        field = tuple(row[6:9]) if any(row[6:9]) else None
+        return Step(stamp, duration, length, turn, Pose(*row[:3]), field, *row[9:])
     motion = Pose(*row[:3]), Pose(*row[3:6]), np.reshape(row[7:16], (3, 3))
     return Odometry(stamp, *motion, row[6] > 0, (row[16], row[17], row[18]) if up else None)
 

@@ -59,12 +59,12 @@ class CompassFilter:
     def variance(self) -> float:
         return float(self._covariance[0, 0])
 
-    def step(self, turn: float, elapsed: float, field: Array | None) -> float:
-        """The heading after the gyro has seen `turn` in `elapsed` seconds."""
+    def step(self, turn: float, elapsed: float, field: Array | None, sigma: float = 0.0) -> float:
+        """The heading after `turn` in `elapsed` seconds. `sigma` is on top of the gyro's."""
         transition = np.array([[1.0, -elapsed], [0.0, 1.0]])
         self._state = transition @ self._state + (turn, 0.0)
         self._covariance = transition @ self._covariance @ transition.T
-        self._covariance += np.diag([HEADING_DRIFT**2, BIAS_DRIFT**2 * elapsed])
+        self._covariance += np.diag([HEADING_DRIFT**2 + sigma**2, BIAS_DRIFT**2 * elapsed])
         if field is not None:
             heading, variance = self._compass.read(field)
             gain = self._covariance[0] / (self.variance + variance)

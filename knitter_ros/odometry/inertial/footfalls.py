@@ -1,4 +1,4 @@
-"""Finds footfalls in the size of the acceleration, however the sensor is carried."""
+"""Finds footfalls in the acceleration, however the sensor is carried."""
 
 import math
 from typing import NamedTuple
@@ -27,8 +27,8 @@ class Footfall(NamedTuple):
     swing: float
 
 
-@kernel("f8[:, ::1](f8[::1], f8[::1], f8[::1])")
-def _peaks(stamps: Array, bounces: Array, state: Array) -> Array:
+@kernel("f8[:, ::1](f8[::1], f8[::1], f8, f8[::1])")
+def _peaks(stamps: Array, bounces: Array, least: float, state: Array) -> Array:
     """Rows of (stamp, swing) for each peak that a trough precedes and a fall follows."""
     first, first_rate, smooth, rate, mean, power, trough, peak, peak_stamp = state
     found, count = np.empty((len(stamps), 2)), 0
@@ -41,7 +41,7 @@ def _peaks(stamps: Array, bounces: Array, state: Array) -> Array:
         mean += (smooth - mean) * TICK / MEMORY
         value = smooth - mean
         power += (value * value - power) * TICK / MEMORY
-        threshold = max(LEAST_SWING, SWING_SHARE * math.sqrt(power))
+        threshold = max(least, SWING_SHARE * math.sqrt(power))
         if value > max(peak, threshold) and trough < 0:
             peak, peak_stamp = value, stamps[tick]
         elif peak > 0 and value < 0:
@@ -56,14 +56,18 @@ def _peaks(stamps: Array, bounces: Array, state: Array) -> Array:
 class Footfalls:
     """Each is reported about a third of a second after it happened."""
 
-    def __init__(self) -> None:
-        self._state = np.zeros(9)
+    def __init__(self, least: float = LEAST_SWING) -> None:
+        self._least, self._state = least, np.zeros(9)
         self._last = -math.inf
 
-    def find(self, ticks: Ticks) -> list[Footfall]:
-        bounces = np.linalg.norm(ticks.accelerations, axis=1) - GRAVITY
+    def find(self, ticks: Ticks, up: Array | None = None) -> list[Footfall]:
+        """In the acceleration's size, or in its part along `up`, which has a row for each tick."""
+        forces = ticks.accelerations
+        sizes = np.linalg.norm(forces, axis=1) if up is None else (forces * up).sum(axis=1)
         found = []
-        for stamp, swing in _peaks(ticks.stamps, bounces, self._state).tolist():
+        for stamp, swing in _peaks(
+            ticks.stamps, sizes - GRAVITY, self._least, self._state
+        ).tolist():
             if abs(stamp - self._last) >= SHORTEST_STEP:
                 found.append(Footfall(stamp, swing))
                 self._last = stamp

@@ -4,7 +4,7 @@ import cmath
 import math
 from collections import Counter, deque
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -13,61 +13,54 @@ from knitter_ros.errors import Notices
 from knitter_ros.model.estimates import Odometry, Step
 from knitter_ros.model.geometry import Array, Pose, wrap
 from knitter_ros.model.sensors import ImuSample, MagneticField, Pressure, SensorRecord
-from knitter_ros.odometry.inertial.attitude import TICK, Attitude, Ticks
-from knitter_ros.odometry.inertial.compass import HEADING_DRIFT, CompassFilter
+from knitter_ros.odometry.inertial.attitude import Attitude, Ticks
+from knitter_ros.odometry.inertial.bounces import Bounce
+from knitter_ros.odometry.inertial.compass import CALM_SIGMA, HEADING_DRIFT, CompassFilter
+from knitter_ros.odometry.inertial.direction import WalkingDirection
 from knitter_ros.odometry.inertial.floors import FloorWatch
-from knitter_ros.odometry.inertial.footfalls import LONGEST_STEP, WEAKEST_STEP, Footfall, Footfalls
-from knitter_ros.odometry.inertial.stride import PERIODS, USUAL_PERIOD, stride
+from knitter_ros.odometry.inertial.footfalls import LONGEST_STEP, Footfalls
+from knitter_ros.odometry.inertial.hard_iron import HardIron
+from knitter_ros.odometry.inertial.levelled import Levelled
+from knitter_ros.odometry.inertial.losses import Losses
+from knitter_ros.odometry.inertial.rhythm import Rhythm
+from knitter_ros.odometry.inertial.stride import StrideFeatures, length_of, stride_scale
+from knitter_ros.odometry.inertial.swings import Swings
+from knitter_ros.settings import Settings
 
 BATCH = 0.4  # s of readings that are worked on at once
-KEPT_TICKS = round(4.0 / TICK)  # 4 s of orientations, as a footfall is reported late
-KEPT_FIELDS = 4000  # magnetometer readings; bounds the memory while no step uses them
-WAVING_RATE = 3.5  # rad/s, root mean square within a step, above which the phone is being waved
-WAVING_TILT = 0.4  # rad of tilting within a step, likewise
-REGRIP = 0.45  # rad of tilt from two steps before that shows a change of grip
-CALM = 0.45  # share of the limits of waving below which the phone is held steady
-CALM_RUN = 3  # bounces in a row that make a walk, with a steady phone
-LIVELY_RUN = 8  # the same with any other
-AFTER_WAVING = (6, 24)  # those two counts, soon after the phone has been waved
-WAVING_MEMORY = 10.0  # s after waving for which they apply
-ONE_GESTURE = 2.0  # s; a wild bounce with no other this near is the phone being raised or lowered
-RUN_SWING = 4.5  # m/s^2 that the swings of the last three must add up to
-FIDGET = 0.15  # share of the last steps' swing below which a bounce is no step
+KEPT_FIELDS = 4000  # magnetometer readings; bounds the memory while no IMU reading uses them
+LEAST_PEAK = 0.15  # m/s^2 above the mean that the gentlest footfall reaches
+COMPASS_DRIFT = math.radians(3)  # by which the field turns in one step, indoors
+UNSEEN_TURNING = 0.3  # rad/s; root mean square of a walker's rate of turn
 STEP_COVARIANCE = np.diag([0.1, 0.1, HEADING_DRIFT]) ** 2  # m, m, rad that each step adds
-
-
-class Bounce(NamedTuple):
-    """What may be a step. `heading` is the gyro's; `field` is level, along that heading."""
-
-    footfall: Footfall
-    period: float
-    heading: float
-    up: Array
-    calm: bool
-    field: Array | None
 
 
 class StepDetector:
     """Gives each `Step`, and an `Odometry` a few times a second, also while standing.
 
     Bounces count only in a steady run, so the first steps of a walk come late, with their own
-    stamps. The walker is taken to go where the top of the phone points, or its back if upright.
-    `listeners` are handed the phone's orientations as they are worked out.
+    stamps. `listeners` are handed the phone's orientations as they are worked out. If
+    `stride_features` is made a list, it gathers those of each step, to refit the stride from.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, settings: Settings | None = None) -> None:
+        settings = settings or Settings()
         self.listeners: list[Callable[[Ticks], None]] = []
         self.notices = Notices()
         self.counts: Counter[str] = Counter(steps=0)
         self.attitude = Attitude(np.eye(4), self.notices, hand_held=True)
-        self._footfalls = Footfalls()
-        self._floors = FloorWatch(self.notices)
-        self._compass = CompassFilter()
-        self._ticks: Ticks | None = None
-        self._fields: deque[tuple[float, ...]] = deque(maxlen=KEPT_FIELDS)
+        self.stride_features: list[Array] | None = None
+        self._strides, self._stride_scale = StrideFeatures(), stride_scale(settings)
+        self._losses = Losses(self.notices)
+        self._footfalls, self._swings, self._rhythm = Footfalls(LEAST_PEAK), Swings(), Rhythm()
+        self._direction, self._compass = WalkingDirection(), CompassFilter()
+        self._floors, self._hard_iron = FloorWatch(self.notices), HardIron(self.notices)
+        self._recent: Levelled | None = None
+        self._ticks_done = 0
+        self._fields: deque[tuple[float, ...]] = deque(
+            maxlen=KEPT_FIELDS * settings.use_magnetometer
+        )
         self._has_gyro = True
-        self._run: deque[Bounce] = deque(maxlen=AFTER_WAVING[1])
-        self._walking, self._wild_at, self._waved_at = False, -math.inf, -math.inf
         self._last: Bounce | None = None
         self._pose = self._odometry = self._velocity = Pose()
 
@@ -91,107 +84,109 @@ class StepDetector:
     def flush(self) -> list[Step | Odometry]:
         """Work on the readings that wait for their batch to fill."""
         ticks = self.attitude.advance()
-        if ticks is None:
-            return []
+        return [] if ticks is None else self._take(ticks)
+
+    def _take(self, ticks: Ticks) -> list[Step | Odometry]:
         for listener in self.listeners:
             listener(ticks)
         results: list[Step | Odometry] = []
-        if self._ticks is None:
+        if not self._ticks_done:
             results.append(self._reckoning(float(ticks.stamps[0])))
-        pairs = zip(self._ticks or ticks, ticks, strict=True)
-        joined = Ticks(*(np.concatenate([old[-KEPT_TICKS:], new]) for old, new in pairs))
-        self._ticks = joined if self._ticks and self._ticks.stamps[-1] < ticks.stamps[0] else ticks
-        for footfall in self._footfalls.find(ticks):
-            bounce = self._bounce(footfall, self._ticks)
-            results += map(self._step, self._confirmed(footfall.stamp, bounce))
+        self._losses.add_readings(float(ticks.stamps[0]), float(ticks.stamps[-1]), self._has_gyro)
+        rotations = Rotation.from_quat(ticks.quaternions).as_matrix()
+        new = Levelled.of(ticks, rotations, self._ticks_done, self._raw_fields(ticks.stamps))
+        self._ticks_done += len(ticks.stamps)
+        if len(new.stamps):
+            old = self._recent
+            self._recent = old.extended(new) if old and old.stamps[-1] < new.stamps[0] else new
+            if self._has_gyro and np.isfinite(field := new.fields.mean(axis=0)).all():
+                self._hard_iron.add(new.stamps[0], new.rotations.mean(axis=0), field)
+        up = rotations[:, 2] if self._has_gyro else None
+        found = [(each, self._rhythm.bounce) for each in self._footfalls.find(ticks, up)]
+        found += [(each, self._rhythm.swing) for each in self._swings.find(new)]
+        for footfall, confirm in sorted(found, key=lambda each: each[0]):
+            for bounce in confirm(footfall, self._recent or new):
+                results += self._steps(bounce)
         return [*results, self._reckoning(float(ticks.stamps[-1]))]
 
-    def _bounce(self, footfall: Footfall, ticks: Ticks) -> Bounce | None:
-        """Measure the phone over the step that ends at `footfall`; None if it is being waved."""
-        since = footfall.stamp - self._run[-1].footfall.stamp if self._run else math.inf
-        period = min(since, PERIODS[1]) if 0 < since < LONGEST_STEP else USUAL_PERIOD
-        first, end = np.searchsorted(ticks.stamps, [footfall.stamp - period, footfall.stamp])
-        during = slice(min(first, len(ticks.stamps) - 1), max(end, first + 1), 4)
-        level_from_phone = Rotation.from_quat(ticks.quaternions[during]).as_matrix()
-        ups = level_from_phone[:, 2]
-        rate = math.sqrt((ticks.rates[during] ** 2).sum(axis=1).mean())
-        unrest = max(rate / WAVING_RATE, float(np.linalg.norm(ups.std(axis=0))) / WAVING_TILT)
-        if unrest > 1:
-            return None
-        mean = level_from_phone.mean(axis=0)
-        sideways = abs(mean[2, 1]) > abs(mean[2, 0]) and abs(mean[2, 1]) > abs(mean[2, 2])
-        left = -mean[:, 0] * np.sign(mean[2, 1]) if sideways else mean[:, 1]
-        heading = math.atan2(-left[0], left[1])
-        field = self._level_field(ticks.stamps[during], level_from_phone, heading)
-        return Bounce(footfall, period, heading, mean[2], unrest < CALM, field)
-
-    def _level_field(self, stamps: Array, level_from_phone: Array, heading: float) -> Array | None:
+    def _raw_fields(self, stamps: Array) -> Array:
+        """At `stamps`; not a number where the magnetometer is silent."""
         while len(self._fields) > 1 and self._fields[1][0] < stamps[0]:
             self._fields.popleft()
         if not self._fields or abs(self._fields[0][0] - stamps[0]) > LONGEST_STEP:
-            return None
+            return np.full((len(stamps), 3), math.nan)
         rows = np.array(self._fields)
-        fields = np.column_stack([np.interp(stamps, rows[:, 0], part) for part in rows.T[1:]])
-        x, y, z = np.einsum("nij,nj->i", level_from_phone, fields) / len(stamps)
-        level = complex(x, y) * cmath.exp(-1j * heading)
-        return np.array([level.real, level.imag, z])
+        return np.column_stack([np.interp(stamps, rows[:, 0], part) for part in rows.T[1:]])
 
-    def _confirmed(self, stamp: float, bounce: Bounce | None) -> list[Bounce]:
-        """The bounces that `bounce` shows to be steps."""
-        run = self._run
-        if bounce is None or not (run and 0 < stamp - run[-1].footfall.stamp < LONGEST_STEP):
-            self._walking = False
-            run.clear()
-        if bounce is None:
-            if stamp - self._wild_at < ONE_GESTURE:
-                self._waved_at = stamp
-            self._wild_at = stamp
-            return []
-        if self._walking:
-            if bounce.footfall.swing < FIDGET * min(run[-1].footfall.swing, run[-2].footfall.swing):
-                return []
-            run.append(bounce)
-            return [bounce]
-        if len(run) > 1 and np.linalg.norm(bounce.up - run[-2].up) > REGRIP:
-            last = run[-1]
-            run.clear()
-            if last.calm and np.linalg.norm(bounce.up - last.up) < REGRIP:
-                run.append(last)
-        run.append(bounce)
-        waved = run[0].footfall.stamp - self._waved_at < WAVING_MEMORY
-        calm_run, lively_run = AFTER_WAVING if waved else (CALM_RUN, LIVELY_RUN)
-        bounces = list(run)
-        calm = sum(each.calm for each in bounces[-calm_run:]) == calm_run
-        swing = sum(each.footfall.swing for each in bounces[-CALM_RUN:])
-        self._walking = (calm or len(run) >= lively_run) and swing >= RUN_SWING
-        return [each for each in run if each.footfall.swing > WEAKEST_STEP] if self._walking else []
-
-    def _step(self, bounce: Bounce) -> Step:
-        last = self._last or bounce
-        turn = float(wrap(bounce.heading - last.heading))
-        if not self._has_gyro:
-            turn = self._turn_without_gyro(last, bounce)
-        elapsed = bounce.footfall.stamp - last.footfall.stamp
-        length = stride(bounce.footfall.swing, bounce.period, turn if elapsed < LONGEST_STEP else 0)
-        heading = self._compass.step(turn, max(elapsed, 0.0), bounce.field)
-        self._pose = self._pose._replace(yaw=heading).compose(Pose(length, 0.0, 0.0))
-        self._odometry = self._odometry.compose(Pose(yaw=turn)).compose(Pose(length, 0.0, 0.0))
-        self._velocity = Pose(length, 0.0, turn).scaled(1 / bounce.period)
-        self._last = bounce
-        self.counts["steps"] += 1
+    def _steps(self, bounce: Bounce) -> list[Step]:
+        """The step of `bounce`, after any that were taken in a hole in the data."""
+        heading, direction_sigma = self._direction.update(bounce)
+        bounce = bounce._replace(heading=heading, field=self._field_along(heading, bounce))
+        last, self._last = self._last or bounce, bounce
+        since, stamp = last.footfall.stamp, bounce.footfall.stamp
+        lost, guessed = self._losses.bridge(last, bounce)
+        self._losses.add_step(last, bounce, self._rhythm.uncounted(since, stamp))
+        turn, turn_sigma = self._turn(last, bounce, lost)
+        swerve = turn if stamp - since < LONGEST_STEP else 0.0
+        features = self._strides.of(
+            bounce.footfall.swing, bounce.period, swerve, bounce.up[2], bounce.swung
+        )
+        if self.stride_features is not None:
+            self.stride_features += [features] * (guessed + 1)
+        sigmas = direction_sigma, turn_sigma / math.sqrt(guessed + 1)
+        length, turn = self._stride_scale * length_of(features), turn / (guessed + 1)
+        gap = (stamp - since) / (guessed + 1)
         field = None if bounce.field is None else tuple(bounce.field.tolist())
-        return Step(bounce.footfall.stamp, bounce.period, length, turn, self._pose, field)
+        steps = [
+            Step(since + gap * number, gap, length, turn, Pose(), None, *sigmas)
+            for number in range(1, guessed + 1)
+        ]
+        period = min(bounce.period, gap) if guessed else bounce.period
+        steps.append(
+            Step(stamp, period, length, turn, Pose(), field, *sigmas, self._hard_iron.size)
+        )
+        return [self._reckoned(each, max(gap, 0.0)) for each in steps]
 
-    def _turn_without_gyro(self, last: Bounce, bounce: Bounce) -> float:
-        if last.field is None or bounce.field is None:
-            self.notices.doubt(
-                "no heading",
-                "There is neither gyro nor compass, so steps are counted but turns are not seen. "
-                "Record the gyroscope.",
-            )
-            return 0.0
-        self.notices.warn("no gyro", "There is no gyro, so turns come from the compass alone.")
-        return cmath.phase(complex(*last.field[:2]) * complex(*bounce.field[:2]).conjugate())
+    def _reckoned(self, step: Step, elapsed: float) -> Step:
+        field, ahead = None if step.field is None else np.array(step.field), Pose(step.length)
+        heading = self._compass.step(step.turn, elapsed, field, step.turn_sigma)
+        self._pose = self._pose._replace(yaw=heading).compose(ahead)
+        self._odometry = self._odometry.compose(Pose(yaw=step.turn)).compose(ahead)
+        self._velocity = Pose(step.length, 0.0, step.turn).scaled(1 / step.duration)
+        self.counts["steps"] += 1
+        return replace(step, pose=self._pose)
+
+    def _field_along(self, heading: float, bounce: Bounce) -> Array | None:
+        """Forward, left and up, without the magnetometer's offset."""
+        if bounce.field is None:
+            return None
+        if (field := self._hard_iron.corrected(bounce.rotation, bounce.field)) is None:
+            return None
+        level = complex(*field[:2]) * cmath.exp(-1j * heading)
+        return np.array([level.real, level.imag, field[2]])
+
+    def _turn(self, last: Bounce, bounce: Bounce, lost: float) -> tuple[float, float]:
+        """And its sigma on top of the gyro's. The compass serves where the gyro saw nothing."""
+        by_gyro = float(wrap(bounce.heading - last.heading))
+        if self._has_gyro and not lost:
+            return by_gyro, 0.0
+        if last.field is not None and bounce.field is not None:
+            if not self._has_gyro:
+                self.notices.doubt(
+                    "no gyro",
+                    "There is no gyro, so turns come from the compass alone, which steel bends. "
+                    "Record the gyroscope.",
+                )
+            turn = cmath.phase(complex(*last.field[:2]) * complex(*bounce.field[:2]).conjugate())
+            return turn, CALM_SIGMA if lost else COMPASS_DRIFT
+        if self._has_gyro:
+            return by_gyro, min(UNSEEN_TURNING * lost, math.pi / 2)
+        self.notices.doubt(
+            "no heading",
+            "There is neither gyro nor compass, so steps are counted but turns are not seen. "
+            "Record the gyroscope.",
+        )
+        return 0.0, 0.0
 
     def _reckoning(self, stamp: float) -> Odometry:
         """By the gyro alone, so that it never jumps."""

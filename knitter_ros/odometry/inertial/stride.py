@@ -1,21 +1,76 @@
-"""The length of a step."""
+"""The length of a step. `bench/stride.py` refits the weights, and tests them on walks left out."""
 
 import math
 
-# The body is an inverted pendulum, so a longer step has a deeper bounce, and the bounce's height
-# is its acceleration times its period squared. The three figures are fitted to hand-held walks in
-# two malls and a museum; what is left is a scale of about 7 % for each walk, which fusion learns.
-USUAL_STRIDE = 0.665  # m, at the usual swing and period
-BOUNCE_POWER = 0.21  # exponent of the bounce's height
-TURN_LOSS = 0.35  # of the length's logarithm for each radian turned
+import numpy as np
+
+from knitter_ros.model.geometry import Array
+from knitter_ros.settings import Settings
+
 USUAL_SWING = 4.0  # m/s^2 from trough to peak in a usual step
 USUAL_PERIOD = 0.55  # s; also stands in for the period of a walk's first step
-PERIODS = (0.35, 0.8)  # s; beyond them a period is a stumble or a pause
-LONGEST_STRIDE = 1.1  # m; caps what a jolt can add
+PERIODS = (0.35, 0.8)  # s; a longer step has a pause in it, and no deeper bounce
+SWINGS = (0.4, 12.0)  # m/s^2; more is a jolt
+SHARPEST_TURN = 1.0  # rad; a step that turns more is no shorter
+OWN_STEPS = 30  # over which a walker's own bounce is averaged
+USUAL_HEIGHT = 1.72  # m; assumed of the walkers that the weights are fitted to
+HEIGHT_POWER = 0.7  # what the bounce does not show of a longer leg, by dimensional analysis
+# The logarithm of the length in metres is a weighted sum of these.
+WEIGHTS = {
+    "constant": -0.281,
+    "swing": 0.164,  # its logarithm; phones and arms differ, so it says little of a stranger
+    "bounce": 0.117,  # the logarithm of its height against the walker's own
+    "turn": -0.064,  # for each radian
+    "flat": -0.152,  # a phone that is held out flat bounces more than the body
+    "swung": 0.019,  # a swung phone shows the cadence alone
+    "swung period": -0.71,  # its logarithm
+}
+_WEIGHTS = np.array(list(WEIGHTS.values()))
+
+
+def _bounce(swing: float, period: float) -> float:
+    """The body is an inverted pendulum, so a longer step has a deeper bounce. Its height is its
+    acceleration times its period squared; this is the logarithm, against a usual step's."""
+    period = min(max(period, PERIODS[0]), PERIODS[1])
+    return _log_swing(swing) + 2 * math.log(period / USUAL_PERIOD)
+
+
+def _log_swing(swing: float) -> float:
+    return math.log(min(max(swing, SWINGS[0]), SWINGS[1]) / USUAL_SWING)
+
+
+def _held(swing: float, deeper: float, turn: float, flatness: float) -> Array:
+    return np.array([1, _log_swing(swing), deeper, min(abs(turn), SHARPEST_TURN), flatness, 0, 0])
+
+
+def length_of(features: Array) -> float:
+    return math.exp(features @ _WEIGHTS)
 
 
 def stride(swing: float, period: float, turn: float) -> float:
-    period = min(max(period, PERIODS[0]), PERIODS[1])
-    bounce = swing / USUAL_SWING * (period / USUAL_PERIOD) ** 2
-    length = USUAL_STRIDE * math.pow(bounce, BOUNCE_POWER) * math.exp(-TURN_LOSS * abs(turn))
-    return min(length, LONGEST_STRIDE)
+    """Of a usual walker, with the phone held out flat."""
+    return length_of(_held(swing, _bounce(swing, period), turn, 1.0))
+
+
+def stride_scale(settings: Settings) -> float:
+    """The factor on every step. A calibration outranks the walker's height."""
+    height = settings.walker_height or USUAL_HEIGHT
+    return settings.stride_scale or math.pow(height / USUAL_HEIGHT, HEIGHT_POWER)
+
+
+class StrideFeatures:
+    """Gives the values that `WEIGHTS` applies to, for one walker's steps in their order."""
+
+    def __init__(self) -> None:
+        self._period = self._own_bounce = 0.0
+        self._steps = 0
+
+    def of(self, swing: float, period: float, turn: float, flatness: float, swung: bool) -> Array:
+        """`flatness` is the upward part of the screen's normal."""
+        period, self._period = (period + (self._period or period)) / 2, period  # left and right
+        if swung:
+            slowness = math.log(min(max(period, PERIODS[0]), PERIODS[1]) / USUAL_PERIOD)
+            return np.array([1, 0, 0, 0, 0, 1, slowness])
+        self._steps, bounce = min(self._steps + 1, OWN_STEPS), _bounce(swing, period)
+        self._own_bounce += (bounce - self._own_bounce) / self._steps
+        return _held(swing, bounce - self._own_bounce, turn, abs(flatness))

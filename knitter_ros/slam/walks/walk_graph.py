@@ -73,17 +73,20 @@ class WalkGraph:
         """`terms` hold for this solution alone."""
         nodes, walks = len(self.poses), len(self.walks)
         for _ in range(iterations):
-            problem = Linearised(self.first_other + len(self.others))
-            self._add_motion(problem)
-            for term in (*self.constraints.values(), *terms):
-                term(self, problem)
-            step = problem.step()
+            step = self.linearised(terms).step()
             self.poses += step[: 3 * nodes].reshape(-1, 3)
             self.scales += step[3 * nodes :][:walks]
             self.biases += step[3 * nodes :][walks : 2 * walks]
             self.others += step[self.first_other :]
             if abs(step[: 3 * nodes]).max() < SETTLED:
                 break
+
+    def linearised(self, terms: Sequence[Term] = ()) -> Linearised:
+        problem = Linearised(self.first_other + len(self.others))
+        self._add_motion(problem)
+        for term in (*self.constraints.values(), *terms):
+            term(self, problem)
+        return problem
 
     def _add_motion(self, problem: Linearised) -> None:
         node = np.flatnonzero(np.diff(self.walk_of, prepend=-1) == 0)
@@ -121,12 +124,16 @@ def compass_headings(walks: Sequence[Walk], inflation: float = 1.0) -> Term:
     """Holds each heading to the compass, once the graph knows north."""
     headings = np.concatenate([walk.gyro_headings + walk.compass[0] for walk in walks])
     sigmas = np.sqrt(np.concatenate([walk.compass[1] for walk in walks]))
+    factors = np.concatenate([np.full(len(walk), walk.compass_fit.inflation) for walk in walks])
+    factors *= inflation
     nodes = np.flatnonzero(np.isfinite(sigmas))
 
     def term(graph: WalkGraph, problem: Linearised) -> None:
         if graph.north is not None:
             errors = wrap(graph.poses[nodes, 2] - headings[nodes] - graph.north)
-            problem.add(errors, inflation * cauchy(errors, sigmas[nodes]), [(3 * nodes + 2, 1.0)])
+            problem.add(
+                errors, factors[nodes] * cauchy(errors, sigmas[nodes]), [(3 * nodes + 2, 1.0)]
+            )
 
     return term
 

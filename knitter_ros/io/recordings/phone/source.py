@@ -22,6 +22,7 @@ from knitter_ros.model.sensors import (
 )
 
 OTHER_CLOCK = 3600.0  # s from the accelerometer's start that put a lone reading on another clock
+SILENT = 0.3  # s from the nearest reading, at which a sensor has a hole
 STRAY = 600.0  # s from its neighbour, beyond which a first or last row is dropped
 
 
@@ -98,18 +99,29 @@ class PhoneSource:
 
 
 def imu_samples(acceleration: Array, rates: Array) -> Iterator[ImuSample]:
-    """Both of a `PhoneLog`'s sensors, in order, at the stamps of the faster."""
+    """Both of a `PhoneLog`'s sensors, in order, at the stamps of the faster.
+
+    Neither is drawn across a hole: there is no sample, or one that has no gyro.
+    """
     if not len(acceleration):
         return
-    has_gyro = len(rates) > 1
-    stamps = (rates if has_gyro and len(rates) > 1.2 * len(acceleration) else acceleration)[:, 0]
+    stamps = acceleration[:, 0]
+    if len(rates) > max(1.2 * len(acceleration), 1):
+        own = rates[_is_covered(rates[:, 0], stamps), 0]
+        stamps = np.sort(np.concatenate([own, stamps[~_is_covered(stamps, rates[:, 0])]]))
+    has_gyro = _is_covered(stamps, rates[:, 0]) if len(rates) > 1 else np.zeros(len(stamps), bool)
     columns = [
-        np.interp(stamps, table[:, 0], table[:, axis]) if len(table) else 0 * stamps
-        for table in (rates, acceleration)
+        np.interp(stamps, table[:, 0], table[:, axis]) * kept if len(table) else 0 * stamps
+        for table, kept in ((rates, has_gyro), (acceleration, 1.0))
         for axis in (1, 2, 3)
     ]
-    for stamp, a, b, c, x, y, z in np.column_stack([stamps, *columns]).tolist():
-        yield ImuSample(stamp, FRAME, (b, -a, c), (y, -x, z), has_gyro)
+    for stamp, a, b, c, x, y, z, gyro in np.column_stack([stamps, *columns, has_gyro]).tolist():
+        yield ImuSample(stamp, FRAME, (b, -a, c), (y, -x, z), bool(gyro))
+
+
+def _is_covered(stamps: Array, known: Array) -> Array:
+    """Whether each has one of `known` near it."""
+    return np.searchsorted(known, stamps - SILENT) < np.searchsorted(known, stamps + SILENT)
 
 
 def magnetic_fields(rows: Array) -> Iterator[MagneticField]:

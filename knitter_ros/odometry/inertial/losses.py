@@ -1,0 +1,104 @@
+"""What a phone's steps may lack: holes in the data, a silent gyro, motion that was not counted."""
+
+import math
+import statistics
+from collections import deque
+
+from knitter_ros.errors import Notices, Span
+from knitter_ros.odometry.inertial.attitude import LONGEST_GAP
+from knitter_ros.odometry.inertial.bounces import Bounce
+
+LONGEST_BRIDGED = 5.0  # s of a hole over which a walker is taken to keep the pace
+WALKED_WITHIN = 2.0  # s between a hole and the steps beside it, if the walk went on through it
+MOST_LOST = 0.05  # share of the time so far that may be holes
+BLIND = 1.0  # s of holes in all that may pass with no compass to give the turn
+BURST = 8  # uncounted bounces between two steps; fewer are the phone being raised
+MOST_UNCOUNTED = 0.08  # share of the steps that such bounces may come to
+TOO_GENTLE = 1.0  # m/s^2 of median swing, below which many steps are under the threshold
+JUDGED_STEPS = 200  # over which that median is taken
+FEWEST_STEPS = 20  # before anything is judged by their shares
+
+
+class Losses:
+    """A doubt is withdrawn when the walk has gone on for so long that it no longer matters."""
+
+    def __init__(self, notices: Notices) -> None:
+        self._notices = notices
+        self._start = self._end = math.nan
+        self._holes: list[Span] = []
+        self._bursts: list[Span] = []
+        self._swings: deque[float] = deque(maxlen=JUDGED_STEPS)
+        self._lost = self._unbridged = self._blind = 0.0  # s
+        self._steps = self._uncounted = self._holes_passed = 0
+        self._had_gyro = False
+
+    def add_readings(self, start: float, end: float, has_gyro: bool) -> None:
+        if math.isnan(self._start):
+            self._start = start
+        elif start - self._end > LONGEST_GAP:
+            self._holes.append((self._end, start))
+            self._lost += start - self._end
+            self._unbridged += (start - self._end) * (start - self._end > LONGEST_BRIDGED)
+        self._end = end
+        if self._had_gyro and not has_gyro:
+            self._notices.doubt(
+                "no gyro",
+                f"The gyro stops {start - self._start:.0f} s into the walk. Without it, turns "
+                "come from the compass alone. Keep the app open and the screen on.",
+                spans=[(start, math.inf)],
+            )
+        self._had_gyro |= has_gyro
+
+    def bridge(self, last: Bounce, bounce: Bounce) -> tuple[float, int]:
+        """The seconds of holes between two steps, and the steps that were taken in them."""
+        before, after = last.footfall.stamp, bounce.footfall.stamp
+        holes = [each for each in self._holes[self._holes_passed :] if each[0] < after]
+        self._holes_passed += len(holes)
+        if not (lost := sum(end - start for start, end in holes if end > before)):
+            return 0.0, 0
+        self._blind += lost * (last.field is None or bounce.field is None)
+        walked = after - before - lost < 2 * WALKED_WITHIN and lost <= LONGEST_BRIDGED
+        return lost, max(round((after - before) / last.period) - 1, 0) * walked
+
+    def add_step(self, last: Bounce, bounce: Bounce, uncounted: int) -> None:
+        """`uncounted` bounces came between the two."""
+        self._steps += 1
+        if not bounce.swung:
+            self._swings.append(bounce.footfall.swing)
+        if uncounted >= BURST and last is not bounce:
+            self._uncounted += uncounted
+            self._bursts.append((last.footfall.stamp, bounce.footfall.stamp))
+        self._judge_holes()
+        self._judge_steps()
+
+    def _judge_holes(self) -> None:
+        if not self._holes:
+            return
+        self._notices.withdraw("holes")
+        text = (
+            f"The IMU's readings have holes of {self._lost:.1f} s in all, the first "
+            f"{self._holes[0][0] - self._start:.0f} s into the walk. Steps in them are guessed. "
+            "Keep the app open and the screen on."
+        )
+        too_many = self._lost > MOST_LOST * (self._end - self._start)
+        if too_many or self._unbridged or self._blind > BLIND:
+            self._notices.doubt("holes", text, spans=self._holes)
+        else:
+            self._notices.warn("holes", text)
+
+    def _judge_steps(self) -> None:
+        self._notices.withdraw("uncounted")
+        self._notices.withdraw("gentle")
+        if self._uncounted > MOST_UNCOUNTED * max(self._steps, FEWEST_STEPS):
+            self._notices.doubt(
+                "uncounted",
+                "The phone often moves too unevenly for steps to be counted, so the path may be "
+                "too short. Hold it steadily in front of you.",
+                spans=self._bursts,
+            )
+        if len(self._swings) >= FEWEST_STEPS and statistics.median(self._swings) < TOO_GENTLE:
+            self._notices.doubt(
+                "gentle",
+                "The steps are so gentle that many may be missed. Walk at your usual pace, and "
+                "do not steady the phone.",
+            )

@@ -1,0 +1,57 @@
+"""What a whole phone walk shows against itself: its compass against its gyro, and its gait."""
+
+import math
+
+import numpy as np
+
+from knitter_ros.errors import Notices
+from knitter_ros.model.verdict import runs_of
+from knitter_ros.odometry.inertial.compass_fit import DISTURBED_SCATTER, USELESS_SCATTER
+from knitter_ros.odometry.walk import Walk
+from knitter_ros.slam.walks.walk_graph import WalkGraph
+
+LOST_DIRECTION = math.radians(50)  # of sigma, from which a step may go any way
+MOST_LOST = 0.15  # share of such steps
+LONGEST_UNHELD = 300.0  # s in which a gyro alone may drift by 45 degrees
+
+
+def judge_sensors(walk: Walk, notices: Notices) -> None:
+    name, scatter = walk.name, walk.compass_fit.scatter
+    disagreement = (
+        f"{name}: the compass and the gyro disagree by {math.degrees(scatter):.0f} degrees"
+    )
+    if scatter > USELESS_SCATTER and walk.compass_fit.is_steady:
+        text = f"{disagreement} in a steady field, so one of them is faulty. Try another phone."
+        notices.doubt(f"compass {name}", text, [name])
+    elif scatter > DISTURBED_SCATTER:
+        text = f"{disagreement}. The magnetic field is disturbed, and is set aside."
+        notices.warn(f"compass {name}", text)
+    elif not walk.has_compass and np.isfinite(walk.fields).any():
+        text = (
+            f"{name}: the magnetic field is not the Earth's, and is set aside. Remove any magnet."
+        )
+        notices.warn(f"compass {name}", text)
+    lost = np.array([False, *(step.direction_sigma > LOST_DIRECTION for step in walk.log.steps)])
+    if lost.mean() > MOST_LOST:
+        notices.doubt(
+            f"direction {name}",
+            f"{name}: the direction of walking is unclear in {100 * lost.mean():.0f} % of the "
+            "steps. Hold the phone in front of you, pointing your way.",
+            [name],
+            [(walk.stamps[first], walk.stamps[last]) for first, last in runs_of(lost, bridged=5)],
+        )
+
+
+def judge_drift(graph: WalkGraph, notices: Notices) -> None:
+    """For a graph that has neither landmarks nor a plan to hold its headings."""
+    closed = set(graph.walk_of[graph.closures].ravel().tolist())
+    for index, walk in enumerate(graph.walks):
+        guided = walk.has_compass and walk.compass_fit.scatter <= DISTURBED_SCATTER
+        if not (guided or index in closed or walk.marks) and np.ptp(walk.stamps) > LONGEST_UNHELD:
+            notices.doubt(
+                f"drift {walk.name}",
+                f"{walk.name} follows the gyro alone for {np.ptp(walk.stamps) / 60:.0f} minutes, "
+                "so it may be bent. Record the magnetometer, or survey on a plan.",
+                [walk.name],
+                [(walk.stamps[0] + LONGEST_UNHELD, math.inf)],
+            )
