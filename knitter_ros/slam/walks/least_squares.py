@@ -1,14 +1,15 @@
 """One Gauss-Newton step of a large sparse problem, written as blocks of residuals."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from knitter_ros.model.geometry import Array
 
 Jacobian = Sequence[tuple[Array, Array | float]]
+BLOCK = 32  # right-hand sides that are solved at once, to bound the memory
 DAMPING = 1e-6  # keeps unknowns that nothing measures where they are
 
 
@@ -34,9 +35,23 @@ class Linearised:
         self._rows += len(errors)
 
     def step(self) -> Array:
+        jacobian = self.whitened()
+        return -_factorised(jacobian).solve(jacobian.T @ np.concatenate(self._errors))
+
+    def whitened(self) -> sparse.csr_matrix:
+        """The Jacobian, with each row divided by its sigma."""
         values, rows, columns = map(np.concatenate, zip(*self._entries, strict=True))
-        jacobian = sparse.csr_matrix((values, (rows, columns)), (self._rows, self._unknowns))
-        normal = jacobian.T @ jacobian + DAMPING * sparse.identity(self._unknowns)
-        options = {"SymmetricMode": True}
-        factors = splu(normal.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
-        return -factors.solve(jacobian.T @ np.concatenate(self._errors))
+        return sparse.csr_matrix((values, (rows, columns)), (self._rows, self._unknowns))
+
+    def covariances(self, jacobians: Iterable[sparse.csr_matrix]) -> Iterator[Array]:
+        """Of the quantities that have each of `jacobians`, at this problem's solution."""
+        factors = _factorised(self.whitened())
+        for rows in jacobians:
+            blocks = (rows[first : first + BLOCK] for first in range(0, rows.shape[0], BLOCK))
+            yield np.hstack([rows @ factors.solve(block.toarray().T) for block in blocks])
+
+
+def _factorised(jacobian: sparse.csr_matrix) -> SuperLU:
+    normal = jacobian.T @ jacobian + DAMPING * sparse.identity(jacobian.shape[1])
+    options = {"SymmetricMode": True}
+    return splu(normal.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)

@@ -6,16 +6,17 @@ import numpy as np
 
 from knitter_ros.maps.radio.places import Places
 from knitter_ros.model.geometry import Array
-from knitter_ros.slam.walks.magnetic_closures import magnetic_closures
+from knitter_ros.slam.walks.consistent_closures import SIGMAS, closing, consistent
+from knitter_ros.slam.walks.magnetic_closures import magnetic_matches
 from knitter_ros.slam.walks.walk_graph import WalkGraph, coinciding
 
 REACHES = (16.0, 8.0, 4.0)  # m within which closures are sought, round by round
-CLOSURE_SIGMA = 1.5  # m between the two ends of a closure within a walk
-CLOSURE_SKEW = 0.3  # rad between their headings
+MATCH_WORTH = 2.0  # measurements that all the closures of one match count as: one for each end
 SHARED_SIGMA = 6.0  # m between two walks, which seldom tread one line
 REVISIT_SIMILARITY = 0.85  # of the WiFi at two places of a walk that are taken for one
 REVISIT_GAP = 60.0  # s between them, at least
-REVISIT_SIGMA = 8.0  # m between them
+REVISIT_SIGMAS = np.array([8.0, 8.0, math.inf])  # m, m, rad between them
+NO_PAIRS = np.empty((0, 2), int)
 
 
 def close_loops(graph: WalkGraph, places: Places, errors: Array | None = None) -> None:
@@ -28,17 +29,25 @@ def close_loops(graph: WalkGraph, places: Places, errors: Array | None = None) -
         return pairs[gaps < limits[pairs].sum(axis=1)]
 
     revisits = possible(_wifi_revisits(graph, places))
-    graph.constraints["wifi closures"] = coinciding(revisits, REVISIT_SIGMA)
+    graph.constraints["wifi closures"] = closing(revisits, REVISIT_SIGMAS)
     graph.solve()
     for reach in (each for each in REACHES if each < 4 * limits.max() or each == REACHES[-1]):
-        closures = possible(magnetic_closures(graph, reach))
+        matches = [each for each in map(possible, magnetic_matches(graph, reach)) if len(each)]
+        own = [each for each in matches if np.equal(*graph.walk_of[each[0]])]
+        closures = np.concatenate([NO_PAIRS, *matches])
         ends = graph.walk_of[closures]
-        own, shared = ends[:, 0] == ends[:, 1], np.equal(*graph.groups[ends].T)
-        graph.closures = closures[shared]
-        graph.constraints["magnetic closures"] = coinciding(
-            closures[own], CLOSURE_SIGMA, CLOSURE_SKEW
-        )
-        graph.constraints["magnetic ties"] = coinciding(closures[shared & ~own], SHARED_SIGMA)
+        ties = closures[(ends[:, 0] != ends[:, 1]) & np.equal(*graph.groups[ends].T)]
+        # Each round judges its matches against the solution that has none.
+        if graph.constraints.pop("magnetic closures", None):
+            graph.solve()
+        chosen = consistent(graph, own, reach) if own else []
+        graph.closures = np.concatenate([ties, *chosen])
+        if chosen:
+            shares = np.concatenate(
+                [np.full(len(each), MATCH_WORTH / len(each)) for each in chosen]
+            )
+            graph.constraints["magnetic closures"] = closing(np.concatenate(chosen), SIGMAS, shares)
+        graph.constraints["magnetic ties"] = coinciding(ties, SHARED_SIGMA)
         graph.solve()
 
 

@@ -30,17 +30,20 @@ MOST_BIAS = 6.0  # microteslas between two passes, from calibration and heading
 
 def magnetic_closures(graph: WalkGraph, reach: float) -> Array:
     """Pairs of (earlier, later) nodes at one place, among those within `reach` metres so far."""
+    return np.concatenate([np.empty((0, 2), int), *magnetic_matches(graph, reach)])
+
+
+def magnetic_matches(graph: WalkGraph, reach: float) -> Iterator[Array]:
+    """The closures of each two stretches whose fields match."""
     fields = signatures(graph.fields) * 1e6
-    closures = [np.empty((0, 2), int)]
     for query, reference in maximum_segment_pairs(graph, reach):
         bias = fields[query].mean(axis=0) - fields[reference].mean(axis=0)
         if not np.isfinite(bias).all():
             continue
         pairs = np.column_stack([reference[warp(fields[query], fields[reference])], query])
-        for piece in _split_at_stalls(pairs):
-            if _is_valid(piece, graph, fields, reach):
-                closures.append(piece)
-    return np.concatenate(closures)
+        yield from (
+            each for each in _split_at_stalls(pairs) if _is_valid(each, graph, fields, reach)
+        )
 
 
 def maximum_segment_pairs(graph: WalkGraph, reach: float) -> Iterator[tuple[Array, Array]]:
