@@ -3,11 +3,13 @@
 python bench/photo.py [real] [doors] [simulated] [fit]
 """
 
+import itertools
 import json
 import math
 import sys
 import time
-from collections import Counter, defaultdict
+from collections import Counter
+from unittest.mock import patch
 
 import cv2
 import numpy as np
@@ -18,11 +20,12 @@ from scipy.special import softmax
 from knitter_ros.model.geometry import wrap
 from knitter_ros.model.sensors import CameraInfo
 from knitter_ros.simulation.photos import sample_photos
+from knitter_ros.vision import visibility
 from knitter_ros.vision.boundaries import find_boundaries
 from knitter_ros.vision.cues import aim_cues, foot_cues
 from knitter_ros.vision.features import find_features
+from knitter_ros.vision.hypotheses import wall_hypotheses
 from knitter_ros.vision.landmark import find_openings
-from knitter_ros.vision.level import LevelCamera
 from knitter_ros.vision.localize import read_photo
 from knitter_ros.vision.picture import open_picture
 from knitter_ros.vision.scene import build_scene
@@ -36,6 +39,8 @@ SAME_BEARING = math.radians(5)  # within which a wall's bearing counts as right
 FOOT_IN_VIEW = 0.99  # of a picture's height, above which a door's box must end
 AT_FOOT = 0.15  # of a door's height, within which a landmark is at its foot
 CUTS = 0.13, 0.25  # of a door's height, that are cut off its photo to hide the floor
+EXTENTS = 0.05, 0.1, 0.15, 0.2, 0.3  # shares of a picture's width, tried as a boundary's least
+CONTRASTS = 0.05, 0.1, 0.2  # tried as its least contrast
 
 
 def real_photos(name):
@@ -66,34 +71,59 @@ def real():
     row(*np.percentile(angles, (50, 90)).round(2), *np.mean(hits, axis=0).round(2))
 
 
-def door_outcome(pixels, box):
-    """`box` has the door's middle and size, in shares of the picture."""
-    picture = open_picture(cv2.imencode(".png", pixels)[1].tobytes())
-    reading = read_photo(picture, 1.4)
-    if reading.refusal:
+def door_photos():
+    """Series, kind, scene, picture's size, and the door's middle and size as shares of that."""
+    folder = data_folder() / "photos" / "doors"
+    for file, known in json.loads((folder / "truth.json").read_text()).items():
+        pixels, (x, y, width, height) = cv2.imread(str(folder / file)), known["box"]
+        foot = y + height / 2
+        views = [("Foot in view" if foot < FOOT_IN_VIEW else "Foot out of view", 1.0)]
+        views += [("Cropped above the foot", foot - cut * height) for cut in CUTS]
+        for kind, kept in views:
+            cropped = pixels[: round(kept * len(pixels))]
+            picture = open_picture(cv2.imencode(".png", cropped)[1].tobytes())
+            segments = find_segments(picture.grey)
+            scene = build_scene(picture, segments, find_frame(segments, picture.intrinsics, False))
+            box = x, y / kept, width, height / kept
+            yield file.split("_")[1], kind, scene, picture.grey.shape[::-1], box
+
+
+def door_outcome(scene, size, box):
+    if not (walls := wall_hypotheses(scene, 1.0)):
         return "refused"
-    best, camera = reading.hypotheses[0], LevelCamera.from_up(reading.up, reading.intrinsics)
-    across, down = camera.pixels(np.array([best.x, best.y, -1.4])) / picture.grey.shape[::-1]
+    across, down = scene.camera.pixels(np.array([walls[0].x, walls[0].y, -1.0])) / size
     x, y, width, height = box
     right = abs(across - x) < width / 2 and abs(down - y - height / 2) < AT_FOOT * height
     return "at the foot" if right else "wrong"
 
 
 def doors():
-    folder, outcomes = data_folder() / "photos" / "doors", defaultdict(Counter)
-    for file, known in json.loads((folder / "truth.json").read_text()).items():
-        pixels, (x, y, width, height) = cv2.imread(str(folder / file)), known["box"]
-        series, foot = file.split("_")[1], y + height / 2
-        kind = "Foot in view" if foot < FOOT_IN_VIEW else "Foot out of view"
-        outcomes[kind, series][door_outcome(pixels, known["box"])] += 1
-        for cut in CUTS:
-            kept = foot - cut * height
-            box = x, y / kept, width, height / kept
-            outcome = door_outcome(pixels[: round(kept * len(pixels))], box)
-            outcomes["Cropped above the foot", series][outcome] += 1
-    head("Doors", "Series", "At the foot", "Refused", "Wrong")
-    for group, counts in sorted(outcomes.items()):
-        row(*group, counts["at the foot"], counts["refused"], counts["wrong"])
+    """With the product's thresholds, and with those that are best on the other series alone."""
+    photos = list(door_photos())
+
+    def outcomes(extent, contrast):
+        with patch.multiple(visibility, LEAST_EXTENT=extent, LEAST_CONTRAST=contrast):
+            return Counter((series, kind, door_outcome(*rest)) for series, kind, *rest in photos)
+
+    def mistakes(counts, left_out):
+        return sum(
+            count
+            for (series, kind, outcome), count in counts.items()
+            if series != left_out
+            and (outcome == "wrong" or (kind, outcome) == ("Foot in view", "refused"))
+        )
+
+    shipped = outcomes(visibility.LEAST_EXTENT, visibility.LEAST_CONTRAST)
+    tried = [outcomes(*pair) for pair in itertools.product(EXTENTS, CONTRASTS)]
+    unseen = Counter()
+    for series in {photo[0] for photo in photos}:
+        best = min(tried, key=lambda counts, series=series: mistakes(counts, series))
+        unseen.update({key: count for key, count in best.items() if key[0] == series})
+    head("Thresholds", "Doors", "At the foot", "Refused", "Wrong")
+    for name, counts in (("The product's", shipped), ("Series left out", unseen)):
+        for kind in sorted({photo[1] for photo in photos}):
+            totals = Counter(key[2] for key in counts.elements() if key[1] == kind)
+            row(name, kind, totals["at the foot"], totals["refused"], totals["wrong"])
 
 
 def simulated():
