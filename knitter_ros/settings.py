@@ -1,5 +1,6 @@
 """Every setting, defined once. ROS parameters, `config/` and `--config` all answer to it."""
 
+import contextlib
 import difflib
 import math
 from collections.abc import Mapping
@@ -152,8 +153,7 @@ class Settings:
 
 def _checked(name: str, value: Any, default: Any, metadata: Mapping[str, Any]) -> Any:
     kind = type(default)
-    if kind is float and type(value) is int:
-        value = float(value)
+    value = _converted(value, kind)
     if type(value) is not kind and not (kind is float and isinstance(value, float)):
         wanted = {
             float: "a number such as 0.5",
@@ -169,6 +169,20 @@ def _checked(name: str, value: Any, default: Any, metadata: Mapping[str, Any]) -
             raise KnitterError(
                 f"{name} is {value:g}; it must be from {low:g} to {high:g} {unit}".strip()
             )
+    return value
+
+
+def _converted(value: Any, kind: type) -> Any:
+    """`value` as a `kind`, if nothing is lost. YAML gives `1e-1` and all in quotes as text."""
+    if kind is bool and isinstance(value, str):
+        return {"true": True, "false": False}.get(value.strip().lower(), value)
+    if kind in (int, float) and type(value) in (str, int, float):
+        with contextlib.suppress(ValueError, OverflowError):
+            number = float(value)
+            if kind is float:
+                return number
+            if number.is_integer() and type(value) is not int:
+                return int(number)
     return value
 
 

@@ -48,6 +48,7 @@ def _trial_run(path: Path, settings: Settings) -> tuple[list[Notice], Verdict]:
     """Map all of it without saving, since a fault may begin at any moment."""
     recording = Recording(path, settings)
     job = _job_for(recording.carrier(), settings)
+    said: list[Notice] = []
     try:
         job.add_walk(recording.name, progress(recording.records(), recording.name))
         said = job.said[recording.name] = job.said[recording.name] + recording.notices.summary()
@@ -55,7 +56,7 @@ def _trial_run(path: Path, settings: Settings) -> tuple[list[Notice], Verdict]:
             return said + building.main_floor.notices, building.main_floor.quality[recording.name]
         problem = "It has no steps, and no scan with enough returns."
     except KnitterError as error:
-        said, problem = [], f"It cannot be mapped as it is: {error}."
+        problem = f"It cannot be mapped as it is: {error}."
     return [*said, Notice(problem)], Verdict(False, (problem,))
 
 

@@ -6,6 +6,7 @@ import pytest
 from knitter_ros.errors import KnitterError, Notices
 from knitter_ros.io.clouds.pcd import read_pcd
 from knitter_ros.io.clouds.ply import write_ply
+from knitter_ros.io.clouds.table import read_table
 from knitter_ros.io.plans.reader import read_plan
 
 
@@ -110,3 +111,30 @@ def test_a_packed_cloud_that_misstates_its_sizes_is_named(tmp_path, sizes):
 @pytest.mark.parametrize("name", ["room_scan1.pcd", "sparse_room.csv"])
 def test_real_clouds_give_walls(data, name):
     assert (read_plan(data / "formats/clouds" / name, Notices()).grid.percent == 100).sum() > 50
+
+
+@pytest.mark.parametrize(
+    ("head", "form"),
+    [
+        ("x,y\n", "{},{}\n"),
+        ("", "{} {}\n"),
+        ("X;Y;Intensity\n", "{};{};{}\n"),
+        ("x,y,z\n", "{},{},\n"),
+        ("x,y,z\n", "{},{},nan\n"),
+        (PLY.format("ascii"), "7 {} {} 0\n"),
+    ],
+    ids=["headed", "bare", "another third", "empty", "nan", "all zero"],
+)
+def test_a_cloud_with_no_heights_says_so(tmp_path, head, form):
+    (tmp_path / "cloud").write_text(head + rows(form))
+    with pytest.raises(KnitterError, match="has no z"):
+        read_plan(tmp_path / "cloud", Notices())
+
+
+def test_a_column_of_elevations_is_z_and_a_header_alone_is_named(tmp_path):
+    path = tmp_path / "cloud.csv"
+    path.write_text("id,x,y,Elevation\n" + rows("7,{},{},{}\n"))
+    assert read_table(path, path.read_text()) == pytest.approx(room(), abs=1e-3)
+    path.write_text("x,y,z\n")
+    with pytest.raises(KnitterError, match="a header but no points"):
+        read_plan(path, Notices())

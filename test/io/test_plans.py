@@ -171,6 +171,12 @@ def test_nav2_greys(tmp_path, fields, expected):
     assert bool(notices.raised()) == ("free_thresh" in fields)
 
 
+def test_a_nav2_maps_numbers_may_be_quoted_or_have_exponents(tmp_path):
+    fields = {"resolution": "1e-1", "origin": "['2', -3e0, \"0\"]", "negate": "'0'"}
+    grid = read_plan(nav2(tmp_path, [[0, 254]], free_thresh="2e-1", **fields), Notices()).grid
+    assert (grid.resolution, grid.origin, grid.percent.tolist()) == (0.1, (2, -3), [[100, 0]])
+
+
 @pytest.mark.parametrize("yaw", [3.14, math.pi / 2, -0.7])
 def test_a_turned_origin_turns_the_map(tmp_path, yaw):
     greys = np.full((40, 60), 254)

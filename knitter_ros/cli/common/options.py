@@ -26,10 +26,9 @@ def settings_from(options: argparse.Namespace) -> Settings:
 
 
 def _value(key: str, text: str) -> Any:
-    default = getattr(Settings, key, "")
-    if isinstance(default, str):
+    if isinstance(getattr(Settings, key, ""), str):
         return text
     try:
-        return float(text) if isinstance(default, float) else yaml.safe_load(text)
+        return yaml.safe_load(text)
     except (ValueError, yaml.YAMLError):
         return text  # `Settings` says what is wrong with it

@@ -4,10 +4,12 @@ import math
 import re
 from pathlib import Path
 
+import numpy as np
+
 from knitter_ros.errors import KnitterError, Notices
 from knitter_ros.io.clouds.pcd import read_pcd
 from knitter_ros.io.clouds.ply import read_ply
-from knitter_ros.io.clouds.table import is_table, read_table
+from knitter_ros.io.clouds.table import NO_HEIGHTS, is_table, read_table
 from knitter_ros.io.plans.dxf import read_dxf
 from knitter_ros.io.plans.geojson import read_geojson
 from knitter_ros.io.plans.nav2 import read_nav2
@@ -74,6 +76,9 @@ def _read(path: Path, notices: Notices, scale: float) -> Plan:
 
 
 def _from_cloud(path: Path, points: Array, notices: Notices, scale: float) -> Plan:
+    heights = points[np.isfinite(points[:, 2]), 2]
+    if np.isfinite(points[:, 0]).sum() > 1 and (heights == heights[:1]).all():
+        raise KnitterError(f"{path}: {NO_HEIGHTS}")
     try:
         return Plan(cloud_grid(points.clip(-1e30, 1e30) * (scale or 1.0), notices), has_gaps=True)
     except ValueError as error:

@@ -37,7 +37,7 @@ class CarmenLog:
         self._notices = notices
         self.mountings: list[Mounting] = []
         head = itertools.islice(read_lines(path, notices), HEAD_LINES)
-        tags = {line.split(maxsplit=1)[0] for line in head if line.strip()}
+        tags = {line.split(maxsplit=1)[0] for line in head if line.strip()} - {"PARAM"}
         self._tag = next((tag for tag in SCAN_TAGS if tag in tags), "")
         self.topics = (
             [Topic(self._tag, "CARMEN", Kind.SCAN), Topic(ODOMETRY, "CARMEN", Kind.WHEELS)]

@@ -65,7 +65,7 @@ class Checkup:
             self.used = [topic.name for topic in recording.chosen_topics()]
         except KnitterError as error:
             self.used = []
-            self._notices.warn("choice", f"It cannot be mapped as it is. {error}.")
+            self._notices.warn("choice", f"It cannot be mapped as it is. {str(error).rstrip('.')}.")
         for name in sensors:
             if self.streams[name].topic.kind not in OCCASIONAL:
                 self._judge(self.streams[name])

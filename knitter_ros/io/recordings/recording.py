@@ -26,6 +26,7 @@ USUAL_NAMES = {  # endings of topic names, the likeliest first
 }
 # Types of lidar data that are not read: raw packets, and clouds in other forms.
 OTHER_LIDAR = r"(?i)velodyne|ouster.*packet|pandar|hesai|rslidar|livox|pointcloud|laserscan"
+NO_READINGS = "has a header but no readings; record again, and check that the sensors are running"
 BESIDE_STEPS = [Kind.MAGNETIC, Kind.PRESSURE, Kind.MARKS, Kind.PHOTOS, Kind.CALIBRATION]
 BESIDE_STEPS += [Kind.NAMES, Kind.START]
 
@@ -94,8 +95,10 @@ class Recording:
             )
             if flaw := next((each for each in self.notices.raised() if each.warning), None):
                 raise KnitterError(f"{self.path}: holds no usable {wanted}. {flaw.text}")
+            if not (filled := [topic for topic in self.source.topics if topic.count != 0]):
+                raise KnitterError(f"{self.path}: {NO_READINGS}")
             raise KnitterError(
-                f"{self.path}: holds no {wanted}, only {_listed(self.source.topics)}; record "
+                f"{self.path}: holds no {wanted}, only {_listed(filled)}; record "
                 "one of those (raw packets must first be played through their driver)"
             )
         return [topic for topic in chosen if topic]
@@ -199,6 +202,8 @@ def _open(path: Path, settings: Settings, notices: Notices) -> Source:
         return PhoneSource(trace, settings.base_frame, notices)
     if is_getsensordata(head):
         return PhoneSource(read_getsensordata(path, notices), settings.base_frame, notices)
+    if 0 < len(head) < SNIFFED_LINES and all(line.startswith("#") for line in head):
+        raise KnitterError(f"{path}: {NO_READINGS}")
     cause = "is not a recording that knitter reads" if head else "is empty or does not unpack"
     raise KnitterError(f"{path}: {cause}; give a bag, a CARMEN log or a phone app's export")
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from knitter_ros.errors import KnitterError, Notices
+from knitter_ros.errors import KnitterError, Notices, printable
 from knitter_ros.io.recordings.phone.bundle import Bundle
 from knitter_ros.io.recordings.phone.log import PhoneLog
 from knitter_ros.io.recordings.phone.phyphox import read_phyphox
@@ -15,8 +15,15 @@ def read_app_export(path: Path, notices: Notices) -> PhoneLog | None:
         if not (path.is_file() or path.is_dir()):
             return None
         bundle = Bundle(path, notices)
-        return read_sensor_logger(bundle, notices) or read_phyphox(bundle, notices)
+        log = read_sensor_logger(bundle, notices) or read_phyphox(bundle, notices)
     except OSError as error:
         raise KnitterError(
             f"{error.filename or path}: {error.strerror or error}; check that it can be read"
         ) from error
+    if log and bundle.without_rows and not len(log.acceleration):
+        notices.warn(
+            "no rows",
+            f"There is a header but no rows in {printable(', '.join(sorted(bundle.without_rows)))}"
+            ". Record again, and check that the app shows readings before you walk.",
+        )
+    return log

@@ -37,6 +37,7 @@ class Bundle:
         self.path = path
         self.lone = False
         self.unpacked_size = 0  # bytes, as a zip states it
+        self.without_rows: set[str] = set()  # names among the tables read so far
         self._notices = notices
         self._zipped = False
         self._read = 0
@@ -74,7 +75,10 @@ class Bundle:
         return data
 
     def table(self, name: str) -> Table:
-        return Table(self.where(name), decode(self.read(name)))
+        table = Table(self.where(name), decode(self.read(name)))
+        if not any(table.records()):
+            self.without_rows.add(name)
+        return table
 
     def read_photo(self, name: str) -> bytes:
         """Like `read`, but outside the limit on the export, as photos are read one at a time."""

@@ -43,6 +43,10 @@ class PhoneSource:
         marks = (m for m in log.marks if 0 <= m.stamp < LATEST_STAMP and math.isfinite(m.x + m.y))
         self._marks = sorted(marks, key=lambda mark: mark.stamp)
         self._photos = sorted(log.photos, key=lambda photo: photo[0])
+        if len(self._rates) and not len(self._acceleration):
+            notices.warn(
+                "no accelerometer", "The gyro is of no use alone; record acceleration too."
+            )
         inertial = "accelerometer, gyro" if len(self._rates) else "accelerometer"
         found = [
             Topic("imu/data", inertial, Kind.IMU, len(self._acceleration)),
