@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from gaits import gait
 from scenes import room_bag, room_scans
 from walks import simulated_phone
 
@@ -116,3 +117,14 @@ def test_a_real_walk_over_three_floors_is_reported(knitter, data, tmp_path):
     )[2]
     assert "barometer shows a change of floor" in err
     assert "from floor 0 to -1" in err
+
+
+def test_a_known_distance_calibrates_the_stride(knitter, tmp_path):
+    bag = write(tmp_path / "bag", gait()[0])
+    scale = json.loads(knitter("steps", bag, "--distance", 22.5, "--json")[1])["stride_scale"]
+    again = knitter("steps", bag, "--set", f"stride_scale={scale}", "--distance", 22.5, "--json")
+    assert json.loads(again[1])["distance_m"] == pytest.approx(22.5, abs=0.05)
+    assert json.loads(again[1])["stride_scale"] == scale
+    for wrong, cause in (("74", "in metres"), ("-3", "the metres that you walked")):
+        status, _, message = knitter("steps", bag, f"--distance={wrong}")
+        assert status and cause in message

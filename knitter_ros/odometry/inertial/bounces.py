@@ -55,7 +55,10 @@ def measure(
     left = -mean[:, 0] * np.sign(mean[2, 1]) if sideways else mean[:, 1]
     heading = math.atan2(-left[0], left[1])
     field = step.fields.mean(axis=0) if np.isfinite(step.fields).all() else None
-    wild = (swung or unrest > 1) and not _hangs_from_a_walker(both)
+    wild = False
+    if swung or unrest >= CALM:
+        hang, bounce = _pendulum(both)
+        wild = bounce < LEAST_BOUNCE or ((swung or unrest > 1) and hang < LEAST_HANG)
     gait = _surge(both, swung), swung, wild
     return Bounce(footfall, period, heading, mean[2], unrest < CALM, field, mean, *gait)
 
@@ -81,13 +84,13 @@ def _in_phase(level: Array, vertical: complex) -> complex:
     return complex(*(level * vertical.conjugate()).real) / sizes
 
 
-def _hangs_from_a_walker(stride: Levelled) -> bool:
-    """Fit a rigid pendulum. A limb has its pivot above the phone, and the pivot bounces.
+def _pendulum(stride: Levelled) -> tuple[float, float]:
+    """Fit a rigid one: how far the phone hangs below its pivot, and how much the pivot bounces.
 
     A waved phone turns about the wrist or the elbow, and a standing person's shoulder is still.
     """
     if len(stride.stamps) < FEWEST_ROWS:
-        return False
+        return 0.0, math.inf
     rates, axes = stride.rates[:, :, None], stride.rotations
     tangential = np.cross(np.gradient(rates, PERIOD, axis=0), axes, axis=1)
     by_lever = _harmonics(tangential + np.cross(rates, np.cross(rates, axes, axis=1), axis=1))
@@ -95,7 +98,7 @@ def _hangs_from_a_walker(stride: Levelled) -> bool:
     normal = (rows.conj().T @ rows).real + LEVER_DAMPING * np.eye(3)
     lever = np.linalg.solve(normal, (rows.conj().T @ measured.ravel()).real)
     bounce = abs(measured - by_lever @ lever)[1, 2]
-    return bool(axes[:, 2].mean(axis=0) @ lever < -LEAST_HANG and bounce > LEAST_BOUNCE)
+    return -float(axes[:, 2].mean(axis=0) @ lever), float(bounce)
 
 
 def _harmonics(rows: Array) -> Array:

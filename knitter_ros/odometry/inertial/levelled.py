@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from knitter_ros.model.geometry import Array
-from knitter_ros.odometry.inertial.attitude import TICK, Ticks
+from knitter_ros.odometry.inertial.attitude import LONGEST_GAP, TICK, Ticks
 
 THINNING = 4  # ticks to a row; walking has nothing of use above 10 Hz
 PERIOD = THINNING * TICK  # s between rows
@@ -35,6 +35,9 @@ class Levelled(NamedTuple):
         return cls(ticks.stamps[kept].copy(), rotations, *level)
 
     def extended(self, new: "Levelled") -> "Levelled":
+        """After a hole, or a step of the clock, it begins anew."""
+        if not 0 < new.stamps[0] - self.stamps[-1] < LONGEST_GAP:
+            return new
         pairs = zip(self, new, strict=True)
         return Levelled(*(np.concatenate([old[-KEPT:], added]) for old, added in pairs))
 

@@ -13,7 +13,7 @@ from knitter_ros.errors import Notices
 from knitter_ros.model.estimates import Odometry, Step
 from knitter_ros.model.geometry import Array, Pose, wrap
 from knitter_ros.model.sensors import ImuSample, MagneticField, Pressure, SensorRecord
-from knitter_ros.odometry.inertial.attitude import Attitude, Ticks
+from knitter_ros.odometry.inertial.attitude import LONGEST_GAP, Attitude, Ticks
 from knitter_ros.odometry.inertial.bounces import Bounce
 from knitter_ros.odometry.inertial.compass import CALM_SIGMA, HEADING_DRIFT, CompassFilter
 from knitter_ros.odometry.inertial.direction import WalkingDirection
@@ -60,7 +60,7 @@ class StepDetector:
         self._fields: deque[tuple[float, ...]] = deque(
             maxlen=KEPT_FIELDS * settings.use_magnetometer
         )
-        self._has_gyro = True
+        self._has_gyro, self._newest = True, math.inf
         self._last: Bounce | None = None
         self._pose = self._odometry = self._velocity = Pose()
 
@@ -75,10 +75,11 @@ class StepDetector:
         elif isinstance(record, Pressure):
             self._floors.add(record)
         elif isinstance(record, ImuSample):
-            self._has_gyro = record.has_gyro
+            # A hole restarts the attitude's time line, which would drop the readings that wait.
+            results = self.flush() if record.stamp - self._newest > LONGEST_GAP else []
+            self._has_gyro, self._newest = record.has_gyro, record.stamp
             self.attitude.add(record)
-            if self.attitude.backlog >= BATCH:
-                return self.flush()
+            return results + self.flush() if self.attitude.backlog >= BATCH else results
         return []
 
     def flush(self) -> list[Step | Odometry]:
@@ -97,25 +98,28 @@ class StepDetector:
         new = Levelled.of(ticks, rotations, self._ticks_done, self._raw_fields(ticks.stamps))
         self._ticks_done += len(ticks.stamps)
         if len(new.stamps):
-            old = self._recent
-            self._recent = old.extended(new) if old and old.stamps[-1] < new.stamps[0] else new
+            self._recent = self._recent.extended(new) if self._recent else new
             if self._has_gyro and np.isfinite(field := new.fields.mean(axis=0)).all():
                 self._hard_iron.add(new.stamps[0], new.rotations.mean(axis=0), field)
         up = rotations[:, 2] if self._has_gyro else None
         found = [(each, self._rhythm.bounce) for each in self._footfalls.find(ticks, up)]
         found += [(each, self._rhythm.swing) for each in self._swings.find(new)]
         for footfall, confirm in sorted(found, key=lambda each: each[0]):
-            for bounce in confirm(footfall, self._recent or new):
-                results += self._steps(bounce)
+            if self._recent and footfall.stamp > self._recent.stamps[0]:
+                for bounce in confirm(footfall, self._recent):
+                    results += self._steps(bounce)
         return [*results, self._reckoning(float(ticks.stamps[-1]))]
 
     def _raw_fields(self, stamps: Array) -> Array:
         """At `stamps`; not a number where the magnetometer is silent."""
-        while len(self._fields) > 1 and self._fields[1][0] < stamps[0]:
-            self._fields.popleft()
-        if not self._fields or abs(self._fields[0][0] - stamps[0]) > LONGEST_STEP:
+        fields = self._fields
+        while len(fields) > 1 and (
+            fields[1][0] < stamps[0] or fields[0][0] < stamps[0] - LONGEST_STEP
+        ):
+            fields.popleft()
+        if not fields or abs(fields[0][0] - stamps[0]) > LONGEST_STEP:
             return np.full((len(stamps), 3), math.nan)
-        rows = np.array(self._fields)
+        rows = np.array(fields)
         return np.column_stack([np.interp(stamps, rows[:, 0], part) for part in rows.T[1:]])
 
     def _steps(self, bounce: Bounce) -> list[Step]:

@@ -44,15 +44,20 @@ def closure_residuals(graph: WalkGraph, pairs: Array) -> list[tuple[Array, Jacob
     return [*residuals, (skews, [(3 * second + 2, 1.0), (3 * first + 2, -1.0)])]
 
 
-def closing(pairs: Array, sigmas: Array, shares: Array | float = 1.0) -> Term:
-    """Draws each pair of one walk together. It counts as `shares` of a measurement of `sigmas`."""
+def closing(pairs: Array, sigmas: Array, alike: float = 1.0) -> Term:
+    """Draws each pair of one walk together. Every `alike` pairs count as one measurement.
+
+    Many passes of one place make many more pairs than passes, so those count less again.
+    """
+    partners = np.bincount(pairs.ravel())[pairs].mean(axis=1)
+    inflation = np.sqrt(alike * (partners + 1) / 2)
 
     def term(graph: WalkGraph, problem: Linearised) -> None:
         residuals = closure_residuals(graph, pairs)
         gaps = np.hypot(residuals[0][0], residuals[1][0])
         misses = gaps, gaps, residuals[2][0]
         for (errors, jacobian), miss, sigma in zip(residuals, misses, sigmas, strict=True):
-            problem.add(errors, cauchy(miss, sigma) / np.sqrt(shares), jacobian)
+            problem.add(errors, cauchy(miss, sigma) * inflation, jacobian)
 
     return term
 

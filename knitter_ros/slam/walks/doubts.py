@@ -20,7 +20,8 @@ def judge_sensors(walk: Walk, notices: Notices) -> None:
     disagreement = (
         f"{name}: the compass and the gyro disagree by {math.degrees(scatter):.0f} degrees"
     )
-    if scatter > USELESS_SCATTER and walk.compass_fit.is_steady:
+    unbroken = not any(step.turn_sigma for step in walk.log.steps)
+    if scatter > USELESS_SCATTER and walk.compass_fit.is_steady and unbroken:
         text = f"{disagreement} in a steady field, so one of them is faulty. Try another phone."
         notices.doubt(f"compass {name}", text, [name])
     elif scatter > DISTURBED_SCATTER:

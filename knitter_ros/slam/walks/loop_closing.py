@@ -11,7 +11,7 @@ from knitter_ros.slam.walks.magnetic_closures import magnetic_matches
 from knitter_ros.slam.walks.walk_graph import WalkGraph, coinciding
 
 REACHES = (16.0, 8.0, 4.0)  # m within which closures are sought, round by round
-MATCH_WORTH = 2.0  # measurements that all the closures of one match count as: one for each end
+ALIKE = 4  # closures in a row that err together, and so count as one
 SHARED_SIGMA = 6.0  # m between two walks, which seldom tread one line
 REVISIT_SIMILARITY = 0.85  # of the WiFi at two places of a walk that are taken for one
 REVISIT_GAP = 60.0  # s between them, at least
@@ -43,10 +43,7 @@ def close_loops(graph: WalkGraph, places: Places, errors: Array | None = None) -
         chosen = consistent(graph, own, reach) if own else []
         graph.closures = np.concatenate([ties, *chosen])
         if chosen:
-            shares = np.concatenate(
-                [np.full(len(each), MATCH_WORTH / len(each)) for each in chosen]
-            )
-            graph.constraints["magnetic closures"] = closing(np.concatenate(chosen), SIGMAS, shares)
+            graph.constraints["magnetic closures"] = closing(np.concatenate(chosen), SIGMAS, ALIKE)
         graph.constraints["magnetic ties"] = coinciding(ties, SHARED_SIGMA)
         graph.solve()
 

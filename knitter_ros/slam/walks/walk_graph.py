@@ -96,13 +96,14 @@ class WalkGraph:
         moved = self.poses[node] - self.poses[node - 1]
         steps = self.moves[node] * np.exp(1j * self.poses[node, 2])
         strides = steps * self.scales[walk]
-        step_sigmas = self.step_sigmas[node] * self.inflation[node]
+        # Errors count in strides: in metres, a smaller map would be cheaper to bend.
+        step_sigmas = self.step_sigmas[node] * self.inflation[node] * self.scales[walk]
         for axis, part in enumerate((np.real, np.imag)):
             jacobian: Jacobian = [
                 (3 * node + axis, 1.0),
                 (3 * node - 3 + axis, -1.0),
                 (3 * node + 2, -part(1j * strides)),
-                (scale_columns[walk], -part(steps)),
+                (scale_columns[walk], -moved[:, axis] / self.scales[walk]),
             ]
             problem.add(moved[:, axis] - part(strides), step_sigmas, jacobian)
         elapsed = self._elapsed[node]
