@@ -154,6 +154,10 @@ def test_much_motion_that_is_not_counted_is_not_trusted():
     assert verdict.suspect == (pytest.approx((10, 25), abs=2),)
 
 
+def test_an_imu_that_is_too_slow_is_not_trusted():
+    assert "10 readings a second" in " ".join(mapped(gait()[0][1::10])[1].reasons)
+
+
 def test_a_steps_sigmas_pass_through_its_message():
     step = Step(5.0, 0.5, 0.7, 0.1, Pose(1, 2, 0.5), (1e-5, 0.0, -4e-5), 0.3, 0.2, 5e-5)
     assert motion_record(motion_message(step, "dead_reckoning")) == step

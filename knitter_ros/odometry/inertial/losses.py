@@ -5,6 +5,7 @@ import statistics
 from collections import deque
 
 from knitter_ros.errors import Notices, Span
+from knitter_ros.model.sensors import ImuSample
 from knitter_ros.odometry.inertial.attitude import LONGEST_GAP
 from knitter_ros.odometry.inertial.bounces import Bounce
 
@@ -16,6 +17,7 @@ BURST = 8  # uncounted bounces between two steps; fewer are the phone being rais
 MOST_UNCOUNTED = 0.08  # share of the steps that such bounces may come to
 TOO_GENTLE = 1.0  # m/s^2 of median swing, below which many steps are under the threshold
 JUDGED_STEPS = 200  # over which that median is taken
+SLOWEST_RATE = 12.0  # Hz; at 10, the direction of a swung or pocketed phone is lost
 FEWEST_STEPS = 20  # before anything is judged by their shares
 
 
@@ -24,30 +26,32 @@ class Losses:
 
     def __init__(self, notices: Notices) -> None:
         self._notices = notices
-        self._start = self._end = math.nan
+        self._start = self.newest = math.inf
         self._holes: list[Span] = []
         self._bursts: list[Span] = []
         self._swings: deque[float] = deque(maxlen=JUDGED_STEPS)
         self._lost = self._unbridged = self._blind = 0.0  # s
         self._steps = self._uncounted = self._holes_passed = 0
-        self._had_gyro = False
+        self._samples, self._sampled, self.has_gyro = 0, 0.0, True
 
-    def add_readings(self, start: float, end: float, has_gyro: bool) -> None:
-        if math.isnan(self._start):
-            self._start = start
-        elif start - self._end > LONGEST_GAP:
-            self._holes.append((self._end, start))
-            self._lost += start - self._end
-            self._unbridged += (start - self._end) * (start - self._end > LONGEST_BRIDGED)
-        self._end = end
-        if self._had_gyro and not has_gyro:
+    def add_sample(self, sample: ImuSample) -> None:
+        stamp, gap = sample.stamp, sample.stamp - self.newest
+        if math.isinf(gap):
+            self._start = stamp
+        elif gap > LONGEST_GAP:
+            self._holes.append((self.newest, stamp))
+            self._lost += gap
+            self._unbridged += gap * (gap > LONGEST_BRIDGED)
+        elif gap > 0:
+            self._samples, self._sampled = self._samples + 1, self._sampled + gap
+        if self.has_gyro and not sample.has_gyro and math.isfinite(gap):
             self._notices.doubt(
                 "no gyro",
-                f"The gyro stops {start - self._start:.0f} s into the walk. Without it, turns "
+                f"The gyro stops {stamp - self._start:.0f} s into the walk. Without it, turns "
                 "come from the compass alone. Keep the app open and the screen on.",
-                spans=[(start, math.inf)],
+                spans=[(stamp, math.inf)],
             )
-        self._had_gyro |= has_gyro
+        self.newest, self.has_gyro = stamp, sample.has_gyro
 
     def bridge(self, last: Bounce, bounce: Bounce) -> tuple[float, int]:
         """The seconds of holes between two steps, and the steps that were taken in them."""
@@ -80,7 +84,7 @@ class Losses:
             f"{self._holes[0][0] - self._start:.0f} s into the walk. Steps in them are guessed. "
             "Keep the app open and the screen on."
         )
-        too_many = self._lost > MOST_LOST * (self._end - self._start)
+        too_many = self._lost > MOST_LOST * (self.newest - self._start)
         if too_many or self._unbridged or self._blind > BLIND:
             self._notices.doubt("holes", text, spans=self._holes)
         else:
@@ -89,6 +93,12 @@ class Losses:
     def _judge_steps(self) -> None:
         self._notices.withdraw("uncounted")
         self._notices.withdraw("gentle")
+        if self._steps == FEWEST_STEPS and self._samples < SLOWEST_RATE * self._sampled:
+            self._notices.doubt(
+                "slow imu",
+                f"The IMU gives {self._samples / self._sampled:.0f} readings a second, which is "
+                "too few to follow the gait. Record at 50 Hz or more.",
+            )
         if self._uncounted > MOST_UNCOUNTED * max(self._steps, FEWEST_STEPS):
             self._notices.doubt(
                 "uncounted",

@@ -60,7 +60,6 @@ class StepDetector:
         self._fields: deque[tuple[float, ...]] = deque(
             maxlen=KEPT_FIELDS * settings.use_magnetometer
         )
-        self._has_gyro, self._newest = True, math.inf
         self._last: Bounce | None = None
         self._pose = self._odometry = self._velocity = Pose()
 
@@ -76,8 +75,8 @@ class StepDetector:
             self._floors.add(record)
         elif isinstance(record, ImuSample):
             # A hole restarts the attitude's time line, which would drop the readings that wait.
-            results = self.flush() if record.stamp - self._newest > LONGEST_GAP else []
-            self._has_gyro, self._newest = record.has_gyro, record.stamp
+            results = self.flush() if record.stamp - self._losses.newest > LONGEST_GAP else []
+            self._losses.add_sample(record)
             self.attitude.add(record)
             return results + self.flush() if self.attitude.backlog >= BATCH else results
         return []
@@ -93,15 +92,14 @@ class StepDetector:
         results: list[Step | Odometry] = []
         if not self._ticks_done:
             results.append(self._reckoning(float(ticks.stamps[0])))
-        self._losses.add_readings(float(ticks.stamps[0]), float(ticks.stamps[-1]), self._has_gyro)
         rotations = Rotation.from_quat(ticks.quaternions).as_matrix()
         new = Levelled.of(ticks, rotations, self._ticks_done, self._raw_fields(ticks.stamps))
         self._ticks_done += len(ticks.stamps)
         if len(new.stamps):
             self._recent = self._recent.extended(new) if self._recent else new
-            if self._has_gyro and np.isfinite(field := new.fields.mean(axis=0)).all():
+            if self._losses.has_gyro and np.isfinite(field := new.fields.mean(axis=0)).all():
                 self._hard_iron.add(new.stamps[0], new.rotations.mean(axis=0), field)
-        up = rotations[:, 2] if self._has_gyro else None
+        up = rotations[:, 2] if self._losses.has_gyro else None
         found = [(each, self._rhythm.bounce) for each in self._footfalls.find(ticks, up)]
         found += [(each, self._rhythm.swing) for each in self._swings.find(new)]
         for footfall, confirm in sorted(found, key=lambda each: each[0]):
@@ -172,10 +170,10 @@ class StepDetector:
     def _turn(self, last: Bounce, bounce: Bounce, lost: float) -> tuple[float, float]:
         """And its sigma on top of the gyro's. The compass serves where the gyro saw nothing."""
         by_gyro = float(wrap(bounce.heading - last.heading))
-        if self._has_gyro and not lost:
+        if self._losses.has_gyro and not lost:
             return by_gyro, 0.0
         if last.field is not None and bounce.field is not None:
-            if not self._has_gyro:
+            if not self._losses.has_gyro:
                 self.notices.doubt(
                     "no gyro",
                     "There is no gyro, so turns come from the compass alone, which steel bends. "
@@ -183,7 +181,7 @@ class StepDetector:
                 )
             turn = cmath.phase(complex(*last.field[:2]) * complex(*bounce.field[:2]).conjugate())
             return turn, CALM_SIGMA if lost else COMPASS_DRIFT
-        if self._has_gyro:
+        if self._losses.has_gyro:
             return by_gyro, min(UNSEEN_TURNING * lost, math.pi / 2)
         self.notices.doubt(
             "no heading",

@@ -12,6 +12,7 @@ from knitter_ros.slam.walks.walk_graph import WalkGraph
 
 LOST_DIRECTION = math.radians(50)  # of sigma, from which a step may go any way
 MOST_LOST = 0.15  # share of such steps
+FEWEST_LOST = 8  # of them; each change of grip leaves a few
 LONGEST_UNHELD = 300.0  # s in which a gyro alone may drift by 45 degrees
 
 
@@ -33,7 +34,7 @@ def judge_sensors(walk: Walk, notices: Notices) -> None:
         )
         notices.warn(f"compass {name}", text)
     lost = np.array([False, *(step.direction_sigma > LOST_DIRECTION for step in walk.log.steps)])
-    if lost.mean() > MOST_LOST:
+    if lost.sum() > max(MOST_LOST * len(lost), FEWEST_LOST):
         notices.doubt(
             f"direction {name}",
             f"{name}: the direction of walking is unclear in {100 * lost.mean():.0f} % of the "
