@@ -13,14 +13,14 @@ from knitter_ros.vision.boundaries import FloorBoundaries, find_boundaries
 from knitter_ros.vision.cues import aim_cues, foot_cues
 from knitter_ros.vision.landmark import find_openings
 from knitter_ros.vision.scene import Scene
-from knitter_ros.vision.visibility import plainly_visible
+from knitter_ros.vision.visibility import short_and_framed
 from knitter_ros.vision.weights import BOUNDARY, OPENING, scores
 
 EXAMINED = 10  # best boundaries on which a landmark is looked for
 KEPT = 3  # of those that become hypotheses
 LANDMARK_SAY = 0.6  # weight of an opening's score in its wall's
 CLEAR_LANDMARK = 6.0  # log odds at which an opening's score is capped
-OBSCURE_PENALTY = LANDMARK_SAY * CLEAR_LANDMARK  # log odds; undoes what a door lends its handle
+HANDLE_PENALTY = LANDMARK_SAY * CLEAR_LANDMARK  # log odds; undoes what a door lends its handle
 SAME_WALL = 0.15  # share of the distance within which parallel boundaries are one wall
 REPEAT_PENALTY = 2.0  # log odds off a wall already chosen, so that three cover more than one
 LEAST_WEIGHT = 0.03  # of a hypothesis, as a share of the best one's
@@ -38,11 +38,11 @@ def wall_hypotheses(scene: Scene, height: float) -> tuple[WallHypothesis, ...]:
     odds = scores(foot_cues(scene, boundaries), BOUNDARY)
     ranks = odds + scores(aim_cues(scene, boundaries), BOUNDARY)
     examined = np.argsort(-ranks, kind="stable")[:EXAMINED]
-    plain = np.array([plainly_visible(scene, boundaries, row) for row in examined.tolist()])
-    if not plain.any():
+    short, framed = np.array([short_and_framed(scene, boundaries, row) for row in examined]).T
+    if (short | framed).all():
         return ()
     places, clarity = np.array([_landmark(scene, boundaries, row) for row in examined.tolist()]).T
-    ranks = ranks[examined] + LANDMARK_SAY * clarity - OBSCURE_PENALTY * ~plain
+    ranks = ranks[examined] + LANDMARK_SAY * clarity - HANDLE_PENALTY * (short & framed)
 
     chosen, spread = [], ranks.copy()
     for _ in examined[:KEPT]:

@@ -18,22 +18,23 @@ FLARE = 40.0  # Lab levels added to the lightness, so that noise in the dark is 
 SUNK = 0.1  # length of an upright edge under the supposed floor, for it to stand in front
 
 
-def plainly_visible(scene: Scene, boundaries: FloorBoundaries, row: int) -> bool:
-    """A boundary runs far across the picture, and no upright surface carries on below it."""
+def short_and_framed(scene: Scene, boundaries: FloorBoundaries, row: int) -> tuple[bool, bool]:
+    """Whether a line shows in little of the picture, and whether a door carries on below it.
+
+    A plain boundary is neither. A handle is both.
+    """
     seen, slopes = boundaries.seen[row], boundaries.slopes[row]
     parting = _contrast(scene, slopes, 0.0) > LEAST_CONTRAST
     # Where the edge is too faint or bent for a segment, the change of colour carries it on.
     stretches = np.cumsum(~(seen | parting))
     extent = (seen | parting) & np.isin(stretches, stretches[seen])
-    if extent.mean() < LEAST_EXTENT:
-        return False
     # A far wall seen through a doorway is framed too, but its boundary parts the whole gap.
     # A bar or a sign has the same surface again a little above and below it.
     parting &= ~(_contrast(scene, slopes, BAND) < LEAST_CONTRAST)
     sides = _sunken_edges(scene, boundaries, row)
     gaps = zip(np.split(seen, sides)[1:-1], np.split(parting, sides)[1:-1], strict=True)
     on_a_door = sum(edge.sum() for edge, parted in gaps if parted.mean() < 1 / 2)
-    return bool(on_a_door <= seen.sum() / 2)
+    return bool(extent.mean() < LEAST_EXTENT), bool(on_a_door > seen.sum() / 2)
 
 
 def _contrast(scene: Scene, slopes: Array, gap: float) -> Array:
