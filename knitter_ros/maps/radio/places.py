@@ -1,12 +1,13 @@
 """How alike the WiFi is at places along walks."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from knitter_ros.model.building import Readings
+from knitter_ros.model.building import AccessPoint, Readings
 from knitter_ros.model.geometry import Array
 
 SPAN = 5.0  # s of readings that make a place; one scan misses too many access points
@@ -19,15 +20,21 @@ LEAST_SIMILARITY = 0.01  # cosine; the least that any two places are given
 MANY_PLACES = 1500  # beyond which only some walks serve as references
 ALIKE = 0.5  # cosine above which two places count as the same
 ENOUGH_WALKS = 3  # alike reference walks, after which a further one is left out
+SAME_RADIO = 2.0  # dB; the mean difference between two networks of one radio is about half this
 
 
 @dataclass(frozen=True)
 class Places:
-    """They are in the order of their walks. Each has a unit vector with a part for each source."""
+    """They are in the order of their walks. Each has a unit vector with a part for each source,
+    and a row of `levels`, in dBm, with a column for each radio: NaN where it was not heard."""
 
     walks: Array
     stamps: Array
     vectors: Array
+    levels: Array = field(default_factory=lambda: np.empty((0, 0)))
+
+    def among(self, rows: Array) -> "Places":
+        return Places(self.walks[rows], self.stamps[rows], self.vectors[rows], self.levels[rows])
 
     def similarity(self, rows: Array, columns: Array) -> Array:
         """A cosine, so it does not change when a phone reads all levels lower."""
@@ -76,7 +83,38 @@ def find_places(readings: Readings, starts: Array) -> Places:
     blend = sparse.diags([beside, np.ones(len(keys)), beside], [-1, 0, 1], (len(keys),) * 2)
     vectors = _unit_rows(blend @ vectors).astype(np.float32).toarray()
     stamps = np.bincount(place, readings.stamps) / np.bincount(place)
-    return Places(keys // per_walk, stamps, vectors)
+    table = np.full((sources, len(keys)), np.nan, np.float32)
+    table[columns, rows] = levels
+    return Places(keys // per_walk, stamps, vectors, _by_radio(table, readings.access_points).T)
+
+
+def _by_radio(levels: Array, access_points: Sequence[AccessPoint]) -> Array:
+    """Average the rows of networks that share a radio, as they are not independent evidence.
+
+    Such networks have one channel, neighbouring addresses and the same levels.
+    """
+    keys = [(each.megahertz, each.bssid[3:]) for each in access_points]  # the first byte has flags
+    radios: list[list[int]] = []
+    for source in sorted(range(len(keys)), key=keys.__getitem__):
+        first = radios[-1][0] if radios else None
+        if (
+            first is not None
+            and keys[first][0] == keys[source][0]
+            and _alike(levels[[first, source]])
+        ):
+            radios[-1].append(source)
+        else:
+            radios.append([source])
+    with np.errstate(invalid="ignore"):
+        means = [np.nansum(levels[r], axis=0) / np.isfinite(levels[r]).sum(axis=0) for r in radios]
+    return np.array(means, np.float32)
+
+
+def _alike(levels: Array) -> bool:
+    """Whether two rows are mostly heard together, and at the same levels."""
+    heard = np.isfinite(levels)
+    gaps = abs(levels[0] - levels[1])[heard.all(axis=0)]
+    return len(gaps) >= max(FEWEST_PLACES, heard.any(axis=0).sum() / 2) and gaps.mean() < SAME_RADIO
 
 
 def _unit_rows(matrix: sparse.csr_matrix) -> sparse.csr_matrix:

@@ -8,7 +8,7 @@ from knitter_ros.maps.radio.places import Places
 from knitter_ros.model.geometry import Array, compose_rows
 from knitter_ros.slam.walks.marks import add_marks
 from knitter_ros.slam.walks.walk_graph import Term, WalkGraph, anchored
-from knitter_ros.slam.walks.wifi_layout import RELATED, WifiLayout
+from knitter_ros.slam.walks.wifi_layout import WifiLayout
 
 LAYOUT_SIGMA = 1.0  # m by which a walk may leave the place that WiFi gave it
 FIRM_LIKENESS = 0.25  # similarity of WiFi from which two walks overlap
@@ -21,11 +21,9 @@ def knit(graph: WalkGraph, places: Places, notices: Notices) -> None:
     graph.solve([_held(graph)])
     layout = WifiLayout(graph, places)
     layout.arrange()
-    likeness = layout.likeness()
-    groups = connected_components(likeness > RELATED, directed=False)[1]
     marks, marked = add_marks(graph, notices)
-    graph.groups = _fit_to_marks(graph, groups, marks, marked)
-    _set_apart(graph, graph.groups, likeness, marked, notices)
+    graph.groups = _fit_to_marks(graph, layout.groups, marks, marked)
+    _set_apart(graph, layout, marked, notices)
     graph.constraints |= {"wifi places": _held(graph), "wifi ranges": layout.term()}
     graph.solve()
 
@@ -56,25 +54,27 @@ def _fit_to_marks(graph: WalkGraph, groups: Array, marks: Array, marked: Array) 
     return np.where(np.isin(groups, groups[walks]), groups[walks[0]], groups)
 
 
-def _set_apart(
-    graph: WalkGraph, groups: Array, likeness: Array, marked: Array, notices: Notices
-) -> None:
+def _set_apart(graph: WalkGraph, layout: WifiLayout, marked: Array, notices: Notices) -> None:
     """Name the walks whose place is doubtful, and move those that have none beside the rest."""
+    groups, with_marks = graph.groups, graph.walk_of[marked]
     of_node = groups[graph.walk_of]
     main = of_node[marked[0]] if len(marked) else np.bincount(of_node).argmax()
     x, placed = graph.poses[:, 0], of_node == main
     for group in sorted(set(groups) - {main}):
         x[of_node == group] += x[placed].max() + BESIDE - x[of_node == group].min()
         placed |= of_node == group
-    firm = connected_components(likeness > FIRM_LIKENESS, directed=False)[1]
-    largest = np.bincount(firm[graph.walk_of]).argmax()
-    held = firm[graph.walk_of[marked] if len(marked) else [largest]]
+    firm = connected_components(layout.likeness() > FIRM_LIKENESS, directed=False)[1]
+    largest = np.bincount(firm[graph.walk_of[of_node == main]]).argmax()
+    held = firm[with_marks] if len(marked) else [largest]
     lost, alone = groups != main, len(graph.walks) == 1
     loose = ~lost & ~np.isin(firm, held)
+    ambiguous = layout.ambiguous & ~lost & ~loose
+    ambiguous[with_marks] = False
     compassless = np.array([not (walk.has_compass or walk.marks or alone) for walk in graph.walks])
     for problem, affected in (
         ("no WiFi or marks in common with the main map, so drawn beside it", lost),
         ("no overlap with the main map, so perhaps tens of metres off", loose),
+        ("more than one way to join with the main map, so perhaps tens of metres off", ambiguous),
         ("no compass, so perhaps turned wrongly", compassless),
     ):
         if names := [graph.walks[index].name for index in np.flatnonzero(affected).tolist()]:
