@@ -99,7 +99,7 @@ def test_walks_that_fit_on_either_side_of_the_rest_are_named():
     lines = {
         "a": route((0, 0), (70, 0)),
         "b": route((70, 0), (0, 0)),
-        "side": route((20, 19), (50, 19)),
+        "side": route((20, 35), (50, 35)),
     }
     radios, walks = np.arange(-20, 90, 4), []
     for name, points in lines.items():
@@ -145,12 +145,11 @@ def test_wifi_turns_a_walk_that_has_no_compass():
 
 
 def test_networks_of_one_radio_count_once():
-    walk = walk_along(PIECES[0])
-    named = lambda each, n: each._replace(bssid=f"00:{each.bssid}:0{n}")  # noqa: E731
-    twice = rescanned(walk, lambda readings: (named(r, n) for r in readings for n in range(2)))
-    once, merged = places_of([walk]).levels, places_of([twice]).levels
-    heard_often = [np.isfinite(each).sum(axis=0) >= 3 for each in (once, merged)]
-    assert heard_often[1].sum() == pytest.approx(heard_often[0].sum(), rel=0.05)
+    heard = {"0a:11:00": -50.0, "0e:11:01": -51.0, "0a:11:10": -70.0}
+    readings = [WifiReading(bssid, "net", dbm, 2412.0) for bssid, dbm in heard.items()]
+    readings.append(WifiReading("0a:11:11", "net", -70.5, 5180.0))
+    places = places_of([rescanned(walk_along(PIECES[0]), lambda _: readings)])
+    assert places.levels[0].tolist() == [-50.5, -70.0, -70.5]
 
 
 def slope_along(cost, at, direction, step):

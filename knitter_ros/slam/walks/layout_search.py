@@ -19,7 +19,7 @@ DETOUR = 100.0  # m; an edge this long counts double, so that paths follow the s
 LOOSE_FITS = ((1.0, 4.0), (0.3, 8.0))  # each one's first size, and its looseness
 ITERATIONS = 30  # of one stage of a fit
 ELSEWHERE = 15.0  # m from which two layouts disagree about a walk
-ASTRAY = 25.0  # m from which that makes the walk's place useless
+ASTRAY = 20.0  # m from which that makes the walk's place useless
 MOST_PARTS = 6  # that are tried from each other layout, largest first, to bound the time
 AS_GOOD = 0.5  # of cost for each place moved, within which the other place fits about as well
 
@@ -35,7 +35,8 @@ def search(walks: RigidWalks) -> tuple[Layout, Array]:
         )
         fits.append(walks.refined(loose, ITERATIONS))
     best, *others = sorted(fits, key=lambda each: each.cost)
-    best, tried = walks.refined(best, 3 * ITERATIONS), []
+    best = walks.refined(best, 3 * ITERATIONS)
+    tried: list[Layout] = []
     for other in others:
         if other.cost - min(each.cost for each in fits) > AS_GOOD * len(walks.arms):
             break  # as the wrong mirror image does

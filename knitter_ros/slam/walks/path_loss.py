@@ -79,7 +79,7 @@ def level_errors(
             by_offset[place] += pull
             sum_x, sum_y = sum_x + radial * dx, sum_y + radial * dy
             sum_power, sum_slope = sum_power + pull, sum_slope - pull * root
-        total += cost
+        total += float(cost)
         by_radio[radio], by_power[radio], by_slope[radio] = (
             complex(sum_x, sum_y),
             sum_power,

@@ -59,7 +59,7 @@ class WifiLayout:
             pairs, numbers = self._pairs.among(own[self._pairs.first]), np.cumsum(own) - 1
             pairs = pairs._replace(first=numbers[pairs.first], second=numbers[pairs.second])
             points = graph.poses[self._nodes[own], :2] @ (1, 1j)
-            sigmas = np.array([_turn_sigma(graph.walks[walk]) for walk in members])
+            sigmas = np.array([_turn_sigma(graph.walks[walk]) for walk in members.tolist()])
             walks = RigidWalks(places.among(own), points, pairs, sigmas, self._range)
             layout, self.ambiguous[members] = search(walks)
             all_poses = graph.split(graph.poses)
