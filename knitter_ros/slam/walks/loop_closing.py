@@ -13,6 +13,7 @@ from knitter_ros.slam.walks.walk_graph import WalkGraph, coinciding
 REACHES = (16.0, 8.0, 4.0)  # m within which closures are sought, round by round
 ALIKE = 4  # closures in a row that err together, and so count as one
 SHARED_SIGMA = 6.0  # m between two walks, which seldom tread one line
+TIE_REACH = 8.0  # m; WiFi has put walks about this near, so a further match is mostly false
 REVISIT_SIMILARITY = 0.85  # of the WiFi at two places of a walk that are taken for one
 REVISIT_GAP = 60.0  # s between them, at least
 REVISIT_SIGMAS = np.array([8.0, 8.0, math.inf])  # m, m, rad between them
@@ -36,7 +37,8 @@ def close_loops(graph: WalkGraph, places: Places, errors: Array | None = None) -
         own = [each for each in matches if np.equal(*graph.walk_of[each[0]])]
         closures = np.concatenate([NO_PAIRS, *matches])
         ends = graph.walk_of[closures]
-        ties = closures[(ends[:, 0] != ends[:, 1]) & np.equal(*graph.groups[ends].T)]
+        between = (ends[:, 0] != ends[:, 1]) & np.equal(*graph.groups[ends].T)
+        ties = closures[between & (reach <= TIE_REACH)]
         # Each round judges its matches against the solution that has none.
         if graph.constraints.pop("magnetic closures", None):
             graph.solve()
