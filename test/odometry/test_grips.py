@@ -143,6 +143,14 @@ def test_the_compass_takes_over_from_a_gyro_that_stops():
     assert "gyro stops 10 s into" in verdict.reasons[0]
 
 
+def test_a_gyro_that_ends_a_moment_early_is_no_fault():
+    records = [
+        replace(each, has_gyro=each.stamp < 23.3) if isinstance(each, ImuSample) else each
+        for each in gait()[0]
+    ]
+    assert not log_of(records)[1]
+
+
 def test_much_motion_that_is_not_counted_is_not_trusted():
     def shaken(sample):
         if not (isinstance(sample, ImuSample) and 10 < sample.stamp < 25):

@@ -18,6 +18,7 @@ MOST_UNCOUNTED = 0.08  # share of the steps that such bounces may come to
 TOO_GENTLE = 1.0  # m/s^2 of median swing, below which many steps are under the threshold
 JUDGED_STEPS = 200  # over which that median is taken
 SLOWEST_RATE = 12.0  # Hz; at 10, the direction of a swung or pocketed phone is lost
+FEWEST_GYROLESS = 3  # steps; sensors start and stop a second or so apart
 FEWEST_STEPS = 20  # before anything is judged by their shares
 
 
@@ -31,7 +32,8 @@ class Losses:
         self._bursts: list[Span] = []
         self._swings: deque[float] = deque(maxlen=JUDGED_STEPS)
         self._lost = self._unbridged = self._blind = 0.0  # s
-        self._steps = self._uncounted = self._holes_passed = 0
+        self._steps = self._uncounted = self._holes_passed = self._gyroless = 0
+        self._gyro_until: float | None = None
         self._samples, self._sampled, self.has_gyro = 0, 0.0, True
 
     def add_sample(self, sample: ImuSample) -> None:
@@ -44,13 +46,8 @@ class Losses:
             self._unbridged += gap * (gap > LONGEST_BRIDGED)
         elif gap > 0:
             self._samples, self._sampled = self._samples + 1, self._sampled + gap
-        if self.has_gyro and not sample.has_gyro and math.isfinite(gap):
-            self._notices.doubt(
-                "no gyro",
-                f"The gyro stops {stamp - self._start:.0f} s into the walk. Without it, turns "
-                "come from the compass alone. Keep the app open and the screen on.",
-                spans=[(stamp, math.inf)],
-            )
+        if sample.has_gyro and not self._gyroless:
+            self._gyro_until = stamp
         self.newest, self.has_gyro = stamp, sample.has_gyro
 
     def bridge(self, last: Bounce, bounce: Bounce) -> tuple[float, int]:
@@ -72,8 +69,34 @@ class Losses:
         if uncounted >= BURST and last is not bounce:
             self._uncounted += uncounted
             self._bursts.append((last.footfall.stamp, bounce.footfall.stamp))
+        if not self.has_gyro:
+            self._judge_gyro(bounce.field is not None)
         self._judge_holes()
         self._judge_steps()
+
+    def _judge_gyro(self, has_compass: bool) -> None:
+        self._gyroless += 1
+        if self._gyroless < FEWEST_GYROLESS:
+            return
+        if self._gyro_until is not None:
+            self._notices.doubt(
+                "no gyro",
+                f"The gyro stops {self._gyro_until - self._start:.0f} s into the walk, so later "
+                "turns are uncertain. Keep the app open and the screen on.",
+                spans=[(self._gyro_until, math.inf)],
+            )
+        elif has_compass:
+            self._notices.doubt(
+                "no gyro",
+                "There is no gyro, so turns come from the compass alone, which steel bends. "
+                "Record the gyroscope.",
+            )
+        else:
+            self._notices.doubt(
+                "no gyro",
+                "There is neither gyro nor compass, so steps are counted but turns are not seen. "
+                "Record the gyroscope.",
+            )
 
     def _judge_holes(self) -> None:
         if not self._holes:

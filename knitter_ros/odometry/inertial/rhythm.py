@@ -31,9 +31,9 @@ GENTLEST_STEP = 0.45  # m/s^2 of swing that any step needs
 EVEN = 1.3  # ratio of the longest pair of steps to the shortest, at an even pace
 FIDGET = 0.15  # share of the last steps' swing below which a bounce is no step
 EARLY = 0.85  # share of the last period within which a bounce comes too early
-BUMP = 0.55  # the share of `FIDGET`, for an early one
+BUMP = 0.55  # share of their swing below which an early bounce is no step
 REGRIP_STEPS = 4  # wild bounces in a row that a change of grip may take
-MOST_UNCOUNTED = 1000  # bounces that are remembered while none is a step
+REMEMBERED = 1000  # bounces that are remembered while none is a step
 LEAST_SWEEP = 0.3  # rad that a swinging phone turns through in a step
 SWUNG_RUN = 6  # half swings in a row that make a walk
 
@@ -46,7 +46,7 @@ class Rhythm:
         self._swings: deque[Bounce] = deque(maxlen=SWUNG_RUN)
         self._walking = self._swinging = False
         self._wild_at = self._waved_at = self._counted = -math.inf
-        self._seen: deque[float] = deque(maxlen=MOST_UNCOUNTED)
+        self._seen: deque[float] = deque(maxlen=REMEMBERED)
 
     def uncounted(self, start: float, end: float) -> int:
         """The bounces between two steps, of which `end` is the later."""

@@ -57,9 +57,8 @@ class StepDetector:
         self._floors, self._hard_iron = FloorWatch(self.notices), HardIron(self.notices)
         self._recent: Levelled | None = None
         self._ticks_done = 0
-        self._fields: deque[tuple[float, ...]] = deque(
-            maxlen=KEPT_FIELDS * settings.use_magnetometer
-        )
+        self._fields: deque[tuple[float, ...]] = deque(maxlen=KEPT_FIELDS)
+        self._use_magnetometer = settings.use_magnetometer
         self._last: Bounce | None = None
         self._pose = self._odometry = self._velocity = Pose()
 
@@ -69,8 +68,9 @@ class StepDetector:
         return self._last and (self._last.footfall.stamp, self._last.heading)
 
     def update(self, record: SensorRecord) -> list[Step | Odometry]:
-        if isinstance(record, MagneticField) and math.isfinite(sum(record.field)):
-            self._fields.append((record.stamp, *record.field))
+        if isinstance(record, MagneticField):
+            if self._use_magnetometer and math.isfinite(sum(record.field)):
+                self._fields.append((record.stamp, *record.field))
         elif isinstance(record, Pressure):
             self._floors.add(record)
         elif isinstance(record, ImuSample):
@@ -169,29 +169,15 @@ class StepDetector:
 
     def _turn(self, last: Bounce, bounce: Bounce, lost: float) -> tuple[float, float]:
         """And its sigma on top of the gyro's. The compass serves where the gyro saw nothing."""
-        by_gyro = float(wrap(bounce.heading - last.heading))
-        if self._losses.has_gyro and not lost:
-            return by_gyro, 0.0
-        if last.field is not None and bounce.field is not None:
-            if not self._losses.has_gyro:
-                self.notices.doubt(
-                    "no gyro",
-                    "There is no gyro, so turns come from the compass alone, which steel bends. "
-                    "Record the gyroscope.",
-                )
+        has_gyro = self._losses.has_gyro
+        if (lost or not has_gyro) and last.field is not None and bounce.field is not None:
             turn = cmath.phase(complex(*last.field[:2]) * complex(*bounce.field[:2]).conjugate())
             return turn, CALM_SIGMA if lost else COMPASS_DRIFT
-        if self._losses.has_gyro:
-            return by_gyro, min(UNSEEN_TURNING * lost, math.pi / 2)
-        self.notices.doubt(
-            "no heading",
-            "There is neither gyro nor compass, so steps are counted but turns are not seen. "
-            "Record the gyroscope.",
-        )
-        return 0.0, 0.0
+        turn = float(wrap(bounce.heading - last.heading)) if has_gyro else 0.0
+        return turn, min(UNSEEN_TURNING * lost, math.pi / 2)
 
     def _reckoning(self, stamp: float) -> Odometry:
-        """By the gyro alone, so that it never jumps."""
+        """Without the compass, so that it never jumps."""
         moving = self._last and stamp - self._last.footfall.stamp < LONGEST_STEP
         covariance = self.counts["steps"] * STEP_COVARIANCE
         return Odometry(stamp, self._odometry, self._velocity if moving else Pose(), covariance)
