@@ -31,7 +31,7 @@ WRONG = 30.0  # m of mean error from which a walk must not be trusted
 RIGHT = 5.0  # m below which it must be
 CHOICES = {
     "RANGE_WEIGHT": (3.0, 6.0, 12.0),
-    "PREDICTION_WEIGHT": (3.0, 9.0),
+    "PREDICTION_WEIGHT": (3.0, 6.0, 9.0),
     "ACROSS_WALKS": (0.7, 0.82, 0.95),
 }
 

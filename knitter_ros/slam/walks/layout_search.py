@@ -4,8 +4,6 @@ Distances leave it open on which side of its neighbours a part lies. So the layo
 several ways, and wherever they disagree about a part, the best one tries the other's place for it.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, shortest_path
@@ -26,9 +24,12 @@ AS_GOOD = 0.5  # of cost for each place moved, within which the other place fits
 
 def search(walks: RigidWalks) -> tuple[Layout, Array]:
     """The best layout, and for each walk whether it fits about as well elsewhere."""
-    starts = list(_starts(walks))
+    points = _isomap(_edges(walks))
+    starts = [_north_up(walks, each) for each in (points, points.conj())]
     fits = [walks.refined(walks.spread(each, ITERATIONS), ITERATIONS) for each in starts]
-    start = starts[np.argmin([each.cost for each in fits])]
+    start, fit = min(zip(starts, fits, strict=True), key=lambda each: each[1].cost)
+    # Along one corridor the two images are nearly the same, so mirror the fit as well.
+    fits.append(walks.refined(_north_up(walks, walks.points(fit).conj()), ITERATIONS))
     for size, looseness in LOOSE_FITS:
         loose = walks.refined(
             start._replace(middles=start.middles * size), 2 * ITERATIONS, looseness
@@ -44,7 +45,7 @@ def search(walks: RigidWalks) -> tuple[Layout, Array]:
         middles = best.middles + shifts
         for part in _parts(walks, shifts):
             moved = np.where(part, middles, best.middles), np.where(part, other.turns, best.turns)
-            tried += best, walks.refined(Layout(*moved, best.radios), ITERATIONS)
+            tried += best, walks.refined(Layout(*moved, best.lead, best.radios), ITERATIONS)
             best = min(tried[-2:], key=lambda each: each.cost)
     ambiguous = np.zeros(len(walks.sizes), bool)
     for rival in tried:
@@ -54,18 +55,20 @@ def search(walks: RigidWalks) -> tuple[Layout, Array]:
     return walks.refined(best, 2 * ITERATIONS), ambiguous
 
 
-def _starts(walks: RigidWalks) -> Iterator[Layout]:
-    """The layout of the shortest paths and its mirror image, each turned to fit the compass."""
-    pairs, known = walks.pairs, np.isfinite(walks.turn_sigmas)
-    steps = np.flatnonzero(np.diff(walks.walk_of) == 0)
+def _edges(walks: RigidWalks) -> sparse.csr_matrix:
+    """The distances between places: by WiFi between walks, and by steps along each."""
+    pairs, steps = walks.pairs, np.flatnonzero(np.diff(walks.walk_of) == 0)
     lengths = np.r_[pairs.ranges * (1 + pairs.ranges / DETOUR), abs(np.diff(walks.arms))[steps]]
     ends = np.r_[pairs.first, steps], np.r_[pairs.second, steps + 1]
-    points = _isomap(sparse.csr_matrix((np.hypot(lengths, SOFT), ends), (len(walks.arms),) * 2))
-    for image in (points, points.conj()):
-        votes = walks.sums(image * walks.arms.conj())
-        north = np.angle(votes[known].sum() if known.any() else votes[0])
-        middles = walks.sums(image) / walks.sizes * np.exp(-1j * north)
-        yield Layout(middles, np.where(known, 0.0, np.angle(votes) - north))
+    return sparse.csr_matrix((np.hypot(lengths, SOFT), ends), (len(walks.arms),) * 2)
+
+
+def _north_up(walks: RigidWalks, points: Array) -> Layout:
+    """The layout with places near `points`, once those are turned to fit the compass."""
+    votes, known = walks.sums(points * walks.arms.conj()), np.isfinite(walks.turn_sigmas)
+    north = np.angle(votes[known].sum() if known.any() else votes[0])
+    middles = walks.sums(points) / walks.sizes * np.exp(-1j * north)
+    return Layout(middles, np.where(known, 0.0, np.angle(votes) - north))
 
 
 def _isomap(edges: sparse.csr_matrix) -> Array:

@@ -26,6 +26,8 @@ CORRELATION_LENGTH = 0.7  # share of the range at which levels are correlated by
 COARSE_SOFT = 10.0  # m that soften a distance while a layout is spread out
 REPULSION = 0.02  # weight with which places that are too close then push apart
 STIFFNESS = 15.0  # of the whole cost, against that of the distances; it only sets the speed
+LEAD_SIGMA = 1.0  # m; of a layout's `lead`, before the walks show it
+LEAD_STIFFNESS = 0.1  # of the cost in it, for each place; it only sets the speed
 
 Cost = Callable[[Array, Array], tuple[float, Array, Array]]
 
@@ -33,24 +35,27 @@ Cost = Callable[[Array, Array], tuple[float, Array, Array]]
 class Layout(NamedTuple):
     """Where each walk's middle lies, as a complex number, and by what the walk is turned.
 
-    `radios` are the unknowns of the path loss, if it has been fitted.
+    The WiFi is that of a point `lead` metres ahead of the phone, as when the walker's body shades
+    the radios behind. `radios` are the unknowns of the path loss, if it has been fitted.
     """
 
     middles: Array
     turns: Array
+    lead: float = 0.0
     radios: Array = np.empty(0)
     cost: float = math.inf
 
 
 class RigidWalks:
-    """Walks that WiFi connects. Their places are at `points`, and `scale` is the WiFi's range.
+    """Walks that WiFi connects. Their places are at `poses`, and `scale` is the WiFi's range.
 
     `arms` lead from the walks' `middles` to their places; `walk_of` counts the walks from zero.
     """
 
     def __init__(
-        self, places: Places, points: Array, pairs: Pairs, turn_sigmas: Array, scale: float
+        self, places: Places, poses: Array, pairs: Pairs, turn_sigmas: Array, scale: float
     ) -> None:
+        points, self._facing = poses[:, :2] @ (1, 1j), np.exp(1j * poses[:, 2])
         self.walk_of = np.unique(places.walks, return_inverse=True)[1]
         self.sizes, self.turn_sigmas = np.bincount(self.walk_of), turn_sigmas
         self.middles = self.sums(points) / self.sizes
@@ -88,38 +93,38 @@ class RigidWalks:
             return total, gradient, by_radios
 
         if not len(layout.radios):
-            layout = layout._replace(radios=self._path_loss.guess(self._points(*layout[:2])))
+            layout = layout._replace(radios=self._path_loss.guess(self.points(layout)))
         return self._minimised(layout, cost, iterations)
 
     def _minimised(self, start: Layout, cost: Cost, iterations: int) -> Layout:
         """`cost` takes the places' points and the layout's `radios`."""
-        count = len(self.sizes)
+        bounds = np.cumsum([2 * len(self.sizes), len(self.sizes), 1])
+        lead_unit = (1 + LEAD_STIFFNESS * len(self.arms)) ** -0.5
 
-        def unpacked(unknowns: Array) -> tuple[Array, Array]:
-            shifts = (self._shift_units @ unknowns[: 2 * count].reshape(-1, 2)) @ (1, 1j)
-            return start.middles + shifts, start.turns + self._turn_units * unknowns[
-                2 * count : 3 * count
-            ]
+        def unpacked(unknowns: Array) -> Layout:
+            shifts, turns, lead, radios = np.split(unknowns, bounds)
+            middles = start.middles + self._shift_units @ shifts.reshape(-1, 2) @ (1, 1j)
+            turns = start.turns + self._turn_units * turns
+            return Layout(middles, turns, start.lead + lead_unit * lead[0], radios)
 
         def whole(unknowns: Array) -> tuple[float, Array]:
-            middles, turns = unpacked(unknowns)
-            points = self._points(middles, turns)
-            total, by_point, by_other = cost(points, unknowns[3 * count :])
+            middles, turns, lead, radios, _ = layout = unpacked(unknowns)
+            points = self.points(layout)
+            total, by_point, by_radios = cost(points, radios)
             by_shift = self._shift_units.T @ self.sums(by_point).view(float).reshape(-1, 2)
             by_turn = self.sums(by_point * (points - middles[self.walk_of]).conj()).imag
-            prior = turns / self.turn_sigmas**2
-            gradient = by_shift.ravel(), (by_turn + prior) * self._turn_units, by_other
-            return total + turns @ prior / 2, np.concatenate(gradient)
+            by_lead = np.vdot(np.exp(1j * turns)[self.walk_of] * self._facing, by_point).real
+            turn_prior, lead_prior = turns / self.turn_sigmas**2, lead / LEAD_SIGMA**2
+            by_turn = (by_turn + turn_prior) * self._turn_units
+            gradient = np.r_[
+                by_shift.ravel(), by_turn, (by_lead + lead_prior) * lead_unit, by_radios
+            ]
+            return total + (turns @ turn_prior + lead * lead_prior) / 2, gradient
 
+        first = np.r_[np.zeros(bounds[-1]), start.radios]
         options = {"maxiter": iterations, "maxfun": 2 * iterations}
-        found = optimize.minimize(
-            whole,
-            np.r_[np.zeros(3 * count), start.radios],
-            jac=True,
-            method="L-BFGS-B",
-            options=options,
-        )
-        return Layout(*unpacked(found.x), found.x[3 * count :], found.fun)
+        found = optimize.minimize(whole, first, jac=True, method="L-BFGS-B", options=options)
+        return unpacked(found.x)._replace(cost=found.fun)
 
     def _units(self) -> tuple[Array, Array]:
         """Shifts and turns in which the cost has about unit curvature, for fast convergence."""
@@ -134,8 +139,9 @@ class RigidWalks:
             1 + inertia + self.turn_sigmas**-2
         ) ** -0.5
 
-    def _points(self, middles: Array, turns: Array) -> Array:
-        return middles[self.walk_of] + np.exp(1j * turns)[self.walk_of] * self.arms
+    def points(self, layout: Layout) -> Array:
+        arms = self.arms + layout.lead * self._facing
+        return layout.middles[self.walk_of] + np.exp(1j * layout.turns)[self.walk_of] * arms
 
     def sums(self, values: Array) -> Array:
         """Of a complex number for each place, by walk."""

@@ -39,15 +39,13 @@ class WifiLayout:
         self._range = similarity_range(places, graph.poses[self._nodes, :2] @ (1, 1j))
         self._pairs = related_pairs(places, self._range)
         self.groups = connected_components(self.likeness(), directed=False)[1]
+        self._leads = np.zeros(len(places.walks))
         self.ambiguous = np.zeros(len(graph.walks), bool)
 
     def likeness(self) -> Array:
         """For each two walks, the similarity of their most alike places."""
-        best, pairs, walks = (
-            np.zeros((len(self._graph.walks),) * 2),
-            self._pairs,
-            self._places.walks,
-        )
+        pairs, walks = self._pairs, self._places.walks
+        best = np.zeros((len(self._graph.walks),) * 2)
         np.maximum.at(best, (walks[pairs.first], walks[pairs.second]), pairs.similarity)
         return np.maximum(best, best.T)
 
@@ -58,10 +56,12 @@ class WifiLayout:
             members, own = np.flatnonzero(self.groups == group), self.groups[places.walks] == group
             pairs, numbers = self._pairs.among(own[self._pairs.first]), np.cumsum(own) - 1
             pairs = pairs._replace(first=numbers[pairs.first], second=numbers[pairs.second])
-            points = graph.poses[self._nodes[own], :2] @ (1, 1j)
             sigmas = np.array([_turn_sigma(graph.walks[walk]) for walk in members.tolist()])
-            walks = RigidWalks(places.among(own), points, pairs, sigmas, self._range)
+            walks = RigidWalks(
+                places.among(own), graph.poses[self._nodes[own]], pairs, sigmas, self._range
+            )
             layout, self.ambiguous[members] = search(walks)
+            self._leads[own] = layout.lead
             all_poses = graph.split(graph.poses)
             for walk, middle, place, turn in zip(
                 members, walks.middles, layout.middles, layout.turns, strict=True
@@ -74,11 +74,13 @@ class WifiLayout:
         """The alike pairs, as distances for the graph to keep while it bends the walks."""
         pairs = self._pairs.among(self._pairs.similarity > TERM_SIMILARITY)
         first, second = self._nodes[pairs.first], self._nodes[pairs.second]
+        ahead = self._leads * np.exp(1j * self._graph.poses[self._nodes, 2])
+        leads = (ahead[pairs.first] - ahead[pairs.second]).view(float).reshape(-1, 2)
         wanted = np.hypot(pairs.ranges, SOFT)
         sigmas = RANGE_ERROR * wanted / np.sqrt(TERM_STRENGTH * pairs.weights(self._places.walks))
 
         def add(graph: WalkGraph, problem: Linearised) -> None:
-            offsets = graph.poses[first, :2] - graph.poses[second, :2]
+            offsets = graph.poses[first, :2] - graph.poses[second, :2] + leads
             now = np.sqrt((offsets**2).sum(axis=1) + SOFT**2)
             blunder = (1 + BLUNDER * ((now - wanted) / (RANGE_ERROR * wanted)) ** 2) ** 0.25
             jacobian = distance_jacobian(first, second, offsets / now[:, None])
