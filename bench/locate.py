@@ -1,11 +1,13 @@
 """The phone tracker: real mall walks, walls with gaps, and the time of an update.
 
-python bench/locate.py [real] [gaps]
+python bench/locate.py [real] [left_out] [gaps]
 """
 
 import sys
 import time
 from dataclasses import replace
+from functools import cache
+from unittest import mock
 
 import numpy as np
 import shapely
@@ -16,11 +18,14 @@ from scipy import ndimage
 from knitter_ros.errors import Notices
 from knitter_ros.io.plans.reader import read_plan
 from knitter_ros.io.recordings.recording import Recording
+from knitter_ros.localization import tracker as tracking
 from knitter_ros.localization.atlas import Atlas
+from knitter_ros.localization.models import magnetic, walls, wifi
 from knitter_ros.localization.models.collisions import CELL
 from knitter_ros.localization.start import said
 from knitter_ros.localization.tracker import PhoneTracker
 from knitter_ros.maps.occupancy import FREE, OCCUPIED
+from knitter_ros.maps.radio import fingerprint_field
 from knitter_ros.model.building import Floor, OccupancyGrid
 from knitter_ros.model.sensors import Mark
 from knitter_ros.odometry.walk import Walk
@@ -35,6 +40,17 @@ SEEDS, SECONDS = range(81, 87), 240
 # m; shares of the wall, of its cells, of the floor
 PIECE, SHOWN, GRAIN, STRAYS = 0.5, 0.6, 0.7, 0.002
 FILTERS = ("conventional", "enhanced")
+ACCURACY = "First pass smoothed: median, m", "Mean", "Live median, m"
+# The constants that matter most, and other values that they might have.
+RIVALS = [
+    (wifi, "EVIDENCE", 1.2),
+    (wifi, "EVIDENCE", 3.2),
+    (fingerprint_field, "TENFOLD", 20.0),
+    (fingerprint_field, "LENGTH", 10.0),
+    (walls, "STEERING", 0.0),
+    (tracking, "STRIDE_SIGMA", 0.07),
+    (magnetic, "POWER", 0.2),
+]
 
 
 def mall_floors():
@@ -63,43 +79,78 @@ def follow(atlas, log, marks, start=None):
     return errors, held, tracker, times
 
 
-def real():
-    """Four walks in five are surveyed with all their marks, and the fifth is located."""
-    figures = {name: ([], [], [], []) for name in ("radio_map", "redpin")}
-    for plan, logs in mall_floors():
-        built = surveyed(plan, [log for index, log in enumerate(logs) if index % 5 != 4])
-        for method, (smoothed, live, held, times) in figures.items():
-            atlas = Atlas(built, Settings(wifi_method=method))
-            for log in logs[4::5]:
-                due = [mark for mark in log.marks if mark.stamp >= log.marks[0].stamp + SETTLING]
-                errors, inside, tracker, spent = follow(atlas, log, due)
-                track = Walk(log).track(atlas.field.freed(tracker.smoothed()[0]))
-                smoothed += [
-                    abs(
-                        np.interp(m.stamp, track[:, 0], track[:, 1:3] @ (1, 1j)) - complex(m.x, m.y)
-                    )
-                    for m in log.marks
-                ]
-                live += errors
-                held += inside
-                times += spent
-    head(
-        "WiFi by",
-        "First pass smoothed: median, m",
-        "Mean",
-        "Live median, m",
-        "In the 95 % region",
-        "Update: mean, ms",
-        "99 %",
-    )
-    for method, (smoothed, live, held, times) in figures.items():
-        cells = np.median(smoothed), np.mean(smoothed), np.median(live), np.mean(held)
-        row(
-            method,
-            *(f"{each:.2f}" for each in cells),
-            f"{1e3 * np.mean(times):.1f}",
-            f"{1e3 * np.percentile(times, 99):.0f}",
+@cache
+def surveyed_floors():
+    """Four walks in five are surveyed with all their marks, and the fifth is a visit."""
+    return [
+        (
+            plan.parent.name,
+            surveyed(plan, [log for n, log in enumerate(logs) if n % 5 != 4]),
+            logs[4::5],
         )
+        for plan, logs in mall_floors()
+    ]
+
+
+def visits(settings):
+    """For each floor: smoothed errors, live errors, whether the region held each, update times."""
+    floors = []
+    for _, built, logs in surveyed_floors():
+        atlas, smoothed, live, held, times = Atlas(built, settings), [], [], [], []
+        for log in logs:
+            due = [mark for mark in log.marks if mark.stamp >= log.marks[0].stamp + SETTLING]
+            errors, inside, tracker, spent = follow(atlas, log, due)
+            track = Walk(log).track(atlas.field.freed(tracker.smoothed()[0]))
+            smoothed += [
+                abs(np.interp(m.stamp, track[:, 0], track[:, 1:3] @ (1, 1j)) - complex(m.x, m.y))
+                for m in log.marks
+            ]
+            live += errors
+            held += inside
+            times += spent
+        floors.append((smoothed, live, held, times))
+    return floors
+
+
+def pooled(floors):
+    return [np.concatenate(each) for each in zip(*floors, strict=True)]
+
+
+def accuracy(floors):
+    smoothed, live, *_ = pooled(floors)
+    return [f"{each:.2f}" for each in (np.median(smoothed), smoothed.mean(), np.median(live))]
+
+
+def real():
+    head("WiFi by", *ACCURACY, "In the 95 % region", "Update: mean, ms", "99 %")
+    for method in ("radio_map", "redpin"):
+        floors = visits(Settings(wifi_method=method))
+        *_, held, times = pooled(floors)
+        costs = f"{1e3 * times.mean():.1f}", f"{1e3 * np.percentile(times, 99):.0f}"
+        row(method, *accuracy(floors), f"{held.mean():.2f}", *costs)
+
+
+def left_out():
+    """Each floor is scored with the constants that do best on the other floors."""
+    trials = {"As shipped": visits(Settings())}
+    for module, name, value in RIVALS:
+        with mock.patch.object(module, name, value):
+            trials[f"{name} {value}"] = visits(Settings())
+    head("Constants", *ACCURACY)
+    for name, floors in trials.items():
+        row(name, *accuracy(floors))
+    head("Floor left out", "Best on the others", *ACCURACY)
+    chosen = []
+    for index, (floor, *_) in enumerate(surveyed_floors()):
+        # A logarithm, so that one lost visit does not decide.
+        costs = {
+            name: np.log1p(pooled(floors[:index] + floors[index + 1 :])[0]).mean()
+            for name, floors in trials.items()
+        }
+        best = min(costs, key=costs.get)
+        chosen.append(trials[best][index])
+        row(floor, best, *accuracy(chosen[-1:]))
+    row("All", "", *accuracy(chosen))
 
 
 def fragmented(grid, random):
@@ -165,5 +216,5 @@ def gaps():
 
 
 if __name__ == "__main__":
-    for table in sys.argv[1:] or ["real", "gaps"]:
-        {"real": real, "gaps": gaps}[table]()
+    for table in sys.argv[1:] or ["real", "left_out", "gaps"]:
+        {"real": real, "left_out": left_out, "gaps": gaps}[table]()

@@ -21,7 +21,6 @@ from knitter_ros.io.recordings.recording import Recording
 from knitter_ros.jobs.mappers import PhoneMapper
 from knitter_ros.model.sensors import Mark, SensorRecord
 from knitter_ros.settings import Settings
-from knitter_ros.simulation.trajectory_scores import position_errors
 
 PARTS = {
     "Walls only": {"straight_lines": False, "close_loops": False},
@@ -44,16 +43,16 @@ def without_marks(
             yield record
 
 
-def at_marks(floor: Path, settings: Settings, on_plan: bool) -> tuple[np.ndarray, np.ndarray]:
+def at_marks(floor: Path, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
     """Estimated and true (x, y) at the marks that the mapper was not given."""
-    mapper = PhoneMapper(settings, open_survey(floor, settings) if on_plan else None)
+    mapper = PhoneMapper(settings, open_survey(floor, settings))
     marks: dict[str, list] = {}
     for path in sorted((floor / "walks").iterdir()):
         records = Recording(path, settings).records()
-        mapper.add_walk(path.name, without_marks(records, on_plan, marks.setdefault(path.name, [])))
+        mapper.add_walk(path.name, without_marks(records, 1, marks.setdefault(path.name, [])))
     rows = []
     for name, track in mapper.finish().trajectories.items():
-        for stamp, *true in marks[name][on_plan:]:
+        for stamp, *true in marks[name][1:]:
             rows.append([*(np.interp(stamp, track[:, 0], track[:, n]) for n in (1, 2)), *true])
     return np.hsplit(np.array(rows), 2)
 
@@ -62,17 +61,9 @@ def real() -> bool:
     floors = sorted((data_folder() / "mall").glob("site*"))
     head("Survey of the real mall floors", "Mean, m", "p90, m")
     for name, changes in PARTS.items():
-        found = [
-            at_marks(floor, dataclasses.replace(Settings(), **changes), True) for floor in floors
-        ]
+        found = [at_marks(floor, dataclasses.replace(Settings(), **changes)) for floor in floors]
         errors = np.concatenate([np.hypot(*(estimate - true).T) for estimate, true in found])
         row(name, f"{errors.mean():.2f}", f"{np.percentile(errors, 90):.2f}")
-    head("Knitted with no plan", "Median, m", "p90, m")
-    for floor in floors:
-        estimate, true = at_marks(floor, Settings(), False)
-        index = np.arange(len(true))
-        errors = position_errors(np.column_stack([index, estimate]), np.column_stack([index, true]))
-        row(floor.name, f"{np.median(errors):.1f}", f"{np.percentile(errors, 90):.1f}")
     return False
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from knitter_ros.localization import motion_model
-from knitter_ros.localization.models import compass, magnetic, walls, wifi
+from knitter_ros.localization.models import compass, magnetic, walls
 from knitter_ros.model.geometry import between_rows, compose_rows, wrap
 from knitter_ros.slam.landmarks import likelihood
 
@@ -40,13 +40,6 @@ def field_likelihoods(table, left, bottom, places, level, up, anywhere):
     return (1 - trust + trust * here / anywhere) ** magnetic.POWER
 
 
-def misfits(means, precisions, sources, levels):
-    errors, heard = levels[:, None] - means[sources], means[sources] > wifi.FAINT
-    offsets = (errors * heard).sum(axis=0) / (heard.sum(axis=0) + wifi.OFFSET_READINGS)
-    errors -= offsets.clip(-wifi.LARGEST_OFFSET, wifi.LARGEST_OFFSET)
-    return np.log1p(errors**2 * precisions[sources]).mean(axis=0) * (wifi.TAILS + 1) / 2
-
-
 def _bell(errors, variances, widest):
     return np.exp(-(errors**2) / variances / 2) / np.sqrt(2 * np.pi * variances.clip(max=widest**2))
 
@@ -72,6 +65,5 @@ REPLACEMENTS = [
     (compass, "heading_likelihoods", headings),
     (walls, "_likelihoods", wall_likelihoods),
     (magnetic, "_likelihoods", field_likelihoods),
-    (wifi, "_misfits", misfits),
     (likelihood, "_densities", densities),
 ]

@@ -8,6 +8,7 @@ from knitter_ros.errors import WHOLE_WALK, Notice
 from knitter_ros.jobs.job import SHOWN_PARTICLES, Job, Preview, Stages
 from knitter_ros.jobs.phone_stages import PhoneStages
 from knitter_ros.localization.atlas import Atlas
+from knitter_ros.localization.doubts import STRANGE_WIFI, UNEXPLAINED
 from knitter_ros.localization.laser_locator import LaserLocator
 from knitter_ros.localization.phone_locator import PhoneLocator
 from knitter_ros.localization.start import parse_start
@@ -90,12 +91,18 @@ class LocateJob(Job[Located]):
             return [Notice("The walker has not been found yet. Walk on.", suspect=WHOLE_WALK)]
         if isinstance(locator, LaserLocator) and locator.is_off_the_map:
             return [Notice(f"The scans do not fit the map here. {MISFIT}", suspect=WHOLE_WALK)]
+        if isinstance(locator, PhoneLocator) and locator.tracker.explained < UNEXPLAINED:
+            return [Notice(STRANGE_WIFI, suspect=WHOLE_WALK)]
         return self._unknown_wifi()
 
     def finish(self) -> Located | None:
-        locator, name, said = self._locator, self.names[-1], self._unknown_wifi()
-        if not len(smoothed := locator.smoothed()):
+        locator, name = self._locator, self.names[-1]
+        smoothed, said = (
+            locator.review() if isinstance(locator, PhoneLocator) else (locator.smoothed(), [])
+        )
+        if not len(smoothed):
             return None
+        said += self._unknown_wifi()
         if isinstance(locator, LaserLocator):
             if spans := locator.misfits():
                 text = (

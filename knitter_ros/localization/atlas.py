@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 from knitter_ros.errors import KnitterError
 from knitter_ros.localization.models.collisions import Collisions
 from knitter_ros.localization.models.magnetic import MagneticMap
+from knitter_ros.localization.models.walls import steering_model
 from knitter_ros.localization.models.wifi import REACH, WifiModel
 from knitter_ros.localization.photo_finder import PhotoFinder
 from knitter_ros.maps.distance_field import DistanceField
@@ -15,7 +16,7 @@ from knitter_ros.settings import Settings
 
 
 class Atlas:
-    """`collisions` is None where the walls are whole."""
+    """`collisions` is None where the walls are whole, and `steering` where they are not."""
 
     def __init__(self, built: Floor, settings: Settings) -> None:
         self.grid, self.north, self.field = built.grid, built.north, DistanceField(built.grid)
@@ -27,6 +28,7 @@ class Atlas:
         self.collisions = (
             None if tracker == "walls" else Collisions(self.field, tracker == "enhanced")
         )
+        self.steering = None if self.collisions else steering_model(self.field)
         self.wifi = None
         if built.radio and len(built.radio.map.points) and settings.wifi_method != "none":
             self.wifi = WifiModel(built.radio, settings.wifi_method, self._gaps(built.radio.map))

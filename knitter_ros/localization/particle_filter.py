@@ -44,8 +44,11 @@ class ParticleFilter:
         self.ancestry.add(self.states[:, :3], None)
         self._motion, self._sensors, self._bins, self._most = motion, sensors, bins, most
 
-    def update(self, increment: Increment) -> None:
-        """Resample if the weights call for it, move, and weigh by each sensor model in turn."""
+    def update(self, increment: Increment) -> list[float]:
+        """Resample if the weights call for it, move, and weigh by each sensor model in turn.
+
+        Returns how likely each one's measurement was.
+        """
         parents = None
         if effective_share(self.weights) < RESAMPLE_BELOW:
             parents = systematic(self.weights, len(self.weights), self.random)
@@ -57,8 +60,7 @@ class ParticleFilter:
         self.before = self.states[:, :2].copy()
         self._motion(self.states, increment, self.random)
         self.ancestry.add(self.states[:, :3], parents)
-        for sensor in self._sensors:
-            sensor(self, increment)
+        return [sensor(self, increment) for sensor in self._sensors]
 
     def weigh(self, likelihoods: Array) -> float:
         """Apply a measurement, and return how likely it was."""

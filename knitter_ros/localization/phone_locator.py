@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from knitter_ros.errors import Notice
 from knitter_ros.localization.atlas import Atlas
+from knitter_ros.localization.doubts import path_doubts, wifi_doubts
 from knitter_ros.localization.tracker import PhoneTracker
 from knitter_ros.model.estimates import Estimate, Fix, Odometry, Sighting, Step
 from knitter_ros.model.geometry import Array, wrap
@@ -69,20 +71,36 @@ class PhoneLocator:
     def smoothed(self, thorough: bool = True) -> Array:
         """Rows of (stamp, x, y, yaw) over the whole recording, in the light of all of it.
 
-        A `thorough` one filters the walk again with more particles, as few lines reach far back.
-        It takes the records by their times, so the order in which topics came does not matter.
+        A `thorough` one is that of `review`.
         """
-        if self.locate() is None or self.log.start > self.log.end:
-            return np.empty((0, 4))
-        tracker = self.tracker
         if thorough:
-            effort = min(AFFORDED_STEPS // max(len(self.log.steps), 1), MOST_THOROUGH)
-            again, log = PhoneLocator(self._atlas, "", max(effort, THOROUGH)), self.log
-            kinds: list[list[Any]] = [log.steps, log.scans, log.sightings, self._given]
-            for record in heapq.merge(*kinds, key=lambda each: each.stamp):
-                again.update(record)
-            tracker = again.tracker
-        return Walk(self.log).track(self._atlas.field.freed(tracker.smoothed()[0]))
+            return self.review()[0]
+        return self._track(self.tracker.smoothed()[0]) if self._has_path else np.empty((0, 4))
+
+    def review(self) -> tuple[Array, list[Notice]]:
+        """The smoothed path, and what speaks against it.
+
+        It filters the walk again with more particles, as few lines reach far back. It takes the
+        records by their times, so the order in which topics came does not matter.
+        """
+        if not self._has_path:
+            return np.empty((0, 4)), []
+        effort = min(AFFORDED_STEPS // max(len(self.log.steps), 1), MOST_THOROUGH)
+        again, log = PhoneLocator(self._atlas, "", max(effort, THOROUGH)), self.log
+        kinds: list[list[Any]] = [log.steps, log.scans, log.sightings, self._given]
+        for record in heapq.merge(*kinds, key=lambda each: each.stamp):
+            again.update(record)
+        poses, spreads = again.tracker.smoothed()
+        track, wifi = self._track(poses), self._atlas.wifi
+        doubts = path_doubts(again.tracker, poses, spreads, self.tracker.smoothed()[0])
+        return track, doubts + (wifi_doubts(wifi, log.scans, track) if wifi else [])
+
+    @property
+    def _has_path(self) -> bool:
+        return self.locate() is not None and self.log.start <= self.log.end
+
+    def _track(self, poses: Array) -> Array:
+        return Walk(self.log).track(self._atlas.field.freed(poses))
 
     def _look(self, sighting: Sighting) -> None:
         assert self._atlas.photos

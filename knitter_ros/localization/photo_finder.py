@@ -73,7 +73,7 @@ class PhotoFinder:
             return None
 
         def odds(places: Array) -> Array:
-            logs = np.sum([wifi.at(fit[1], places) for fit in fits], axis=0)
+            logs = np.sum([wifi.at(fit.fits, places) for fit in fits], axis=0)
             return np.exp(logs - logs.max())
 
         return odds

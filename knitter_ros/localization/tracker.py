@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from knitter_ros.localization.particle_filter import (
     spread_about,
 )
 from knitter_ros.localization.resampling import Bins, systematic
-from knitter_ros.model.estimates import Estimate, Fix, Step
+from knitter_ros.model.estimates import Estimate, Fix, Increment, Step
 from knitter_ros.model.geometry import Array, Pose, compose_rows, wrap
 from knitter_ros.model.sensors import WifiScan
 from knitter_ros.odometry.inertial.compass import GYRO_BIAS, USUAL_STEPS, RunningCompass
@@ -30,11 +31,15 @@ BINS = Bins(2.0, math.radians(30), 3000)
 SEARCHING = 30_000  # particles while the walker may be anywhere that WiFi allows
 SEARCH_DENSITY = 60  # particles for each m^2, where there is no WiFi
 MOST = 200_000  # particles
-STRIDE_SIGMA = 0.04  # of the stride scale
+AWAITED = 8  # steps for which the search waits for a first scan, which narrows it a hundredfold
+STRIDE_SIGMA = 0.03  # of the stride scale
 UNUSUAL = 0.1  # share of the particles with an unusual stride
 UNUSUAL_SIGMA = 0.1  # of their stride scale
 UNZEROED = 0.25  # share of the particles whose gyro was zeroed on the move
 UNZEROED_FACTOR = 6.0  # by which their bias is larger
+SWAY = 0.16  # m across a step, beside the odometry's own error: people sidestep and cut corners
+VEER = math.radians(1.0)  # in a step, by which the phone turns against the way of the walk
+WANDER = np.diag([0.0, SWAY, 0.0, VEER]) ** 2
 COMPASS_SIGMA = 0.35  # rad of a new particle's heading
 SURE_HEADING = 0.9  # length of the mean of the particles' headings, from which north is learnt
 NORTH_STEPS = 40  # in a row that it takes to learn it
@@ -62,9 +67,11 @@ class PhoneTracker:
         self._filter: ParticleFilter | None = None
         walls = atlas.collisions or wall_model(atlas.field)
         walls = recovering(walls, STRUGGLING, STRUGGLE_STEPS, self._on_stuck)
-        self._sensors = [walls, compass_model(lambda _: self._reading)]
+        self._sensors = [walls, compass_model(lambda index: self._readings[index - 1])]
+        self._sensors += [atlas.steering] if atlas.steering else []
         self._sensors += [magnetic_model(atlas.magnetic, self.log)] if atlas.magnetic else []
-        self._compass, self._reading = RunningCompass(), (0.0, math.inf)
+        self._compass = RunningCompass()
+        self._readings: list[tuple[float, float]] = []  # of the compass, for each step
         self._heading: float | None = None  # by the compass, on the map
         self._north = atlas.north
         self._votes: list[complex] = []
@@ -72,26 +79,31 @@ class PhoneTracker:
         self._early: list[Fix] = []
         self._scanned_at, self._repeats = -1, 0
         self._since_fix = math.inf  # steps
+        self.lost_at: float | None = None  # the stamp at which it last had to search anew
+        self.explained = 1.0  # the share of the recent scans that the map explains at the particles
 
     def update(self, record: object) -> None:
         if isinstance(record, Step):
-            self._reading = self._read_compass(record)
-            self._filter = self._filter or self._begin(self._search_count())
+            self._readings.append(self._read_compass(record))
             self.log.add(record)
-            self._filter.update(self.log.increments[-1])
+            if self._filter:
+                self._filter.update(self._wandering(self.log.increments[-1]))
+            elif self._has_a_clue or not self._atlas.wifi or len(self.log.steps) > AWAITED:
+                self._filter = self._begin(self._search_count())
             self._since_fix += 1
             return
         self.log.add(record)
         if isinstance(record, WifiScan):
             self._hear(record)
-        elif isinstance(record, Fix) and self._filter:
-            self._fix(self._filter, record)
+        elif isinstance(record, Fix) and self.log.steps:
+            self._filter = self._filter or self._begin(self._search_count())
+            self._fix(self._filter, record, self.log.increments)
         elif isinstance(record, Fix):
             self._early.append(record)
 
     def locate(self) -> Estimate | None:
         """A pose in free space and its covariance; None until something is known."""
-        if not (self._filter or self._early or self._trend is not None):
+        if not (self.log.steps or self._has_a_clue):
             return None
         particles, collisions = self._filter or self._begin(BINS.floor), self._atlas.collisions
         poses = particles.sample(ESTIMATING, collisions.trust(particles) if collisions else 1.0)
@@ -137,20 +149,24 @@ class PhoneTracker:
             self.counts["scans_unknown"] += bool(wifi)
             return
         self.counts["scans_used"] += 1
-        generation = self.log.node_at(found[0])
+        generation = self.log.node_at(found.stamp)
         self._repeats = self._repeats + 1 if generation == self._scanned_at else 0
-        self._scanned_at, fits = generation, found[1] * STANDING_MEMORY ** min(self._repeats, 3)
+        self._scanned_at, fits = generation, found.fits * STANDING_MEMORY ** min(self._repeats, 3)
         self._trend = fits if self._trend is None else TREND_MEMORY * self._trend + fits
         self._trend -= self._trend.max()
         if particles := self._filter:
             logs = wifi.at(fits, particles.ancestry.poses_at(generation))
             particles.weigh(np.exp(logs - logs.max()))
-            if wifi.at(self._trend, self.particles(200)).max() < -LOST_MISFIT:
+            places = self.particles(200)
+            explained = float(wifi.at(found.explained, places, 0.0).mean())
+            self.explained = TREND_MEMORY * self.explained + (1 - TREND_MEMORY) * explained
+            if wifi.at(self._trend, places).max() < -LOST_MISFIT:
                 self._restart("the WiFi was that of another place")
 
-    def _fix(self, particles: ParticleFilter, fix: Fix) -> None:
+    def _fix(self, particles: ParticleFilter, fix: Fix, taken: Sequence[Increment]) -> None:
+        """The particles have `taken` these steps."""
         self.counts["fixes"] += 1
-        generation = self.log.node_at(fix.stamp)
+        generation = min(self.log.node_at(fix.stamp), len(taken))
         then = particles.ancestry.poses_at(generation)
         near = np.zeros(len(then))
         for pose, weight in zip(fix.poses, fix.weights, strict=True):
@@ -163,46 +179,64 @@ class PhoneTracker:
             self._since_fix = 0
         else:  # no particle is there, so some are put there
             share = 1.0 if fix.confidence == 1 else fix.confidence**4 / 2
-            self._replace(particles, lambda count: self._around(fix, count, generation), share)
+            since = taken[generation:]
+            self._replace(particles, lambda count: self._around(fix, count, since), share)
             if fix.confidence == 1:
                 self._trend, self._since_fix = None, 0
 
+    def _wandering(self, step: Increment) -> Increment:
+        """Collisions scatter the particles in their own way."""
+        return (
+            step if self._atlas.collisions else replace(step, covariance=step.covariance + WANDER)
+        )
+
+    @property
+    def _has_a_clue(self) -> bool:
+        return bool(self._early) or self._trend is not None
+
     def _search_count(self) -> int:
-        if self._early or self._trend is not None:
+        if self._has_a_clue:
             return SEARCHING
         return int(np.clip(SEARCH_DENSITY * self._atlas.field.free_area, SEARCHING, MOST))
 
     def _begin(self, count: int) -> ParticleFilter:
+        """A filter that has taken the steps so far."""
         given = [fix for fix in self._early if fix.confidence == 1]
-        poses = self._around(given[-1], count, 0) if given else self._anywhere(count)
+        steps = self.log.increments
+        poses = self._around(given[-1], count, []) if given else self._anywhere(count)
+        for step in () if given else reversed(steps):
+            poses = compose_rows(poses, np.array(step.pose.inverse()))
         bins = BINS._replace(floor=BINS.floor * self._effort)
         states = self._with_biases(poses)
         particles = ParticleFilter(states, step_motion, self._sensors, bins, count, self._random)
         for fix in () if given else self._early:
-            self._fix(particles, fix)
+            self._fix(particles, fix, [])
+        for step in steps:
+            particles.update(self._wandering(step))
         return particles
 
     def _anywhere(self, count: int) -> Array:
         """Poses in free space, as likely as recent WiFi and the compass make them."""
         atlas, random = self._atlas, self._random
         if atlas.wifi and self._trend is not None:
-            weights = np.exp(self._trend / 2)
+            weights = np.exp(self._trend / (2 if self._filter else 1))  # wider, once it was lost
             centres = atlas.wifi.points[systematic(weights / weights.sum(), 3 * count, random)]
             places = centres + atlas.wifi.cell * random.uniform(-1, 1, centres.shape)
             free = places[atlas.field.is_free(places)]
             places = random.choice(free if len(free) else places, count)
         else:
             places = atlas.field.free_points(count, random)
+        places = places[np.argsort(places[:, 1])]  # neighbours then share the processor's cache
         if self._heading is None:
             return np.column_stack([places, random.uniform(-math.pi, math.pi, count)])
         return np.column_stack([places, random.normal(self._heading, COMPASS_SIGMA, count)])
 
-    def _around(self, fix: Fix, count: int, generation: int) -> Array:
-        """Poses that were at `fix` in `generation`, and have taken the steps since."""
+    def _around(self, fix: Fix, count: int, since: Sequence[Increment]) -> Array:
+        """Poses that were at `fix`, and have taken the steps `since`."""
         weights = np.array(fix.weights) / sum(fix.weights)
         centres = np.array(fix.poses)[systematic(weights, count, self._random)]
         poses = self._random.normal(centres, (fix.sigma, fix.sigma, min(fix.yaw_sigma, math.pi)))
-        for step in self.log.increments[generation:]:
+        for step in since:
             poses = compose_rows(poses, np.array(step.pose))
         return poses
 
@@ -223,8 +257,10 @@ class PhoneTracker:
     def _restart(self, cause: str) -> None:
         assert self._filter
         self.counts["restarts"] += 1
+        self.lost_at = self.log.steps[-1].stamp
         if self._atlas.north is None:  # what was learnt of it while lost is worthless
-            self._north, self._heading, self._votes, self._reading = None, None, [], (0.0, math.inf)
+            self._north, self._heading, self._votes = None, None, []
+            self._readings[-1] = 0.0, math.inf
         text = f"The tracker was lost, as {cause}, and searched anew."
         self.notices.inform(f"lost {cause}", text)
         self._replace(self._filter, self._anywhere, RESTARTED, self._search_count())

@@ -1,20 +1,21 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from walks import plan_of, route, walk_along
 
+from knitter_ros.jobs.locate import LocateJob
 from knitter_ros.localization.atlas import Atlas
 from knitter_ros.localization.models import collisions
 from knitter_ros.localization.models.magnetic import MagneticMap
 from knitter_ros.localization.models.wall_pieces import WallPieces
-from knitter_ros.localization.models.wifi import TAILS, _misfits
 from knitter_ros.localization.start import said
 from knitter_ros.localization.tracker import PhoneTracker
 from knitter_ros.maps.distance_field import DistanceField
 from knitter_ros.maps.radio.radio_map import survey_radio
 from knitter_ros.maps.radio.readings import tabulate
-from knitter_ros.model.building import Floor, OccupancyGrid
+from knitter_ros.model.building import Building, Floor, OccupancyGrid
 from knitter_ros.model.estimates import Fix, Step
 from knitter_ros.model.geometry import Pose
 from knitter_ros.model.sensors import WifiScan
@@ -24,15 +25,18 @@ RING = [(4, 4, 56, 6), (4, 34, 56, 36), (4, 4, 6, 36), (54, 4, 56, 36)]
 CORNERS = [(5, 5), (55, 5), (55, 35), (5, 35), (5, 5)]
 
 
-def atlas_of(grid=None, radio=True, **settings):
+def floor_of(grid=None, radio=True):
     points = route(*CORNERS, *CORNERS[1:])
     survey = walk_along(points)
     track = np.column_stack([survey.stamps, points.real, points.imag])
     heard = survey_radio(tabulate([(survey.start, survey.end, survey.scans)]), [track])
-    built = Floor(
+    return Floor(
         grid or plan_of(*RING).grid, {}, np.empty(0), {}, [], heard if radio else None, north=0.0
     )
-    return Atlas(built, Settings(**settings))
+
+
+def atlas_of(grid=None, radio=True, **settings):
+    return Atlas(floor_of(grid, radio), Settings(**settings))
 
 
 def records_along(points, later=0.0, **options):
@@ -176,15 +180,49 @@ def test_the_magnetic_field_favours_where_it_was_measured():
     assert unknown == pytest.approx(1, abs=0.01)
 
 
-def test_the_compiled_misfit_matches_plain_numpy(random):
-    means, precisions = (
-        random.uniform((-90, 0.001), (-40, 0.01), (50, 20, 2))
-        .astype(np.float32)
-        .transpose(2, 0, 1)
-        .copy()
-    )
-    sources, levels = np.arange(40), random.uniform(-90, -40, 40).astype(np.float32)
-    errors = levels[:, None] - means[:40]
-    errors -= (errors.sum(axis=0) / 46).clip(-12, 12)
-    expected = (TAILS + 1) / 2 * np.log1p(errors**2 * precisions[:40]).mean(axis=0)
-    assert _misfits(means, precisions, sources, levels) == pytest.approx(expected, rel=1e-4)
+def test_a_passage_is_as_likely_as_a_hall_for_its_size():
+    atlas = atlas_of(plan_of((1, 1, 59, 2.5), (1, 10, 59, 39)).grid, radio=False)
+    tracker = tracked(atlas, records_along(route((10, 5), (31, 5)), wifi=False))
+    assert np.mean(tracker.particles(2000)[:, 1] < 5) > 1.5 / 30.5 / 2
+
+
+def test_steps_before_the_first_scan_are_part_of_the_path():
+    points = route((40, 5), (55, 5), (55, 12))
+    records = records_along(points)
+    records = [each for each in records if isinstance(each, Step) or each.stamp > 2]
+    tracker = tracked(atlas_of(), records)
+    assert abs(tracker.smoothed()[0][:, :2] @ (1, 1j) - points).max() < 2
+
+
+def located(records, radio=True, **settings):
+    job = LocateJob(Settings(**settings), Building.of(floor_of(radio=radio)), has_laser=False)
+    job.begin_walk("visit")
+    for record in records:
+        job.update(record)
+    return job, job.finish().verdict
+
+
+def test_a_sound_visit_is_trusted_and_one_from_a_wrong_start_is_not():
+    records = records_along(route((45, 5), (55, 5), (55, 12)), offset=-6)
+    assert located(records)[1].trusted
+    verdict = located(records, start="10,35")[1]
+    assert "--start" in verdict.reasons[0]
+    assert verdict.suspect[0][0] == records[0].stamp
+
+
+def test_a_visit_that_hears_the_same_access_points_from_another_floor_is_not_trusted(random):
+    names = random.permutation(150)
+
+    def upstairs(scan):
+        heard = (each._replace(bssid=f"{names[int(each.bssid, 16)]:02x}") for each in scan.readings)
+        return replace(scan, readings=tuple(heard))
+
+    records = records_along(route((45, 5), (55, 5), (55, 12)))
+    job, verdict = located([upstairs(r) if isinstance(r, WifiScan) else r for r in records])
+    assert any("not that of the map" in each for each in verdict.reasons)
+    assert not job.verdict().trusted
+
+
+def test_a_visit_that_fits_all_along_a_corridor_is_not_trusted():
+    verdict = located(records_along(route((20, 5), (25, 5)), wifi=False), radio=False)[1]
+    assert any("several places" in each for each in verdict.reasons)

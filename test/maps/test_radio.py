@@ -8,6 +8,7 @@ from walks import ACCESS_POINTS, levels_at, places_of, plan_of, route, walk_alon
 
 from knitter_ros.io.folder.map_folder import save_map
 from knitter_ros.maps.radio.coverage import spots, unsurveyed
+from knitter_ros.maps.radio.fingerprint_field import TILE, FingerprintField
 from knitter_ros.maps.radio.fingerprints import Fingerprinter
 from knitter_ros.maps.radio.radio_map import ABSENT, pooled, regress, survey_radio
 from knitter_ros.maps.radio.readings import heard_at, tabulate
@@ -104,3 +105,31 @@ def test_names_stay_text_in_the_page_and_the_tables(tmp_path):
         4,
         len(rows("coverage.csv")),
     )
+
+
+def field_along(points, at, noise=0.0, shift=0.0):
+    walk = walk_along(points)
+    readings = tabulate([(walk.start, walk.end, walk.scans)])
+    readings.dbm[:] += np.random.default_rng(0).normal(0, noise, len(readings))
+    places = heard_at(readings, [np.column_stack([walk.stamps, points.real, points.imag])])
+    numbers = [int(each.bssid, 16) for each in readings.access_points]
+    return FingerprintField(readings, places + shift, at + shift), numbers
+
+
+def test_a_scan_fits_its_own_place_on_any_phone_and_across_the_edge_of_a_tile():
+    at = np.column_stack([[*range(61), 900], np.full(62, 10)])
+    found = []
+    for shift, offset in ((0.0, 0.0), (0.0, -8.0), (TILE - 30, 0.0)):
+        field, numbers = field_along(route((0, 10), (60, 10)), at, shift=shift)
+        levels = levels_at(30 + 10j)[numbers]
+        found.append(field.misfits(np.flatnonzero(levels > -85), levels[levels > -85] + offset))
+    assert abs(found[0].argmin() - 30) <= 1
+    assert found[0][-1] == 1
+    assert found[1] == pytest.approx(found[0], abs=1e-5)
+    assert found[2] == pytest.approx(found[0], abs=0.01)
+
+
+def test_the_field_measures_how_noisy_its_survey_is():
+    line, at = route(*[(0, 10), (60, 10)] * 3), np.array([(30.0, 10.0)])
+    calm, noisy = (field_along(line, at, noise)[0].usual_misfit for noise in (0.0, 12.0))
+    assert 0 < 1.5 * calm < noisy < 1

@@ -16,7 +16,7 @@ CELL = 0.5  # m
 NEARBY = 1.2  # m; the standard deviation within which steps are pooled
 NOISE = 2e-6  # T between two passes
 UNKNOWN_STEPS = 0.7  # pooled steps at which the map counts as much as no map
-POWER = 0.2  # of a step's likelihood ratio, as neighbouring steps err together
+POWER = 0.1  # of a step's likelihood ratio, as neighbouring steps err together
 MOST_TRUST = 0.95  # share of the likelihood that the map may decide
 REMEMBERED = 8192  # cells whose likelihood is kept during a step, as particles crowd together
 

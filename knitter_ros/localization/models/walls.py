@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import ndimage
 
 from knitter_ros.compiled import kernel
 from knitter_ros.localization.particle_filter import SensorModel
@@ -15,6 +16,10 @@ INSIDE = 0.3  # of one that ends in a wall
 BRUSHING = 0.5  # of one that ends touching a wall
 ELBOW_ROOM = 0.4  # m from a wall, within which a step brushes it
 CREEP = 0.7  # cells that a step is followed at a time, near a wall's face
+ROOM_CELL = 0.5  # m between the places at which the share of free space is kept
+ROOM_BLUR = 1.5  # m; the standard deviation over which it is pooled: two steps
+LEAST_ROOM = 0.3  # share; that of a passage 1.2 m wide
+STEERING = 0.55  # power of that share, by which a step's likelihood is divided
 
 
 @kernel("f8[::1](f4[:, ::1], f8, f8, f8, f8[:, ::1], f8[:, ::1])")
@@ -57,3 +62,24 @@ def wall_likelihoods(field: DistanceField, before: Array, after: Array) -> Array
 
 def wall_model(field: DistanceField) -> SensorModel:
     return lambda each, _: each.weigh(wall_likelihoods(field, each.before, each.states))
+
+
+def steering_model(field: DistanceField) -> SensorModel:
+    """Walkers steer clear of walls and particles do not, so walls alone would drain every narrow
+    passage into the nearest hall. This gives back what a passage takes by being narrow."""
+    every = max(round(ROOM_CELL / field.cell), 1)
+    cell, free = every * field.cell, field.free[every // 2 :: every, every // 2 :: every]
+    room = ndimage.gaussian_filter(free.astype(float), ROOM_BLUR / cell, mode="constant")
+    gains = np.where(free, np.maximum(room, LEAST_ROOM) ** -STEERING, 1.0)
+    left, bottom = field.origin
+    return lambda each, _: each.weigh(_look_up(gains, left, bottom, cell, each.states))
+
+
+@kernel("f8[::1](f8[:, ::1], f8, f8, f8, f8[:, ::1])")
+def _look_up(table: Array, left: float, bottom: float, cell: float, places: Array) -> Array:
+    result = np.empty(len(places))
+    for index in range(len(places)):
+        column = min(max(int((places[index, 0] - left) / cell), 0), table.shape[1] - 1)
+        row = min(max(int((places[index, 1] - bottom) / cell), 0), table.shape[0] - 1)
+        result[index] = table[row, column]
+    return result

@@ -78,10 +78,10 @@ def find_places(readings: Readings, starts: Array) -> Places:
     weights = 10 ** ((levels - RELATIVE * strongest[columns]) / LEVEL_SCALE)
     common = heard_at >= min(FEWEST_PLACES, len(keys))
     weights *= np.log1p(len(keys) / heard_at) ** RARITY * common
-    vectors = _unit_rows(sparse.csr_matrix((weights, (rows, columns)), (len(keys), sources)))
+    vectors = unit_rows(sparse.csr_matrix((weights, (rows, columns)), (len(keys), sources)))
     beside = NEIGHBOUR_SHARE * (np.diff(keys) == 1)
     blend = sparse.diags([beside, np.ones(len(keys)), beside], [-1, 0, 1], (len(keys),) * 2)
-    vectors = _unit_rows(blend @ vectors).astype(np.float32).toarray()
+    vectors = unit_rows(blend @ vectors).astype(np.float32).toarray()
     stamps = np.bincount(place, readings.stamps) / np.bincount(place)
     table = np.full((sources, len(keys)), np.nan, np.float32)
     table[columns, rows] = levels
@@ -117,6 +117,6 @@ def _alike(levels: Array) -> bool:
     return len(gaps) >= max(FEWEST_PLACES, heard.any(axis=0).sum() / 2) and gaps.mean() < SAME_RADIO
 
 
-def _unit_rows(matrix: sparse.csr_matrix) -> sparse.csr_matrix:
+def unit_rows(matrix: sparse.csr_matrix) -> sparse.csr_matrix:
     lengths = np.sqrt(np.asarray(matrix.multiply(matrix).sum(axis=1)).ravel())
     return sparse.diags(1 / np.maximum(lengths, 1e-300)) @ matrix

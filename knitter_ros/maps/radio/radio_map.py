@@ -24,8 +24,8 @@ MOST_POINTS = 150  # for one access point; beyond it, readings are pooled in lar
 FEWEST_READINGS = 3  # of an access point, for it to be mapped
 
 
-def _kernel(first: Array, second: Array) -> Array:
-    scaled = cdist(first, second).astype(np.float32) * np.float32(math.sqrt(3) / LENGTH)
+def matern(first: Array, second: Array, length: float = LENGTH) -> Array:
+    scaled = cdist(first, second).astype(np.float32) * np.float32(math.sqrt(3) / length)
     return (1 + scaled) * np.exp(-scaled)
 
 
@@ -49,10 +49,10 @@ def regress(
     # Places where an access point is heard are its better ones, so the level falls away from them.
     prior, variance = np.percentile(levels, 25), max(levels.var(), LEAST_SIGNAL**2)
     noise = (SHADOWING**2 + FADING**2 / counts) / variance
-    covariance = _kernel(inputs, inputs) + np.diag(noise)
+    covariance = matern(inputs, inputs) + np.diag(noise)
     factor = linalg.cholesky(covariance, lower=True, check_finite=False)
     whiten = linalg.solve_triangular(factor, np.eye(len(inputs)), lower=True, check_finite=False)
-    cross = whiten.astype(np.float32) @ _kernel(inputs, points)
+    cross = whiten.astype(np.float32) @ matern(inputs, points)
     explained = np.einsum("ij,ij->j", cross, cross).clip(max=1.0)
     mean = prior + (whiten @ (levels - prior)) @ cross
     return mean, np.sqrt(variance * (1 - explained) + SHADOWING**2)
