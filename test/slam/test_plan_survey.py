@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -26,7 +27,7 @@ PATH = route((5, 5), (35, 5), (35, 25), (21, 25), (21, 33))
 def surveyed(plan, walks, **settings):
     settings, graph = Settings(particles=3000, **settings), WalkGraph(walks or [walk_along(PATH)])
     survey = PlanSurvey(plan, settings, Notices())
-    SurveyJob(settings, survey).place(graph, places_of(walks), Notices())
+    SurveyJob(settings, survey).place(graph, places_of(walks), survey.notices)
     return survey, graph
 
 
@@ -154,3 +155,45 @@ def test_closures_join_the_same_place_and_not_a_parallel_corridor():
         [walk_along(route((0, 0), (30, 0))), walk_along(route((0, 25), (30, 25)))]
     )
     assert not len(magnetic_closures(elsewhere, 4.0))
+
+
+def doubted(survey):
+    return {name for each in survey.notices.raised() if each.suspect for name in each.walks}
+
+
+def test_only_the_walk_with_a_wrong_mark_is_blamed_by_the_others_wifi():
+    line = route((3, 20), (57, 20))
+    walks = [walk_along(line, name, marks=[0]) for name in "ab"]
+    walks.append(walk_along(line[:22], "c", marks=[0]))
+    plan = plan_of((1, 18, 59, 22), north_up=True)
+    assert not said(surveyed(plan, walks)[0])
+    walks[2].marks[0] = replace(walks[2].marks[0], x=42.0)
+    survey, _ = surveyed(plan, walks)
+    assert doubted(survey) == {"c"}
+    assert "other walks' WiFi" in said(survey)
+
+
+def test_a_mark_that_the_walk_does_not_reach_is_named():
+    walk = walk_along(route((5, 20), (26, 20)), marks=[0, 20])
+    walk.marks[0] = replace(walk.marks[0], x=25.0)
+    survey, _ = surveyed(plan_of((1, 18, 59, 22), north_up=True), [walk])
+    assert "misses its mark 11 s in by 20 m" in said(survey)
+
+
+def test_no_walk_is_trusted_on_a_plan_that_most_do_not_fit():
+    walks = [walk_along(PATH[:12], name, marks=[0], wifi=False) for name in "abc"]
+    walks.append(walk_along(PATH[:2], "short", marks=[0], wifi=False))
+    survey, _ = surveyed(plan_of((4, 4, 6, 6), north_up=True), walks)
+    assert doubted(survey) == set("abc")
+    assert "keeps running into walls" in said(survey)
+    assert ["3 of 4 walks" in each.text for each in survey.notices.raised() if not each.walks] == [
+        True
+    ]
+
+
+def test_a_plan_at_a_slightly_wrong_scale_shows_in_the_strides():
+    there_and_back = np.concatenate([PATH, PATH[-2::-1], PATH[1:]])
+    walk = walk_along(there_and_back, scale=0.8, marks=[0], wifi=False)
+    assert "The strides fit the plan at" in said(
+        surveyed(plan_of(*CORRIDORS, north_up=True), [walk])[0]
+    )

@@ -30,6 +30,8 @@ THOROUGH = COARSE._replace(floor=40_000)  # for a second try at a walk that did 
 FINE = Bins(0.5, math.radians(1))  # of the second pass
 STRUGGLING = 0.35  # mean likelihood under the walls of a step that fits badly
 STRUGGLE_STEPS = 12  # such steps among twice as many, after which the filter has collapsed
+SCRAPING = 0.5  # geometric mean of that likelihood over a walk; a sound one has about 0.9
+MISSED = 10.0  # m between a walk and its mark, from which one of them is wrong
 SCATTER = 3.0  # m by which a collapsed cloud is spread
 LONG_WALK = 300  # steps that tell as much of a walker's bias states as the other walks do
 LONG_INFLATION = 0.9  # share that a long walk adds to their usual spread, in the first pass
@@ -41,13 +43,21 @@ OFF_PLAN = 50.0  # m beyond the plan's corners, from which a mark is left out
 
 
 class Followed(NamedTuple):
-    """A pose and its spread for each node, and the nodes at which the filter collapsed."""
+    """For each node a pose, its spread, and how likely the walls made the step to it. `collapses`
+    are the nodes at which the filter collapsed."""
 
     poses: Array
     spreads: Array
     scale: float
     bias: float
     collapses: list[int]
+    wall_fits: Array
+
+    @property
+    def scrapes(self) -> bool:
+        """Whether the walls ruled out most particles at most steps, as in a short walk that is
+        over before the filter can collapse."""
+        return bool(np.log(self.wall_fits).mean() < math.log(SCRAPING))
 
 
 class PlanSurvey:
@@ -132,10 +142,10 @@ class PlanSurvey:
         lines = [straight_line_model(self.field, walk.turns)] * self.settings.straight_lines
         sensors = [*_compass(walk, north), *lines, *closures, mark_model(marks)]
         result = _follow(self.particle_filter(poses, sensors, random, FINE, prior), walk)
-        self._report(walk, result)
+        self._report(walk, result, marks)
         return result
 
-    def _report(self, walk: Walk, result: Followed) -> None:
+    def _report(self, walk: Walk, result: Followed, marks: dict[int, Array]) -> None:
         if np.median(result.spreads) > UNSURE:
             self.notices.doubt(
                 f"unsure {walk.name}",
@@ -151,6 +161,19 @@ class PlanSurvey:
                 [walk.name],
                 [_span(walk, at - STRUGGLE_STEPS, at + STRUGGLE_STEPS) for at in result.collapses],
             )
+        elif result.scrapes:
+            text = f"{walk.name} keeps running into walls. Check its start, and the plan there."
+            self.notices.doubt(f"scrapes {walk.name}", text, [walk.name])
+        nodes = [0, *sorted(marks), len(walk)]
+        for before, node, after in zip(nodes, nodes[1:], nodes[2:], strict=False):
+            if (miss := math.dist(result.poses[node, :2], marks[node])) > MISSED:
+                self.notices.doubt(
+                    f"missed {walk.name} {node}",
+                    f"{walk.name} misses its mark {walk.stamps[node] - walk.start:.0f} s in by "
+                    f"{miss:.0f} m. Check that mark, the one before it, and the plan's scale.",
+                    [walk.name],
+                    [_span(walk, before, after)],
+                )
 
 
 def stops_fitting(name: str, seconds: float) -> str:
@@ -165,11 +188,10 @@ def _span(walk: Walk, first: int, last: int) -> Span:
 
 
 def _follow(particles: ParticleFilter, walk: Walk) -> Followed:
-    for increment in walk.increments:
-        particles.update(increment)
+    wall_fits = np.array([1.0, *(particles.update(each)[0] for each in walk.increments)])
     scale, bias = (particles.weights @ particles.states[:, [SCALE, BIAS]]).tolist()
     return Followed(
-        *particles.ancestry.smoothed(particles.weights), scale, bias, particles.collapses
+        *particles.ancestry.smoothed(particles.weights), scale, bias, particles.collapses, wall_fits
     )
 
 

@@ -1,0 +1,78 @@
+"""What a survey's walks show against each other, and together against the plan."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from knitter_ros.errors import Notices
+from knitter_ros.maps.radio.places import Places
+from knitter_ros.model.geometry import Array
+from knitter_ros.slam.walks.plan_survey import UNSURE, Followed
+from knitter_ros.slam.walks.walk_graph import WalkGraph
+
+BESIDE = 5.0  # m within which two walks must hear alike
+AROUND = 15.0  # m within which walks that hear the same must lie
+UNALIKE = 0.35  # cosine below which two places do not hear alike
+SAME = 0.7  # cosine from which they hear the same
+FEWEST_CONFLICTS = 2  # places of a walk; one may be a stale scan
+MOST_MISFITS = 0.4  # share of the walks, beyond which the fault is the plan's
+FEWEST_MISFITS = 3  # walks that it takes to say so
+USUAL_SCALES = (0.86, 1.14)  # of the stride; walls pull the fitted one only part of the way
+TELLING_STEPS = 300  # that it takes to fit it
+
+
+def judge_survey(
+    graph: WalkGraph, places: Places, results: Sequence[Followed], notices: Notices
+) -> None:
+    placed = np.array([np.median(each.spreads) <= UNSURE for each in results])
+    strays = wifi_strays(graph, places, placed)
+    for name in (graph.walks[index].name for index in np.flatnonzero(strays).tolist()):
+        notices.doubt(
+            f"stray {name}",
+            f"{name} is not where the other walks' WiFi puts it. Check its start, its marks and "
+            "its floor.",
+            [name],
+        )
+    misfits = int((strays | [bool(each.collapses) or each.scrapes for each in results]).sum())
+    scale = float(np.median([each.scale for each in results]))
+    if misfits >= FEWEST_MISFITS and misfits > MOST_MISFITS * len(results):
+        notices.doubt(
+            "wrong plan",
+            f"{misfits} of {len(results)} walks do not fit the plan or each other, so none is "
+            "trusted. Check that the plan is of this floor, to scale and not mirrored.",
+        )
+    elif len(graph.poses) >= TELLING_STEPS and not USUAL_SCALES[0] < scale < USUAL_SCALES[1]:
+        notices.warn(
+            "plan scale",
+            f"The strides fit the plan at {100 * scale:.0f} % of their length. Check the plan's "
+            "scale, and the walker's height.",
+        )
+
+
+def wifi_strays(graph: WalkGraph, places: Places, placed: Array) -> Array:
+    """Which of the `placed` walks hear what others hear elsewhere, or not what they hear there.
+
+    Of two walks in conflict, the one is blamed that also conflicts with unsuspected ones. If
+    neither does, both are.
+    """
+    if not len(places.walks):
+        return np.zeros(len(placed), bool)
+    points = graph.poses[graph.nodes_at(places.walks, places.stamps), :2]
+    others = places.references
+    similarity = places.similarity(np.arange(len(points)), others)
+    distances = cdist(points, points[others])
+    foreign = places.walks[:, None] != places.walks[others]
+    agreeing = foreign & (distances < AROUND) & (similarity > UNALIKE)
+    telling = agreeing | foreign & ((distances < BESIDE) | (similarity > SAME))
+
+    def in_conflict(with_walks: Array) -> Array:
+        counted = with_walks[places.walks[others]]
+        agreed, told = (
+            np.bincount(places.walks, table[:, counted].any(axis=1), len(placed))
+            for table in (agreeing, telling)
+        )
+        return placed & (told - agreed >= np.maximum(agreed, FEWEST_CONFLICTS))
+
+    blamed = in_conflict(placed & ~in_conflict(placed))
+    return np.asarray(blamed | in_conflict(placed & ~blamed))
