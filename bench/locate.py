@@ -18,6 +18,7 @@ from scipy import ndimage
 from knitter_ros.errors import Notices
 from knitter_ros.io.plans.reader import read_plan
 from knitter_ros.io.recordings.recording import Recording
+from knitter_ros.localization import motion_model
 from knitter_ros.localization import tracker as tracking
 from knitter_ros.localization.atlas import Atlas
 from knitter_ros.localization.models import magnetic, walls, wifi
@@ -47,6 +48,7 @@ RIVALS = [
     (wifi, "EVIDENCE", 3.2),
     (fingerprint_field, "TENFOLD", 20.0),
     (fingerprint_field, "LENGTH", 10.0),
+    (motion_model, "CORNERING", 0.0),
     (walls, "STEERING", 0.0),
     (tracking, "STRIDE_SIGMA", 0.07),
     (magnetic, "POWER", 0.2),

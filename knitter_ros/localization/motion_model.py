@@ -1,6 +1,7 @@
 """How a step moves a particle, which is a pose and two bias states: stride scale and gyro bias."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,11 @@ from knitter_ros.model.geometry import Array
 X, Y, YAW, SCALE, BIAS = range(5)
 SCALE_DRIFT = 0.002  # of the stride scale, in one step
 BIAS_DRIFT = math.radians(0.003)  # of the gyro's bias, in one step
+SWAY = 0.16  # m across a step, beside the odometry's own error: people sidestep and cut corners
+VEER = math.radians(1.0)  # in a step, by which the phone turns against the way of the walk
+CORNERING = 0.5  # share by which a step is shorter for each radian that it turns
+CORNERING_SIGMA = 0.5  # m of error along it, for each radian
+SHARPEST = 0.6  # rad in a step, beyond which it gets no shorter
 NOISE_ROWS = 1 << 16  # drawn once; each step reads them from a new place with a new stride
 _NOISE = np.random.default_rng(0).standard_normal((NOISE_ROWS, 5))
 
@@ -45,3 +51,11 @@ def step_motion(states: Array, step: Increment, random: np.random.Generator) -> 
     row, stride = random.integers(NOISE_ROWS, size=2)
     motion, sigmas = (step.forward, step.left, step.turn), np.sqrt(step.covariance.diagonal())
     _advance(states, *motion, step.elapsed, sigmas, _NOISE, row, stride | 1)
+
+
+def wandering(step: Increment, before: Increment) -> Increment:
+    """A step as a visitor takes it. The turn is averaged with the one `before`, as the hand swings
+    left and right with the feet."""
+    turn = min(abs(step.turn + before.turn) / 2, SHARPEST)
+    covariance = step.covariance + np.diag([CORNERING_SIGMA * turn, SWAY, 0.0, VEER]) ** 2
+    return replace(step, forward=step.forward * (1 - CORNERING * turn), covariance=covariance)

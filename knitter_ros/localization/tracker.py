@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from knitter_ros.localization.atlas import Atlas
 from knitter_ros.localization.models.compass import compass_model
 from knitter_ros.localization.models.magnetic import magnetic_model
 from knitter_ros.localization.models.walls import wall_model
-from knitter_ros.localization.motion_model import YAW, step_motion
+from knitter_ros.localization.motion_model import YAW, step_motion, wandering
 from knitter_ros.localization.particle_filter import (
     ESTIMATING,
     ParticleFilter,
@@ -37,9 +36,6 @@ UNUSUAL = 0.1  # share of the particles with an unusual stride
 UNUSUAL_SIGMA = 0.1  # of their stride scale
 UNZEROED = 0.25  # share of the particles whose gyro was zeroed on the move
 UNZEROED_FACTOR = 6.0  # by which their bias is larger
-SWAY = 0.16  # m across a step, beside the odometry's own error: people sidestep and cut corners
-VEER = math.radians(1.0)  # in a step, by which the phone turns against the way of the walk
-WANDER = np.diag([0.0, SWAY, 0.0, VEER]) ** 2
 COMPASS_SIGMA = 0.35  # rad of a new particle's heading
 SURE_HEADING = 0.9  # length of the mean of the particles' headings, from which north is learnt
 NORTH_STEPS = 40  # in a row that it takes to learn it
@@ -186,9 +182,8 @@ class PhoneTracker:
 
     def _wandering(self, step: Increment) -> Increment:
         """Collisions scatter the particles in their own way."""
-        return (
-            step if self._atlas.collisions else replace(step, covariance=step.covariance + WANDER)
-        )
+        before = self.log.increments[max(step.index - 2, 0)]
+        return step if self._atlas.collisions else wandering(step, before)
 
     @property
     def _has_a_clue(self) -> bool:

@@ -10,6 +10,7 @@ from knitter_ros.localization.atlas import Atlas
 from knitter_ros.localization.models import collisions
 from knitter_ros.localization.models.magnetic import MagneticMap
 from knitter_ros.localization.models.wall_pieces import WallPieces
+from knitter_ros.localization.motion_model import wandering
 from knitter_ros.localization.start import said
 from knitter_ros.localization.tracker import PhoneTracker
 from knitter_ros.maps.distance_field import DistanceField
@@ -194,8 +195,8 @@ def test_steps_before_the_first_scan_are_part_of_the_path():
     assert abs(tracker.smoothed()[0][:, :2] @ (1, 1j) - points).max() < 2
 
 
-def located(records, radio=True, **settings):
-    job = LocateJob(Settings(**settings), Building.of(floor_of(radio=radio)), has_laser=False)
+def located(records, **settings):
+    job = LocateJob(Settings(**settings), Building.of(floor_of()), has_laser=False)
     job.begin_walk("visit")
     for record in records:
         job.update(record)
@@ -223,6 +224,13 @@ def test_a_visit_that_hears_the_same_access_points_from_another_floor_is_not_tru
     assert not job.verdict().trusted
 
 
-def test_a_visit_that_fits_all_along_a_corridor_is_not_trusted():
-    verdict = located(records_along(route((20, 5), (25, 5)), wifi=False), radio=False)[1]
+def test_a_visit_with_no_wifi_that_fits_all_along_a_corridor_is_not_trusted():
+    verdict = located(records_along(route((20, 5), (25, 5)), wifi=False))[1]
     assert any("several places" in each for each in verdict.reasons)
+
+
+def test_a_turn_shortens_a_step_and_the_swing_of_the_hand_does_not():
+    left = replace(walk_along(route((0, 0), (7, 0))).increments[0], turn=0.3)
+    swung, turning = wandering(left, replace(left, turn=-0.3)), wandering(left, left)
+    assert swung.forward == left.forward > 1.1 * turning.forward
+    assert turning.covariance[0, 0] > swung.covariance[0, 0] == left.covariance[0, 0]

@@ -68,7 +68,8 @@ def steering_model(field: DistanceField) -> SensorModel:
     """Walkers steer clear of walls and particles do not, so walls alone would drain every narrow
     passage into the nearest hall. This gives back what a passage takes by being narrow."""
     every = max(round(ROOM_CELL / field.cell), 1)
-    cell, free = every * field.cell, field.free[every // 2 :: every, every // 2 :: every]
+    middle = min(every, *field.free.shape) // 2
+    cell, free = every * field.cell, field.free[middle::every, middle::every].copy()
     room = ndimage.gaussian_filter(free.astype(float), ROOM_BLUR / cell, mode="constant")
     gains = np.where(free, np.maximum(room, LEAST_ROOM) ** -STEERING, 1.0)
     left, bottom = field.origin
