@@ -1,5 +1,6 @@
 """What a survey's walks show against each other, and together against the plan."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,7 +15,8 @@ from knitter_ros.slam.walks.walk_graph import WalkGraph
 BESIDE = 5.0  # m within which two walks must hear alike
 AROUND = 15.0  # m within which walks that hear the same must lie
 UNALIKE = 0.35  # cosine below which two places do not hear alike
-SAME = 0.7  # cosine from which they hear the same
+SAME = 0.8  # cosine from which they hear the same; across an atrium it can be nearly as much
+SIMILAR = 0.7  # and that which counts against the plan, where many walks must agree
 FEWEST_CONFLICTS = 2  # places of a walk; one may be a stale scan
 MOST_MISFITS = 0.4  # share of the walks, beyond which the fault is the plan's
 FEWEST_MISFITS = 3  # walks that it takes to say so
@@ -26,15 +28,16 @@ def judge_survey(
     graph: WalkGraph, places: Places, results: Sequence[Followed], notices: Notices
 ) -> None:
     placed = np.array([np.median(each.spreads) <= UNSURE for each in results])
-    strays = wifi_strays(graph, places, placed)
-    for name in (graph.walks[index].name for index in np.flatnonzero(strays).tolist()):
+    strays = wifi_strays(graph, places, placed, SAME)
+    for name in (walk.name for walk in itertools.compress(graph.walks, strays)):
         notices.doubt(
             f"stray {name}",
             f"{name} is not where the other walks' WiFi puts it. Check its start, its marks and "
             "its floor.",
             [name],
         )
-    misfits = int((strays | [bool(each.collapses) or each.scrapes for each in results]).sum())
+    walled = [bool(each.collapses) or each.scrapes for each in results]
+    misfits = int((wifi_strays(graph, places, placed, SIMILAR) | walled).sum())
     scale = float(np.median([each.scale for each in results]))
     if misfits >= FEWEST_MISFITS and misfits > MOST_MISFITS * len(results):
         notices.doubt(
@@ -50,8 +53,8 @@ def judge_survey(
         )
 
 
-def wifi_strays(graph: WalkGraph, places: Places, placed: Array) -> Array:
-    """Which of the `placed` walks hear what others hear elsewhere, or not what they hear there.
+def wifi_strays(graph: WalkGraph, places: Places, placed: Array, same: float) -> Array:
+    """Which of the `placed` walks hear the `same` as others elsewhere, or unlike those beside them.
 
     Of two walks in conflict, the one is blamed that also conflicts with unsuspected ones. If
     neither does, both are.
@@ -64,7 +67,7 @@ def wifi_strays(graph: WalkGraph, places: Places, placed: Array) -> Array:
     distances = cdist(points, points[others])
     foreign = places.walks[:, None] != places.walks[others]
     agreeing = foreign & (distances < AROUND) & (similarity > UNALIKE)
-    telling = agreeing | foreign & ((distances < BESIDE) | (similarity > SAME))
+    telling = agreeing | foreign & ((distances < BESIDE) | (similarity > same))
 
     def in_conflict(with_walks: Array) -> Array:
         counted = with_walks[places.walks[others]]
