@@ -68,13 +68,6 @@ class Settings:
         16_000, "The most that a survey's second filter uses.", "particles", (500, 1_000_000)
     )
     straight_lines: bool = _setting(True, "Take long straight stretches to run along the walls.")
-    walker_height: float = _setting(
-        0.0, "How tall the person with the phone is. 0: not known.", "m", (0.0, 2.5)
-    )
-    stride_scale: float = _setting(
-        0.0, "Factor on each step, from `knitter steps --distance`. 0: none.", "", (0.0, 3.0)
-    )
-    use_magnetometer: bool = _setting(True, "Use a phone's magnetometer where there is one.")
     camera_height: float = _setting(
         1.4, "Height of the phone's camera above the floor in a photo.", "m", (0.3, 3.0)
     )
@@ -112,6 +105,13 @@ class Settings:
     base_frame: str = _setting("base_link", "The frame whose path is tracked.")
     odom_frame: str = _setting("odom", "The frame that drifts and never jumps.")
     map_frame: str = _setting("map", "The frame of the map.")
+    walker_height: float = _setting(
+        0.0, "How tall the person with the phone is. 0: not known.", "m", (0.0, 2.5)
+    )
+    stride_scale: float = _setting(
+        0.0, "Factor on each step, from `knitter steps --distance`. 0: none.", "", (0.0, 3.0)
+    )
+    use_magnetometer: bool = _setting(True, "Use a phone's magnetometer where there is one.")
 
     def __post_init__(self) -> None:
         for spec in fields(self):
