@@ -15,6 +15,7 @@ from knitter_ros.odometry.walk import Walk
 
 UNSURE = 5.0  # m of spread, or between two passes, from which a pose is in doubt
 UNSURE_SHARE = 0.5  # of the poses, from which the walk is
+CONTRADICTED = 10.0  # m between the paths with and without a given start; WiFi is rarely so wrong
 UNEXPLAINED = 0.15  # of what the map explains of its own scans; another floor gives less than none
 POOLED_SCANS = 15  # over which that is averaged: half a minute
 STRANGE_WIFI = (
@@ -40,6 +41,17 @@ def path_doubts(tracker: PhoneTracker, poses: Array, spreads: Array, first: Arra
         )
         notices.append(Notice(text, suspect=((-np.inf, tracker.lost_at),)))
     return notices
+
+
+def start_doubts(poses: Array, unaided: PhoneTracker) -> list[Notice]:
+    """`poses` follow from the user's word on the start, which `unaided` was not given."""
+    others, spreads = unaided.smoothed()
+    apart = np.hypot(*(poses - others)[:, :2].T)
+    contradicted = apart > np.maximum(CONTRADICTED, 2 * spreads)
+    if contradicted.mean() <= UNSURE_SHARE:
+        return []
+    text = f"The WiFi puts it {np.median(apart):.0f} m from where its start does. Check --start."
+    return [Notice(text, suspect=tuple(_spans(Walk(unaided.log).stamps, contradicted)))]
 
 
 def wifi_doubts(wifi: WifiModel, scans: Sequence[WifiScan], track: Array) -> list[Notice]:

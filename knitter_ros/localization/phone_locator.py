@@ -11,7 +11,7 @@ import numpy as np
 
 from knitter_ros.errors import Notice
 from knitter_ros.localization.atlas import Atlas
-from knitter_ros.localization.doubts import path_doubts, wifi_doubts
+from knitter_ros.localization.doubts import path_doubts, start_doubts, wifi_doubts
 from knitter_ros.localization.tracker import PhoneTracker
 from knitter_ros.model.estimates import Estimate, Fix, Odometry, Sighting, Step
 from knitter_ros.model.geometry import Array, wrap
@@ -86,14 +86,21 @@ class PhoneLocator:
         if not self._has_path:
             return np.empty((0, 4)), []
         effort = min(AFFORDED_STEPS // max(len(self.log.steps), 1), MOST_THOROUGH)
-        again, log = PhoneLocator(self._atlas, "", max(effort, THOROUGH)), self.log
-        kinds: list[list[Any]] = [log.steps, log.scans, log.sightings, self._given]
+        again = self._again(max(effort, THOROUGH), self._given)
+        poses, spreads = again.smoothed()
+        track = self._track(poses)
+        doubts = path_doubts(again, poses, spreads, self.tracker.smoothed()[0])
+        if self._atlas.wifi and self.counts["scans_used"]:
+            doubts += wifi_doubts(self._atlas.wifi, self.log.scans, track)
+            doubts += start_doubts(poses, self._again(1, [])) if self._given else []
+        return track, doubts
+
+    def _again(self, effort: int, given: list[Fix]) -> PhoneTracker:
+        again, log = PhoneLocator(self._atlas, "", effort), self.log
+        kinds: list[list[Any]] = [log.steps, log.scans, log.sightings, given]
         for record in heapq.merge(*kinds, key=lambda each: each.stamp):
             again.update(record)
-        poses, spreads = again.tracker.smoothed()
-        track, wifi = self._track(poses), self._atlas.wifi
-        doubts = path_doubts(again.tracker, poses, spreads, self.tracker.smoothed()[0])
-        return track, doubts + (wifi_doubts(wifi, log.scans, track) if wifi else [])
+        return again.tracker
 
     @property
     def _has_path(self) -> bool:

@@ -7,6 +7,7 @@ from walks import plan_of, route, walk_along
 
 from knitter_ros.jobs.locate import LocateJob
 from knitter_ros.localization.atlas import Atlas
+from knitter_ros.localization.doubts import start_doubts
 from knitter_ros.localization.models import collisions
 from knitter_ros.localization.models.magnetic import MagneticMap
 from knitter_ros.localization.models.wall_pieces import WallPieces
@@ -205,9 +206,9 @@ def located(records, **settings):
 
 def test_a_sound_visit_is_trusted_and_one_from_a_wrong_start_is_not():
     records = records_along(route((45, 5), (55, 5), (55, 12)), offset=-6)
-    assert located(records)[1].trusted
+    assert located(records, start="45,5")[1].trusted
     verdict = located(records, start="10,35")[1]
-    assert "--start" in verdict.reasons[0]
+    assert any("It was lost" in each for each in verdict.reasons)
     assert verdict.suspect[0][0] == records[0].stamp
 
 
@@ -234,3 +235,11 @@ def test_a_turn_shortens_a_step_and_the_swing_of_the_hand_does_not():
     swung, turning = wandering(left, replace(left, turn=-0.3)), wandering(left, left)
     assert swung.forward == left.forward > 1.1 * turning.forward
     assert turning.covariance[0, 0] > swung.covariance[0, 0] == left.covariance[0, 0]
+
+
+def test_a_path_far_from_where_wifi_alone_puts_it_has_a_wrong_start():
+    points = route((45, 5), (55, 5), (55, 12))
+    unaided = tracked(atlas_of(), records_along(points))
+    poses = np.column_stack([points.real, points.imag, np.zeros(len(points))])
+    assert not start_doubts(poses, unaided)
+    assert "Check --start" in start_doubts(poses - (15, 0, 0), unaided)[0].text
