@@ -100,7 +100,7 @@ def query_time(images, records):
 
 
 def main(work):
-    for name, flags in (("backpack", ["--extras"]), ("phone", ["--rig", "phone"])):
+    for name, flags in (("backpack", ["--extras"]), ("phone", ["--rig", "phone", "--square"])):
         if not (work / name).exists():
             knitter("simulate", BUILDING, "--seed", SEED, *flags, "-o", work / name)
     records = list(

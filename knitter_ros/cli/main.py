@@ -159,6 +159,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--loops", type=_at_least_zero(int), metavar="N", help="of a phone's photo walk (5)")
     add("--careless", action="store_true", help="the photo walk ignores the guidelines")
     add("--split", action="store_true", help="write each loop as a bag of its own")
+    add("--square", action="store_true", help="a photo walk in the other walks' square building")
     add("--extras", action="store_true", help="give a backpack WiFi, a camera and a tilted scanner")
 
     add = command("evaluate", "Score a map against a simulation's truth.")

@@ -13,7 +13,7 @@ from knitter_ros.errors import KnitterError, printable
 from knitter_ros.io.recordings.writer import write_bag
 from knitter_ros.model.sensors import SensorRecord
 from knitter_ros.simulation.backpack import BackpackWalk
-from knitter_ros.simulation.building import Building, make_building
+from knitter_ros.simulation.building import Building, make_building, skewed_building
 from knitter_ros.simulation.phone import PhoneWalk
 from knitter_ros.simulation.truth_files import write_photo_truth, write_plan, write_truth
 
@@ -26,7 +26,10 @@ def run(options: argparse.Namespace) -> None:
     with_photos = options.rig == "phone" and options.minutes is None
     _check(options, with_photos)
     random = np.random.default_rng(options.seed)
-    building = make_building(options.building, random)
+    if with_photos and not options.square:
+        building = skewed_building(options.building, options.seed)
+    else:
+        building = make_building(options.building, random)
     bag, truth = options.output / "bag", options.output / "truth"
     if with_photos:
         bags = _photo_walk(options, building, bag, truth)
@@ -55,9 +58,10 @@ def run(options: argparse.Namespace) -> None:
 def _check(options: argparse.Namespace, with_photos: bool) -> None:
     if options.minutes is not None and not MINUTES[0] <= options.minutes <= MINUTES[1]:
         raise KnitterError(f"--minutes must be from {MINUTES[0]:g} to {MINUTES[1]:g}")
-    if not with_photos and (options.loops is not None or options.careless or options.split):
+    flags = options.careless, options.split, options.square
+    if not with_photos and (options.loops is not None or any(flags)):
         raise KnitterError(
-            "--loops, --careless and --split are for the photo walk; "
+            "--loops, --careless, --split and --square are for the photo walk; "
             "give --rig phone and leave out --minutes"
         )
     if options.extras and options.rig == "phone":

@@ -8,7 +8,8 @@ from shapely import LineString, Polygon, box
 from shapely.geometry.polygon import orient
 
 from knitter_ros.model.geometry import Array
-from knitter_ros.simulation.layouts import LAYOUTS, Corridor, Layout
+from knitter_ros.simulation.layouts import LAYOUTS, Corridor, Layout, skewed
+from knitter_ros.simulation.seeds import Purpose, generator
 
 WALL = 0.15  # m thick
 DOOR_RECESS = 0.08  # m by which a closed door stands back from the wall
@@ -46,6 +47,12 @@ def make_building(name: str, random: np.random.Generator) -> Building:
     return furnish(LAYOUTS[name](random), random)
 
 
+def skewed_building(name: str, seed: int) -> Building:
+    """The seed's layout with corridors that are not quite square, furnished anew."""
+    random = np.random.default_rng(seed)
+    return furnish(skewed(LAYOUTS[name](random), generator(seed, Purpose.SKEW)), random)
+
+
 def furnish(layout: Layout, random: np.random.Generator) -> Building:
     hallways = shapely.union_all([each.outline for each in layout.corridors] + layout.lobbies)
     rooms = _rooms(layout, hallways, random)
@@ -71,7 +78,7 @@ def rectangle(origin: Array, forward: Array, width: float, near: float, far: flo
 def _rooms(layout: Layout, hallways: Polygon, random: np.random.Generator) -> list[Room]:
     rooms: list[Room] = []
     site = box(0, 0, *layout.size)
-    for corridor in sorted(layout.corridors, key=lambda each: each.start[0] == each.end[0]):
+    for corridor in sorted(layout.corridors, key=lambda each: abs(each.along[0]) < 0.5):
         start = np.array(corridor.start)
         length = float(np.linalg.norm(corridor.end - start))
         along = (corridor.end - start) / length

@@ -29,7 +29,9 @@ ALONE = 2.5  # m from one of them to a stop, at least
 CROWDED = 10.0  # m; a walk starts at a landmark with no other this near, if there is one
 ENTERED_SHARE = 1 / 3  # of the landmarks that are doors of open rooms
 FEWEST_ENTERED = 3  # rooms, if there are so many
-FROM_ROOM_WALL = (0.5, 0.9)  # m at which the walker goes round a room
+FROM_ROOM_WALL = (0.45, 1.2)  # m at which a walker usually goes round a room
+WALL_TO_WALL = (0.8, 1.25)  # times that, for each wall
+INNERMOST = 0.3  # share of a room's width or depth beyond which nobody keeps from its wall
 IN_ROOM = 0.75  # share of the usual pace there
 GAIT_CHANGE = 0.2  # share of the waypoints at which a careless walker changes stride
 STRIDES = (0.72, 1.22)  # times the usual stride that it changes to
@@ -76,7 +78,7 @@ class Planner:
     ) -> None:
         self._route, self._photographer, self._random = route, photographer, random
         self._landmarks = _in_order(route, landmarks)
-        self._plan = Itinerary()
+        self._plan, self._from_wall = Itinerary(), random.uniform(*FROM_ROOM_WALL)
 
     def plan(self, loops: int, split: bool) -> Itinerary:
         """With `split`, each loop ends with a photo of its own, and a break follows."""
@@ -128,7 +130,7 @@ class Planner:
             self._stop(_Item(position, heading), landmark)
             self._plan.waypoints += detour
             if landmark.room and landmark in entered:
-                self._plan.waypoints += _round_of(landmark.room, self._random)
+                self._plan.waypoints += _round_of(landmark.room, self._from_wall, self._random)
                 self._plan.rooms.append(landmark.room)
 
     def _along(self, stretch: Stretch, stances: list[_Item]) -> list[_Item]:
@@ -188,13 +190,15 @@ def _in_order(route: list[Stretch], landmarks: list[TrueLandmark]) -> list[TrueL
     return sorted(landmarks, key=drawbacks)
 
 
-def _round_of(room: Room, random: np.random.Generator) -> list[Waypoint]:
+def _round_of(room: Room, from_wall: float, random: np.random.Generator) -> list[Waypoint]:
     """In at the door, once along the walls, and out again."""
     side = np.array([-room.inward[1], room.inward[0]]) * random.choice([-1, 1])
     axes = np.array([side, room.inward])
     corners = (shapely.get_coordinates(room.outline) - room.door) @ axes.T
-    left, near = corners.min(axis=0) + random.uniform(*FROM_ROOM_WALL, 2)
-    right, far = corners.max(axis=0) - random.uniform(*FROM_ROOM_WALL, 2)
+    gaps = from_wall * random.uniform(*WALL_TO_WALL, (2, 2))
+    gaps = np.minimum(gaps, INNERMOST * np.ptp(corners, axis=0))
+    left, near = corners.min(axis=0) + gaps[0]
+    right, far = corners.max(axis=0) - gaps[1]
     early = REACHED / 2  # a walker starts to turn before a waypoint
     inside = [
         (0.0, near + early),

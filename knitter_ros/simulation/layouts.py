@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from shapely import LineString, Polygon, box
@@ -10,6 +10,8 @@ from shapely import LineString, Polygon, box
 from knitter_ros.model.geometry import Array
 
 Point = tuple[float, float]
+SKEW = math.radians(4)  # the most by which a line of corridors is turned from square
+SKEW_MARGIN = 5.0  # m that are added around the site, for the ends that swing out
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,29 @@ def mall(random: np.random.Generator) -> Layout:
     lobby = box(xs[1] - half, south, xs[1] + half, north)
     rooms = (6.0, 12.0), (6.0, 7.2), 2.4, 0.7  # widths, depths, door width, open share
     return Layout((140, 50), 4.2, corridors, *rooms, [lobby], 18, "stone", shops=True)
+
+
+def skewed(layout: Layout, random: np.random.Generator) -> Layout:
+    """With each line of corridors turned about its middle by an angle of its own."""
+    middle = np.divide(layout.size, 2)
+    ends = np.array([end for each in layout.corridors for end in (each.start, each.end)])
+    x_slopes, y_slopes = (
+        {line: math.tan(random.uniform(-SKEW, SKEW)) for line in np.unique(lines).tolist()}
+        for lines in ends.T
+    )
+
+    def moved(point: Point) -> Point:
+        """A lobby's side walls, which are on no line, keep their direction."""
+        lines = [[1.0, -x_slopes.get(point[0], 0.0)], [-y_slopes.get(point[1], 0.0), 1.0]]
+        x, y = (np.linalg.solve(lines, point - middle) + middle + SKEW_MARGIN).tolist()
+        return x, y
+
+    return replace(
+        layout,
+        size=(layout.size[0] + 2 * SKEW_MARGIN, layout.size[1] + 2 * SKEW_MARGIN),
+        corridors=[replace(c, start=moved(c.start), end=moved(c.end)) for c in layout.corridors],
+        lobbies=[Polygon(map(moved, lobby.exterior.coords)) for lobby in layout.lobbies],
+    )
 
 
 LAYOUTS = {"office": office, "lab": lab, "mall": mall}

@@ -14,10 +14,11 @@ from knitter_ros.simulation import camera
 from knitter_ros.simulation.body import START, carried, in_order
 from knitter_ros.simulation.building import Building
 from knitter_ros.simulation.decor import decorate
+from knitter_ros.simulation.gait import any_gait
 from knitter_ros.simulation.hand import PHONE_FROM_OPTICAL, Hand
 from knitter_ros.simulation.itinerary import SETTLING, Itinerary, Planner
 from knitter_ros.simulation.phone import IN_HAND, MOUNTING, phone_streams
-from knitter_ros.simulation.photographer import Photographer
+from knitter_ros.simulation.photographer import Photographer, any_habits
 from knitter_ros.simulation.photos import level_pose
 from knitter_ros.simulation.route import closed_route
 from knitter_ros.simulation.scenery import make_scenery
@@ -30,7 +31,7 @@ SWUNG = dataclasses.replace(
 )
 ASKEW = (25.0, 60.0)  # degrees by which the phone is held askew in a spoilt loop
 ASKEW_SHARE = (0.12, 0.3)  # of that loop's time for which it is
-SLOWEST = 0.55  # m/s; a bound on the pace, to allow a walk enough time
+SLOWEST = 0.55  # share of the usual pace; a bound, to allow a walk enough time
 TURN_TIME = 2.0  # s more that are allowed at each waypoint
 ELBOW_ROOM = 0.3  # m between the walker's middle and furniture
 BLURRED = 4.0  # pixels of smear from which a photo counts as spoilt
@@ -71,7 +72,7 @@ class PhotoWalk:
         self._camera = camera.Camera(lens)
         self.landmarks = self._decor.landmarks
         route = closed_route(building.layout.corridors, generator(seed, Purpose.ROUTE))
-        photographer = Photographer(building, careless, planning)
+        photographer = Photographer(building, careless, planning, any_habits(careless, planning))
         plan = Planner(route, self.landmarks, photographer, planning).plan(loops, split)
         self.rooms = plan.rooms
         self._walk = _follow(plan, body)
@@ -144,9 +145,10 @@ class PhotoWalk:
 
 def _follow(plan: Itinerary, random: np.random.Generator) -> Walk:
     places = np.array([each.position for each in plan.waypoints])
-    longest = np.linalg.norm(np.diff(places, axis=0), axis=1).sum() / SLOWEST
+    gait = any_gait(random)
+    longest = np.linalg.norm(np.diff(places, axis=0), axis=1).sum() / (SLOWEST * gait.pace)
     longest += sum(each.pause + TURN_TIME for each in plan.waypoints)
-    whole = walk(iter(plan.waypoints), longest, random)
+    whole = walk(iter(plan.waypoints), longest, random, gait)
     last = plan.stops[-1]
     return whole.until(whole.arrivals[last.waypoint] + last.lowering[1] + SETTLING)
 

@@ -1,7 +1,7 @@
 """The habits of someone who photographs landmarks: where they stand, how they aim and fail."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,10 @@ from knitter_ros.model.geometry import Array
 from knitter_ros.simulation.building import Building
 from knitter_ros.simulation.landmarks import TrueLandmark
 
-HEIGHT = 1.4  # m at which people hold the camera, on average
-HEIGHT_SPREAD = 0.07  # m; its sigma between people
-HEIGHT_CHANGE = 0.02  # m; its sigma between one person's photos
+HEIGHTS = (1.1, 1.7)  # m at which a walker holds the camera, from a short chest to tall eyes
+HEIGHT_CHANGES = (0.02, 0.06)  # m; its sigma between one walker's photos
+CLOSEST = (2.0, 4.0)  # m; a novice's least distance from a landmark
+DISTANCE_SPAN = (1.5, 2.0)  # times that for their greatest
 OFF_WALL = (0.45, 0.65)  # m kept from the wall behind
 LOBBY_FACTOR = 2.0  # times as far from a poster in a lobby
 ANGLES = (20.0, 80.0)  # degrees to the wall that anyone would choose
@@ -31,7 +32,8 @@ LEVEL_FROM_OPTICAL = Rotation.from_matrix([[0, 0, 1], [-1, 0, 0], [0, -1, 0]])
 @dataclass(frozen=True)
 class Habits:
     """`distances` are in metres. `angle` is the mean and spread of the view's angle to the wall
-    and `aim` the spread of roll, pitch and yaw, in degrees. The rest are shares of the photos."""
+    and `aim` the spread of roll, pitch and yaw, in degrees. `height` is the camera's mean, its sigma
+    between people and that between photos, in metres. The rest are shares of the photos."""
 
     distances: tuple[float, float]
     angle: tuple[float, float]
@@ -41,10 +43,21 @@ class Habits:
     retaken: float
     badly_lit: float
     on_the_move: float
+    height: tuple[float, float, float] = (1.4, 0.07, 0.02)
 
 
 NOVICE = Habits((3.0, 6.0), (45.0, 7.0), (2.0, 2.0, 3.0), 0.05, 0.05, 0.5, 0.0, 0.0)
 CARELESS = Habits((1.5, 10.0), (45.0, 18.0), (6.0, 6.0, 8.0), 0.18, 0.08, 0.1, 0.1, 0.12)
+
+
+def any_habits(careless: bool, random: np.random.Generator) -> Habits:
+    """One person's own height of the camera and, for a novice, own distances."""
+    height = random.uniform(*HEIGHTS), 0.0, random.uniform(*HEIGHT_CHANGES)
+    if careless:
+        return replace(CARELESS, height=height)
+    closest = random.uniform(*CLOSEST)
+    distances = closest, closest * random.uniform(*DISTANCE_SPAN)
+    return replace(NOVICE, height=height, distances=distances)
 
 
 class Shot(NamedTuple):
@@ -69,9 +82,15 @@ class Shot(NamedTuple):
 
 
 class Photographer:
-    def __init__(self, building: Building, careless: bool, random: np.random.Generator) -> None:
-        self.careless, self.habits = careless, CARELESS if careless else NOVICE
-        self.height = random.normal(HEIGHT, HEIGHT_SPREAD)
+    def __init__(
+        self,
+        building: Building,
+        careless: bool,
+        random: np.random.Generator,
+        habits: Habits | None = None,
+    ) -> None:
+        self.careless, self.habits = careless, habits or (CARELESS if careless else NOVICE)
+        self.height = random.normal(*self.habits.height[:2])
         self._building, self._random = building, random
 
     def stance(self, landmark: TrueLandmark, heading: Array) -> Array:
@@ -102,7 +121,7 @@ class Photographer:
             jerk = random.uniform(*JERK) * np.array([math.cos(direction), math.sin(direction), 0])
         if random.random() < habits.badly_lit:
             exposure = random.uniform(*(DARK if random.random() < 0.5 else GLARING))
-        height = random.normal(self.height, HEIGHT_CHANGE)
+        height = random.normal(self.height, habits.height[2])
         errors = np.radians(random.normal(0, habits.aim))
         foot_below_middle = math.radians(random.uniform(*FOOT_BELOW_MIDDLE))
         return Shot(height, errors, foot_below_middle, jerk, exposure)

@@ -13,6 +13,7 @@ class Purpose(IntEnum):
     SAMPLES = 5
     PHOTO_SENSORS = 6
     EXTRAS = 7
+    SKEW = 8
 
 
 def generator(seed: int, purpose: Purpose) -> np.random.Generator:

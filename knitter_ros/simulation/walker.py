@@ -11,6 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from knitter_ros.model.geometry import Array
 from knitter_ros.simulation.building import Building
+from knitter_ros.simulation.gait import Gait
 from knitter_ros.simulation.layouts import Corridor
 from knitter_ros.simulation.route import Stretch
 
@@ -96,9 +97,17 @@ def _along(
     yield Waypoint(end)
 
 
-def walk(waypoints: Iterator[Waypoint], duration: float, random: np.random.Generator) -> Walk:
-    """Stand for two seconds, then follow `waypoints`, slowing for turns."""
-    pace, stride = random.uniform(1.0, 1.35), random.uniform(0.62, 0.78)
+def walk(
+    waypoints: Iterator[Waypoint],
+    duration: float,
+    random: np.random.Generator,
+    gait: Gait | None = None,
+) -> Walk:
+    """Stand for two seconds, then follow `waypoints`, slowing for turns.
+
+    With no `gait`, stride and cadence both go as the root of the speed.
+    """
+    pace, stride = gait[:2] if gait else (random.uniform(1.0, 1.35), random.uniform(0.62, 0.78))
     step = TICK * STEERING_TICKS
     x, y = next(waypoints).position
     goal = next(waypoints)
@@ -133,10 +142,13 @@ def walk(waypoints: Iterator[Waypoint], duration: float, random: np.random.Gener
         for column in np.array(rows).T
     )
     # People slow down by taking both shorter and fewer steps.
-    vigour = np.sqrt(speeds / pace / (1 + longer))
-    cadence = vigour * pace / stride * (1 + 0.03 * smooth_noise(len(times), 0.5 / TICK, random))
-    phase, bounce = np.cumsum(cadence) * TICK, vigour**2 * (1 + longer)
-    return Walk(times, np.column_stack([xs, ys]), headings, phase, bounce, tuple(arrivals))
+    if gait:
+        cadence, vigour = gait.rhythm(speeds, 1 + longer)
+    else:
+        root = np.sqrt(speeds / pace / (1 + longer))
+        cadence, vigour = root * pace / stride, root**2 * (1 + longer)
+    phase = np.cumsum(cadence * (1 + 0.03 * smooth_noise(len(times), 0.5 / TICK, random))) * TICK
+    return Walk(times, np.column_stack([xs, ys]), headings, phase, vigour, tuple(arrivals))
 
 
 def smooth_noise(count: int, width: float, random: np.random.Generator) -> Array:
