@@ -1,6 +1,6 @@
 """Floor plans from simulated photo walks: accuracy, what each part adds, and speed.
 
-python bench/phone_map.py [accuracy] [parts] [speed] [--work DIR]
+python bench/phone_map.py [accuracy] [careless] [parts] [speed] [--work DIR]
 """
 
 import argparse
@@ -29,7 +29,8 @@ from knitter_ros.slam.walks.knitting import knit
 from knitter_ros.slam.walks.walk_graph import WalkGraph
 from knitter_ros.vision.recognition import Method
 
-BUILDINGS, SEEDS = ("office", "lab", "mall"), (51, 52, 53, 54)
+# Each seed is another walker.
+SEEDS = {"office": range(101, 105), "lab": range(105, 109), "mall": range(109, 113)}
 SETTINGS = Settings()
 FIGURES = (
     "landmark_p90_m",
@@ -38,6 +39,7 @@ FIGURES = (
     "shape_f_score",
     "duplicate_landmarks",
 )
+COLUMNS = (*FIGURES, "Trusted")
 PARTS = {
     "Everything": {},
     "No cleaning": {"cleaning": False},
@@ -60,49 +62,57 @@ def walked(work: Path, building: str, seed: int, careless: bool = False) -> tupl
     return folder, Walk(log_of("bag", records))
 
 
-def fusion(walk: Walk, method: Method) -> tuple[np.ndarray, Fused]:
+def fusion(walk: Walk, method: Method) -> tuple[np.ndarray, Fused, bool]:
     places = find_places(tabulate([(walk.start, walk.end, walk.scans)]), np.array([walk.start]))
     knit(graph := WalkGraph([walk]), places, Notices())
-    fused = fuse(graph, SETTINGS.landmark_particles, Notices(), method, places)
-    return graph.poses, fused
+    fused = fuse(graph, SETTINGS.landmark_particles, notices := Notices(), method, places)
+    return graph.poses, fused, not any(each.suspect for each in notices.raised())
 
 
 def scored(folder: Path, walk: Walk, method: Method) -> list[float]:
-    poses, fused = fusion(walk, method)
+    poses, fused, trusted = fusion(walk, method)
     plan, grid = draw_plan([poses[:, :2]], [fused.trusted], fused.landmarks, SETTINGS.resolution)
     plan = dataclasses.replace(plan, unrecognised=fused.unrecognised)
     built = Floor(grid, {"bag": walk.track(poses)}, np.empty((0, 2, 2)), {}, [], plan=plan)
     save_map(folder / "map", dataclasses.replace(built, loops=fused.loops), SETTINGS, [], {})
     figures = evaluate(folder / "map", folder)
-    return [figures[name] for name in FIGURES]
+    return [*(figures[name] for name in FIGURES), trusted]
 
 
 def cells(figures: list[float]) -> list[str]:
-    return [f"{value:.{n}f}" for value, n in zip(figures, (2, 1, 3, 3, 1), strict=True)]
+    return [f"{value:.{n}f}" for value, n in zip(figures, (2, 1, 3, 3, 1, 1), strict=True)]
 
 
 def accuracy(work: Path) -> None:
-    head("Building", "Seed", *FIGURES)
-    for building in BUILDINGS:
-        for seed in SEEDS:
+    head("Building", "Seed", *COLUMNS)
+    for building, seeds in SEEDS.items():
+        for seed in seeds:
             row(building, seed, *cells(scored(*walked(work, building, seed), Method())))
 
 
+def careless(work: Path) -> None:
+    head("Building", "Seed", "Cleaning", *COLUMNS)
+    for building, seeds in SEEDS.items():
+        for cleaning in (True, False):
+            figures = scored(*walked(work, building, seeds[0], True), Method(cleaning=cleaning))
+            row(building, seeds[0], "yes" if cleaning else "no", *cells(figures))
+
+
 def parts(work: Path) -> None:
-    for careless in (False, True):
-        head("Careless" if careless else "Novice", *FIGURES)
+    for sloppy in (False, True):
+        head("Careless" if sloppy else "Novice", *COLUMNS)
         for name, changes in PARTS.items():
             runs = [
-                scored(*walked(work, building, SEEDS[0], careless), Method(**changes))
-                for building in BUILDINGS
+                scored(*walked(work, building, seeds[0], sloppy), Method(**changes))
+                for building, seeds in SEEDS.items()
             ]
             row(name, *cells(np.mean(runs, axis=0).tolist()))
 
 
 def speed(work: Path) -> None:
     head("Building", "Steps", "Photos", "Fusion, s")
-    for building in BUILDINGS:
-        walk = walked(work, building, SEEDS[0])[1]
+    for building, seeds in SEEDS.items():
+        walk = walked(work, building, seeds[0])[1]
         started = time.process_time()
         fusion(walk, Method())
         row(building, len(walk), len(walk.sightings), f"{time.process_time() - started:.1f}")
@@ -110,11 +120,10 @@ def speed(work: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", default=["accuracy", "parts", "speed"])
+    tables = {each.__name__: each for each in (accuracy, careless, parts, speed)}
+    parser.add_argument("tables", nargs="*", default=list(tables))
     parser.add_argument("--work", type=Path, help="keep the simulated walks here")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         for table in options.tables:
-            {"accuracy": accuracy, "parts": parts, "speed": speed}[table](
-                options.work or Path(scratch)
-            )
+            tables[table](options.work or Path(scratch))

@@ -31,18 +31,24 @@ def hypothesis(weight, seen):
     return WallHypothesis(weight, distance, bearing, seen.x, seen.y, 3.0, 3.0, 2.0)
 
 
-def photo_walk(loops=3, first=0, fooled=0.0, distinct=False, closed=True, more=(), **options):
+def photo_walk(
+    loops=3, first=0, fooled=0.0, distinct=False, closed=True, more=(), lean=0.0, **options
+):
     """The walk, and each sighting's door. A share `fooled` of photos rank a stripe first.
 
-    `more` are doors besides `DOORS`.
+    `more` are doors besides `DOORS`. The short sides of the ring `lean` by that angle.
     """
+
+    def leaning(x, y, yaw=0.0):
+        return Pose(x + (y - 5) * math.tan(lean), y, yaw - lean * abs(math.cos(yaw)))
+
     corners = (CORNERS[first:] + CORNERS[:first]) * (loops + 1)
-    points = route(*corners[: 4 * loops + 1 + closed])
+    points = route(*(leaning(*each)[:2] for each in corners[: 4 * loops + 1 + closed]))
     walk, doors, random = walk_along(points, **options), [], np.random.default_rng(first)
     for node in range(1, len(points)):
         heading = float(np.angle(points[node] - points[node - 1]))
         for index, door in enumerate([*DOORS, *more]):
-            ahead = Pose(points[node].real, points[node].imag, heading).between(door)
+            ahead = Pose(points[node].real, points[node].imag, heading).between(leaning(*door))
             if 3.3 < ahead.x < 4.1 and abs(ahead.y) < 1.5 and doors[-1:] != [index]:
                 turn = math.atan2(ahead.y, ahead.x)
                 seen = Pose(*Pose(yaw=turn).between(ahead) + random.normal(0, (0.1, 0.1, 0.01)))

@@ -113,12 +113,17 @@ class Step:
 
 @dataclass(frozen=True, slots=True)
 class InertialSegment:
-    """The straight distance between two standstills, by inertial navigation."""
+    """The straight distance between two standstills, by inertial navigation.
+
+    `drift` is what that navigation adds to the turn which the steps give for the same time.
+    """
 
     stamp: float
     duration: float
     distance: float
     sigma: float
+    drift: float = 0.0
+    drift_sigma: float = math.inf
 
 
 class WallHypothesis(NamedTuple):
@@ -127,6 +132,7 @@ class WallHypothesis(NamedTuple):
     `distance` and `bearing` lead to the wall's nearest point. (`x`, `y`) is the landmark, on the
     floor's edge. `left` and `right` are the lengths of wall seen beside it by someone who faces it.
     `across` is the distance from that wall to a parallel one behind the camera's side, or 0.
+    `door` is the landmark's height if it is a door whose top is in view, or 0.
     """
 
     weight: float
@@ -137,6 +143,7 @@ class WallHypothesis(NamedTuple):
     left: float
     right: float
     across: float = 0.0
+    door: float = 0.0
 
     @property
     def pose(self) -> Pose:

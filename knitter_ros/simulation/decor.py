@@ -15,7 +15,6 @@ from knitter_ros.simulation.landmarks import TrueLandmark, choose_landmarks
 from knitter_ros.simulation.layouts import Layout
 from knitter_ros.simulation.pictures import Colour
 
-DOOR_HEIGHT = 2.05  # m, of a room's door
 SHOP_DOOR_HEIGHT = 2.7  # m, of a shop's door and windows
 FRAME_WIDTH = 0.07  # m of trim around a door
 EYE_LEVEL = 1.5  # m; the middle of what hangs on a wall
@@ -97,14 +96,14 @@ def decorate(building: Building, random: np.random.Generator) -> Decor:
         "wall": pictures.wall(layout.ceiling, paint, skirting, has_rail, random),
         "furniture": pictures.cupboards(random),
     }
-    door_height = SHOP_DOOR_HEIGHT if layout.shops else DOOR_HEIGHT
+    door_height = SHOP_DOOR_HEIGHT if layout.shops else layout.door_height
     leaf = pictures.door(layout.door_width, door_height, wood, random)
     fixtures = [_landmark_poster(each, layout.shops, random) for each in landmarks if not each.room]
     for room in building.rooms:
         if layout.shops:
             fixtures += _shop_front(room, layout.door_width, random)
         else:
-            fixtures += _doorway(room, layout.door_width, leaf, pictures.shaded(wood, 0.7))
+            fixtures += _doorway(room, layout, leaf, pictures.shaded(wood, 0.7))
     walls = wall_faces(building.free)
     hangings = _stains(walls, random) + fixtures + _notices(building, walls, fixtures, random)
     lintels = [_lintel(room, layout, door_height) for room in building.rooms]
@@ -125,9 +124,10 @@ def _lintel(room: Room, layout: Layout, bottom: float) -> Block:
     return Block(outline, bottom, layout.ceiling, (255, 255, 255))
 
 
-def _doorway(room: Room, width: float, leaf: Array, trim: Colour) -> list[Hanging]:
+def _doorway(room: Room, layout: Layout, leaf: Array, trim: Colour) -> list[Hanging]:
     out, side = -room.inward, _sideways(-room.inward)
-    frame, top = pictures.plain(trim), DOOR_HEIGHT + FRAME_WIDTH
+    width, height = layout.door_width, layout.door_height
+    frame, top = pictures.plain(trim), height + FRAME_WIDTH
     plate = pictures.sign(0.2, 0.1, room.name[1:], (90, 70, 50))
     hangings = [
         Hanging(frame, room.door, out, width + 2 * FRAME_WIDTH, 0.0, top),
@@ -137,7 +137,7 @@ def _doorway(room: Room, width: float, leaf: Array, trim: Colour) -> list[Hangin
         jamb = room.door + way * width / 2 - out * WALL / 2
         hangings.append(Hanging(frame, jamb, -way, 2 * WALL, 0.0, top))
     if not room.is_open:
-        hangings.append(Hanging(leaf, room.door - out * DOOR_RECESS, out, width, 0.0, DOOR_HEIGHT))
+        hangings.append(Hanging(leaf, room.door - out * DOOR_RECESS, out, width, 0.0, height))
     return hangings
 
 

@@ -12,6 +12,7 @@ from knitter_ros.model.geometry import Array
 Point = tuple[float, float]
 SKEW = math.radians(4)  # the most by which a line of corridors is turned from square
 SKEW_MARGIN = 5.0  # m that are added around the site, for the ends that swing out
+DOOR_HEIGHTS = (1.95, 2.2)  # m, around the standard sizes of 1.98 to 2.13 m
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,7 @@ class Layout:
     landmarks: int = 16
     flooring: str = "carpet"
     shops: bool = False
+    door_height: float = 2.05
 
 
 def _chain(points: list[Point], width: float) -> list[Corridor]:
@@ -108,7 +110,8 @@ def mall(random: np.random.Generator) -> Layout:
 
 
 def skewed(layout: Layout, random: np.random.Generator) -> Layout:
-    """With each line of corridors turned about its middle by an angle of its own."""
+    """With each line of corridors turned about its middle by an angle of its own, and with
+    doors of another height."""
     middle = np.divide(layout.size, 2)
     ends = np.array([end for each in layout.corridors for end in (each.start, each.end)])
     x_slopes, y_slopes = (
@@ -127,6 +130,7 @@ def skewed(layout: Layout, random: np.random.Generator) -> Layout:
         size=(layout.size[0] + 2 * SKEW_MARGIN, layout.size[1] + 2 * SKEW_MARGIN),
         corridors=[replace(c, start=moved(c.start), end=moved(c.end)) for c in layout.corridors],
         lobbies=[Polygon(map(moved, lobby.exterior.coords)) for lobby in layout.lobbies],
+        door_height=random.uniform(*DOOR_HEIGHTS),
     )
 
 

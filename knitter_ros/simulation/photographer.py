@@ -32,8 +32,9 @@ LEVEL_FROM_OPTICAL = Rotation.from_matrix([[0, 0, 1], [-1, 0, 0], [0, -1, 0]])
 @dataclass(frozen=True)
 class Habits:
     """`distances` are in metres. `angle` is the mean and spread of the view's angle to the wall
-    and `aim` the spread of roll, pitch and yaw, in degrees. `height` is the camera's mean, its sigma
-    between people and that between photos, in metres. The rest are shares of the photos."""
+    and `aim` the spread of roll, pitch and yaw, in degrees. `height` is the camera's mean, its
+    sigma between people and that between photos, in metres. The rest are shares of the photos.
+    """
 
     distances: tuple[float, float]
     angle: tuple[float, float]

@@ -41,7 +41,8 @@ def wall_hypotheses(scene: Scene, height: float) -> tuple[WallHypothesis, ...]:
     short, framed = np.array([short_and_framed(scene, boundaries, row) for row in examined]).T
     if (short | framed).all():
         return ()
-    places, clarity = np.array([_landmark(scene, boundaries, row) for row in examined.tolist()]).T
+    found = [_landmark(scene, boundaries, row) for row in examined.tolist()]
+    places, clarity, doors = np.array(found).T
     ranks = ranks[examined] + LANDMARK_SAY * clarity - HANDLE_PENALTY * (short & framed)
 
     chosen, spread = [], ranks.copy()
@@ -60,22 +61,26 @@ def wall_hypotheses(scene: Scene, height: float) -> tuple[WallHypothesis, ...]:
         distance, bearing = float(boundaries.distance[row]), float(boundaries.bearing[row])
         spot = complex(distance, place) * complex(math.cos(bearing), math.sin(bearing))
         sides, across = _sides(scene, boundaries, row, place), _across(boundaries, row, odds)
-        metres = (height * each for each in (spot.real, spot.imag, *sides, across))
+        metres = (
+            height * each for each in (spot.real, spot.imag, *sides, across, float(doors[index]))
+        )
         hypotheses.append(WallHypothesis(weight, distance * height, bearing, *metres))
     return tuple(hypotheses)
 
 
-def _landmark(scene: Scene, boundaries: FloorBoundaries, row: int) -> tuple[float, float]:
-    """Its place along the wall, on the line of sight if no edges show it, and how clear it is."""
+def _landmark(scene: Scene, boundaries: FloorBoundaries, row: int) -> tuple[float, float, float]:
+    """Its place along the wall, on the line of sight if no edges show it; how clear it is; and its
+    height if it is a door."""
     openings = find_openings(scene, boundaries, row)
     odds = scores(openings.cues, OPENING)
     if odds.max(initial=0.0) > 0:
         best = odds.argmax()
-        return (openings.left[best] + openings.right[best]) / 2, min(odds[best], CLEAR_LANDMARK)
+        place = (openings.left[best] + openings.right[best]) / 2
+        return place, min(odds[best], CLEAR_LANDMARK), openings.door[best]
     distance, bearing = boundaries.distance[row], boundaries.bearing[row]
     if math.cos(bearing) > distance / FARTHEST:
-        return -distance * math.tan(bearing), 0.0
-    return float(np.median(_seen_places(scene, boundaries, row, 0.0))), 0.0
+        return -distance * math.tan(bearing), 0.0, 0.0
+    return float(np.median(_seen_places(scene, boundaries, row, 0.0))), 0.0, 0.0
 
 
 def _seen_places(scene: Scene, boundaries: FloorBoundaries, row: int, instead: float) -> Array:

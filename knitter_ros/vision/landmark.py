@@ -26,15 +26,21 @@ AIM_NOISE = math.radians(4)  # scale of the angle by which people aim off a land
 WORST_AIM = math.radians(20)  # an opening further off the optical axis is not the landmark
 FLATTEST = 0.08  # sine of the angle to the wall below which a ray says nothing about a place
 LINTEL_NOISE = 0.06  # sigma of a lintel's height about the top of the shorter side
+CLEAR_LINTEL = 0.3  # score, out of 1, from which a level line is taken for an opening's top
+DOOR_SHAPE = (0.3, 0.7)  # a single door's width as a share of its height; a shop's is more
 
 
 @dataclass(frozen=True, slots=True)
 class Openings:
-    """Pairs of edges that may be the sides of a door, a poster or a shop's entrance."""
+    """Pairs of edges that may be the sides of a door, a poster or a shop's entrance.
+
+    `door` is the height of those that are shaped like a door and show their lintel, or 0.
+    """
 
     right: Array
     left: Array
     cues: dict[str, Array]
+    door: Array
 
 
 def find_openings(scene: Scene, boundaries: FloorBoundaries, row: int) -> Openings:
@@ -77,7 +83,9 @@ def find_openings(scene: Scene, boundaries: FloorBoundaries, row: int) -> Openin
         "boundary_broken": (inside & ~boundaries.seen[row]).sum(1) / np.maximum(inside.sum(1), 1),
         "posts_between": np.log1p(between @ ((bottoms < LOW) * shown.mean(1))),
     }
-    return Openings(right, left, cues)
+    lintels = (heights[level].mean(1) * (fit**2 * at_top > CLEAR_LINTEL)).max(1, initial=0)
+    shaped = (DOOR_SHAPE[0] * lintels < width) & (width < DOOR_SHAPE[1] * lintels)
+    return Openings(right, left, cues, lintels * shaped * cues["standing"])
 
 
 def _edges(places: Array, heights: Array, distance: float, pixel: float) -> tuple[Array, Array]:

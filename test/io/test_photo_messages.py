@@ -25,6 +25,9 @@ def test_records_survive_their_messages():
     assert np.array_equal(features.descriptors, sighting.features.descriptors)
     leg = InertialSegment(30.0, 16.0, 8.0, 0.5)
     assert photos.segment_record(sent(photos.segment_message(leg, "base_link"))) == leg
+    turning = photos.segment_message(InertialSegment(30.0, 16.0, 8.0, 0.5, -0.2, 0.01), "base_link")
+    heard_leg = photos.segment_record(sent(turning))
+    assert (heard_leg.drift, heard_leg.drift_sigma) == pytest.approx((-0.2, 0.01))
     info = CameraInfo(1.0, "camera", 8, 6, (5.0, 5.0, 4.0, 3.0), "plumb_bob", (0.1, 0, 0, 0, 0))
     for record in (info, Label(2.0, "", "<b>=1+1")):
         _, type_name, to_message = encode.SENSOR_TOPICS[type(record)]

@@ -67,7 +67,7 @@ def test_one_photo_keeps_the_magnetic_closures():
 def test_one_photo_keeps_the_wifi_closures():
     walk = walk_along(THERE_AND_BACK, compass=False, drift=0.3)
     plain, photo = mapped(walk), mapped(with_one_photo(walk))
-    unclosed = gap(mapped(with_one_photo(walk), close_loops=False))
+    unclosed = gap(mapped(walk, close_loops=False))
     assert max(gap(plain), gap(photo)) < unclosed / 2
 
 

@@ -11,7 +11,7 @@ from scenes import backpack_records
 from knitter_ros import api
 from knitter_ros.io.folder.tum import read_tum
 from knitter_ros.io.recordings.writer import write_bag
-from knitter_ros.simulation.trajectory_scores import trajectory_fit
+from knitter_ros.simulation.trajectory_scores import rigid_fit, trajectory_fit
 
 MAPS = ("laser", "photos", "survey")
 
@@ -87,7 +87,11 @@ def test_a_phone_is_located_by_the_photos_of_its_map(released):
     stages = api.PhoneStages(settings, use_photos=True, locating=True)
     for result in stages.run(each for time, each in records if time < records[0][0] + 90):
         locator.update(result)
+    # Another walker made the stored map, so only its landmarks tie it to the building.
+    true = np.array([complex(*each.foot) for each in walk.landmarks])
+    stored = np.array([complex(*each.pose[:2]) for each in built.plan.landmarks])
     turn, shift = trajectory_fit(built.trajectories["doors"], walk.track())
+    turn, shift = rigid_fit(stored, true[abs(turn * stored[:, None] + shift - true).argmin(axis=1)])
     found = locator.smoothed()
     places = turn * (found[:, 1:3] @ (1, 1j)) + shift
     assert locator.counts["fixes"] >= 3

@@ -11,11 +11,13 @@ from knitter_ros.model.sensors import CameraInfo, ImuSample, MagneticField, Phot
 from knitter_ros.simulation import photo_walk
 from knitter_ros.simulation.body import START
 from knitter_ros.simulation.building import furnish, make_building
+from knitter_ros.simulation.gait import any_gait
 from knitter_ros.simulation.hand import PHONE_FROM_OPTICAL
 from knitter_ros.simulation.landmarks import choose_landmarks
-from knitter_ros.simulation.layouts import LAYOUTS, Corridor, Layout
+from knitter_ros.simulation.layouts import LAYOUTS, Corridor, Layout, skewed
 from knitter_ros.simulation.phone import PhoneWalk
 from knitter_ros.simulation.photo_walk import PhotoWalk
+from knitter_ros.simulation.photographer import CLOSEST, DISTANCE_SPAN, any_habits
 from knitter_ros.simulation.route import closed_route
 from knitter_ros.simulation.walker import TICK
 
@@ -62,6 +64,27 @@ def test_a_route_is_closed_and_repeats_few_corridors(name, random):
     assert len(route) - len(corridors) in (2, 3)
 
 
+def test_walkers_differ_in_gait_and_in_how_they_hold_the_camera(random):
+    speeds, powers = np.array([0.6, 1.2]), []
+    for gait in (any_gait(random) for _ in range(40)):
+        cadences, vigours = gait.rhythm(speeds, np.ones(2))
+        assert vigours[0] < vigours[1]
+        powers.append(np.log(2) / np.log(cadences[1] / cadences[0]))
+    assert min(powers) < 1.6 < 2.5 < max(powers)
+    heights = [any_habits(False, random).height[0] for _ in range(40)]
+    assert 1.1 < min(heights) < 1.2 < 1.6 < max(heights) < 1.7
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_skewed_corridors_still_meet_but_are_not_square(name, random):
+    square = LAYOUTS[name](random)
+    corridors = skewed(square, random).corridors
+    assert len(closed_route(corridors, random)) > len(corridors)
+    pairs = zip(corridors, square.corridors, strict=True)
+    turns = np.angle([complex(*new.along) / complex(*old.along) for new, old in pairs], deg=True)
+    assert 2 < np.ptp(turns) < 12
+
+
 def test_the_walk_stays_indoors_rounds_rooms_and_ends_where_it_began():
     building, walk = walked()
     path = shapely.LineString(walk.track()[::5, 1:3])
@@ -80,8 +103,8 @@ def test_the_phone_is_still_and_in_landscape_for_a_photo_and_never_jumps():
         tick = round((photo.stamp - START) / TICK)
         down = (walk.base.rotations[tick] * PHONE_FROM_OPTICAL).apply((0, 1, 0))
         seen = photo.camera.between(poses[photo.landmark])
-        assert down[2] < -0.9
-        assert 2.5 < seen.length < 6.5
+        assert down[2] < -0.8  # from 1.7 m high and 2 m away, it looks down by 35 degrees
+        assert CLOSEST[0] - 0.5 < seen.length < CLOSEST[1] * DISTANCE_SPAN[1]
         assert abs(seen.y / seen.x) < 0.2
         assert np.linalg.norm(np.diff(walk.base.positions[tick : tick + 2], axis=0)) < 0.1 * TICK
     turns = walk.base.rotations[:-1].inv() * walk.base.rotations[1:]

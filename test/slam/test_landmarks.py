@@ -10,7 +10,7 @@ from walks import altered, places_of, route, walk_along
 from knitter_ros.errors import Notices
 from knitter_ros.jobs.phone import PhoneJob
 from knitter_ros.model.estimates import InertialSegment
-from knitter_ros.model.geometry import Pose
+from knitter_ros.model.geometry import Pose, wrap
 from knitter_ros.model.sensors import Label
 from knitter_ros.settings import Settings
 from knitter_ros.slam.landmarks.likelihood import drift_variances, option_densities
@@ -100,6 +100,51 @@ def test_inertial_segments_give_the_map_its_size():
             InertialSegment(end / 2, 10.0, abs(points[end] - points[end - 20]), 0.5)
         )
     assert door_errors(fused(walk)[0], walk, doors).max() < 0.6
+
+
+def with_hypotheses(walk, change):
+    walk.sightings[:] = [
+        replace(each, hypotheses=tuple(map(change, each.hypotheses))) for each in walk.sightings
+    ]
+
+
+@pytest.mark.parametrize("share", [0.8, 1.25])
+def test_doors_show_how_high_the_camera_really_is(share):
+    walk, doors = photo_walk()
+    with_hypotheses(walk, lambda seen: seen._replace(x=seen.x * share, y=seen.y * share))
+    result, notices = fused(walk)
+    unaided = door_errors(result, walk, doors).max()
+    assert any("set that and map again" in each.text for each in notices)
+    with_hypotheses(walk, lambda seen: seen._replace(door=2.1 * share))
+    result, notices = fused(walk)
+    assert door_errors(result, walk, doors).max() < 0.7 * unaided
+    assert not any("camera_height" in each.text or each.suspect for each in notices)
+
+
+def test_corridors_that_are_not_square_stay_so():
+    walk, _ = photo_walk(loops=5, lean=math.radians(4))
+    facings = np.array([each.pose.yaw for each in fused(walk)[0].landmarks])
+    assert np.degrees(np.ptp(wrap(4 * (facings - facings[0])) / 4)) == pytest.approx(4, abs=1)
+
+
+def test_cleaning_gives_a_stray_photo_to_its_door_and_a_duplicate_is_not_trusted():
+    walk, doors = photo_walk(loops=5, wifi=False)
+    stray = walk.sightings[15].stamp
+    walk.sightings[15] = replace(walk.sightings[15], turn=walk.sightings[15].turn - 0.8)
+    result, notices = fused(walk, cleaning=False)
+    assert len(result.landmarks) == len(DOORS) + 1
+    (((start, end),),) = (each.suspect for each in notices if each.suspect)
+    assert start < stray < end < start + 20
+    result, notices = fused(walk)
+    assert door_errors(result, walk, doors).max() < 0.5
+    assert not any(each.suspect for each in notices)
+
+
+def test_steps_that_miss_the_photos_by_metres_are_not_trusted(random):
+    walk, _ = photo_walk()
+    shares = np.repeat(random.choice([0.65, 1.35], 30), 25)
+    walk = altered(walk, lambda n, step: replace(step, length=step.length * shares[n]))
+    assert any(each.suspect and "m off, as steps" in each.text for each in fused(walk)[1])
 
 
 def test_a_name_stays_with_its_landmark():

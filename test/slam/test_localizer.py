@@ -12,6 +12,7 @@ from knitter_ros.odometry.inertial.attitude import TICK
 from knitter_ros.odometry.inertial.zero_velocity import _integrate
 from knitter_ros.odometry.walk import Walk
 from knitter_ros.slam.landmarks.localizer import up_in_picture
+from knitter_ros.slam.landmarks.observations import observations_of
 
 
 @pytest.fixture(scope="module")
@@ -41,6 +42,22 @@ def test_legs_measure_metres_within_their_stated_error(logged):
     assert len(true) >= 6
     assert np.mean(abs(found - true) < 2.5 * sigmas + 0.1) >= 0.85
     assert found.sum() == pytest.approx(true.sum(), rel=0.08)
+
+
+def test_legs_correct_the_turn_between_photos_within_their_stated_error(logged):
+    true = {photo.stamp: photo.camera.yaw for photo in simulated_photo_walk()[0].photos}
+    walk = Walk(logged)
+    shots = observations_of(walk, 0)
+    stamps = np.array([each.stamp for each in shots])
+    lacking = np.array([true[s.stamp] - walk.gyro_headings[s.node] - s.turn for s in shots])
+    misses = []
+    for leg in logged.segments:
+        apart = abs(stamps[:, None] - (leg.stamp - leg.duration, leg.stamp))
+        if apart.min(axis=0).max() < 3:
+            error = wrap(np.diff(lacking[apart.argmin(axis=0)])[0] - leg.drift)
+            misses.append(abs(error) / np.hypot(leg.drift_sigma, np.radians(0.5)))
+    assert len(misses) >= 5
+    assert max(misses) < 3
 
 
 def test_unusable_photos_are_counted_by_cause():

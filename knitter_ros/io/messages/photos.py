@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,9 @@ def hypotheses_message(sighting: Sighting) -> Any:
 
 def sighting_record(message: Any) -> Sighting:
     """Without its features, which have a message of their own."""
-    rows = decode.cloud_columns(message, HYPOTHESIS_FIELDS)
+    has_door = any(each.name == "door" for each in message.fields)  # the field is optional
+    names = tuple(name for name in HYPOTHESIS_FIELDS if has_door or name != "door")
+    rows = decode.cloud_columns(message, names)
     if not len(rows):
         raise ValueError("no points")
     hypotheses = tuple(WallHypothesis(*row) for row in rows[:, :-3].tolist() if row[0] > 0)
@@ -55,12 +58,14 @@ def features_record(message: Any) -> Sighting:
 
 
 def segment_message(segment: InertialSegment, base_frame: str) -> Any:
-    """The pose is the segment's length along x, and the twist its mean speed."""
+    """The pose is the segment's length along x and its drift as yaw; the twist is its speed."""
     covariance = np.zeros(36)
     covariance[0] = segment.sigma**2
+    covariance[-1] = segment.drift_sigma**2 if segment.drift_sigma < math.inf else 0.0
     speed = Pose(segment.distance / segment.duration)
     head = encode.header(segment.stamp, "standstill")
-    return encode.odometry(head, base_frame, Pose(segment.distance), speed, covariance)
+    pose = Pose(segment.distance, 0.0, segment.drift)
+    return encode.odometry(head, base_frame, pose, speed, covariance)
 
 
 def segment_record(message: Any) -> InertialSegment:
@@ -68,7 +73,13 @@ def segment_record(message: Any) -> InertialSegment:
     variance = message.pose.covariance[0]
     if not all(0 < each < math.inf for each in (distance, speed, variance)):
         raise ValueError("no length, speed or variance")
-    return InertialSegment(decode.stamp(message), distance / speed, distance, math.sqrt(variance))
+    segment = InertialSegment(
+        decode.stamp(message), distance / speed, distance, math.sqrt(variance)
+    )
+    if not 0 < message.pose.covariance[-1] < math.inf:
+        return segment
+    drift = decode.planar(message.pose.pose.position, message.pose.pose.orientation).yaw
+    return replace(segment, drift=drift, drift_sigma=math.sqrt(message.pose.covariance[-1]))
 
 
 def views_message(stamp: float, frame: str, landmarks: Sequence[Landmark]) -> Any:

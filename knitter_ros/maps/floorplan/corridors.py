@@ -16,7 +16,7 @@ SHORTEST_RUN = 3.5  # m; a shorter run makes no corridor
 SAME_WAY = math.radians(14)  # within which two runs may be one corridor
 SAME_LINE = 1.8  # m apart sideways, likewise
 BRIDGED = 2.0  # m of gap along a corridor, or at its end, that is closed
-SNAPPED = math.radians(7)  # within which a corridor is turned square to photographed walls
+SNAPPED = math.radians(7)  # within which a corridor is turned along its own photographed walls
 FACING = math.radians(10)  # within which a wall, or another corridor, is square to it
 USUAL_HALF_WIDTH = 1.0  # m, where no photo showed any corridor's wall
 HALF_WIDTHS = (0.55, 4.5)  # m; the least and the most from the middle line to a wall
@@ -25,6 +25,7 @@ SELDOM = 0.25  # share of the passes along the main corridor; a run with fewer m
 ASTRAY = 2.5  # m from a better trodden corridor within which it is
 ALIKE = (0.68, 1.1)  # shares of a corridor's width by its traces that a measured width may be
 FEWEST_WIDTHS = 3  # such measured widths, for their median to replace it
+ASIDE = 4.0  # m before and after a photo in which a walker has left the middle for it
 SPACING = 0.5  # m between the points at which traces are resampled
 
 
@@ -53,13 +54,13 @@ class Corridor:
 
 
 def fit_corridors(traces: Sequence[Array], landmarks: Sequence[Landmark]) -> list[Corridor]:
-    facings = np.array([landmark.pose.yaw for landmark in landmarks])
+    walls = np.reshape([landmark.pose for landmark in landmarks], (-1, 3))
     corridors: list[Corridor] = []
     for run in sorted((run for trace in traces for run in _runs(trace)), key=len, reverse=True):
-        corridors.append(_fitted(run, facings))
+        corridors.append(_fitted(run, walls))
         while (other := _joinable(corridors)) is not None:
             points = np.concatenate([corridors.pop().points, corridors.pop(other).points])
-            corridors.append(_fitted(points, facings))
+            corridors.append(_fitted(points, walls))
     _widen(corridors, landmarks)
     corridors = _without_detours(corridors)
     _meet(corridors)
@@ -82,13 +83,18 @@ def _runs(trace: Array) -> list[Array]:
     return runs
 
 
-def _fitted(points: Array, facings: Array) -> Corridor:
+def _fitted(points: Array, walls: Array) -> Corridor:
+    """It runs along its own walls. With none, it is square to others if its traces allow that."""
     bearing = cmath.phase(((points - points.mean()) ** 2).sum()) / 2
-    errors = wrap(4 * (facings - bearing)) / 4
-    tolerance = SNAPPED + BEND / np.ptp((points * cmath.exp(-1j * bearing)).real)
-    if (abs(errors) < tolerance).any():
-        bearing += float(np.median(errors[abs(errors) < tolerance]))
-    return Corridor(points, cmath.exp(1j * bearing))
+    traced = Corridor(points, cmath.exp(1j * bearing))
+    local, (first, last) = traced.local(walls[:, :2] @ (1, 1j)), traced.ends
+    errors, tolerance = wrap(4 * (walls[:, 2] - bearing)) / 4, BEND / (last - first)
+    own = (first < local.real) & (local.real < last) & (abs(local.imag) < HALF_WIDTHS[1])
+    own &= abs(np.sin(walls[:, 2] - bearing)) > math.cos(SNAPPED + tolerance)
+    guides = errors[own if own.any() else abs(errors) < tolerance / 2]
+    return (
+        Corridor(points, cmath.exp(1j * (bearing + np.median(guides)))) if len(guides) else traced
+    )
 
 
 def _joinable(corridors: list[Corridor]) -> int | None:
@@ -109,7 +115,12 @@ def _joinable(corridors: list[Corridor]) -> int | None:
 
 def _widen(corridors: list[Corridor], landmarks: Sequence[Landmark]) -> None:
     """A side with no wall mirrors the other, since people keep to the middle on the whole."""
+    stops = np.array([complex(view.x, view.y) for each in landmarks for view in each.views])
     for corridor in corridors:
+        between = abs(corridor.points[:, None] - stops).min(axis=1, initial=math.inf) > ASIDE
+        if between.sum() * SPACING > SHORTEST_RUN:
+            middle = np.median(corridor.local(corridor.points[between]).imag)
+            corridor.middle += 1j * float(middle) * corridor.along
         seen: tuple[list[float], list[float]] = [], []
         for landmark in landmarks:
             x, y, yaw = landmark.pose

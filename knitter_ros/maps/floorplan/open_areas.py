@@ -1,12 +1,15 @@
 """Lobbies and halls: where confidence is high well beyond the corridors."""
 
+import cmath
+import math
 from collections.abc import Sequence
 
 import numpy as np
 import shapely
 from shapely import Geometry
 
-from knitter_ros.maps.floorplan.confidence import ACCESSIBLE, Raster
+from knitter_ros.maps.floorplan.confidence import ACCESSIBLE, Raster, wall_ends
+from knitter_ros.maps.floorplan.corridors import Corridor
 from knitter_ros.model.building import Landmark
 from knitter_ros.model.geometry import Array, Pose, between_rows
 
@@ -15,7 +18,26 @@ SMALLEST = 6.0  # m^2; so is a smaller one
 GATHERED = 12.0  # m between pieces of one area, and from its edge to a hallway that bounds it
 ON_EDGE = 2.5  # m between a landmark and the edge that its wall is taken to be
 BOX_SHARE = 0.2  # of its bounding box, from which an area is drawn as that box
+PAST_SPURS = 80  # percentile of the gaps to a hallway; stray pieces of one are nearer
+LONGEST_SPUR = 20.0  # m from a hallway out into a lobby, for a photo of its wall
+HEAD_ON = 0.9  # cosine of the angle between such a way and the wall's normal
 OUTWARDS = np.array([(-1.0, 0.0), (0.0, -1.0), (1.0, 0.0), (0.0, 1.0)])  # in the order of bounds
+
+
+def without_spurs(corridors: Sequence[Corridor], landmarks: Sequence[Landmark]) -> Geometry:
+    """The corridors but for short ways to photograph a wall ahead that is wider than they are."""
+
+    def is_spur(corridor: Corridor) -> bool:
+        outline = corridor.outline()
+        return bool(np.ptp(corridor.ends) < LONGEST_SPUR) and any(
+            abs((cmath.exp(1j * each.pose.yaw) / corridor.along).real) > HEAD_ON
+            and math.dist(*wall_ends(each)) > np.ptp(corridor.sides)
+            and sum(outline.contains(shapely.Point(view.x, view.y)) for view in each.views)
+            > len(each.views) / 2
+            for each in landmarks
+        )
+
+    return shapely.union_all([each.outline() for each in corridors if not is_spur(each)])
 
 
 def open_areas(
@@ -64,6 +86,6 @@ def _reach(bounds: Sequence[float], side: int, ways: Geometry, walls: Array) -> 
     found = gaps[np.isfinite(gaps)]
     if len(found) < 0.7 * len(gaps):
         return 0.0
-    reach = float(np.median(found)) + SLIVER
+    reach = float(np.percentile(found, PAST_SPURS)) + SLIVER
     swept = shapely.multipoints([*ends, *(ends + reach * OUTWARDS[side])]).envelope
     return 0.0 if shapely.contains_xy(swept.buffer(2 * SLIVER), *walls.T).any() else reach

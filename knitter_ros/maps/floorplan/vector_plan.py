@@ -9,7 +9,7 @@ from shapely import Geometry
 from knitter_ros.maps.floorplan.confidence import Raster, confidence, wall_ends
 from knitter_ros.maps.floorplan.corridors import fit_corridors
 from knitter_ros.maps.floorplan.entered_rooms import find_rooms
-from knitter_ros.maps.floorplan.open_areas import open_areas
+from knitter_ros.maps.floorplan.open_areas import open_areas, without_spurs
 from knitter_ros.maps.occupancy import OCCUPIED, OCCUPIED_FROM, UNKNOWN
 from knitter_ros.model.building import Landmark, OccupancyGrid, Space, VectorPlan
 from knitter_ros.model.geometry import Array
@@ -34,9 +34,10 @@ def draw_plan(
         for trace in _stretches(path, free & kept)
     ] or list(paths)
     sure = confidence(traces, landmarks)
-    hallways = shapely.union_all([each.outline() for each in fit_corridors(traces, landmarks)])
+    corridors = fit_corridors(traces, landmarks)
+    hallways = shapely.union_all([each.outline() for each in corridors])
     entered = shapely.union_all(list(rooms.values()))
-    opens = open_areas(sure, hallways, entered, landmarks)
+    opens = open_areas(sure, without_spurs(corridors, landmarks), entered, landmarks)
     strays = _strays(traces, sure, shapely.union_all([hallways, opens, entered]))
     hallways = _tidy(hallways.union(strays))
     public = _tidy(hallways.union(opens))

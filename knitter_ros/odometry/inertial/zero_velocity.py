@@ -4,6 +4,9 @@ Steps give the shape of a walk but not its size, as nobody's stride is known. Th
 measures metres, but drifts within seconds. Two things hold it: a walker who stops for a photo has
 no speed, and one in full stride keeps about the same. What that speed is then follows from each
 start, stop and turn.
+
+As the phone is raised and lowered, gravity shows the gyro's bias about every axis. So the filter
+also knows the turn between two standstills better than the attitude filter behind the steps does.
 """
 
 import math
@@ -12,12 +15,13 @@ import numpy as np
 
 from knitter_ros.compiled import kernel
 from knitter_ros.model.estimates import InertialSegment
-from knitter_ros.model.geometry import Array, rotation_from_quaternion
+from knitter_ros.model.geometry import Array, rotation_from_quaternion, wrap
 from knitter_ros.odometry.inertial.attitude import TICK, Ticks
 from knitter_ros.odometry.inertial.units import GRAVITY
 
 BLOCK = 20  # ticks between updates of the covariance
 MOVED, SPEED, TILT, GYRO, ACCELEROMETER = (slice(n, n + 3) for n in range(0, 15, 3))
+HEADING = TILT.stop - 1
 PACE = slice(15, 17)  # a segment's velocity sideways and forward
 MOOD = slice(17, 19)  # departures from it
 # The gyro's errors of scale and coupling. The accelerometer's are left out: a filter that could
@@ -87,6 +91,7 @@ class ZeroVelocityNavigator:
         self._covariance = np.diag(np.repeat(FIRST_SIGMAS, SIZES) ** 2)
         self._now = self._held_at = self._rested_at = self._left_at = -math.inf
         self._unsettled_at = -math.inf
+        self._heading = 0.0  # of our level frame from the attitude filter's, at the last standstill
         self._run: tuple[Array, Array] | None = None  # a straight stretch's attitude, Jacobian
         self._noise = np.repeat(DRIFTS, SIZES) ** 2
 
@@ -113,7 +118,8 @@ class ZeroVelocityNavigator:
             self._rested_at = self._now
             self._observe(np.eye(len(self._state))[SPEED], np.full(3, HAND_SPEED))
         elif self._rested_at == before:
-            return self._leave()  # only now, as all of a standstill tells of the segment before it
+            # Only now, as all of a standstill tells of the segment before it.
+            return self._leave(rows[-1, 7:])
         elif not _is_in_stride(window):
             self._unsettled_at, self._run = self._now, None
         elif self._now - self._unsettled_at > SETTLING:
@@ -175,14 +181,20 @@ class ZeroVelocityNavigator:
         left, _, right = np.linalg.svd((np.eye(3) + _skew(self._state[TILT])) @ self._attitude)
         self._attitude, self._state[TILT], self._held_at = left @ right, 0.0, self._now
 
-    def _leave(self) -> list[InertialSegment]:
+    def _leave(self, quaternion: Array) -> list[InertialSegment]:
         duration, moved = self._rested_at - self._left_at, self._state[:2].copy()
         distance = float(np.hypot(*moved))
         sigma = math.sqrt(abs(moved @ self._covariance[:2, :2] @ moved)) / max(distance, 1e-9)
-        self._forget(np.r_[MOVED, TILT.stop - 1, PACE, MOOD])  # heading too: only changes matter
+        ours_from_level = self._attitude @ rotation_from_quaternion(quaternion).T
+        before, self._heading = self._heading, math.atan2(*ours_from_level[1::-1, 0])
+        drift_sigma = math.sqrt(abs(self._covariance[HEADING, HEADING]))
+        drift = float(wrap(self._heading - before))
+        self._forget(np.r_[MOVED, HEADING, PACE, MOOD])
+        self._covariance[HEADING, HEADING] = 0.0  # only its changes matter
         self._left_at = self._rested_at
         usable = SHORTEST_SEGMENT < duration < math.inf and sigma > 0
-        return [InertialSegment(self._rested_at, duration, distance, sigma)] if usable else []
+        segment = InertialSegment(self._rested_at, duration, distance, sigma, drift, drift_sigma)
+        return [segment] if usable else []
 
 
 def _is_quiet(rows: Array) -> bool:

@@ -14,7 +14,9 @@ AIMED_SHARE = 0.15  # of photos that have no true hypothesis
 LOST_SHARE = 0.08  # of photos by a walker who is lost
 USUAL_RANGE = 4.5  # m from the camera to the landmark that it is aimed at
 RANGE_SIGMA = 2.0  # m of that range
-AIM_SIGMA = 0.7  # m beside the camera's axis
+FAR_SHARE = 0.2  # of photos that are taken from twice as far, give or take twice as much
+AIM_SIGMA = 0.6  # m beside the camera's axis
+AIM_ANGLE = 0.1  # rad by which the aim is off, on top of that
 NEW_DENSITY = 1 / 300  # landmarks not yet seen, in a square metre
 SQUARE_SHARE = 0.85  # of walls that are square to a known one
 SQUARE_SIGMA = math.radians(2.5)  # by which they are not quite
@@ -91,10 +93,13 @@ def _densities(
                     result[row, slot, index + lost * LOST] = share * weights[index] * density
             ahead = offset / facing * np.exp(-1j * turn)
             if (facing * np.exp(1j * turn) * into_landmark).real < 0 and drift < WIDEST[0] ** 2:
+                near = _bell(ahead.real - USUAL_RANGE, RANGE_SIGMA**2 + drift, WIDEST[0])
+                far = _bell(ahead.real - 2 * USUAL_RANGE, 4 * RANGE_SIGMA**2 + drift, WIDEST[0])
+                beside = AIM_SIGMA**2 + (AIM_ANGLE * ahead.real) ** 2 + drift
                 result[row, slot, AIMED] = (
                     AIMED_SHARE
-                    * _bell(ahead.real - USUAL_RANGE, RANGE_SIGMA**2 + drift, WIDEST[0])
-                    * _bell(ahead.imag, AIM_SIGMA**2 + drift, WIDEST[0])
+                    * (near + FAR_SHARE * (far - near))
+                    * _bell(ahead.imag, beside, WIDEST[0])
                 )
     return result
 

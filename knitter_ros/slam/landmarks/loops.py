@@ -19,7 +19,7 @@ LARGEST_BIAS = math.radians(4)  # a second
 FINER = 16  # times the walk's length, to which its spectrum is padded
 LONGEST_PAUSE = 3600.0  # s; more is a jump of the clock
 SCREEN_SIGMAS = 3.0  # by which a loop's gap must stand out, as in the paper
-TOLERATED_GAP = 0.02  # share of a loop's length that is never too much
+TOLERATED_GAP = 0.04  # share of a loop's length that is never too much
 LEAST_EPSILON = 0.8  # m of DBSCAN's radius, as in the paper
 EPSILON_FACTOR = 2.5  # times the usual distance between loops, where that is more
 

@@ -11,6 +11,7 @@ from knitter_ros.errors import Notices
 from knitter_ros.maps.radio.places import Places
 from knitter_ros.model.building import Landmark, Loop, View
 from knitter_ros.model.geometry import Array, Pose, turned_covariance, wrap
+from knitter_ros.slam.landmarks.doubts import judge_map
 from knitter_ros.slam.landmarks.fastslam import LandmarkFilter
 from knitter_ros.slam.landmarks.graph import STRIDE_SIGMA, LandmarkGraph
 from knitter_ros.slam.landmarks.loops import Round, clean, compass_bias, find_rounds
@@ -87,14 +88,16 @@ def settle(
                 graph.split(state.dropped)[each.walk][each.first + 1 : each.last + 1] = True
         for _ in range(2):
             state.solve(3)
-            review(state, found.likeness, method.pose)
+            review(state, found.likeness, method.pose, method.cleaning)
         # Every pass meets the same steel, so the compass's errors do not average out.
-        passes = len(state.shots) / len(state.landmarks)
-        graph.constraints["compass"] = compass_headings(graph.walks, math.sqrt(passes))
+        graph.constraints["compass"] = compass_headings(graph.walks, math.sqrt(state.passes))
         state.solve(2)
+        state.hold_size(1.0 if marked else segments.resizing(STRIDE_SIGMA)[0])
         if places is not None:
             close_loops(graph, places, state.errors())
-        state.solve(3, lines=find_lines(graph, state.landmarks))
+            state.adopt()
+        review(state, found.likeness, method.pose, method.cleaning)
+        state.solve(2, lines=find_lines(graph, state.landmarks, state.nodes))
     _name_the_untied(state, notices)
     factor, sigma = segments.resizing(STRIDE_SIGMA)
     if not marked:
@@ -106,6 +109,13 @@ def settle(
             f"The map's size may be {100 * sigma:.0f} % off. Take more photos, and stand still for "
             "a second at each, so that the accelerometer can measure your stride.",
         )
+    if state.doorless.any():
+        notices.inform(
+            "camera height",
+            "Too few photos show a whole door to measure how high the camera was. If it was not "
+            "within 10 cm of camera_height, set that and map again.",
+        )
+    judge_map(state, notices)
     for number, each in enumerate(rounds, start=1):
         if each.dropped:
             notices.warn(f"loop {number}", f"Loop {number} was dropped: {each.dropped}.")
@@ -166,7 +176,8 @@ def _landmarks(state: LandmarkGraph) -> dict[int, Landmark]:
             shot, node = state.shots[index], state.graph.poses[state.nodes[index]]
             seen = shot.sighting.hypotheses[state.choices[index]]
             x, y = node[:2].tolist()
-            views.append(View(shot.stamp, x, y, seen.left, seen.right, seen.across))
+            lengths = state.heights[shot.walk] * np.array([seen.left, seen.right, seen.across])
+            views.append(View(shot.stamp, x, y, *lengths.tolist()))
         variances = np.diag(SIGMAS**2 + PATH_SIGMAS**2) / max(len(views), 1)
         shots = [state.shots[index] for index in own]
         landmarks[label] = Landmark(

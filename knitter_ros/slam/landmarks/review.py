@@ -5,8 +5,15 @@ import numpy as np
 from knitter_ros.model.geometry import Array, between_rows, compose_rows
 from knitter_ros.slam.landmarks.fastslam import MOVED_ON, RIVALS
 from knitter_ros.slam.landmarks.graph import LandmarkGraph
-from knitter_ros.slam.landmarks.likelihood import AIMED, LOST, NEW_DENSITY, option_densities
+from knitter_ros.slam.landmarks.likelihood import (
+    AIMED,
+    AIMED_SHARE,
+    LOST,
+    NEW_DENSITY,
+    option_densities,
+)
 from knitter_ros.slam.landmarks.observations import SIGMAS
+from knitter_ros.slam.landmarks.passes import NEXT_DOOR, count_passes
 from knitter_ros.vision.recognition import Likeness
 
 AGREEING = np.hypot(SIGMAS, (0.35, 0.35, np.radians(2.5)))  # between two photos of one landmark
@@ -15,18 +22,26 @@ SETTLED_APART = 15.0  # m of walking that a placed photo is as unsure as
 SQUARE = 3.0  # density of a wall's direction where the building's are known
 SAME_WALL = np.array([0.6, 25.0, np.radians(4)])  # m out of it, m along it, rad
 SHARED_WALL = 6.0  # odds for a hypothesis that lies in the wall of another landmark
-NEXT_DOOR = 2.0  # m between two photos in a row, from which the second is seldom a retake
 WELL_KNOWN = 3  # photos of a landmark that may reclaim a lone one
 RECLAIMING = 0.3  # odds that it takes, which WiFi cannot reach where all doors look alike
+WAY = 12.0  # m walked before and after a photo that show which way the corridor runs
+STRAIGHT = 0.8  # share of that walking which leads straight on, in a corridor
+ACROSS = 0.5  # cosine between the way and a wall's normal, from which the wall lies across it
+JAMB = 0.25  # odds for a hypothesis of such a wall: it is mostly a jamb or a pillar
 COMPARED = 3  # of a landmark's photos
 
 
-def review(state: LandmarkGraph, likeness: Likeness, recognising: bool) -> None:
-    """Merge landmarks that are one, move photos that went astray, and choose hypotheses anew."""
+def review(
+    state: LandmarkGraph, likeness: Likeness, recognising: bool, cleaning: bool = False
+) -> None:
+    """Merge landmarks that are one, move photos that went astray, and choose hypotheses anew.
+
+    With `cleaning`, landmarks that the walker often passed with no photo are the likelier to merge.
+    """
     _agree(state)
     if recognising:
         densities = _densities(state)
-        _merge(state, likeness, densities)
+        _merge(state, likeness, densities, count_passes(state).odds_of_one * cleaning)
         _reassign(state, likeness, densities)
     _drop_unseen(state)
     _agree(state)
@@ -81,17 +96,26 @@ def _agree(state: LandmarkGraph) -> None:
             for poses in seen
         ]
         votes = [
-            np.sqrt(state.shots[n].weights) * np.exp(-misfit / 4)
-            for n, misfit in zip(own, misfits, strict=True)
+            np.sqrt(state.shots[n].weights) * _beside_the_way(state, n, poses) * np.exp(-misfit / 4)
+            for n, poses, misfit in zip(own.tolist(), seen, misfits, strict=True)
         ]
         others = state.landmarks[np.setdiff1d(state.labels, label)]
-        best = (
-            sum(vote.max(axis=1) for vote in votes) * _in_known_wall(candidates, others)
-        ).argmax()
+        support = sum(np.log1p(vote.max(axis=1) / AIMED_SHARE) for vote in votes)
+        best = (support + np.log(_in_known_wall(candidates, others))).argmax()
         state.landmarks[label] = candidates[best]
         for index, vote, misfit in zip(own, votes, misfits, strict=True):
             choice = vote[best].argmax()
             state.choices[index] = choice if misfit[best, choice] < FITTING else -1
+
+
+def _beside_the_way(state: LandmarkGraph, shot: int, walls: Array) -> Array:
+    """Odds for each of a photo's walls. One who walks straight on passes the landmark's wall."""
+    graph, node = state.graph, state.nodes[shot]
+    walked = graph.lengths.cumsum()
+    near = (abs(walked - walked[node]) < WAY) & (graph.walk_of == graph.walk_of[node])
+    first, last = graph.poses[near, :2][[0, -1]] @ (1, 1j)
+    across = abs(np.cos(walls[:, 2] - np.angle(last - first))) > ACROSS
+    return np.where(across & (abs(last - first) > 2 * WAY * STRAIGHT), JAMB, 1.0)
 
 
 def _in_known_wall(candidates: Array, others: Array) -> Array:
@@ -131,7 +155,7 @@ def _by_wifi(state: LandmarkGraph, likeness: Likeness, shot: int, label: int) ->
     return float(np.median(likeness.by_wifi(shot, others[-COMPARED:]))) if len(others) else 1.0
 
 
-def _merge(state: LandmarkGraph, likeness: Likeness, densities: Array) -> None:
+def _merge(state: LandmarkGraph, likeness: Likeness, densities: Array, odds: Array) -> None:
     """A landmark goes into another that explains its photos about as well as it does itself."""
     for label in np.argsort(np.bincount(state.labels), kind="stable"):
         own = np.flatnonzero(state.labels == label)
@@ -140,6 +164,7 @@ def _merge(state: LandmarkGraph, likeness: Likeness, densities: Array) -> None:
         fits = np.log(densities[own]).sum(axis=0)
         # Its own fit is flattered by one photo's worth, as it was placed by these very photos.
         alone = fits[label] * (len(own) - 1) / len(own)
+        fits += odds[label]
         fits[np.bincount(state.labels, minlength=len(fits)) < len(own)] = fits[label] = -np.inf
         other = int(fits.argmax())
         if np.isfinite(fits[other]):
