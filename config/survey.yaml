@@ -11,9 +11,9 @@
     particles: 16000
     # Take long straight stretches to run along the walls.
     straight_lines: true
-    # How tall the person with the phone is. 0: not known. 0 to 2.5 m.
+    # How tall the walker is, from 0.9 m. 0: not known. 0 to 2.5 m.
     walker_height: 0.0
-    # Factor on each step, from `knitter steps --distance`. 0: none. 0 to 3.
+    # Factor on each step, from 0.3; see `knitter steps -h`. 0: none. 0 to 3.
     stride_scale: 0.0
     # Use a phone's magnetometer where there is one.
     use_magnetometer: true

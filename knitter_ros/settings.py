@@ -106,10 +106,10 @@ class Settings:
     odom_frame: str = _setting("odom", "The frame that drifts and never jumps.")
     map_frame: str = _setting("map", "The frame of the map.")
     walker_height: float = _setting(
-        0.0, "How tall the person with the phone is. 0: not known.", "m", (0.0, 2.5)
+        0.0, "How tall the walker is, from 0.9 m. 0: not known.", "m", (0.0, 2.5)
     )
     stride_scale: float = _setting(
-        0.0, "Factor on each step, from `knitter steps --distance`. 0: none.", "", (0.0, 3.0)
+        0.0, "Factor on each step, from 0.3; see `knitter steps -h`. 0: none.", "", (0.0, 3.0)
     )
     use_magnetometer: bool = _setting(True, "Use a phone's magnetometer where there is one.")
 

@@ -26,11 +26,15 @@ def run(options: argparse.Namespace) -> None:
     detector = StepDetector(settings)
     results = [result for record in recording.records() for result in detector.update(record)]
     steps = [result for result in results + detector.flush() if isinstance(result, Step)]
-    tell(recording.notices.summary() + detector.notices.summary())
+    tell(said := recording.notices.summary() + detector.notices.summary())
     distance, time = sum(step.length for step in steps), sum(step.duration for step in steps)
     totals = {"steps": len(steps), "distance_m": round(distance, 2), "walking_s": round(time, 2)}
     lines = [f"{len(steps):,} steps, about {distance:,.0f} m, in {time:,.0f} s of walking"]
     if options.distance:
+        if any(each.suspect for each in said):
+            raise KnitterError(
+                "a stride cannot be calibrated on a walk that is not trusted; repeat it"
+            )
         scale = _calibrated(len(steps), distance / stride_scale(settings), options.distance)
         totals["stride_scale"] = scale
         lines.append(f"For this walker and grip, add: --set stride_scale={scale}")

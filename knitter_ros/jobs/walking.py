@@ -54,7 +54,7 @@ class WalkingJob(Job[Building]):
         for walk in walks:
             judge_sensors(walk, notices)
         if not any(np.isfinite(walk.fields).any() for walk in walks):
-            text = "There is no usable magnetometer, so nothing holds the gyro's drift."
+            text = "No magnetometer is in use, so nothing holds the gyro's drift."
             notices.inform("no compass", text)
         graph, starts = WalkGraph(walks), np.array([walk.start for walk in walks])
         floor = self.place(graph, find_places(readings, starts), notices)

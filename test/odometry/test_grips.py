@@ -8,8 +8,10 @@ import pytest
 from gaits import GRIPS, gait
 from walks import log_of
 
+from knitter_ros.errors import Notices
 from knitter_ros.io.messages.motion import motion_message, motion_record
-from knitter_ros.io.recordings.phone.source import imu_samples
+from knitter_ros.io.recordings.phone.log import PhoneLog
+from knitter_ros.io.recordings.phone.source import PhoneSource, imu_samples
 from knitter_ros.jobs.mappers import PhoneMapper
 from knitter_ros.model.estimates import Step
 from knitter_ros.model.geometry import Pose, wrap
@@ -140,7 +142,54 @@ def test_the_compass_takes_over_from_a_gyro_that_stops():
     samples = imu_samples(table[:, [0, 4, 5, 6]], table[table[:, 0] < 10, :4])
     walk, verdict, _ = mapped(sorted([*records[::2], *samples], key=lambda each: each.stamp))
     assert heading_errors(walk.log.steps[-8:], times, heading).max() < 10
-    assert "gyro stops 10 s into" in verdict.reasons[0]
+    assert "gyro stops or freezes 10 s into" in verdict.reasons[0]
+
+
+def noisy(records, random, change):
+    """IMU samples get noise, and then the fields that `change` gives from the one at 10 s."""
+    held = None
+    for each in records:
+        if isinstance(each, ImuSample):
+            readings = random.normal([each.angular_velocity, each.acceleration], 0.005).tolist()
+            each = replace(each, angular_velocity=(*readings[0],), acceleration=(*readings[1],))
+            held = each if each.stamp < 10 else held
+            each = each if held is each else replace(each, **change(held))
+        yield each
+
+
+@pytest.mark.parametrize("zero", [True, False])
+def test_the_compass_takes_over_from_a_gyro_that_freezes(zero, random):
+    def frozen(held):
+        return {"angular_velocity": (0.0, 0.0, 0.0) if zero else held.angular_velocity}
+
+    records, times, heading = gait(turns=[(10, 0.5), (16, -1.5)])
+    walk, verdict, _ = mapped(noisy(records, random, frozen))
+    assert heading_errors(walk.log.steps[-8:], times, heading).max() < 15
+    assert "gyro stops or freezes 10 s into" in verdict.reasons[0]
+
+
+def test_an_accelerometer_that_freezes_is_not_trusted(random):
+    records = noisy(gait()[0], random, lambda held: {"acceleration": held.acceleration})
+    assert "accelerometer freezes 10 s into" in mapped(records)[1].reasons[0]
+
+
+@pytest.mark.parametrize(("first", "last"), [(0, 60), (30, 100), (1, 98)])
+def test_an_accelerometer_that_covers_part_of_a_recording_casts_doubt(first, last):
+    rows, notices = np.column_stack([np.arange(100.0), np.ones((100, 3))]), Notices()
+    PhoneSource(PhoneLog("test", rows[first:last], rows, rows), "base_link", notices)
+    assert any(each.suspect for each in notices.raised()) == (last - first < 95)
+
+
+def test_a_gyro_with_the_wrong_sign_is_not_taken_for_hard_iron():
+    negated = [
+        replace(each, angular_velocity=tuple(-np.array(each.angular_velocity)))
+        if isinstance(each, ImuSample)
+        else each
+        for each in gait(seconds=40, turns=[(20, 1.5)])[0]
+    ]
+    _, verdict, text = mapped(negated)
+    assert "one of them is faulty" in " ".join(verdict.reasons)
+    assert "offset" not in text
 
 
 def test_a_gyro_that_ends_a_moment_early_is_no_fault():

@@ -17,6 +17,7 @@ MEMORY = 1500  # readings over which they fade; about ten minutes
 FIELD_SIGMA = 40e-6  # T of each part of the Earth's field, wherever the walk is
 SIGNIFICANT = 20.0  # chi-square of an offset that is believed
 SMALLEST = 10e-6  # T; a smaller one is not told from the building's steel
+COMPARED = 300  # readings whose strength an offset must make steadier
 KNOWN = 7e-6  # T of sigma, along a level axis, from which the field points nowhere
 
 
@@ -30,6 +31,7 @@ class HardIron:
     def __init__(self, notices: Notices) -> None:
         self._notices = notices
         self._recent: deque[tuple[float, Array, Array]] = deque(maxlen=SPAN + 1)
+        self._raw: deque[Array] = deque(maxlen=COMPARED)
         self._information, self._evidence = np.zeros((3, 3)), np.zeros(3)
         self._offset: Array = np.zeros(3)
         self._covariance: Array = np.zeros((3, 3))
@@ -51,13 +53,14 @@ class HardIron:
             self._evidence += weight * turned.T @ change - self._evidence / MEMORY
         # With no turn to tell by, a field that cannot be the Earth's is all offset.
         strength = float(np.linalg.norm(field))
-        guess = rotation.T @ field * (strength > EARTHS[1])
+        self._raw.append(rotation.T @ field)
+        guess = self._raw[-1] * (strength > EARTHS[1])
         covariance = np.linalg.inv(self._information + np.eye(3) / FIELD_SIGMA**2)
         offset = covariance @ (self._evidence + guess / FIELD_SIGMA**2)
         level = np.linalg.norm((rotation @ offset)[:2])
         measured = offset @ self._information @ offset > SIGNIFICANT and level > SMALLEST
         self._had_earths |= strength < 2 * EARTHS[1]  # if so, a stronger field is a passing magnet
-        if self.size or measured or not self._had_earths:
+        if self.size or not self._had_earths or (measured and self._steadies(offset)):
             self._offset, self._covariance = offset, covariance
             if self._is_known(rotation):
                 self._notices.warn(
@@ -70,6 +73,11 @@ class HardIron:
     def corrected(self, rotation: Array, field: Array) -> Array | None:
         """Like `add`'s arguments. None while the offset is large and not known yet."""
         return field - rotation @ self._offset if self._is_known(rotation) else None
+
+    def _steadies(self, offset: Array) -> bool:
+        """A faulty gyro also turns the field, but only an offset changes its strength."""
+        raw = np.array(self._raw)
+        return bool(np.linalg.norm(raw - offset, axis=1).std() < np.linalg.norm(raw, axis=1).std())
 
     def _is_known(self, rotation: Array) -> bool:
         return math.sqrt(np.trace(rotation[:2] @ self._covariance @ rotation[:2].T) / 2) < KNOWN

@@ -3,11 +3,13 @@
 import math
 import statistics
 from collections import deque
+from dataclasses import replace
 
 from knitter_ros.errors import Notices, Span
 from knitter_ros.model.sensors import ImuSample
 from knitter_ros.odometry.inertial.attitude import LONGEST_GAP
 from knitter_ros.odometry.inertial.bounces import Bounce
+from knitter_ros.odometry.inertial.frozen import FrozenWatch
 
 LONGEST_BRIDGED = 5.0  # s of a hole over which a walker is taken to keep the pace
 WALKED_WITHIN = 2.0  # s between a hole and the steps beside it, if the walk went on through it
@@ -19,6 +21,7 @@ TOO_GENTLE = 1.0  # m/s^2 of median swing, below which many steps are under the 
 JUDGED_STEPS = 200  # over which that median is taken
 SLOWEST_RATE = 12.0  # Hz; at 10, the direction of a swung or pocketed phone is lost
 FEWEST_GYROLESS = 3  # steps; sensors start and stop a second or so apart
+MOST_BY_COMPASS = 10  # steps that the compass may stand in for a gyro, with the trust kept
 FEWEST_STEPS = 20  # before anything is judged by their shares
 
 
@@ -28,6 +31,7 @@ class Losses:
     def __init__(self, notices: Notices) -> None:
         self._notices = notices
         self._start = self.newest = math.inf
+        self._gyro, self._accelerometer = FrozenWatch(), FrozenWatch()
         self._holes: list[Span] = []
         self._bursts: list[Span] = []
         self._swings: deque[float] = deque(maxlen=JUDGED_STEPS)
@@ -36,8 +40,18 @@ class Losses:
         self._gyro_until: float | None = None
         self._samples, self._sampled, self.has_gyro = 0, 0.0, True
 
-    def add_sample(self, sample: ImuSample) -> None:
+    def checked(self, sample: ImuSample) -> ImuSample:
+        """The sample, without its rates if the gyro has frozen."""
         stamp, gap = sample.stamp, sample.stamp - self.newest
+        if self._gyro.frozen_for(stamp, sample.angular_velocity):
+            sample = replace(sample, angular_velocity=(0.0, 0.0, 0.0), has_gyro=False)
+        if (frozen := self._accelerometer.frozen_for(stamp, sample.acceleration)) > WALKED_WITHIN:
+            self._notices.doubt(
+                "frozen",
+                f"The accelerometer freezes {stamp - frozen - self._start:.0f} s into the walk, so "
+                "steps are missing. Restart the app, and walk again.",
+                spans=[(stamp - frozen, math.inf)],
+            )
         if math.isinf(gap):
             self._start = stamp
         elif gap > LONGEST_GAP:
@@ -49,6 +63,7 @@ class Losses:
         if sample.has_gyro and not self._gyroless:
             self._gyro_until = stamp
         self.newest, self.has_gyro = stamp, sample.has_gyro
+        return sample
 
     def bridge(self, last: Bounce, bounce: Bounce) -> tuple[float, int]:
         """The seconds of holes between two steps, and the steps that were taken in them."""
@@ -79,12 +94,15 @@ class Losses:
         if self._gyroless < FEWEST_GYROLESS:
             return
         if self._gyro_until is not None:
-            self._notices.doubt(
-                "no gyro",
-                f"The gyro stops {self._gyro_until - self._start:.0f} s into the walk, so later "
-                "turns are uncertain. Keep the app open and the screen on.",
-                spans=[(self._gyro_until, math.inf)],
+            text = (
+                f"The gyro stops or freezes {self._gyro_until - self._start:.0f} s into the walk, "
+                "so turns are uncertain. Keep the app open and the screen on."
             )
+            if has_compass and self._gyroless <= MOST_BY_COMPASS:
+                self._notices.warn("no gyro", text)
+            else:
+                self._notices.withdraw("no gyro")
+                self._notices.doubt("no gyro", text, spans=[(self._gyro_until, math.inf)])
         elif has_compass:
             self._notices.doubt(
                 "no gyro",
@@ -104,8 +122,8 @@ class Losses:
         self._notices.withdraw("holes")
         text = (
             f"The IMU's readings have holes of {self._lost:.1f} s in all, the first "
-            f"{self._holes[0][0] - self._start:.0f} s into the walk. Steps in them are guessed. "
-            "Keep the app open and the screen on."
+            f"{self._holes[0][0] - self._start:.0f} s into the walk. Steps in short ones are "
+            "guessed. Keep the app open and the screen on."
         )
         too_many = self._lost > MOST_LOST * (self.newest - self._start)
         if too_many or self._unbridged or self._blind > BLIND:

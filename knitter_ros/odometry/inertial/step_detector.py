@@ -76,8 +76,7 @@ class StepDetector:
         elif isinstance(record, ImuSample):
             # A hole restarts the attitude's time line, which would drop the readings that wait.
             results = self.flush() if record.stamp - self._losses.newest > LONGEST_GAP else []
-            self._losses.add_sample(record)
-            self.attitude.add(record)
+            self.attitude.add(self._losses.checked(record))
             return results + self.flush() if self.attitude.backlog >= BATCH else results
         return []
 

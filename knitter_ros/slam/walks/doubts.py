@@ -5,11 +5,16 @@ import math
 import numpy as np
 
 from knitter_ros.errors import Notices
+from knitter_ros.model.geometry import wrap
 from knitter_ros.model.verdict import runs_of
+from knitter_ros.odometry.inertial.compass import CALM_SIGMA
 from knitter_ros.odometry.inertial.compass_fit import DISTURBED_SCATTER, USELESS_SCATTER
 from knitter_ros.odometry.walk import Walk
 from knitter_ros.slam.walks.walk_graph import WalkGraph
 
+TURN = math.radians(60)  # that counts as one
+TURN_STEPS = 8  # that it may take
+CALM = 1.5 * CALM_SIGMA  # rad; the sigma of a reading whose field is as usual
 LOST_DIRECTION = math.radians(50)  # of sigma, from which a step may go any way
 MOST_LOST = 0.15  # share of such steps
 FEWEST_LOST = 8  # of them; each change of grip leaves a few
@@ -18,15 +23,17 @@ LONGEST_UNHELD = 300.0  # s in which a gyro alone may drift by 45 degrees
 
 def judge_sensors(walk: Walk, notices: Notices) -> None:
     name, scatter = walk.name, walk.compass_fit.scatter
-    disagreement = (
-        f"{name}: the compass and the gyro disagree by {math.degrees(scatter):.0f} degrees"
-    )
+    disagreement = f"{name}: the compass and the gyro disagree"
     unbroken = not any(step.turn_sigma for step in walk.log.steps)
-    if scatter > USELESS_SCATTER and walk.compass_fit.is_steady and unbroken:
+    contradicted = scatter > USELESS_SCATTER or _turns_differ(walk)
+    if contradicted and walk.compass_fit.is_steady and unbroken:
         text = f"{disagreement} in a steady field, so one of them is faulty. Try another phone."
         notices.doubt(f"compass {name}", text, [name])
     elif scatter > DISTURBED_SCATTER:
-        text = f"{disagreement}. The magnetic field is disturbed, and is set aside."
+        text = (
+            f"{disagreement} by {math.degrees(scatter):.0f} degrees. The magnetic field is "
+            "disturbed, and is set aside."
+        )
         notices.warn(f"compass {name}", text)
     elif not walk.has_compass and np.isfinite(walk.fields).any():
         text = (
@@ -42,6 +49,16 @@ def judge_sensors(walk: Walk, notices: Notices) -> None:
             [name],
             [(walk.stamps[first], walk.stamps[last]) for first, last in runs_of(lost, bridged=5)],
         )
+
+
+def _turns_differ(walk: Walk) -> bool:
+    """Whether the compass and the gyro differ in most of the turns that either of them sees."""
+    (offsets, variances), gyro = walk.compass, walk.gyro_headings
+    by_gyro, differences = (each[TURN_STEPS:] - each[:-TURN_STEPS] for each in (gyro, offsets))
+    differences = wrap(differences)
+    turning = np.maximum(abs(by_gyro), abs(wrap(by_gyro + differences))) > TURN
+    turning &= np.maximum(variances[TURN_STEPS:], variances[:-TURN_STEPS]) < CALM**2
+    return bool(turning.sum() >= TURN_STEPS / 2 and np.median(abs(differences[turning])) > TURN)
 
 
 def judge_drift(graph: WalkGraph, notices: Notices) -> None:

@@ -23,6 +23,7 @@ from knitter_ros.model.sensors import (
 
 OTHER_CLOCK = 3600.0  # s from the accelerometer's start that put a lone reading on another clock
 SILENT = 0.3  # s from the nearest reading, at which a sensor has a hole
+UNCOVERED = 5.0  # s of the other sensors' readings that the accelerometer may lack
 STRAY = 600.0  # s from its neighbour, beyond which a first or last row is dropped
 
 
@@ -36,6 +37,7 @@ class PhoneSource:
         self._acceleration = self._cleaned(log.acceleration, "accelerometer")
         self._rates = self._aligned(log.rates, "gyro")
         self._magnetic = self._aligned(log.magnetic, "magnetometer")
+        self._check_cover()
         self._pressure = self._aligned(log.pressure, "barometer")
         wifi = sorted((s for s in log.wifi if 0 <= s.stamp < LATEST_STAMP), key=lambda s: s.stamp)
         shift = self._clock_shift(np.array([scan.stamp for scan in wifi]), "WiFi")
@@ -69,6 +71,20 @@ class PhoneSource:
         }
         named = [_named(name, stream) for name, stream in streams.items() if name in topics]
         return heapq.merge(*named, key=lambda item: item[1])
+
+    def _check_cover(self) -> None:
+        """An app starts and stops its sensors together. Steps need the accelerometer."""
+        others = [rows[[0, -1], 0] for rows in (self._rates, self._magnetic) if len(rows)]
+        if not (others and len(self._acceleration)):
+            return
+        first, last = self._acceleration[[0, -1], 0].tolist()
+        start, end = float(np.min(others)), float(np.max(others))
+        if (missing := max(first - start, 0) + max(end - last, 0)) > UNCOVERED:
+            self._notices.doubt(
+                "uncovered",
+                f"The accelerometer lacks {missing:.0f} s that the other sensors have, at the "
+                "start or the end, so steps are missing. Export the recording again, or repeat it.",
+            )
 
     def _cleaned(self, table: Array, sensor: str) -> Array:
         usable = np.isfinite(table).all(axis=1) & (abs(table[:, 0]) < LATEST_STAMP)
