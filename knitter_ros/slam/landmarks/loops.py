@@ -15,9 +15,6 @@ FEWEST_LANDMARKS = 3  # in a loop
 SHORTEST = 20.0  # m of a loop
 FEWEST_LOOPS = 3  # that it takes to outvote one
 TELLING_TIME = 90.0  # s that a walk needs to show its gyro's bias against the compass
-LARGEST_BIAS = math.radians(4)  # a second
-FINER = 16  # times the walk's length, to which its spectrum is padded
-LONGEST_PAUSE = 3600.0  # s; more is a jump of the clock
 SCREEN_SIGMAS = 3.0  # by which a loop's gap must stand out, as in the paper
 TOLERATED_GAP = 0.04  # share of a loop's length that is never too much
 LEAST_EPSILON = 0.8  # m of DBSCAN's radius, as in the paper
@@ -43,15 +40,8 @@ class Round:
 
 def compass_bias(walk: Walk) -> float | None:
     """The gyro's bias under which it agrees best with the compass, if the walk can tell."""
-    if not walk.has_compass or np.ptp(walk.stamps) < TELLING_TIME:
-        return None
-    offsets, variances = walk.compass
-    seconds = walk.elapsed.clip(max=LONGEST_PAUSE).cumsum().astype(int)
-    votes = np.exp(1j * offsets) / variances
-    series = np.bincount(seconds, votes.real) + 1j * np.bincount(seconds, votes.imag)
-    strengths = abs(np.fft.fft(series, FINER * len(series)))
-    biases = -math.tau * np.fft.fftfreq(len(strengths))
-    return float(biases[(strengths * (abs(biases) < LARGEST_BIAS)).argmax()])
+    telling = walk.has_compass and np.ptp(walk.stamps) >= TELLING_TIME
+    return walk.compass_fit.bias if telling else None
 
 
 def find_rounds(
