@@ -1,6 +1,7 @@
 """The step detector stage: a phone's sensors in, steps and dead reckoning out."""
 
 import cmath
+import itertools
 import math
 from collections import Counter, deque
 from collections.abc import Callable
@@ -13,7 +14,7 @@ from knitter_ros.errors import Notices
 from knitter_ros.model.estimates import Odometry, Step
 from knitter_ros.model.geometry import Array, Pose, wrap
 from knitter_ros.model.sensors import ImuSample, MagneticField, Pressure, SensorRecord
-from knitter_ros.odometry.inertial.attitude import LONGEST_GAP, Attitude, Ticks
+from knitter_ros.odometry.inertial.attitude import LONGEST_GAP, TICK, Attitude, Ticks
 from knitter_ros.odometry.inertial.bounces import Bounce
 from knitter_ros.odometry.inertial.compass import CALM_SIGMA, HEADING_DRIFT, CompassFilter
 from knitter_ros.odometry.inertial.direction import WalkingDirection
@@ -108,15 +109,16 @@ class StepDetector:
         return [*results, self._reckoning(float(ticks.stamps[-1]))]
 
     def _raw_fields(self, stamps: Array) -> Array:
-        """At `stamps`; not a number where the magnetometer is silent."""
-        fields = self._fields
-        while len(fields) > 1 and (
-            fields[1][0] < stamps[0] or fields[0][0] < stamps[0] - LONGEST_STEP
-        ):
+        """At `stamps`; not a number where the magnetometer is silent.
+
+        Later readings are not used, as whether they have come yet differs from run to run.
+        """
+        fields, start, end = self._fields, stamps[0], stamps[-1] - TICK / 2
+        while len(fields) > 1 and (fields[1][0] < start or fields[0][0] < start - LONGEST_STEP):
             fields.popleft()
-        if not fields or abs(fields[0][0] - stamps[0]) > LONGEST_STEP:
+        rows = np.array(list(itertools.takewhile(lambda row: row[0] < end, fields)))
+        if not len(rows) or rows[0, 0] < start - LONGEST_STEP:
             return np.full((len(stamps), 3), math.nan)
-        rows = np.array(fields)
         return np.column_stack([np.interp(stamps, rows[:, 0], part) for part in rows.T[1:]])
 
     def _steps(self, bounce: Bounce) -> list[Step]:
