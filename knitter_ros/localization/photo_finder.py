@@ -73,7 +73,8 @@ class PhotoFinder:
             return None
 
         def odds(places: Array) -> Array:
-            logs = np.sum([wifi.at(fit.fits, places) for fit in fits], axis=0)
+            # Scans from one spot share the map's error there, so together they count as one.
+            logs = np.mean([wifi.at(fit.fits, places) for fit in fits], axis=0)
             return np.exp(logs - logs.max())
 
         return odds

@@ -79,7 +79,10 @@ class Retrieval:
             return None
         weights = np.array([inliers for inliers, _ in places], float) ** 2
         if odds:
-            weights *= odds(np.array([pose for _, pose in places]))
+            # A lone match may be a look-alike, so WiFi weighs it against the map's usual place.
+            both = odds(np.concatenate([[pose for _, pose in places], self._images.poses]))
+            own, usual = both[: len(places)], both[len(places) :].mean()
+            weights *= own / max(own.max(), usual)
             places, weights = [places[n] for n in np.argsort(-weights)], -np.sort(-weights)
         confidence = float(weights[0] / (weights.sum() + HALF_SURE**2))
         sigma = SIGMAS[0] + (SIGMAS[1] - SIGMAS[0]) * (1 - confidence) ** 2

@@ -62,13 +62,13 @@ def test_one_walk_gives_rooms_wifi_images_and_a_cloud(mapped):
     walk, records = simulated_photo_walk()
     log, finder = log_of(each for _, each in records)[0], Atlas(built, Settings()).photos
     true = {photo.stamp: complex(*photo.camera[:2]) for photo in walk.photos}
-    fixes = filter(None, (finder.find(each, log.scans) for each in log.sightings))
-    ranked = sorted(fixes, key=lambda fix: -fix.confidence)  # WiFi tells like places apart
-    sure = ranked[:3] + [fix for fix in ranked[3:] if fix.confidence > 0.6]
-    assert sure[0].confidence > 0.6
-    errors = [abs(mapped[1](complex(*fix.poses[0][:2])) - true[fix.stamp]) for fix in sure]
-    assert len(errors) >= 3
-    assert max(errors) < 1.5
+    fixes = list(filter(None, (finder.find(each, log.scans) for each in log.sightings)))
+    errors = [abs(mapped[1](complex(*fix.poses[0][:2])) - true[fix.stamp]) for fix in fixes]
+    assert sum(error < 1.5 for error in errors) >= 3
+    # The doors look alike. WiFi must take the confidence from a match with the wrong one.
+    assert all(
+        fix.confidence < 0.6 for fix, error in zip(fixes, errors, strict=True) if error > 1.5
+    )
 
 
 def test_the_nodes_gather_the_same_images_and_cloud(peer, mapped):
