@@ -16,6 +16,11 @@ def wrap(angle: Any) -> Any:
     return (angle + math.pi) % math.tau - math.pi
 
 
+def off_square(angle: Any) -> Any:
+    """What is left of an angle, or an array of them, after the nearest number of quarter turns."""
+    return wrap(4 * angle) / 4
+
+
 class Pose(NamedTuple):
     """A planar pose: metres and radians."""
 

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from knitter_ros.model.building import Landmark
-from knitter_ros.model.geometry import Array, resampled, wrap
+from knitter_ros.model.geometry import Array, off_square, resampled
 
 BEND = 1.3  # m off a line that starts a new run
 SHORTEST_RUN = 3.5  # m; a shorter run makes no corridor
@@ -88,7 +88,7 @@ def _fitted(points: Array, walls: Array) -> Corridor:
     bearing = cmath.phase(((points - points.mean()) ** 2).sum()) / 2
     traced = Corridor(points, cmath.exp(1j * bearing))
     local, (first, last) = traced.local(walls[:, :2] @ (1, 1j)), traced.ends
-    errors, tolerance = wrap(4 * (walls[:, 2] - bearing)) / 4, BEND / (last - first)
+    errors, tolerance = off_square(walls[:, 2] - bearing), BEND / (last - first)
     own = (first < local.real) & (local.real < last) & (abs(local.imag) < HALF_WIDTHS[1])
     own &= abs(np.sin(walls[:, 2] - bearing)) > math.cos(SNAPPED + tolerance)
     guides = errors[own if own.any() else abs(errors) < tolerance / 2]

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from knitter_ros.model.geometry import Array, between_rows, compose_rows, wrap
+from knitter_ros.model.geometry import Array, between_rows, compose_rows, off_square, wrap
 from knitter_ros.slam.landmarks.camera_height import HEIGHT_SIGMA, height_prior
 from knitter_ros.slam.landmarks.fastslam import Hypothesis
 from knitter_ros.slam.landmarks.observations import Observation, photo_sigmas
-from knitter_ros.slam.landmarks.straightening import Line, off_square, offsets, on_lines
+from knitter_ros.slam.landmarks.straightening import Line, offsets, on_lines
 from knitter_ros.slam.walks.least_squares import Jacobian, Linearised, cauchy
 from knitter_ros.slam.walks.walk_graph import Term, WalkGraph
 
@@ -147,7 +147,7 @@ class LandmarkGraph:
     def square_up(self) -> None:
         """Turn the map about its origin by the least that lays most walls along x and y."""
         directions = square_directions(self.landmarks[:, 2])[0]
-        turn = float(wrap(-4 * [*directions, self.landmarks[0, 2]][0])) / 4
+        turn = float(off_square(-[*directions, self.landmarks[0, 2]][0]))
         self.graph.poses = compose_rows(np.array([0.0, 0.0, turn]), self.graph.poses)
         self.landmarks = compose_rows(np.array([0.0, 0.0, turn]), self.landmarks)
         self.graph.north = (self.graph.north or 0.0) + turn

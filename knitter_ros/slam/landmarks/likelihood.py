@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from knitter_ros.compiled import kernel
-from knitter_ros.model.geometry import Array, wrap
+from knitter_ros.model.geometry import Array, off_square
 from knitter_ros.slam.landmarks.observations import SIGMAS, Observation
 
 # Columns of `option_densities`: each hypothesis; none of them; each again, for a lost walker.
@@ -41,7 +41,7 @@ def drift_variances(apart: Array, lost: Array | bool = False) -> Array:
 
 def squareness(facing: Array, others: Array, present: Array) -> Array:
     """The density of a new wall's direction, for each row of known ones."""
-    errors = wrap(4 * (others - facing[:, None])) / 4
+    errors = off_square(others - facing[:, None])
     peaks = np.exp(-0.5 * (errors / SQUARE_SIGMA) ** 2) / (4 * math.sqrt(math.tau) * SQUARE_SIGMA)
     shares = SQUARE_SHARE * (peaks * present).sum(axis=1) / np.maximum(present.sum(axis=1), 1)
     return shares + (1 - SQUARE_SHARE) / math.tau

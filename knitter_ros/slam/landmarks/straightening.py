@@ -15,7 +15,7 @@ from knitter_ros.maps.floorplan.corridors import (
     fit_corridors,
 )
 from knitter_ros.model.building import Landmark
-from knitter_ros.model.geometry import Array, Pose, wrap
+from knitter_ros.model.geometry import Array, Pose, off_square
 from knitter_ros.slam.walks.least_squares import Jacobian, Linearised, cauchy
 from knitter_ros.slam.walks.walk_graph import Term, WalkGraph
 
@@ -50,11 +50,11 @@ def find_lines(graph: WalkGraph, landmarks: Array, stops: Array | None = None) -
         free &= abs(walked - walked[stop]) > ASIDE
     for corridor in fit_corridors(graph.split(graph.poses[:, :2]), bare):
         (first, last), bearing = corridor.ends, cmath.phase(corridor.along)
+        if last - first < SHORTEST:
+            continue
         local, number = corridor.local(places), lines[-1].corridor + 1 if lines else 0
         inside = (first < local.real) & (local.real < last) & (abs(local.imag) < SAME_LINE)
         inside &= free & (abs(np.sin(headings - bearing)) < math.sin(ALONG))
-        if last - first < SHORTEST:
-            continue
         free &= ~inside
         if inside.any():
             lines.append(Line(corridor.along, np.flatnonzero(inside), False, number))
@@ -100,11 +100,6 @@ def on_lines(lines: Sequence[Line], first_offset: int) -> Term:
 def offsets(poses: Array, landmarks: Array, line: Line) -> Array:
     """Of the line's members, to the left of the origin."""
     return (_places(poses, landmarks, line) / line.along).imag
-
-
-def off_square(angles: Array) -> Array:
-    """What is left of each after the nearest number of quarter turns."""
-    return wrap(4 * angles) / 4
 
 
 def _places(poses: Array, landmarks: Array, line: Line) -> Array:
