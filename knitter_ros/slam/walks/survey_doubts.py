@@ -28,7 +28,7 @@ def judge_survey(
     graph: WalkGraph, places: Places, results: Sequence[Followed], notices: Notices
 ) -> None:
     placed = np.array([np.median(each.spreads) <= UNSURE for each in results])
-    strays = wifi_strays(graph, places, placed, SAME)
+    strays, astray = wifi_strays(graph, places, placed, (SAME, SIMILAR))
     for name in (walk.name for walk in itertools.compress(graph.walks, strays)):
         notices.doubt(
             f"stray {name}",
@@ -37,7 +37,7 @@ def judge_survey(
             [name],
         )
     walled = [bool(each.collapses) or each.scrapes for each in results]
-    misfits = int((wifi_strays(graph, places, placed, SIMILAR) | walled).sum())
+    misfits = int((astray | walled).sum())
     scale = float(np.median([each.scale for each in results]))
     if misfits >= FEWEST_MISFITS and misfits > MOST_MISFITS * len(results):
         notices.doubt(
@@ -53,23 +53,25 @@ def judge_survey(
         )
 
 
-def wifi_strays(graph: WalkGraph, places: Places, placed: Array, same: float) -> Array:
-    """Which of the `placed` walks hear the `same` as others elsewhere, or unlike those beside them.
+def wifi_strays(
+    graph: WalkGraph, places: Places, placed: Array, cosines: Sequence[float]
+) -> list[Array]:
+    """Which of the `placed` walks hear the same as others elsewhere, or unlike those beside them,
+    for each of the `cosines` from which two places count as the same.
 
     Of two walks in conflict, the one is blamed that also conflicts with unsuspected ones. If
     neither does, both are.
     """
     if not len(places.walks):
-        return np.zeros(len(placed), bool)
+        return [np.zeros(len(placed), bool) for _ in cosines]
     points = graph.poses[graph.nodes_at(places.walks, places.stamps), :2]
     others = places.references
     similarity = places.similarity(np.arange(len(points)), others)
     distances = cdist(points, points[others])
     foreign = places.walks[:, None] != places.walks[others]
     agreeing = foreign & (distances < AROUND) & (similarity > UNALIKE)
-    telling = agreeing | foreign & ((distances < BESIDE) | (similarity > same))
 
-    def in_conflict(with_walks: Array) -> Array:
+    def in_conflict(telling: Array, with_walks: Array) -> Array:
         counted = with_walks[places.walks[others]]
         agreed, told = (
             np.bincount(places.walks, table[:, counted].any(axis=1), len(placed))
@@ -77,5 +79,9 @@ def wifi_strays(graph: WalkGraph, places: Places, placed: Array, same: float) ->
         )
         return placed & (told - agreed >= np.maximum(agreed, FEWEST_CONFLICTS))
 
-    blamed = in_conflict(placed & ~in_conflict(placed))
-    return np.asarray(blamed | in_conflict(placed & ~blamed))
+    strays = []
+    for same in cosines:
+        telling = agreeing | foreign & ((distances < BESIDE) | (similarity > same))
+        blamed = in_conflict(telling, placed & ~in_conflict(telling, placed))
+        strays.append(blamed | in_conflict(telling, placed & ~blamed))
+    return strays
