@@ -52,10 +52,6 @@ def sample_of(walk):
     detector.stride_features = []
     results = [result for each in walk.records for result in detector.update(each)]
     steps = [each for each in results + detector.flush() if isinstance(each, Step)]
-    return sample_from(walk, steps, np.array(detector.stride_features))
-
-
-def sample_from(walk, steps, features):
     ends, periods, turns = np.reshape([(s.stamp, s.duration, s.turn) for s in steps], (-1, 3)).T
     facing, rows, lengths = np.exp(1j * turns.cumsum()), [], []
     for start, end, length in stretches(walk) if len(walk.truth["t"]) > 1 else ():
@@ -66,7 +62,7 @@ def sample_from(walk, steps, features):
             rows.append(shares if "walked" in walk.truth else shares * along)
             lengths.append(length)
     data_set = POOLED.get(walk.data_set, walk.data_set)
-    return Sample(data_set, features, np.array(rows), np.array(lengths))
+    return Sample(data_set, np.array(detector.stride_features), np.array(rows), np.array(lengths))
 
 
 def fitted(samples):

@@ -84,9 +84,8 @@ class StepDetector:
     def flush(self) -> list[Step | Odometry]:
         """Work on the readings that wait for their batch to fill."""
         ticks = self.attitude.advance()
-        return [] if ticks is None else self._take(ticks)
-
-    def _take(self, ticks: Ticks) -> list[Step | Odometry]:
+        if ticks is None:
+            return []
         for listener in self.listeners:
             listener(ticks)
         results: list[Step | Odometry] = []

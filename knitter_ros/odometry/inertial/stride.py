@@ -31,8 +31,11 @@ _WEIGHTS = np.array(list(WEIGHTS.values()))
 def _bounce(swing: float, period: float) -> float:
     """The body is an inverted pendulum, so a longer step has a deeper bounce. Its height is its
     acceleration times its period squared; this is the logarithm, against a usual step's."""
-    period = min(max(period, PERIODS[0]), PERIODS[1])
-    return _log_swing(swing) + 2 * math.log(period / USUAL_PERIOD)
+    return _log_swing(swing) + 2 * _log_period(period)
+
+
+def _log_period(period: float) -> float:
+    return math.log(min(max(period, PERIODS[0]), PERIODS[1]) / USUAL_PERIOD)
 
 
 def _log_swing(swing: float) -> float:
@@ -69,8 +72,7 @@ class StrideFeatures:
         """`flatness` is the upward part of the screen's normal."""
         period, self._period = (period + (self._period or period)) / 2, period  # left and right
         if swung:
-            slowness = math.log(min(max(period, PERIODS[0]), PERIODS[1]) / USUAL_PERIOD)
-            return np.array([1, 0, 0, 0, 0, 1, slowness])
+            return np.array([1, 0, 0, 0, 0, 1, _log_period(period)])
         self._steps, bounce = min(self._steps + 1, OWN_STEPS), _bounce(swing, period)
         self._own_bounce += (bounce - self._own_bounce) / self._steps
         return _held(swing, bounce - self._own_bounce, turn, abs(flatness))
