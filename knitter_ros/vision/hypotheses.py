@@ -20,6 +20,7 @@ EXAMINED = 10  # best boundaries on which a landmark is looked for
 KEPT = 3  # of those that become hypotheses
 LANDMARK_SAY = 0.6  # weight of an opening's score in its wall's
 CLEAR_LANDMARK = 6.0  # log odds at which an opening's score is capped
+UNAIMED_LANDMARK = 4.0  # log odds; below it, a pane beside the line of sight is not the landmark
 HANDLE_PENALTY = LANDMARK_SAY * CLEAR_LANDMARK  # log odds; undoes what a door lends its handle
 SAME_WALL = 0.15  # share of the distance within which parallel boundaries are one wall
 REPEAT_PENALTY = 2.0  # log odds off a wall already chosen, so that three cover more than one
@@ -71,15 +72,19 @@ def wall_hypotheses(scene: Scene, height: float) -> tuple[WallHypothesis, ...]:
 def _landmark(scene: Scene, boundaries: FloorBoundaries, row: int) -> tuple[float, float, float]:
     """Its place along the wall, on the line of sight if no edges show it; how clear it is; and its
     height if it is a door."""
+    distance, bearing = boundaries.distance[row], boundaries.bearing[row]
+    is_ahead, aimed = math.cos(bearing) > distance / FARTHEST, -distance * math.tan(bearing)
     openings = find_openings(scene, boundaries, row)
     odds = scores(openings.cues, OPENING)
     if odds.max(initial=0.0) > 0:
         best = odds.argmax()
-        place = (openings.left[best] + openings.right[best]) / 2
-        return place, min(odds[best], CLEAR_LANDMARK), openings.door[best]
-    distance, bearing = boundaries.distance[row], boundaries.bearing[row]
-    if math.cos(bearing) > distance / FARTHEST:
-        return -distance * math.tan(bearing), 0.0, 0.0
+        right, left = openings.right[best], openings.left[best]
+        is_pane = odds[best] < UNAIMED_LANDMARK and not openings.cues["standing"][best]
+        if is_ahead and is_pane and not right < aimed < left:
+            return aimed, odds[best], 0.0
+        return (left + right) / 2, min(odds[best], CLEAR_LANDMARK), openings.door[best]
+    if is_ahead:
+        return aimed, 0.0, 0.0
     return float(np.median(_seen_places(scene, boundaries, row, 0.0))), 0.0, 0.0
 
 

@@ -9,7 +9,7 @@ from knitter_ros.vision.hypotheses import wall_hypotheses
 from knitter_ros.vision.picture import Intrinsics, Picture
 from knitter_ros.vision.quality import edge_widths
 from knitter_ros.vision.scene import build_scene
-from knitter_ros.vision.segments import find_segments
+from knitter_ros.vision.segments import find_segments, side_contrasts
 from knitter_ros.vision.vanishing import UPRIGHT, find_frame
 
 BLURRED = 1.6  # pixels; sharp photos, real or simulated, measure up to 1.2
@@ -37,7 +37,8 @@ def read_photo(picture: Picture, height: float, up: Array | None = None) -> Read
     if edge_widths(picture.grey).max(initial=0.0) > BLURRED:
         return Reading(picture.intrinsics, refusal="it is blurred; hold still and take it again")
     segments = find_segments(picture.grey)
-    frame = find_frame(segments, picture.intrinsics, picture.focal_known, up)
+    contrasts = side_contrasts(picture.grey, segments)
+    frame = find_frame(segments, picture.intrinsics, picture.focal_known, up, contrasts)
     if frame is None:
         return Reading(picture.intrinsics, refusal=BLANK)
     found: tuple[WallHypothesis, ...] = ()

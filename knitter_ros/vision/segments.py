@@ -11,6 +11,8 @@ DETECTOR_SCALE = 0.8  # the detector's own shrinking, which hides the staircase 
 GREY_NOISE = 1.0  # levels; half the detector's default, for a pale wall on a pale floor
 FULL_RANGE = 200.0  # grey levels towards which a dim picture is stretched
 MOST_GAIN = 3.0  # times by which it may be
+BESIDE = 0.005  # of the diagonal, from a segment to its two sides; wider than a tile's joint
+FLARE = 20.0  # grey levels added to the sides' brightness, so that noise in the dark is no contrast
 
 
 def find_segments(grey: Array) -> Array:
@@ -31,6 +33,17 @@ def find_segments(grey: Array) -> Array:
     segments = ends[~framing].reshape(-1, 4)
     segments = segments[lengths(segments) >= SHORTEST * diagonal]
     return segments[np.argsort(-lengths(segments), kind="stable")]
+
+
+def side_contrasts(grey: Array, segments: Array) -> Array:
+    """The Weber contrast between the surfaces on each segment's two sides."""
+    starts, runs = segments[:, :2], segments[:, 2:] - segments[:, :2]
+    across = runs[:, ::-1] * (1, -1) * BESIDE * np.hypot(*grey.shape) / lengths(segments)[:, None]
+    along = starts + runs * np.linspace(0.1, 0.9, 5)[:, None, None]
+    pixels = np.array([along + across, along - across]).round().astype(int)
+    pixels = pixels.clip(0, np.array(grey.shape[::-1]) - 1)
+    left, right = cv2.blur(grey, (3, 3))[pixels[..., 1], pixels[..., 0]].astype(float)
+    return np.median(abs(left - right) / ((left + right) / 2 + FLARE), axis=0)
 
 
 def lengths(segments: Array) -> Array:

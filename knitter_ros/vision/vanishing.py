@@ -30,6 +30,9 @@ LOOSE = 5.0  # the same for a proposed frame, and for labelling the segments
 GRAVITY_NOISE = math.radians(1.5)  # sigma of the measured direction of gravity
 GRAVITY_GATE = math.radians(6)  # a frame tilted further from it contradicts it
 CONTRADICTION = 1.3  # how much more a frame must explain to overrule gravity
+JOINT_CONTRAST = 0.12  # below which a line has one surface on both sides
+JOINT_DIP = 0.1  # sine of the angle below the horizon, from which such a line may be on the floor
+JOINT_WEIGHT = 0.05  # of such a line; tiles are often laid askew to the walls
 CAMERA_UP = np.array([0.0, -1.0, 0.0])  # in the optical frame; stands in for gravity
 ROLL_NOISE = math.radians(30)  # people hold a camera about level from side to side
 ZOOMS = 0.55, 0.75, 1.0, 1.35, 1.8  # starting points for an unknown focal length
@@ -61,6 +64,7 @@ class _Lines:
     middles: Array
     planes: Array
     votes: Array
+    weights: Array
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,10 +82,21 @@ def rays_through(pixels: Array, intrinsics: Intrinsics) -> Array:
 
 
 def find_frame(
-    segments: Array, intrinsics: Intrinsics, focal_known: bool = True, up: Array | None = None
+    segments: Array,
+    intrinsics: Intrinsics,
+    focal_known: bool = True,
+    up: Array | None = None,
+    contrasts: Array | None = None,
 ) -> Frame | None:
-    """The best frame for segments sorted longest first, or None if they suggest none."""
+    """The best frame for segments sorted longest first, or None if they suggest none.
+
+    With `up` and the segments' `side_contrasts`, the joints of the floor count for little.
+    """
     lines = _lines(segments[:MOST_SEGMENTS], intrinsics)
+    if up is not None and contrasts is not None:
+        low = lines.middles @ up < -JOINT_DIP * np.linalg.norm(lines.middles, axis=1)
+        weights = np.where(low & (contrasts[:MOST_SEGMENTS] < JOINT_CONTRAST), JOINT_WEIGHT, 1.0)
+        lines = replace(lines, votes=lines.votes * weights, weights=weights)
     fits = _search(lines, focal_known, None) if len(lines.votes) >= 3 else []
     if not fits:
         return None
@@ -94,7 +109,7 @@ def find_frame(
     if not LEAST_ZOOM < best.zoom < MOST_ZOOM:
         # Seen down a corridor, two vanishing points are at infinity and leave the focal length
         # free. The slightest bend in the lines then draws it out without end.
-        frame = find_frame(segments, intrinsics, True, up)
+        frame = find_frame(segments, intrinsics, True, up, contrasts)
         return frame and replace(frame, focal_assumed=True)
     fx, fy, cx, cy = intrinsics
     intrinsics = fx * best.zoom, fy * best.zoom, cx, cy
@@ -107,13 +122,14 @@ def _lines(segments: Array, intrinsics: Intrinsics) -> _Lines:
     ends = rays_through(segments.reshape(-1, 2, 2), intrinsics)
     middles, length = ends.mean(1), lengths(segments)
     noise = np.hypot(END_NOISE, ANGLE_NOISE * length / 2) / intrinsics[0]
-    return _Lines(middles, np.cross(ends[:, 0], middles) / noise[:, None], length)
+    planes = np.cross(ends[:, 0], middles) / noise[:, None]
+    return _Lines(middles, planes, length, np.ones(len(length)))
 
 
 def _zoomed(lines: _Lines, zoom: float) -> _Lines:
     """The same segments, were the focal length `zoom` times as long."""
     shrink = np.array([1 / zoom, 1 / zoom, 1])
-    return _Lines(lines.middles * shrink, lines.planes * (1, 1, 1 / zoom), lines.votes)
+    return replace(lines, middles=lines.middles * shrink, planes=lines.planes * (1, 1, 1 / zoom))
 
 
 def _misfits(lines: _Lines, directions: Array) -> tuple[Array, Array]:
@@ -182,7 +198,7 @@ def _refine(lines: _Lines, axes: Array, zoom: float, focal_known: bool, up: Arra
         planes = seen.planes / reach[rows, nearest, None]
         by_zoom = np.zeros(len(rows)) if focal_known else -planes[:, 2] * toward[:, 2]
         jacobian = np.column_stack([np.cross(toward, planes), by_zoom])
-        weighted = jacobian.T * (1 - (misfit / gate) ** 2).clip(0) ** 2
+        weighted = jacobian.T * lines.weights * (1 - (misfit / gate) ** 2).clip(0) ** 2
         information = weighted @ jacobian + np.diag([1, 1, 1, ZOOM_NOISE**-2])
         pull = -weighted @ misfit - (0, 0, 0, math.log(zoom) / ZOOM_NOISE**2)
         if up is not None:

@@ -109,6 +109,36 @@ def test_a_door_is_found_at_its_foot_and_refused_when_that_is_cut_off(fitting):
     assert "no wall meets the floor" in cut.refusal
 
 
+def seen_with_gravity(faces):
+    picture = open_picture(
+        drawn(faces, (800, 600), (400, 150)), CameraInfo(0.0, "", 0, 0, (600, 600, 400, 150))
+    )
+    return read_photo(picture, 1.4, np.array([0.0, -1.0, 0.0])).hypotheses[0]
+
+
+def panel(right, left, bottom, top):
+    """A rectangle on a wall 4 m ahead, which is turned by 11 degrees."""
+    return [(2 * x, 2 * y, z) for x, y, z in on_wall(right / 2, left / 2, bottom, top)]
+
+
+def test_floor_tiles_that_are_laid_askew_do_not_turn_the_wall():
+    joints = []
+    for turn in np.exp(1j * np.radians([-20, 70])):
+        for offset in np.arange(-2, 2, 0.4):
+            ends = 3 + turn * (np.array([-1.8, 1.8, 1.8 + 0.008j, -1.8 + 0.008j]) + 1j * offset)
+            joints.append((90, [(max(end.real, 0.5), end.imag, 0) for end in ends]))
+    floor = (130, [(1, -3, 0), (1, 3, 0), (6, 3, 0), (6, -3, 0)])
+    walls = [(200, panel(-4, 4, 0, 3)), (60, panel(-4, 4, 0, 0.15)), (60, panel(-4, 4, 2.1, 3))]
+    walls.append((70, panel(-0.45, 0.45, 0, 2.05)))
+    assert seen_with_gravity([floor, *joints, *walls]).bearing == pytest.approx(-0.197, abs=0.015)
+
+
+def test_a_pane_beside_the_line_of_sight_is_not_the_landmark():
+    floor = (130, [(1, -3, 0), (1, 3, 0), (4.6, 3, 0), (3.4, -3, 0)])
+    wall = seen_with_gravity([floor, (90, panel(0.3, 1.3, 0.8, 3)), (90, panel(2, 2.2, 0, 3))])
+    assert (wall.x, wall.y) == pytest.approx((4, 0), abs=0.1)
+
+
 def test_a_view_down_a_corridor_is_given_a_real_lens(knitter, tmp_path):
     def side(y, near, far, top):
         return [(near, y, 0), (far, y, 0), (far, y, top), (near, y, top)]
