@@ -10,7 +10,7 @@ from knitter_ros.model.estimates import Odometry, Step
 from knitter_ros.model.sensors import ImuSample, MagneticField, Pressure
 from knitter_ros.odometry.inertial.compass import CompassFilter
 from knitter_ros.odometry.inertial.step_detector import StepDetector
-from knitter_ros.odometry.inertial.stride import stride
+from knitter_ros.odometry.inertial.stride import StrideFeatures, length_of, stride
 
 TIMES = np.arange(0, 20, 0.01)
 STILL = 0 * TIMES
@@ -85,7 +85,18 @@ def test_a_few_steps_count_straight_after_the_phone_is_lowered(lowering):
 
 
 def test_a_deeper_bounce_is_a_longer_step_and_a_turn_a_shorter_one():
-    assert stride(3, 0.55, 1.0) < stride(3, 0.55, 0) < stride(6, 0.55, 0) < stride(6, 0.65, 0)
+    assert stride(3, 0.55, 1.0) < stride(3, 0.55, 0) < stride(6, 0.55, 0)
+
+
+def test_a_first_step_and_a_shuffle_are_short_but_a_gentle_walkers_steps_are_not():
+    def lengths(swings):
+        features = StrideFeatures()
+        return [length_of(features.of(swing, 0.55, 0.0, 1.0, False)) for swing in swings]
+
+    first, *_, usual, shuffle = lengths([4.0] * 20 + [1.5])
+    assert first < 0.2 * usual
+    assert shuffle < 0.75 * lengths([1.5] * 20)[-1]
+    assert lengths([1.5] * 20)[-1] > 0.75 * usual
 
 
 def test_a_simulated_walk_has_about_its_true_length():

@@ -9,29 +9,25 @@ from knitter_ros.settings import Settings
 
 USUAL_SWING = 4.0  # m/s^2 from trough to peak in a usual step
 USUAL_PERIOD = 0.55  # s; also stands in for the period of a walk's first step
-PERIODS = (0.35, 0.8)  # s; a longer step has a pause in it, and no deeper bounce
+PERIODS = (0.35, 0.8)  # s; a longer step has a pause in it
 SWINGS = (0.4, 12.0)  # m/s^2; more is a jolt
 SHARPEST_TURN = 1.0  # rad; a step that turns more is no shorter
-OWN_STEPS = 30  # over which a walker's own bounce is averaged
+OWN_STEPS = 30  # over which a walker's own swing is averaged
+FAINT = 0.3  # logarithm by which a swing may be below that, before the step is a shuffle
 USUAL_HEIGHT = 1.72  # m; assumed of the walkers that the weights are fitted to
 HEIGHT_POWER = 0.7  # what the bounce does not show of a longer leg, by dimensional analysis
 # The logarithm of the length in metres is a weighted sum of these.
 WEIGHTS = {
-    "constant": -0.281,
-    "swing": 0.164,  # its logarithm; phones and arms differ, so it says little of a stranger
-    "bounce": 0.117,  # the logarithm of its height against the walker's own
-    "turn": -0.064,  # for each radian
-    "flat": -0.152,  # a phone that is held out flat bounces more than the body
-    "swung": 0.019,  # a swung phone shows the cadence alone
-    "swung period": -0.71,  # its logarithm
+    "constant": -0.269,
+    "swing": 0.184,  # its logarithm; phones and arms differ, so it says little of a stranger
+    "faint": 0.667,  # how much lower still that is in a shuffle, as at a stop or a sharp turn
+    "turn": -0.079,  # for each radian
+    "flat": -0.127,  # a phone that is held out flat bounces more than the body
+    "swung": 0.012,  # a swung phone shows the cadence alone
+    "swung period": -0.735,  # its logarithm
+    "first": -2.695,  # at a walk's first footfall the body has hardly left its place
 }
 _WEIGHTS = np.array(list(WEIGHTS.values()))
-
-
-def _bounce(swing: float, period: float) -> float:
-    """The body is an inverted pendulum, so a longer step has a deeper bounce. Its height is its
-    acceleration times its period squared; this is the logarithm, against a usual step's."""
-    return _log_swing(swing) + 2 * _log_period(period)
 
 
 def _log_period(period: float) -> float:
@@ -42,8 +38,8 @@ def _log_swing(swing: float) -> float:
     return math.log(min(max(swing, SWINGS[0]), SWINGS[1]) / USUAL_SWING)
 
 
-def _held(swing: float, deeper: float, turn: float, flatness: float) -> Array:
-    return np.array([1, _log_swing(swing), deeper, min(abs(turn), SHARPEST_TURN), flatness, 0, 0])
+def _held(swing: float, faint: float, turn: float, flatness: float) -> list[float]:
+    return [1, _log_swing(swing), faint, min(abs(turn), SHARPEST_TURN), flatness, 0, 0]
 
 
 def length_of(features: Array) -> float:
@@ -51,8 +47,8 @@ def length_of(features: Array) -> float:
 
 
 def stride(swing: float, period: float, turn: float) -> float:
-    """Of a usual walker, with the phone held out flat."""
-    return length_of(_held(swing, _bounce(swing, period), turn, 1.0))
+    """Of a usual walker, with the phone held out flat. The `period` then tells nothing more."""
+    return length_of(np.array([*_held(swing, 0.0, turn, 1.0), 0]))
 
 
 def stride_scale(settings: Settings) -> float:
@@ -65,14 +61,16 @@ class StrideFeatures:
     """Gives the values that `WEIGHTS` applies to, for one walker's steps in their order."""
 
     def __init__(self) -> None:
-        self._period = self._own_bounce = 0.0
+        self._period = self._own_swing = 0.0
         self._steps = 0
 
     def of(self, swing: float, period: float, turn: float, flatness: float, swung: bool) -> Array:
         """`flatness` is the upward part of the screen's normal."""
+        is_first = not self._period
         period, self._period = (period + (self._period or period)) / 2, period  # left and right
         if swung:
-            return np.array([1, 0, 0, 0, 0, 1, _log_period(period)])
-        self._steps, bounce = min(self._steps + 1, OWN_STEPS), _bounce(swing, period)
-        self._own_bounce += (bounce - self._own_bounce) / self._steps
-        return _held(swing, bounce - self._own_bounce, turn, abs(flatness))
+            return np.array([1, 0, 0, 0, 0, 1, _log_period(period), is_first])
+        self._steps = min(self._steps + 1, OWN_STEPS)
+        self._own_swing += (_log_swing(swing) - self._own_swing) / self._steps
+        faint = min(_log_swing(swing) - self._own_swing + FAINT, 0.0)
+        return np.array([*_held(swing, faint, turn, abs(flatness)), is_first])
