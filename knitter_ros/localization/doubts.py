@@ -57,7 +57,7 @@ def start_doubts(poses: Array, unaided: PhoneTracker) -> list[Notice]:
 def wifi_doubts(wifi: WifiModel, scans: Sequence[WifiScan], track: Array) -> list[Notice]:
     """`track` has rows of (stamp, x, y, yaw)."""
     stamps, shares = [], []
-    for heard in filter(None, map(wifi.fit, scans)):
+    for heard in filter(None, map(wifi.hear, scans)):
         place = [np.interp(heard.stamp, track[:, 0], track[:, axis]) for axis in (1, 2)]
         stamps.append(heard.stamp)
         shares.append(wifi.at(heard.explained, np.array([place]), 0.0)[0])

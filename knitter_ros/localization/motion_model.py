@@ -1,6 +1,7 @@
 """How a step moves a particle, which is a pose and two bias states: stride scale and gyro bias."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -53,9 +54,10 @@ def step_motion(states: Array, step: Increment, random: np.random.Generator) -> 
     _advance(states, *motion, step.elapsed, sigmas, _NOISE, row, stride | 1)
 
 
-def wandering(step: Increment, before: Increment) -> Increment:
-    """A step as a visitor takes it. The turn is averaged with the one `before`, as the hand swings
-    left and right with the feet."""
+def wandering(steps: Sequence[Increment], index: int) -> Increment:
+    """One of `steps` as people take it. Its turn is averaged with the one before, as the hand
+    swings left and right with the feet."""
+    step, before = steps[index], steps[max(index - 1, 0)]
     turn = min(abs(step.turn + before.turn) / 2, SHARPEST)
     covariance = step.covariance + np.diag([CORNERING_SIGMA * turn, SWAY, 0.0, VEER]) ** 2
     return replace(step, forward=step.forward * (1 - CORNERING * turn), covariance=covariance)

@@ -74,7 +74,7 @@ class PhotoFinder:
 
         def odds(places: Array) -> Array:
             # Scans from one spot share the map's error there, so together they count as one.
-            logs = np.mean([wifi.at(fit.fits, places) for fit in fits], axis=0)
+            logs = np.mean([wifi.at(fit, places) for _, fit in fits], axis=0)
             return np.exp(logs - logs.max())
 
         return odds

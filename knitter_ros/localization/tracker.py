@@ -141,7 +141,7 @@ class PhoneTracker:
 
     def _hear(self, scan: WifiScan) -> None:
         wifi = self._atlas.wifi
-        if not (wifi and (found := wifi.fit(scan))):
+        if not (wifi and (found := wifi.hear(scan))):
             self.counts["scans_unknown"] += bool(wifi)
             return
         self.counts["scans_used"] += 1
@@ -182,8 +182,7 @@ class PhoneTracker:
 
     def _wandering(self, step: Increment) -> Increment:
         """Collisions scatter the particles in their own way."""
-        before = self.log.increments[max(step.index - 2, 0)]
-        return step if self._atlas.collisions else wandering(step, before)
+        return step if self._atlas.collisions else wandering(self.log.increments, step.index - 1)
 
     @property
     def _has_a_clue(self) -> bool:

@@ -232,7 +232,7 @@ def test_a_visit_with_no_wifi_that_fits_all_along_a_corridor_is_not_trusted():
 
 def test_a_turn_shortens_a_step_and_the_swing_of_the_hand_does_not():
     left = replace(walk_along(route((0, 0), (7, 0))).increments[0], turn=0.3)
-    swung, turning = wandering(left, replace(left, turn=-0.3)), wandering(left, left)
+    swung, turning = wandering([replace(left, turn=-0.3), left], 1), wandering([left, left], 1)
     assert swung.forward == left.forward > 1.1 * turning.forward
     assert turning.covariance[0, 0] > swung.covariance[0, 0] == left.covariance[0, 0]
 

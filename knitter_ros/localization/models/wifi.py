@@ -44,7 +44,12 @@ class WifiModel:
         self._redpin = Redpin(radio, self.points) if method == "redpin" else None
         self._field = FingerprintField(radio.readings, radio.places, self.points)
 
-    def fit(self, scan: WifiScan) -> Heard | None:
+    def fit(self, scan: WifiScan) -> tuple[float, Array] | None:
+        """The `stamp` and `fits` of what `hear` gives."""
+        heard = self.hear(scan)
+        return (heard.stamp, heard.fits) if heard else None
+
+    def hear(self, scan: WifiScan) -> Heard | None:
         """None if the map knows none of the scan."""
         rows = [
             (source, each.dbm, each.age)

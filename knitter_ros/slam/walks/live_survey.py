@@ -4,6 +4,7 @@ import numpy as np
 
 from knitter_ros.localization.models.compass import compass_model
 from knitter_ros.localization.models.positions import pass_mark
+from knitter_ros.localization.motion_model import wandering
 from knitter_ros.localization.particle_filter import ParticleFilter
 from knitter_ros.model.geometry import Array, between_rows, compose_rows
 from knitter_ros.odometry.inertial.compass import RunningCompass
@@ -74,5 +75,5 @@ class LiveSurvey:
 
     def _follow(self, node: int) -> None:
         while self._filter and self._node < node:
-            self._filter.update(self._log.increments[self._node])
+            self._filter.update(wandering(self._log.increments, self._node))
             self._node += 1

@@ -11,7 +11,7 @@ from knitter_ros.localization.models.compass import compass_model
 from knitter_ros.localization.models.positions import mark_model, scatter
 from knitter_ros.localization.models.straight_lines import straight_line_model
 from knitter_ros.localization.models.walls import wall_model
-from knitter_ros.localization.motion_model import BIAS, SCALE, step_motion
+from knitter_ros.localization.motion_model import BIAS, SCALE, step_motion, wandering
 from knitter_ros.localization.particle_filter import ParticleFilter, SensorModel, recovering
 from knitter_ros.localization.resampling import Bins
 from knitter_ros.maps.distance_field import DistanceField
@@ -188,7 +188,8 @@ def _span(walk: Walk, first: int, last: int) -> Span:
 
 
 def _follow(particles: ParticleFilter, walk: Walk) -> Followed:
-    wall_fits = np.array([1.0, *(particles.update(each)[0] for each in walk.increments)])
+    steps = (wandering(walk.increments, index) for index in range(len(walk.increments)))
+    wall_fits = np.array([1.0, *(particles.update(each)[0] for each in steps)])
     scale, bias = (particles.weights @ particles.states[:, [SCALE, BIAS]]).tolist()
     return Followed(
         *particles.ancestry.smoothed(particles.weights), scale, bias, particles.collapses, wall_fits
