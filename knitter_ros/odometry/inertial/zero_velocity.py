@@ -2,8 +2,8 @@
 
 Steps give the shape of a walk but not its size, as nobody's stride is known. The accelerometer
 measures metres, but drifts within seconds. Two things hold it: a walker who stops for a photo has
-no speed, and one in full stride keeps about the same. What that speed is then follows from each
-start, stop and turn.
+no speed, and one in full stride keeps the same unless cadence or bounce change. What that speed
+is, and how it follows those two, is learnt from each start, stop and turn.
 
 As the phone is raised and lowered, gravity shows the gyro's bias about every axis. So the filter
 also knows the turn between two standstills better than the attitude filter behind the steps does.
@@ -17,23 +17,25 @@ from knitter_ros.compiled import kernel
 from knitter_ros.model.estimates import InertialSegment
 from knitter_ros.model.geometry import Array, rotation_from_quaternion, wrap
 from knitter_ros.odometry.inertial.attitude import TICK, Ticks
+from knitter_ros.odometry.inertial.stride import USUAL_PERIOD, USUAL_SWING
 from knitter_ros.odometry.inertial.units import GRAVITY
 
 BLOCK = 20  # ticks between updates of the covariance
 MOVED, SPEED, TILT, GYRO, ACCELEROMETER = (slice(n, n + 3) for n in range(0, 15, 3))
 HEADING = TILT.stop - 1
 PACE = slice(15, 17)  # a segment's velocity sideways and forward
-MOOD = slice(17, 19)  # departures from it
+MOOD = slice(17, 19)  # departures from it that the gait does not show
 # The gyro's errors of scale and coupling. The accelerometer's are left out: a filter that could
 # shrink its readings would do so, to be rid of the sway.
 GYRO_GAINS = slice(19, 28)
-SIZES = (3, 3, 3, 3, 3, 2, 2, 9)  # of those parts of the state
+GAIT = slice(28, 30)  # forward speed that is gained with the logarithms of cadence and bounce
+SIZES = (3, 3, 3, 3, 3, 2, 2, 9, 2)  # of those parts of the state
 # Standard deviations at the start, and their growth in one second, in the order above.
-FIRST_SIGMAS = (0.0, 0.1, 0.03, math.radians(0.4), 0.12, 3.0, 0.1, 0.006)
-DRIFTS = (0.0, 0.005, 4e-4, math.radians(0.004), 0.0012, 0.0, 0.04, 0.0)
+FIRST_SIGMAS = (0.0, 0.1, 0.03, math.radians(0.4), 0.12, 3.0, 0.06, 0.006, 2.0)
+DRIFTS = (0.0, 0.005, 4e-4, math.radians(0.004), 0.0012, 0.0, 0.024, 0.0, 0.005)
 ASKEW = 0.08  # m/s by which the sideways pace differs from one straight stretch to the next
 MOOD_TIME = 10.0  # s in which a departure from the pace decays
-SETTLING = 1.2  # s in stride before the pace is reached; the last of it hardly shows in the bounce
+SETTLING = 0.6  # s in stride before the gait is taken to give the speed
 RATE_ERROR = 0.0007  # rad of tilt in a second of turning at 1 rad/s
 HAND_SPEED = 0.04  # m/s; sigma of the velocity of a hand held still
 SWAY = (0.2, 0.2, 0.4)  # m/s; that of a hand in stride, on the two level axes and up
@@ -47,9 +49,12 @@ QUIET_RATE = 0.3  # rad/s, root mean square, below which they are
 QUIET_SHAKE = 0.3  # m/s^2 of scatter, likewise
 RAISED = GRAVITY * math.sin(math.radians(45))  # m/s^2 along the camera's axis; less when raised
 LEAST_BOUNCE = 0.3  # m/s^2 of scatter in every part, for a walker in stride
-EVEN_BOUNCE = 0.7  # the weakest part's least share of the strongest's
+EVEN_BOUNCE = 0.55  # the weakest part's least share of the strongest's
 EVEN_ATTITUDE = math.radians(22)  # the most between the first and the last part, in stride
 STRAIGHT = math.radians(10)  # of turning that ends a straight stretch
+CADENCES = np.arange(1.0, 2.8, 0.01)  # steps a second that are looked for in a window
+_SPECTRUM = np.exp(-1j * math.tau * np.outer(CADENCES, np.arange(WINDOW) * TICK))
+_SPECTRUM *= np.hanning(WINDOW) * 8 / WINDOW  # so that it reads from trough to peak
 
 
 @kernel("f8[::1](f8[:, ::1], f8[::1], f8[:, :], f8[:, :])")
@@ -125,6 +130,7 @@ class ZeroVelocityNavigator:
         elif self._now - self._unsettled_at > SETTLING:
             ours_from_level = self._attitude @ rotation_from_quaternion(rows[-1, 7:]).T
             jacobian = self._stride_jacobian(window[:, 7:].mean(axis=0), ours_from_level)
+            jacobian[1, GAIT] = -_gait(window)
             self._observe(jacobian, np.array(SWAY))
         return []
 
@@ -210,6 +216,13 @@ def _is_in_stride(window: Array) -> bool:
     first, last = parts[[0, -1], :, 7:].mean(axis=1)
     even = bounces.min() > max(LEAST_BOUNCE, EVEN_BOUNCE * bounces.max())
     return bool(even and _angle_between(first, last) < EVEN_ATTITUDE)
+
+
+def _gait(window: Array) -> Array:
+    """The logarithms of the cadence and of the bounce, against those of a usual step."""
+    forces = np.linalg.norm(window[:, 4:7], axis=1)
+    swings = abs(_SPECTRUM @ (forces - forces.mean()))
+    return np.log([CADENCES[swings.argmax()] * USUAL_PERIOD, swings.max() / USUAL_SWING])
 
 
 def _angle_between(first: Array, second: Array) -> float:
