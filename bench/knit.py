@@ -15,6 +15,7 @@ from unittest import mock
 import numpy as np
 from logs import log_of
 from measure import data_folder, head, row
+from scipy.optimize import minimize
 
 from knitter_ros.errors import Notices
 from knitter_ros.io.recordings.recording import Recording
@@ -22,6 +23,7 @@ from knitter_ros.maps.radio.places import find_places
 from knitter_ros.maps.radio.readings import tabulate
 from knitter_ros.odometry.walk import Walk
 from knitter_ros.settings import Settings
+from knitter_ros.simulation.trajectory_scores import rigid_fit
 from knitter_ros.slam.walks import rigid_walks, wifi_ranges
 from knitter_ros.slam.walks.knitting import knit
 from knitter_ros.slam.walks.loop_closing import close_loops
@@ -67,12 +69,12 @@ class Floor:
 
 def aligned_errors(found, true):
     """After the turn and shift with the least sum of distances, which a stray part moves little."""
-    weights = np.ones(len(true))
-    for _ in range(30):
-        a, b = found - np.average(found, weights=weights), true - np.average(true, weights=weights)
-        errors = abs(a * np.exp(1j * np.angle(np.vdot(weights * a, b))) - b)
-        weights = 1 / np.maximum(errors, 1.0)
-    return errors
+    turn, shift = rigid_fit(found, true)
+
+    def distances(pose):
+        return abs(turn * np.exp(1j * pose[2]) * found + shift + complex(*pose[:2]) - true)
+
+    return distances(minimize(lambda pose: distances(pose).mean(), np.zeros(3)).x)
 
 
 def table(title, names, results):

@@ -51,7 +51,7 @@ RIVALS = [
     (motion_model, "CORNERING", 0.0),
     (walls, "STEERING", 0.0),
     (tracking, "STRIDE_SIGMA", 0.07),
-    (magnetic, "POWER", 0.2),
+    (magnetic, "NOISE", 3e-6),
 ]
 
 

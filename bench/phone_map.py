@@ -30,7 +30,7 @@ from knitter_ros.slam.walks.walk_graph import WalkGraph
 from knitter_ros.vision.recognition import Method
 
 # Each seed is another walker.
-SEEDS = {"office": range(101, 105), "lab": range(105, 109), "mall": range(109, 113)}
+SEEDS = {"office": range(201, 205), "lab": range(205, 209), "mall": range(209, 213)}
 SETTINGS = Settings()
 FIGURES = (
     "landmark_p90_m",
