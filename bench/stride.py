@@ -79,7 +79,10 @@ def fitted(samples):
         misses = np.log(shares @ np.exp(features @ trial) / lengths)
         return np.concatenate([misses * weights**0.5, RIDGE * trial])
 
-    return optimize.least_squares(errors, np.zeros(len(WEIGHTS))).x
+    found = optimize.least_squares(errors, np.zeros(len(WEIGHTS))).x
+    # Logarithms that err evenly give lengths whose sum is too long, by half their variance.
+    found[0] -= np.log(np.average(shares @ np.exp(features @ found) / lengths, weights=weights))
+    return found
 
 
 def length_errors(samples, weights):

@@ -18,14 +18,14 @@ USUAL_HEIGHT = 1.72  # m; assumed of the walkers that the weights are fitted to
 HEIGHT_POWER = 0.7  # what the bounce does not show of a longer leg, by dimensional analysis
 # The logarithm of the length in metres is a weighted sum of these.
 WEIGHTS = {
-    "constant": -0.269,
+    "constant": -0.282,
     "swing": 0.184,  # its logarithm; phones and arms differ, so it says little of a stranger
-    "faint": 0.667,  # how much lower still that is in a shuffle, as at a stop or a sharp turn
-    "turn": -0.079,  # for each radian
-    "flat": -0.127,  # a phone that is held out flat bounces more than the body
-    "swung": 0.012,  # a swung phone shows the cadence alone
-    "swung period": -0.735,  # its logarithm
-    "first": -2.695,  # at a walk's first footfall the body has hardly left its place
+    "faint": 0.633,  # how much lower still that is in a shuffle, as at a stop or a sharp turn
+    "turn": -0.081,  # for each radian
+    "flat": -0.128,  # a phone that is held out flat bounces more than the body
+    "swung": 0.013,  # a swung phone shows the cadence alone
+    "swung period": -0.73,  # its logarithm
+    "first": -2.715,  # at a walk's first footfall the body has hardly left its place
 }
 _WEIGHTS = np.array(list(WEIGHTS.values()))
 
