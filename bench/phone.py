@@ -1,12 +1,13 @@
 """Accuracy and cost of the phone jobs, and what each part of the survey adds.
 
-    python bench/phone.py [real] [simulated] [speed]
+    python bench/phone.py [real] [starts] [simulated] [speed]
 
-`real` needs KNITTER_DATA. `speed` fails if a survey takes more than its budget.
+`real` and `starts` need KNITTER_DATA. `speed` fails if a survey takes more than its budget.
 """
 
 import dataclasses
 import json
+import math
 import sys
 import tempfile
 import time
@@ -14,13 +15,21 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
+from logs import log_of
 from measure import data_folder, head, knitter, row
 
+from knitter_ros.errors import Notices
 from knitter_ros.io.plans.survey_plan import open_survey
 from knitter_ros.io.recordings.recording import Recording
 from knitter_ros.jobs.mappers import PhoneMapper
+from knitter_ros.jobs.survey import SurveyJob
+from knitter_ros.maps.radio.places import find_places
+from knitter_ros.maps.radio.readings import tabulate
 from knitter_ros.model.sensors import Mark, SensorRecord
+from knitter_ros.odometry.walk import Walk
 from knitter_ros.settings import Settings
+from knitter_ros.slam.walks.plan_survey import PlanSurvey
+from knitter_ros.slam.walks.walk_graph import WalkGraph
 
 PARTS = {
     "Walls only": {"straight_lines": False, "close_loops": False},
@@ -64,6 +73,39 @@ def real() -> bool:
         found = [at_marks(floor, dataclasses.replace(Settings(), **changes)) for floor in floors]
         errors = np.concatenate([np.hypot(*(estimate - true).T) for estimate, true in found])
         row(name, f"{errors.mean():.2f}", f"{np.percentile(errors, 90):.2f}")
+    return False
+
+
+def is_doubted(survey, log, start):
+    """Whether the walls speak against a lone walk from `start`, and whether anything does."""
+    settings = dataclasses.replace(Settings(), start="{},{}".format(*start))
+    own, walk = PlanSurvey(survey.plan, settings, Notices()), Walk(log)
+    places = find_places(tabulate([(walk.start, walk.end, walk.scans)]), np.array([walk.start]))
+    SurveyJob(settings, own).place(WalkGraph([walk]), places, own.notices)
+    doubts = [each.text for each in own.notices.raised() if each.suspect]
+    return any("another start" not in each for each in doubts), bool(doubts)
+
+
+def starts() -> bool:
+    """Every fifth walk is surveyed alone: from its true start, and from one at least 15 m away."""
+    head(
+        "Not trusted",
+        "Walks",
+        "True start: by the walls",
+        "In all",
+        "Wrong: by the walls",
+        "In all",
+    )
+    random = np.random.default_rng(0)
+    for floor in sorted((data_folder() / "mall").glob("site*")):
+        survey, rows = open_survey(floor, Settings()), []
+        for path in sorted((floor / "walks").iterdir())[::5]:
+            log = log_of(path.name, Recording(path, Settings()).records())
+            true, anywhere = (log.marks[0].x, log.marks[0].y), survey.field.free_points(20, random)
+            wrong = next(each for each in anywhere if math.dist(each, true) > 15)
+            log.marks.clear()
+            rows.append([*is_doubted(survey, log, true), *is_doubted(survey, log, wrong)])
+        row(floor.name, len(rows), *np.sum(rows, axis=0))
     return False
 
 
@@ -128,6 +170,8 @@ def speed() -> bool:
 
 if __name__ == "__main__":
     chosen = [
-        part for part in (real, simulated, speed) if part.__name__ in sys.argv or len(sys.argv) == 1
+        part
+        for part in (real, starts, simulated, speed)
+        if part.__name__ in sys.argv or len(sys.argv) == 1
     ]
     sys.exit(sum(part() for part in chosen))

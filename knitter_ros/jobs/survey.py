@@ -18,6 +18,7 @@ from knitter_ros.settings import Settings
 from knitter_ros.slam.walks.live_survey import LiveSurvey
 from knitter_ros.slam.walks.plan_constraints import add_plan, adopt, closure_models
 from knitter_ros.slam.walks.plan_survey import UNSURE, PlanSurvey
+from knitter_ros.slam.walks.start_doubts import judge_starts
 from knitter_ros.slam.walks.survey_doubts import judge_survey
 from knitter_ros.slam.walks.walk_graph import WalkGraph
 
@@ -74,5 +75,6 @@ class SurveyJob(WalkingJob):
             for walk, first, own in zip(graph.walks, rough, closures, strict=True)
         ]
         add_plan(graph, fine, survey)
+        judge_starts(survey, graph.walks, notices)
         judge_survey(graph, places, fine, notices)
         return replace(plan.floor(), notices=self.notices.summary())

@@ -173,6 +173,19 @@ def test_only_the_walk_with_a_wrong_mark_is_blamed_by_the_others_wifi():
     assert "other walks' WiFi" in said(survey)
 
 
+def test_a_start_is_doubted_if_the_walk_fits_far_better_from_another():
+    walk = walk_along(route((5, 5), (25, 5), (25, 15)))
+    shops = [(west, 19, west + 6.8, 33) for west in (2, 9, 16, 23)]
+    plan = plan_of((4, 4, 26, 6), (24, 4, 26, 16), *shops, north_up=True)
+    assert "from another start" in said(surveyed(plan, [walk], start="5,20")[0])
+    assert not said(surveyed(plan, [walk], start="5,5")[0])
+
+
+def test_a_start_that_a_mark_outranks_gets_a_note():
+    survey, _ = surveyed(plan_of(*CORRIDORS), [walk_along(PATH[:20], marks=[0])], start="35,20")
+    assert "A mark outranks --start" in said(survey)
+
+
 def test_a_mark_that_the_walk_does_not_reach_is_named():
     walk = walk_along(route((5, 20), (26, 20)), marks=[0, 20])
     walk.marks[0] = replace(walk.marks[0], x=25.0)

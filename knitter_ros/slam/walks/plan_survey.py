@@ -16,6 +16,7 @@ from knitter_ros.localization.particle_filter import ParticleFilter, SensorModel
 from knitter_ros.localization.resampling import Bins
 from knitter_ros.maps.distance_field import DistanceField
 from knitter_ros.maps.floorplan.plan import Plan
+from knitter_ros.model.estimates import Increment
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.verdict import runs_of
 from knitter_ros.odometry.inertial.compass import GYRO_BIAS
@@ -79,6 +80,10 @@ class PlanSurvey:
             self.notices.warn(f"start {log.name}", f"{log.name}: its recorded {error}.")
             return self._start
 
+    def north_of(self, walk: Walk) -> float | None:
+        """What turns its compass to the plan, if the plan says."""
+        return 0.0 if self.plan.north_up and walk.has_compass else None
+
     def marks_of(self, log: WalkLog) -> list[tuple[float, Array]]:
         half = np.array(self.field.free.shape[::-1]) * self.field.cell / 2
         site = self.field.origin + half, float(np.hypot(*half)) + OFF_PLAN
@@ -105,7 +110,7 @@ class PlanSurvey:
 
     def first_pass(self, walk: Walk, random: np.random.Generator, bins: Bins = COARSE) -> Followed:
         """PF1: walls, the compass and marks."""
-        north = 0.0 if self.plan.north_up and walk.has_compass else None
+        north = self.north_of(walk)
         marks, alone = by_node(walk, self.marks_of(walk.log)), WalkGraph([walk])
         poses = starting_poses(
             self.start_of(walk.log), marks, alone.poses, north, self.field, random
@@ -113,7 +118,7 @@ class PlanSurvey:
         if north is None and walk.has_compass:  # the compass still shows how the gyro drifts
             alone.solve()
         prior = 1.0, float(alone.biases[0]), 1 + LONG_INFLATION * _own_share(walk)
-        sensors = [*_compass(walk, north), mark_model(marks)]
+        sensors = [*compass_sensors(walk, north), mark_model(marks)]
         result = _follow(self.particle_filter(poses, sensors, random, bins, prior), walk)
         if bins is COARSE and (result.collapses or np.median(result.spreads) > UNSURE):
             return self.first_pass(walk, random, THOROUGH)
@@ -140,7 +145,7 @@ class PlanSurvey:
         scale = own * first.scale + (1 - own) * graph.usual_scale
         prior = scale, own * first.bias, SECOND_INFLATION
         lines = [straight_line_model(self.field, walk.turns)] * self.settings.straight_lines
-        sensors = [*_compass(walk, north), *lines, *closures, mark_model(marks)]
+        sensors = [*compass_sensors(walk, north), *lines, *closures, mark_model(marks)]
         result = _follow(self.particle_filter(poses, sensors, random, FINE, prior), walk)
         self._report(walk, result, marks)
         return result
@@ -187,16 +192,19 @@ def _span(walk: Walk, first: int, last: int) -> Span:
     return float(walk.stamps[max(first, 0)]), float(walk.stamps[min(last, len(walk.stamps) - 1)])
 
 
+def moves_of(walk: Walk) -> list[Increment]:
+    return [wandering(walk.increments, index) for index in range(len(walk.increments))]
+
+
 def _follow(particles: ParticleFilter, walk: Walk) -> Followed:
-    steps = (wandering(walk.increments, index) for index in range(len(walk.increments)))
-    wall_fits = np.array([1.0, *(particles.update(each)[0] for each in steps)])
+    wall_fits = np.array([1.0, *(particles.update(each)[0] for each in moves_of(walk))])
     scale, bias = (particles.weights @ particles.states[:, [SCALE, BIAS]]).tolist()
     return Followed(
         *particles.ancestry.smoothed(particles.weights), scale, bias, particles.collapses, wall_fits
     )
 
 
-def _compass(walk: Walk, north: float | None) -> list[SensorModel]:
+def compass_sensors(walk: Walk, north: float | None) -> list[SensorModel]:
     if north is None:
         return []
     headings = walk.gyro_headings + walk.compass[0] + north

@@ -28,6 +28,10 @@ class Start(NamedTuple):
     point: Array | None = None
     room: shapely.Polygon | None = None
 
+    @property
+    def is_given(self) -> bool:
+        return self.point is not None or self.room is not None
+
 
 def parse_start(text: str, plan: Plan) -> Start:
     """`x,y`, the name of a room, or nothing."""
@@ -58,8 +62,7 @@ def starting_poses(
     """
     node = min(marks, default=0)
     way = complex(*(reckoned[node, :2] - reckoned[0, :2]))
-    given = start.point is not None or start.room is not None
-    by_mark = bool(marks) and not (given and node > 0)
+    by_mark = bool(marks) and not (start.is_given and node > 0)
     count = NEAR_START if by_mark or start.point is not None else _count_for(start, field)
     count *= 1 if north is not None else 4
     count = min(count, MOST)

@@ -38,14 +38,16 @@ def judge_survey(
         )
     walled = [bool(each.collapses) or each.scrapes for each in results]
     misfits = int((astray | walled).sum())
-    scale = float(np.median([each.scale for each in results]))
+    fitting = [each for each in results if not each.collapses]  # a lost walk's strides say nothing
+    scale = float(np.median([each.scale for each in fitting] or 1.0))
+    steps = sum(len(each.poses) for each in fitting)
     if misfits >= FEWEST_MISFITS and misfits > MOST_MISFITS * len(results):
         notices.doubt(
             "wrong plan",
             f"{misfits} of {len(results)} walks do not fit the plan or each other, so none is "
             "trusted. Check that the plan is of this floor, to scale and not mirrored.",
         )
-    elif len(graph.poses) >= TELLING_STEPS and not USUAL_SCALES[0] < scale < USUAL_SCALES[1]:
+    elif steps >= TELLING_STEPS and not USUAL_SCALES[0] < scale < USUAL_SCALES[1]:
         notices.warn(
             "plan scale",
             f"The strides fit the plan at {100 * scale:.0f} % of their length. Check the plan's "
