@@ -6,7 +6,7 @@ import math
 
 from knitter_ros.cli.common.console import tell
 from knitter_ros.cli.common.options import settings_from
-from knitter_ros.errors import KnitterError
+from knitter_ros.errors import KnitterError, Notice
 from knitter_ros.io.recordings.recording import Carrier, Recording
 from knitter_ros.model.estimates import Step
 from knitter_ros.odometry.inertial.step_detector import StepDetector
@@ -14,6 +14,7 @@ from knitter_ros.odometry.inertial.stride import stride_scale
 
 FEWEST_STEPS = 20  # to calibrate on; one step more or less is then 5 %
 CREDIBLE_SCALES = (0.5, 2.0)  # beyond them the distance or the count is wrong
+USUAL_SCALES = (0.7, 1.45)  # the range of real walkers
 
 
 def run(options: argparse.Namespace) -> None:
@@ -36,6 +37,12 @@ def run(options: argparse.Namespace) -> None:
                 "a stride cannot be calibrated on a walk that is not trusted; repeat it"
             )
         scale = _calibrated(len(steps), distance / stride_scale(settings), options.distance)
+        if not USUAL_SCALES[0] <= scale <= USUAL_SCALES[1]:
+            text = (
+                f"That is {options.distance / len(steps):.2f} m a step, which is unusual for this "
+                "gait. Check that --distance is the length of the whole recording."
+            )
+            tell([Notice(text)])
         totals["stride_scale"] = scale
         lines.append(f"For this walker and grip, add: --set stride_scale={scale}")
     print(json.dumps(totals) if options.json else "\n".join(lines))

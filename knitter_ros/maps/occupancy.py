@@ -29,6 +29,6 @@ def check_start(grid: OccupancyGrid, x: float, y: float) -> None:
     east, north = grid.origin + np.multiply(grid.percent.shape[::-1], grid.resolution)
     if not (west <= x <= east and south <= y <= north):
         raise KnitterError(
-            f"start {x:g},{y:g} is outside the plan; give x from {west:.0f} to {east:.0f} and y "
-            f"from {south:.0f} to {north:.0f}"
+            f"start {x:g},{y:g} is outside the plan; give x from {round(west)} to {round(east)} "
+            f"and y from {round(south)} to {round(north)}"
         )

@@ -125,6 +125,7 @@ def test_a_known_distance_calibrates_the_stride(knitter, tmp_path):
     again = knitter("steps", bag, "--set", f"stride_scale={scale}", "--distance", 22.5, "--json")
     assert json.loads(again[1])["distance_m"] == pytest.approx(22.5, abs=0.05)
     assert json.loads(again[1])["stride_scale"] == scale
+    assert "unusual" in knitter("steps", bag, "--distance", 1.7 * 22.5 / scale)[2]
     torn = write(tmp_path / "torn", [each for each in gait()[0] if not 10 < each.stamp < 17])
     assert "not trusted" in knitter("steps", torn, "--distance", 22.5)[2]
     for wrong, cause in (("74", "in metres"), ("-3", "the metres that you walked")):

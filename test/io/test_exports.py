@@ -14,16 +14,23 @@ from walks import plan_of
 from knitter_ros.io.folder.map_folder import save_map
 from knitter_ros.model.building import Floor, Landmark, Space, VectorPlan
 from knitter_ros.model.geometry import Pose
+from knitter_ros.model.verdict import Verdict
 from knitter_ros.settings import Settings
 
 NAME = "<b>$x^2$ é"
 CONTROLS = "--control", "5,5=8.5,47", "--control", "45,5=8.5,47.00035980"  # x points north
 
 
-def saved(folder, plan):
+def saved(folder, plan, **parts):
     track = np.array([[0.0, 6, 6, 0], [9, 40, 6, 0]])
     built = Floor(
-        plan_of((5, 5, 45, 25)).grid, {"walk": track}, np.empty((0, 2, 2)), {}, [], plan=plan
+        plan_of((5, 5, 45, 25)).grid,
+        {"walk": track},
+        np.empty((0, 2, 2)),
+        {},
+        [],
+        plan=plan,
+        **parts,
     )
     save_map(folder, built, Settings(), [], {})
     return folder
@@ -117,3 +124,8 @@ def test_the_report_pans_zooms_and_switches_layers(browser, folder):
     assert NAME in svg.text
     browser.find_element("xpath", "//label[contains(., 'Names')]").click()
     assert NAME not in svg.text
+
+
+def test_exporting_a_map_that_is_not_trusted_warns(knitter, tmp_path):
+    folder = saved(tmp_path / "map", None, quality={"walk": Verdict(False, ("It slipped.",))})
+    assert "walk is NOT trusted" in knitter("export", folder, "-o", tmp_path / "plan.dxf")[2]

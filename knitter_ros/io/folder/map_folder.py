@@ -55,7 +55,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         manifest = None
     if not (isinstance(manifest, dict) and manifest.get("format") == FORMAT):
         raise KnitterError(
-            f"{folder}: is not a map folder (it has no {MANIFEST} of ours); choose another folder"
+            f"{folder}: is not a map folder (it has no {MANIFEST} of a map); choose another folder"
         )
     version = manifest.get("format_version")
     if not isinstance(version, int) or version > FORMAT_VERSION:

@@ -30,8 +30,8 @@ def judge_map(state: LandmarkGraph, notices: Notices) -> None:
     if error > LARGEST_ERROR:
         notices.doubt(
             "landmarks off",
-            f"The landmarks may be {error:.0f} m off, as steps and photos fit each other poorly. "
-            "Walk more rounds at an even pace, and stand still for a second at each photo.",
+            f"The landmarks may be {error:.0f} m off or more, as steps and photos fit each other "
+            "poorly. Walk more rounds at an even pace, and stand still for a second at each photo.",
         )
 
 
