@@ -32,9 +32,9 @@ from knitter_ros.slam.walks.walk_graph import WalkGraph
 WRONG = 30.0  # m of mean error from which a walk must not be trusted
 RIGHT = 5.0  # m below which it must be
 CHOICES = {
-    "RANGE_WEIGHT": (3.0, 6.0, 12.0),
-    "PREDICTION_WEIGHT": (3.0, 6.0, 9.0),
-    "ACROSS_WALKS": (0.7, 0.82, 0.95),
+    "RANGE_WEIGHT": (4.0, 6.0, 8.0, 11.0),
+    "PREDICTION_WEIGHT": (4.0, 6.0, 9.0),
+    "ACROSS_WALKS": (0.72, 0.78, 0.84),
 }
 
 

@@ -15,7 +15,7 @@ from knitter_ros.slam.walks.wifi_ranges import SOFT
 PIVOTS = 100  # places from which shortest paths are measured; enough to span a floor
 DETOUR = 100.0  # m; an edge this long counts double, so that paths follow the surer, short ones
 LOOSE_FITS = ((1.0, 4.0), (0.3, 8.0))  # each one's first size, and its looseness
-ITERATIONS = 30  # of one stage of a fit
+ITERATIONS = 70  # of one stage of a fit; with fewer, a part may stop short of its best place
 ELSEWHERE = 15.0  # m from which two layouts disagree about a walk
 ASTRAY = 20.0  # m from which that makes the walk's place useless
 MOST_PARTS = 6  # that are tried from each other layout, largest first, to bound the time
