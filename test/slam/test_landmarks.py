@@ -144,7 +144,7 @@ def test_steps_that_miss_the_photos_by_metres_are_not_trusted(random):
     walk, _ = photo_walk()
     shares = np.repeat(random.choice([0.65, 1.35], 30), 25)
     walk = altered(walk, lambda n, step: replace(step, length=step.length * shares[n]))
-    assert any(each.suspect and "m off, as steps" in each.text for each in fused(walk)[1])
+    assert any(each.suspect and "m off or more, as steps" in each.text for each in fused(walk)[1])
 
 
 def test_a_name_stays_with_its_landmark():
