@@ -44,12 +44,13 @@ FILTERS = ("conventional", "enhanced")
 ACCURACY = "First pass smoothed: median, m", "Mean", "Live median, m"
 # The constants that matter most, and other values that they might have.
 RIVALS = [
-    (wifi, "EVIDENCE", 1.2),
-    (wifi, "EVIDENCE", 3.2),
+    (wifi, "EVIDENCE", 1.0),
+    (wifi, "EVIDENCE", 2.0),
     (fingerprint_field, "TENFOLD", 20.0),
     (fingerprint_field, "LENGTH", 10.0),
     (motion_model, "CORNERING", 0.0),
-    (walls, "STEERING", 0.0),
+    (walls, "STEERING", 0.55),
+    (walls, "STEERING", 1.0),
     (tracking, "STRIDE_SIGMA", 0.07),
     (magnetic, "NOISE", 3e-6),
 ]

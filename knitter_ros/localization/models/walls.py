@@ -19,7 +19,7 @@ CREEP = 0.7  # cells that a step is followed at a time, near a wall's face
 ROOM_CELL = 0.5  # m between the places at which the share of free space is kept
 ROOM_BLUR = 1.5  # m; the standard deviation over which it is pooled: two steps
 LEAST_ROOM = 0.3  # share; that of a passage 1.2 m wide
-STEERING = 0.55  # power of that share, by which a step's likelihood is divided
+STEERING = 0.8  # power of that share, by which a step's likelihood is divided
 
 
 @kernel("f8[::1](f4[:, ::1], f8, f8, f8, f8[:, ::1], f8[:, ::1])")

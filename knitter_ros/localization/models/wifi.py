@@ -12,7 +12,7 @@ from knitter_ros.model.geometry import Array
 from knitter_ros.model.sensors import WifiScan
 
 REACH = 24.0  # m beyond the survey that is covered
-EVIDENCE = 2.0  # log likelihood that a scan loses for each usual misfit of the survey's own scans
+EVIDENCE = 1.5  # log likelihood that a scan loses for each usual misfit of the survey's own scans
 LEAST_MISFIT = 0.1  # that is taken as usual; another day and another phone leave this much
 FRAGMENT = 0.2  # share of the usual number of readings, below which a scan counts for less
 OLDEST = 6.0  # s; older readings were heard too far back to share the scan's place
