@@ -16,7 +16,7 @@ from knitter_ros.slam.walks.walk_graph import WalkGraph
 
 MOST_WALKS = 5  # that are searched for, as each takes seconds; among more, WiFi shows a stray
 TELLING_STEPS = 200  # that are followed; later ones say little of the start
-LIKELIER = 10.0  # logarithm; a right start loses by up to 8 where the plan is a little wrong
+LIKELIER = 10.0  # logarithm; a right start may lose by nearly this where the plan is a little wrong
 
 
 def judge_starts(survey: PlanSurvey, walks: Sequence[Walk], notices: Notices) -> None:
