@@ -39,15 +39,17 @@ def judge_starts(survey: PlanSurvey, walks: Sequence[Walk], notices: Notices) ->
 
 def fits_elsewhere(survey: PlanSurvey, walk: Walk, start: Start) -> bool:
     """Whether a start anywhere on the plan explains the walk far better, and gives another path."""
-    (given, own), (anywhere, other) = (_followed(survey, walk, each) for each in (start, Start()))
-    return anywhere - given > LIKELIER and bool(np.median(np.hypot(*(own - other).T)) > MISSED)
-
-
-def _followed(survey: PlanSurvey, walk: Walk, start: Start) -> tuple[float, Array]:
-    """The logarithm of the first steps' likelihood, and their places."""
-    random, north = np.random.default_rng(0), survey.north_of(walk)
-    poses = starting_poses(start, {}, WalkGraph([walk]).poses, north, survey.field, random)
+    north, reckoned = survey.north_of(walk), WalkGraph([walk]).poses
     sensors = [*compass_sensors(walk, north), steering_model(survey.field)]
-    particles = survey.particle_filter(poses, sensors, random)
-    fits = [particles.update(each) for each in moves_of(walk)[:TELLING_STEPS]]
-    return float(np.log(fits).sum()), particles.ancestry.smoothed(particles.weights)[0][:, :2]
+    moves = moves_of(walk)[:TELLING_STEPS]
+
+    def followed(origin: Start) -> tuple[float, Array]:
+        """The logarithm of the moves' likelihood, and their places."""
+        random = np.random.default_rng(0)
+        poses = starting_poses(origin, {}, reckoned, north, survey.field, random)
+        particles = survey.particle_filter(poses, sensors, random)
+        fits = [particles.update(each) for each in moves]
+        return float(np.log(fits).sum()), particles.ancestry.smoothed(particles.weights)[0][:, :2]
+
+    (given, own), (anywhere, other) = followed(start), followed(Start())
+    return anywhere - given > LIKELIER and bool(np.median(np.hypot(*(own - other).T)) > MISSED)
