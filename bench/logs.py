@@ -12,7 +12,8 @@ def log_of(name, records):
     return job.logs[0]
 
 
-def surveyed(plan, logs):
-    job = SurveyJob(Settings(), open_survey(plan, Settings()))
+def surveyed(plan, logs, start=""):
+    settings = Settings(start=start)
+    job = SurveyJob(settings, open_survey(plan, settings))
     job.logs += logs
     return job.finish().main_floor

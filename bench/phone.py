@@ -15,21 +15,14 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
-from logs import log_of
+from logs import log_of, surveyed
 from measure import data_folder, head, knitter, row
 
-from knitter_ros.errors import Notices
 from knitter_ros.io.plans.survey_plan import open_survey
 from knitter_ros.io.recordings.recording import Recording
 from knitter_ros.jobs.mappers import PhoneMapper
-from knitter_ros.jobs.survey import SurveyJob
-from knitter_ros.maps.radio.places import find_places
-from knitter_ros.maps.radio.readings import tabulate
 from knitter_ros.model.sensors import Mark, SensorRecord
-from knitter_ros.odometry.walk import Walk
 from knitter_ros.settings import Settings
-from knitter_ros.slam.walks.plan_survey import PlanSurvey
-from knitter_ros.slam.walks.walk_graph import WalkGraph
 
 PARTS = {
     "Walls only": {"straight_lines": False, "close_loops": False},
@@ -76,14 +69,10 @@ def real() -> bool:
     return False
 
 
-def is_doubted(survey, log, start):
-    """Whether the walls speak against a lone walk from `start`, and whether anything does."""
-    settings = dataclasses.replace(Settings(), start="{},{}".format(*start))
-    own, walk = PlanSurvey(survey.plan, settings, Notices()), Walk(log)
-    places = find_places(tabulate([(walk.start, walk.end, walk.scans)]), np.array([walk.start]))
-    SurveyJob(settings, own).place(WalkGraph([walk]), places, own.notices)
-    doubts = [each.text for each in own.notices.raised() if each.suspect]
-    return any("another start" not in each for each in doubts), bool(doubts)
+def is_doubted(floor, log, start):
+    """Whether a lone walk from `start` is doubted: without the search for another, and with it."""
+    verdict = surveyed(floor, [log], "{},{}".format(*start)).quality[log.name]
+    return any("another start" not in each for each in verdict.reasons), not verdict.trusted
 
 
 def starts() -> bool:
@@ -91,9 +80,9 @@ def starts() -> bool:
     head(
         "Not trusted",
         "Walks",
-        "True start: by the walls",
+        "True start: without the search",
         "In all",
-        "Wrong: by the walls",
+        "Wrong: without the search",
         "In all",
     )
     random = np.random.default_rng(0)
@@ -104,7 +93,7 @@ def starts() -> bool:
             true, anywhere = (log.marks[0].x, log.marks[0].y), survey.field.free_points(20, random)
             wrong = next(each for each in anywhere if math.dist(each, true) > 15)
             log.marks.clear()
-            rows.append([*is_doubted(survey, log, true), *is_doubted(survey, log, wrong)])
+            rows.append([*is_doubted(floor, log, true), *is_doubted(floor, log, wrong)])
         row(floor.name, len(rows), *np.sum(rows, axis=0))
     return False
 
