@@ -25,6 +25,10 @@
     wifi_interface: ""
     # Added to the stamps of a WiFi capture, to put it on the walk's clock. -4e+09 to 4e+09 s.
     wifi_time_offset: 0.0
+    # Use the barometer where there is one.
+    use_barometer: true
+    # The floor on which a walk starts. Empty: '0', or found in locating.
+    floor: ""
     # Record live sensors to a bag beside the map folder.
     record: true
     # How often a running job saves. 0: only when asked. 0 to 86400 s.

@@ -23,6 +23,12 @@
     wifi_source: ""
     # The WiFi adapter. Empty: the first that is found.
     wifi_interface: ""
+    # Use the barometer where there is one.
+    use_barometer: true
+    # The floor on which a walk starts. Empty: '0', or found in locating.
+    floor: ""
+    # Routes take lifts, and no stairs or escalators.
+    step_free: false
     # Record live sensors to a bag beside the map folder.
     record: true
     # How often a running job saves. 0: only when asked. 0 to 86400 s.

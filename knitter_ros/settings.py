@@ -112,6 +112,9 @@ class Settings:
         0.0, "Factor on each step, from 0.3; see `knitter steps -h`. 0: none.", "", (0.0, 3.0)
     )
     use_magnetometer: bool = _setting(True, "Use a phone's magnetometer where there is one.")
+    use_barometer: bool = _setting(True, "Use the barometer where there is one.")
+    floor: str = _setting("", "The floor on which a walk starts. Empty: '0', or found in locating.")
+    step_free: bool = _setting(False, "Routes take lifts, and no stairs or escalators.")
 
     def __post_init__(self) -> None:
         for spec in fields(self):

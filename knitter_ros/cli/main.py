@@ -152,7 +152,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("recording", **recording)
 
     add = command("simulate", "Simulate a walk.", "DIR: gets `bag` and `truth`")
-    add("building", choices=["office", "lab", "mall"])
+    add("building", choices=["office", "lab", "mall", "tower"], help="the tower has three floors")
     add("--rig", choices=["backpack", "phone"], default="backpack", help="what the walker carries")
     add("--seed", type=_at_least_zero(int), default=0, metavar="N", help="varies layout and walk")
     add("--minutes", type=_at_least_zero(float), help="walk this long, with no photos (10)")
@@ -160,6 +160,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--careless", action="store_true", help="the photo walk ignores the guidelines")
     add("--split", action="store_true", help="write each loop as a bag of its own")
     add("--square", action="store_true", help="a photo walk in the other walks' square building")
+    add("--lidar", choices=["planar", "spinning", "livox"], help="a tower backpack's (spinning)")
     add("--extras", action="store_true", help="give a backpack WiFi, a camera and a tilted scanner")
 
     add = command("evaluate", "Score a map against a simulation's truth.")

@@ -9,7 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from knitter_ros.errors import Notice, Notices
-from knitter_ros.model.building import Landmark
+from knitter_ros.model.building import FIRST_FLOOR, Landmark
 from knitter_ros.model.estimates import Estimate
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.sensors import SensorRecord
@@ -70,8 +70,13 @@ class Job(ABC, Generic[Result]):
     def estimate(self) -> Estimate | None:
         """Where the carrier is now, once that is known."""
 
+    def floor(self) -> str:
+        """The name of the floor that the carrier is on now; empty on stairs and in lifts."""
+        return self.settings.floor or FIRST_FLOOR
+
     @abstractmethod
-    def preview(self) -> Preview: ...
+    def preview(self) -> Preview:
+        """Of the floor that the carrier is on, or was on last."""
 
     @abstractmethod
     def finish(self) -> Result | None:

@@ -13,6 +13,9 @@ from knitter_ros.model.verdict import Verdict
 if TYPE_CHECKING:
     from shapely import Geometry
 
+FIRST_FLOOR = "0"  # the name of the floor on which mapping begins, unless the user gives one
+STAIRS, LIFT, ESCALATOR = "stairs", "lift", "escalator"
+
 
 @dataclass(frozen=True, slots=True)
 class OccupancyGrid:
@@ -186,18 +189,63 @@ class Floor:
         return cls(grid, {}, np.empty((0, 2, 2)), {}, [], **parts)
 
 
-@dataclass(frozen=True, slots=True)
-class Building:
-    """What a mapping job makes, and what a walker is located in: floors by name, lowest first."""
+class Connector(NamedTuple):
+    """Stairs, a lift or an escalator, as it was taken: from (x, y) `start` on floor `origin` to
+    `end` on floor `goal`. An escalator serves that way only."""
 
-    floors: dict[str, Floor]
+    kind: str
+    origin: str
+    start: tuple[float, float]
+    goal: str
+    end: tuple[float, float]
+
+
+class Journey(NamedTuple):
+    """One whole walk, over all its floors.
+
+    `track` has rows of (stamp, x, y, yaw), and `heights` each row's height above the start.
+    `floors` has a stamp and a floor's name for the start and for each change. The name is empty
+    on stairs and in lifts.
+    """
+
+    track: Array
+    heights: Array
+    floors: tuple[tuple[float, str], ...]
 
     @classmethod
-    def of(cls, floor: Floor) -> "Building":
+    def level(cls, track: Array, floor: str) -> "Journey":
+        return cls(track, np.zeros(len(track)), ((float(track[:, 0].min()), floor),))
+
+    def floors_at(self, stamps: Array) -> Array:
+        times, names = zip(*self.floors, strict=True)
+        return np.array(names)[(np.searchsorted(times, stamps, "right") - 1).clip(0)]
+
+
+@dataclass(frozen=True, slots=True)
+class Building:
+    """What a mapping job makes, and what a walker is located in: floors by name, lowest first.
+
+    A floor's trajectories are the rows of the `journeys` that lie on it. A walk with no journey
+    stayed level. Each floor has the notices and verdicts of the whole job. `elevations` has the
+    height of each floor whose height is known, above the floor on which mapping began.
+    """
+
+    floors: dict[str, Floor]
+    connectors: tuple[Connector, ...] = ()
+    elevations: dict[str, float] = field(default_factory=dict)
+    journeys: dict[str, Journey] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, floor: Floor, name: str = FIRST_FLOOR) -> "Building":
         """The plain case, with one floor."""
-        return cls({"0": floor})
+        return cls({name: floor})
+
+    @property
+    def main_name(self) -> str:
+        """Of the floor most walked, which is the one that a map folder has at its top level."""
+        floors = self.floors
+        return max(floors, key=lambda name: sum(map(len, floors[name].trajectories.values())))
 
     @property
     def main_floor(self) -> Floor:
-        """The floor most walked, which is the one that a map folder has at its top level."""
-        return max(self.floors.values(), key=lambda each: sum(map(len, each.trajectories.values())))
+        return self.floors[self.main_name]

@@ -125,6 +125,14 @@ class Label(SensorRecord):
 
 
 @dataclass(frozen=True, slots=True)
+class FloorMark(SensorRecord):
+    """The walker's word that they are on the floor called `text`. With no text they are leaving
+    their floor, and `frame` may say by what: "stairs", "lift" or "escalator"."""
+
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
 class GivenStart(SensorRecord):
     """The `start` setting of the live survey that made a recording."""
 

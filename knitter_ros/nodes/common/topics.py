@@ -69,6 +69,7 @@ TOPICS = {topic: _sensor(type_name) for topic, type_name, _ in encode.SENSOR_TOP
     "route_goal": _ours("geometry_msgs/PoseStamped", mapping.goal_place, LATEST),
     "route_goal_name": _ours("std_msgs/String", lambda message: message.data, LATEST),
     "instructions": _ours("std_msgs/String", lambda message: message.data, LATCHED),
+    "floor": _ours("std_msgs/String", lambda message: message.data, LATCHED),
     "progress": _ours("diagnostic_msgs/DiagnosticStatus", status.status_record, DEEP),
     "/diagnostics": _ours("diagnostic_msgs/DiagnosticArray", status.our_statuses, DEEP),
     "/clock": _ours("rosgraph_msgs/Clock", None, LATEST),
