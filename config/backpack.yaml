@@ -25,6 +25,8 @@
     wifi_interface: ""
     # Added to the stamps of a WiFi capture, to put it on the walk's clock. -4e+09 to 4e+09 s.
     wifi_time_offset: 0.0
+    # A 3D lidar's points lower than this are left out of the grid. 0.1 to 1.7 m.
+    wall_height: 1.0
     # Use the barometer where there is one.
     use_barometer: true
     # The floor on which a walk starts. Empty: '0', or found in locating.

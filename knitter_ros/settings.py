@@ -115,6 +115,9 @@ class Settings:
     use_barometer: bool = _setting(True, "Use the barometer where there is one.")
     floor: str = _setting("", "The floor on which a walk starts. Empty: '0', or found in locating.")
     step_free: bool = _setting(False, "Routes take lifts, and no stairs or escalators.")
+    wall_height: float = _setting(
+        1.0, "A 3D lidar's points lower than this are left out of the grid.", "m", (0.1, 1.7)
+    )
 
     def __post_init__(self) -> None:
         for spec in fields(self):

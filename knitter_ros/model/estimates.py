@@ -61,7 +61,8 @@ class Odometry:
     covariances along the odometry frame's axes, so the difference between a keyframe's and a
     later one is the uncertainty of the motion between them. `has_keyframe` is None where the
     sender does not say whether the sweep is also a `KeyframeScan`. `up` is the vertical, in the
-    base's frame, by which the sweep was levelled; None where it does not say.
+    base's frame, by which the sweep was levelled; None where it does not say. Only a 3D lidar gives
+    `height`, that of the base above its start, and `clearance`, that above a floor in view.
     """
 
     stamp: float
@@ -70,6 +71,8 @@ class Odometry:
     covariance: Array
     has_keyframe: bool | None = None
     up: tuple[float, float, float] | None = None
+    height: float | None = None
+    clearance: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,6 +90,14 @@ class KeyframeScan:
     surfels: Array
     hits: Array
     clear: Array
+
+
+@dataclass(frozen=True, slots=True)
+class KeyframeCloud:
+    """A 3D lidar's keyframe, deskewed and thinned: rows of (x, y, z) in the base's level frame."""
+
+    stamp: float
+    points: Array
 
 
 @dataclass(frozen=True, slots=True)

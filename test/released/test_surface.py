@@ -14,9 +14,13 @@ RELEASED = json.loads(Path(__file__).with_name("surface.json").read_text())
 def test_nothing_is_missing(part):
     now = getattr(surface, part)()
     assert not set(RELEASED[part]) - set(now)
-    assert not {
-        each for each in now if " required " in each and each.split()[0] in commands()
-    } - set(RELEASED[part])
+    assert required(now) <= required(RELEASED[part])
+
+
+def required(flags):
+    """The arguments that the released commands need, whatever choices each has."""
+    needed = (each.partition(" required ") for each in flags)
+    return {name for name, found, _ in needed if found and name.split()[0] in commands()}
 
 
 def commands():

@@ -8,7 +8,7 @@ import numpy as np
 from knitter_ros.io.messages import decode, encode
 from knitter_ros.io.messages.types import make
 from knitter_ros.model.building import OccupancyGrid
-from knitter_ros.model.estimates import KeyframeScan, Odometry
+from knitter_ros.model.estimates import KeyframeCloud, KeyframeScan, Odometry
 from knitter_ros.model.geometry import Array, Pose
 from knitter_ros.model.sensors import Mounting
 
@@ -64,6 +64,15 @@ def keyframe_record(message: Any) -> KeyframeScan:
         clear[:, :2].copy(),
     )
     return KeyframeScan(decode.stamp(message), (float(origin[0, 0]), float(origin[0, 1])), *parts)
+
+
+def cloud_message(cloud: KeyframeCloud, base_frame: str) -> Any:
+    return encode.float_cloud(encode.header(cloud.stamp, base_frame), ("x", "y", "z"), cloud.points)
+
+
+def cloud_record(message: Any) -> KeyframeCloud:
+    points = decode.cloud_columns(message, ("x", "y", "z"))
+    return KeyframeCloud(decode.stamp(message), points.astype(np.float32))
 
 
 def pose_message(stamp: float, frame: str, pose: Pose, covariance: Array) -> Any:

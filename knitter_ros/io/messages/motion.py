@@ -16,6 +16,7 @@ STEP_FRAME = "step"  # level, with x along the step
 COVARIANCE = tuple(f"covariance_{row}{column}" for row in range(3) for column in range(3))
 ODOMETRY_FIELDS = ("x", "y", "yaw", "vx", "vy", "vyaw", "keyframe", *COVARIANCE)
 UP = ("up_x", "up_y", "up_z")  # may follow them
+HEIGHTS = ("height", "clearance")  # and so may each of these
 STEP_FIELDS = ("x", "y", "yaw", "duration", "length", "turn", "field_x", "field_y", "field_z")
 STEP_EXTRAS = ("direction_sigma", "turn_sigma", "hard_iron")  # may follow them
 
@@ -29,6 +30,9 @@ def motion_message(record: Odometry | Step, frame: str) -> Any:
     else:
         row = [*record.velocity, bool(record.has_keyframe), *record.covariance.ravel()]
         names, row = (names + UP, [*row, *record.up]) if record.up else (names, row)
+        heights = {name: getattr(record, name) for name in HEIGHTS}
+        names += tuple(name for name in HEIGHTS if heights[name] is not None)
+        row += [value for value in heights.values() if value is not None]
     head = encode.header(record.stamp, frame)
     return encode.float_cloud(head, names, np.array([[*record.pose, *row]]), size=8)
 
@@ -37,7 +41,8 @@ def motion_record(message: Any) -> Odometry | Step:
     names = {field.name for field in message.fields}
     is_step, up = "duration" in names, UP if UP[0] in names else ()
     step_fields = STEP_FIELDS + (STEP_EXTRAS if STEP_EXTRAS[0] in names else ())
-    rows = decode.cloud_columns(message, step_fields if is_step else ODOMETRY_FIELDS + up)
+    odometry_fields = (*ODOMETRY_FIELDS, *up, *(name for name in HEIGHTS if name in names))
+    rows = decode.cloud_columns(message, step_fields if is_step else odometry_fields)
     if len(rows) != 1 or (is_step and rows[0, 3] <= 0):
         raise ValueError("other than one point, or a step that took no time")
     stamp, row = decode.stamp(message), rows[0].tolist()
@@ -46,7 +51,9 @@ def motion_record(message: Any) -> Odometry | Step:
         field = tuple(row[6:9]) if any(row[6:9]) else None
         return Step(stamp, duration, length, turn, Pose(*row[:3]), field, *row[9:])
     motion = Pose(*row[:3]), Pose(*row[3:6]), np.reshape(row[7:16], (3, 3))
-    return Odometry(stamp, *motion, row[6] > 0, (row[16], row[17], row[18]) if up else None)
+    vertical = (row[16], row[17], row[18]) if up else None
+    height, clearance = map(dict(zip(odometry_fields, row, strict=True)).get, HEIGHTS)
+    return Odometry(stamp, *motion, row[6] > 0, vertical, height, clearance)
 
 
 def step_message(step: Step, base_frame: str) -> Any:

@@ -52,6 +52,7 @@ TOPICS = {topic: _sensor(type_name) for topic, type_name, _ in encode.SENSOR_TOP
     "motion": _ours(CLOUD, motion.motion_record, REPLAYED),
     "odom": _ours(ODOMETRY, mapping.odometry_record, REPLAYED),
     "keyframe_scans": _ours(CLOUD, mapping.keyframe_record, REPLAYED),
+    "keyframe_clouds": _ours(CLOUD, mapping.cloud_record, REPLAYED),
     "steps": _ours(ODOMETRY, motion.step_record, REPLAYED),
     "steps/field": _ours("sensor_msgs/MagneticField", decode.magnetic_field, REPLAYED),
     "wifi/fingerprints": _ours("diagnostic_msgs/DiagnosticArray", decode.wifi_scan, REPLAYED),
