@@ -101,10 +101,11 @@ def build_parser() -> argparse.ArgumentParser:
     add("--scale", type=float, default=0.0, metavar="M", help="metres in a pixel or unit")
     add("--json", **as_json)
 
-    add = command("name", "Name a landmark or a room of a map.")
+    add = command("name", "Name a landmark, a room or a floor of a map.")
     add("map", type=Path, metavar="MAP", help="a map folder")
-    add("old", metavar="OLD", help="its present name, such as L3")
+    add("old", metavar="OLD", help="its present name, such as L3 or 'floor 2'")
     add("new", metavar="NEW", help="its new name")
+    add("--floor", metavar="NAME", help="the floor that it is on, if several have that name")
 
     add = command("steps", "Count a recording's steps.", parents=settings)
     add("recording", **recording)

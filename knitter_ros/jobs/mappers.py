@@ -1,4 +1,4 @@
-"""The mapping jobs as the Python API gives them: whole recordings in, one floor out."""
+"""The mapping jobs as the Python API gives them: whole recordings in, a map out."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -23,8 +23,12 @@ class Mapper:
         return self.job.add_walk(name, records)
 
     def finish(self) -> Floor | None:
-        building = self.job.finish()
-        return building.main_floor if building else None
+        """The floor most walked. Given to `save_map`, it brings the other floors along."""
+        building = self.finish_building()
+        return building.floor(building.main_name) if building else None
+
+    def finish_building(self) -> Building | None:
+        return self.job.finish()
 
 
 @dataclass

@@ -1,6 +1,6 @@
 """A building, its floors, and what is known of each. Units are SI."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -165,7 +165,8 @@ class Floor:
     says that parts of the walls are missing from the grid. `cloud` has rows of (x, y, z).
     `magnetic` has a row for each step: (x, y), and the field's level size and upward part.
     `laser` is what it takes to locate a scanner on the map, or to extend it. `quality` has each
-    walk's verdict; a map of release 0.1.0 has none.
+    walk's verdict; a map of release 0.1.0 has none. `within` has its name and its building, if it
+    was taken out of one, so that saving it loses no other floor.
     """
 
     grid: OccupancyGrid
@@ -183,6 +184,7 @@ class Floor:
     magnetic: Array | None = None
     laser: LaserState | None = None
     quality: dict[str, Verdict] = field(default_factory=dict)
+    within: "tuple[str, Building] | None" = field(default=None, repr=False, compare=False)
 
     @classmethod
     def unwalked(cls, grid: OccupancyGrid, **parts: Any) -> "Floor":
@@ -214,7 +216,8 @@ class Journey(NamedTuple):
 
     @classmethod
     def level(cls, track: Array, floor: str) -> "Journey":
-        return cls(track, np.zeros(len(track)), ((float(track[:, 0].min()), floor),))
+        start = float(track[:, 0].min()) if len(track) else 0.0
+        return cls(track, np.zeros(len(track)), ((start, floor),))
 
     def floors_at(self, stamps: Array) -> Array:
         times, names = zip(*self.floors, strict=True)
@@ -228,12 +231,14 @@ class Building:
     A floor's trajectories are the rows of the `journeys` that lie on it. A walk with no journey
     stayed level. Each floor has the notices and verdicts of the whole job. `elevations` has the
     height of each floor whose height is known, above the floor on which mapping began.
+    `former` has the first name of each floor that a user has named.
     """
 
     floors: dict[str, Floor]
     connectors: tuple[Connector, ...] = ()
     elevations: dict[str, float] = field(default_factory=dict)
     journeys: dict[str, Journey] = field(default_factory=dict)
+    former: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, floor: Floor, name: str = FIRST_FLOOR) -> "Building":
@@ -249,3 +254,7 @@ class Building:
     @property
     def main_floor(self) -> Floor:
         return self.floors[self.main_name]
+
+    def floor(self, name: str) -> Floor:
+        """One floor, which remembers the building."""
+        return replace(self.floors[name], within=(name, self))

@@ -13,11 +13,13 @@ from knitter_ros.io.folder.found_tracks import save_tracks, save_verdict
 from knitter_ros.io.folder.map_folder import save_map
 from knitter_ros.io.messages import mapping
 from knitter_ros.io.messages.status import Status
+from knitter_ros.io.messages.types import make
 from knitter_ros.io.recordings.recording import recording_name
 from knitter_ros.jobs.job import Job
 from knitter_ros.model.building import Building
 from knitter_ros.model.estimates import Odometry
 from knitter_ros.model.geometry import Pose
+from knitter_ros.model.storeys import all_verdicts, with_notices
 from knitter_ros.model.verdict import Verdict, closing_lines
 from knitter_ros.nodes.common.autosave import Autosave
 from knitter_ros.nodes.common.base import Every, StageNode, spin
@@ -61,10 +63,10 @@ def _new_job(kind: str, settings: Settings, given: Path, notices: Notices) -> Jo
         from knitter_ros.jobs.survey import SurveyJob
 
         return SurveyJob(settings, open_survey(given, settings))
-    from knitter_ros.io.folder.saved_map import open_map
+    from knitter_ros.io.folder.saved_map import open_building
     from knitter_ros.jobs.locate import LocateJob
 
-    building = Building.of(open_map(given, settings.plan_scale, notices))
+    building = open_building(given, settings.plan_scale, notices)
     return LocateJob(settings, building, has_laser=kind == "laser_locate")
 
 
@@ -77,7 +79,8 @@ class FusionNode(StageNode):
         self._destination = Destination(output.expanduser(), self.notices, bool(self.job["map"]))
         self._inputs, self._shown = JobInputs(self, self._kind), PreviewOutputs(self, self._kind)
         self._reports = self.listen("/diagnostics")
-        self._pose = self.offer("pose")
+        self._pose, self._floor = self.offer("pose"), self.offer("floor")
+        self._floor_sent: str | None = None
         if self.has_tf:
             self._odom_link = OdomLink(self)
             self._tf = self.offer("/tf")
@@ -159,6 +162,9 @@ class FusionNode(StageNode):
         if odometry:
             self._latest, self._stamp = odometry[-1], odometry[-1].stamp
             self._clock_agrees = abs(self.now() - self._stamp) < SAME_CLOCK
+        if (floor := self._job.floor()) != self._floor_sent:
+            self._floor_sent, self._path_changed = floor, True
+            self._floor.send(make("std_msgs/String", floor))
         # A click or a late photo moves the pose too, even if no more odometry comes.
         if self._latest and (odometry or changed) and (estimate := self._job.estimate()):
             self._map_from_odom = estimate.pose.compose(self._latest.pose.inverse())
@@ -197,15 +203,15 @@ class FusionNode(StageNode):
             path, self._verdict = save_tracks(folder, *result[:3]), result.verdict
             save_verdict(folder, result.name, result.verdict)
             return path
-        built = result.main_floor
-        self._verdict = built.quality[self._job.names[-1]]
+        self._verdict, said = all_verdicts(result)[self._job.names[-1]], []
         for status in self._others.values():
-            built.notices.extend(status.notices)
-            built.counts.update({name: int(count) for name, count in status.group("count").items()})
+            said += status.notices
+            for floor in result.floors.values():
+                floor.counts.update({name: int(n) for name, n in status.group("count").items()})
         self.notices.withdraw("part")
         if self.job["bag"] and not self._whole:
             self.notices.warn("part", "The map has only the part of the recording that was played.")
-        built.notices.extend(self.notices.summary())
+        built = with_notices(result, after=said + self.notices.summary())
         source = self.job["bag"] or self.job["recording"] or "live"
         timings = {"wall_s": time.monotonic() - self._began}
         return save_map(folder, built, self.settings, [source], timings)

@@ -50,6 +50,7 @@ def test_saving_again_replaces_our_files_and_keeps_the_users(tmp_path, monkeypat
     save(tmp_path / "map", "new")
     assert {f.name for f in (tmp_path / "map" / "trajectories").iterdir()} == {
         "new.tum",
+        "new.floors.csv",
         "notes.txt",
     }
     assert [path.name for path in tmp_path.iterdir()] == ["map"]

@@ -16,6 +16,7 @@ from knitter_ros.io.recordings.recording import Carrier, Recording
 from knitter_ros.jobs.job import Job, unused_name
 from knitter_ros.model.building import Building
 from knitter_ros.model.sensors import SensorRecord
+from knitter_ros.model.storeys import all_notices, all_verdicts, whole_walks, with_notices
 from knitter_ros.model.verdict import listed
 from knitter_ros.settings import Settings
 
@@ -94,24 +95,23 @@ def map_and_save(
             raise KeyboardInterrupt  # a part must not replace a whole map
         notices.append(Notice("Mapping was interrupted, so this is only the part done by then."))
     building = job.finish()
-    built = building.main_floor if building else None
-    if built and scans and not built.radio:
-        offset = min(track[0, 0] for track in built.trajectories.values()) - scans[0].stamp
+    if building and scans and not any(each.radio for each in building.floors.values()):
+        offset = min(each.track[0, 0] for each in whole_walks(building).values()) - scans[0].stamp
         text = "The WiFi capture is on another clock than the walk. If both began together, add"
         offset += settings.wifi_time_offset
         notices.append(Notice(f"{text} --set wifi_time_offset={offset:.1f}"))
-    tell(notices + (built.notices if built else []))
-    if built is None:
+    tell(notices + (all_notices(building) if building else []))
+    if building is None:
         lack = "no steps and no laser scans"
         lack = "no scan with enough returns" if carrier is Carrier.LASER else lack
         raise KnitterError(f"{walks[0].path}: has {lack}; run `knitter check` on it")
-    built.notices[:0] = notices
+    building = with_notices(building, before=notices)
     timings = {"wall_s": time.monotonic() - started, "cpu_s": time.process_time()}
     inputs = [str(recording.path) for recording in recordings]
-    told, report = len(built.notices), save_map(output, built, settings, inputs, timings)
-    tell(built.notices[told:])
+    told, report = all_notices(building), save_map(output, building, settings, inputs, timings)
+    tell(each for each in all_notices(building) if each not in told)
     print(printable(f"Report: {report}"))
-    status = conclude(built.quality, strict)
+    status = conclude(all_verdicts(building), strict)
     return 128 + signal.SIGINT if interruption.asked else status
 
 

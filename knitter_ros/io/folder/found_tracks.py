@@ -6,9 +6,11 @@ from pathlib import Path
 from knitter_ros import __version__
 from knitter_ros.errors import KnitterError
 from knitter_ros.io.folder.atomic import check_writable, replacing_file
-from knitter_ros.io.folder.map_folder import MANIFEST
+from knitter_ros.io.folder.journey_files import write_floors
+from knitter_ros.io.folder.manifest import MANIFEST
 from knitter_ros.io.folder.quality import quality_entry, read_quality
 from knitter_ros.io.folder.tum import write_tum
+from knitter_ros.model.building import FIRST_FLOOR, Journey
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.verdict import Verdict
 
@@ -21,14 +23,17 @@ def check_tracks_destination(folder: Path) -> None:
     check_writable(folder, folder.resolve())
 
 
-def save_tracks(folder: Path, name: str, smoothed: Array, live: Array) -> Path:
+def save_tracks(folder: Path, name: str, smoothed: Array | Journey, live: Array | Journey) -> Path:
     """Each file is replaced whole. Returns the smoothed one's path."""
     check_tracks_destination(folder)
     (folder / "trajectories").mkdir(parents=True, exist_ok=True)
-    for ending, track in ((".live.tum", live), (".tum", smoothed)):
-        path = folder / "trajectories" / f"{name}{ending}"
+    for stem, walk in ((f"{name}.live", live), (name, smoothed)):
+        journey = walk if isinstance(walk, Journey) else Journey.level(walk, FIRST_FLOOR)
+        path = folder / "trajectories" / f"{stem}.tum"
+        with replacing_file(path.with_suffix(".floors.csv")) as staged:
+            write_floors(staged, journey.floors)
         with replacing_file(path) as staged:
-            write_tum(staged, track)
+            write_tum(staged, journey.track, journey.heights)
     return path
 
 

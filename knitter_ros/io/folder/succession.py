@@ -1,0 +1,114 @@
+"""What a new map takes over from the one that it replaces: users' names and files."""
+
+import contextlib
+import os
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+from knitter_ros.errors import KnitterError, Notice
+from knitter_ros.io.folder.manifest import FLOORS, MANIFEST, Layout, read_layout, read_manifest
+from knitter_ros.model.building import Building, Floor, VectorPlan
+from knitter_ros.model.storeys import with_floor_names
+
+
+class Predecessor:
+    """The map in `folder`, if there is one, as `building` is about to replace it."""
+
+    def __init__(self, folder: Path, building: Building) -> None:
+        self._folder, self._layout = folder, Layout([], {}, {}, ())
+        if (folder / MANIFEST).exists():
+            with contextlib.suppress(KnitterError):  # a damaged map can still be replaced
+                self._layout = read_layout(folder, read_manifest(folder))
+        heirs, former = self._heirs_in(building), self._layout.former
+        # A floor that a user has named keeps that name when it is mapped again.
+        kept = {
+            new: old
+            for old, new in heirs.items()
+            if former.get(old) == new and new not in building.former and old not in building.floors
+        }
+        self._building = with_floor_names(building, kept)
+        self._heirs = {old: kept.get(new, new) for old, new in heirs.items()}
+
+    def _heirs_in(self, building: Building) -> dict[str, str]:
+        """The new floor for each earlier one: by its first name, or else by its present one."""
+        layout, heirs = self._layout, {}
+        by_first = {building.former.get(name, name): name for name in building.floors}
+        for old in layout.names:
+            if heir := by_first.pop(layout.former.get(old, old), None):
+                heirs[old] = heir
+        free = set(building.floors) - set(heirs.values())
+        heirs |= {old: old for old in layout.names if old in free and old not in heirs}
+        if len(layout.names) == 1 and not heirs:
+            heirs[layout.names[0]] = building.main_name
+        return heirs
+
+    def _place_of(self, name: str) -> Path:
+        return self._folder / FLOORS / name if len(self._layout.names) > 1 else self._folder
+
+    def with_names(self) -> Building:
+        """Landmarks and rooms keep the names that they have in the earlier map, or warn."""
+        # Both are slow to load.
+        from knitter_ros.io.folder.floorplan_file import FLOORPLAN, read_floorplan
+        from knitter_ros.maps.floorplan.names import lost_names, with_names_of
+
+        floors = dict(self._building.floors)
+        for old in self._layout.names:
+            try:
+                earlier = read_floorplan(self._place_of(old) / FLOORPLAN)
+            except (FileNotFoundError, KnitterError):
+                continue
+            name = self._heirs.get(old, self._building.main_name)
+            if old not in self._heirs:
+                _warn(floors[name], lost_names(replace(earlier, spaces=[]), earlier))
+            elif plan := floors[name].plan:
+                named: VectorPlan = with_names_of(plan, earlier)
+                _warn(floors[name], lost_names(named, earlier))
+                floors[name] = replace(floors[name], plan=named)
+        return replace(self._building, floors=floors)
+
+    def carry_over(self, staged: Path) -> None:
+        """A file of the user's whose name the new map needs gets `.yours` before its ending.
+
+        Those in a floor's folder follow the floor to its new name.
+        """
+        ours = _listed(self._folder)
+        for name in self._layout.names if len(self._layout.names) > 1 else ():
+            ours |= {f"{FLOORS}/{name}/{file}" for file in _listed(self._place_of(name))}
+        for name in (name for name in files_in(self._folder) if name not in ours):
+            parts = name.split("/")
+            if len(parts) > 2 and parts[0] == FLOORS and len(self._layout.names) > 1:
+                parts[1] = self._heirs.get(parts[1], parts[1])
+            kept = staged
+            for part in parts[:-1]:
+                kept /= part
+                while kept.is_file() or kept.is_symlink():
+                    kept = kept.with_suffix(f".yours{kept.suffix}")
+            kept /= parts[-1]
+            while os.path.lexists(kept):
+                kept = kept.with_suffix(f".yours{kept.suffix}")
+            share(self._folder / name, kept)
+
+
+def _warn(floor: Floor, lost: list[str]) -> None:
+    floor.notices.extend(Notice(f"No room fits the name {n!r} now; give it again.") for n in lost)
+
+
+def _listed(folder: Path) -> set[str]:
+    with contextlib.suppress(KnitterError, TypeError):
+        return set(map(str, read_manifest(folder).get("files", ())))
+    return set()
+
+
+def files_in(folder: Path) -> list[str]:
+    paths = (path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir())
+    return sorted(path.relative_to(folder).as_posix() for path in paths)
+
+
+def share(source: Path, target: Path) -> None:
+    """A hard link, or a copy where the file system has none."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        os.link(source, target, follow_symlinks=False)
+    except OSError:
+        shutil.copy2(source, target, follow_symlinks=False)

@@ -1,0 +1,126 @@
+"""Takes a building apart into floors and walks, and puts it together again."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from knitter_ros.errors import KnitterError, Notice
+from knitter_ros.model.building import Building, Floor, Journey
+from knitter_ros.model.geometry import Array
+from knitter_ros.model.verdict import Verdict
+
+
+def check_floor_name(name: str) -> str:
+    """The name, if it can be that of a folder and a cell of a table."""
+    unfit = name[:1] in ("", ".") or name != name.strip() or set(name) & set('/\\,"')
+    if unfit or not name.isprintable() or len(name) > 40:
+        raise KnitterError(f"{name!r} cannot name a floor; use a short text such as 2 or Lobby")
+    return name
+
+
+def changes(rows: Iterable[tuple[float, str]]) -> tuple[tuple[float, str], ...]:
+    """Of rows of a stamp and a floor, the first and those at which the floor changes."""
+    kept: list[tuple[float, str]] = []
+    for stamp, name in rows:
+        if not kept or name != kept[-1][1]:
+            kept.append((float(stamp), str(name)))
+    return tuple(kept)
+
+
+def on_floor(journey: Journey, name: str) -> Array:
+    """The rows of a walk that lie on a floor; all of them if none does."""
+    rows = journey.track[journey.floors_at(journey.track[:, 0]) == name]
+    return rows if len(rows) else journey.track
+
+
+def whole_walks(building: Building) -> dict[str, Journey]:
+    """Every walk, including those that stayed level."""
+    level = {
+        walk: Journey.level(track, name)
+        for name, floor in building.floors.items()
+        for walk, track in floor.trajectories.items()
+    }
+    return (
+        building.journeys if level.keys() <= building.journeys.keys() else level | building.journeys
+    )
+
+
+def all_notices(building: Building) -> list[Notice]:
+    """Those that several floors have are given once."""
+    notices: list[Notice] = []
+    for floor in building.floors.values():
+        notices += [each for each in floor.notices if each not in notices]
+    return notices
+
+
+def all_verdicts(building: Building) -> dict[str, Verdict]:
+    floors = building.floors.values()
+    return {walk: verdict for floor in floors for walk, verdict in floor.quality.items()}
+
+
+def with_notices(
+    building: Building, before: Iterable[Notice] = (), after: Iterable[Notice] = ()
+) -> Building:
+    first, last = list(before), list(after)
+    floors = {
+        name: replace(floor, notices=first + floor.notices + last)
+        for name, floor in building.floors.items()
+    }
+    return replace(building, floors=floors)
+
+
+def alone(building: Building, name: str) -> Building:
+    """One floor as a map of its own. While its walkers were elsewhere, they are on no floor."""
+    floor, journeys = building.floors[name], {}
+    for walk, track in floor.trajectories.items():
+        if not (whole := building.journeys.get(walk)):
+            journeys[walk] = Journey.level(track, name)
+            continue
+        order = np.argsort(whole.track[:, 0], kind="stable")
+        heights = np.interp(track[:, 0], whole.track[order, 0], whole.heights[order])
+        stays = changes((stamp, each if each == name else "") for stamp, each in whole.floors)
+        journeys[walk] = Journey(
+            track, heights, stays[1:] if not stays[0][1] and stays[1:] else stays
+        )
+    elevations = {key: value for key, value in building.elevations.items() if key == name}
+    return Building({name: floor}, (), elevations, journeys)
+
+
+def around(floor: Floor, name: str) -> Building:
+    """The building that `floor` was taken out of, with it put back; else it alone, as `name`.
+
+    A walk whose rows on the floor were changed or removed loses its journey.
+    """
+    if not floor.within:
+        return Building.of(floor, name)
+    name, building = floor.within
+    changed = {
+        walk
+        for walk, track in building.floors[name].trajectories.items()
+        if not np.array_equal(track, floor.trajectories.get(walk, ()))
+    }
+    journeys = {walk: each for walk, each in building.journeys.items() if walk not in changed}
+    return replace(building, floors=building.floors | {name: floor}, journeys=journeys)
+
+
+def with_floor_names(building: Building, names: Mapping[str, str]) -> Building:
+    """`names` gives the new name for each old one that changes."""
+
+    def new(name: str) -> str:
+        return names.get(name, name)
+
+    first = {name: building.former.get(name, name) for name in (*building.former, *names)}
+    return Building(
+        {new(name): floor for name, floor in building.floors.items()},
+        tuple(
+            each._replace(origin=new(each.origin), goal=new(each.goal))
+            for each in building.connectors
+        ),
+        {new(name): height for name, height in building.elevations.items()},
+        {
+            walk: each._replace(floors=tuple((stamp, new(name)) for stamp, name in each.floors))
+            for walk, each in building.journeys.items()
+        },
+        {new(name): former for name, former in first.items()},
+    )

@@ -1,0 +1,120 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from buildings import NAMES, corridor_floor, three_floors
+
+from knitter_ros.errors import KnitterError
+from knitter_ros.io.folder.map_folder import read_manifest, save_map
+from knitter_ros.io.folder.saved_map import load_building, load_map
+from knitter_ros.model.building import Building
+from knitter_ros.settings import Settings
+
+
+def save(folder, built):
+    return save_map(folder, built, Settings(), [], {})
+
+
+@pytest.fixture
+def folder(tmp_path):
+    save(tmp_path / "map", three_floors())
+    return tmp_path / "map"
+
+
+def rooms(folder):
+    return [each.name for each in load_map(folder).plan.spaces]
+
+
+def assert_whole(folder, names=NAMES):
+    made, back = three_floors(), load_building(folder)
+    new = dict(zip(NAMES, names, strict=True))
+    assert back.elevations == {new[name]: height for name, height in made.elevations.items()}
+    assert back.connectors == tuple(
+        each._replace(origin=new[each.origin], goal=new[each.goal]) for each in made.connectors
+    )
+    walk, again = made.journeys["walk"], back.journeys["walk"]
+    assert again.floors == tuple((stamp, new.get(name, "")) for stamp, name in walk.floors)
+    assert np.allclose(again.heights, walk.heights, atol=1e-3)
+    for name, floor in made.floors.items():
+        tracks = back.floors[new[name]].trajectories["walk"], floor.trajectories["walk"]
+        assert np.allclose(*tracks, atol=1e-3)
+
+
+def test_a_building_has_a_map_for_each_floor_and_the_most_walked_on_top(folder):
+    assert_whole(folder)
+    assert [read_manifest(folder)[key] for key in ("format_version", "floor")] == [2, "1"]
+    assert (folder / "map.pgm").read_bytes() == (folder / "floors/1/map.pgm").read_bytes()
+    assert rooms(folder) == ["Kitchen", "Office 1"]
+    table = (folder / "trajectories/walk.floors.csv").read_text().splitlines()
+    assert table[:4] == ["time,floor", "100.000000,0", "110.000000,", "120.000000,1"]
+    for name in NAMES:
+        assert list(load_building(folder / "floors" / name).floors) == [name]
+        assert read_manifest(folder / "floors" / name)["format_version"] == 1
+
+
+def test_a_floor_that_is_loaded_and_saved_brings_its_building(folder, tmp_path):
+    save(tmp_path / "copy", load_map(folder))
+    assert_whole(tmp_path / "copy")
+
+
+def test_one_floor_keeps_its_name_and_its_heights_in_version_1(folder, tmp_path):
+    save(tmp_path / "copy", load_map(folder / "floors/1"))
+    back = load_building(tmp_path / "copy")
+    assert (list(back.floors), read_manifest(tmp_path / "copy")["format_version"]) == (["1"], 1)
+    assert np.allclose(back.journeys["walk"].heights, 3.5)
+
+
+def test_names_and_files_follow_a_renamed_floor_through_a_new_map(knitter, folder):
+    (folder / "floors/0/notes.txt").write_text("mine")
+    assert knitter("name", folder, "floor 0", "Ground")[0] == 0
+    assert knitter("name", folder, "Office 0", "Post room")[0] == 0
+    assert_whole(folder, ("Ground", *NAMES[1:]))
+    again = three_floors()
+    plan = again.floors["0"].plan
+    plan.spaces[:] = [replace(each, name="Room 9", named=False) for each in plan.spaces]
+    save(folder, again)
+    assert rooms(folder / "floors/Ground") == ["Kitchen", "Post room"]
+    assert (folder / "floors/Ground/notes.txt").read_text() == "mine"
+    assert not (folder / "floors/0").exists()
+
+
+def test_a_name_on_several_floors_needs_its_floor(knitter, folder):
+    status, _, said = knitter("name", folder, "Kitchen", "Café")
+    assert status == 1
+    assert "--floor" in said
+    assert knitter("name", folder, "Kitchen", "Café", "--floor", "0")[0] == 0
+    assert knitter("name", folder / "floors/1", "Kitchen", "Bar")[0] == 0
+    assert [rooms(folder / "floors" / name)[0] for name in NAMES] == ["Café", "Bar", "Kitchen"]
+    assert rooms(folder)[0] == "Bar"
+    assert_whole(folder)
+
+
+@pytest.mark.parametrize("name", ["1", "../up", "a,b", " "])
+def test_a_floor_is_not_given_a_name_that_is_taken_or_unfit(knitter, folder, name):
+    status, _, said = knitter("name", folder, "floor 0", name)
+    assert (status, said.count("\n")) == (1, 1)
+    assert list(load_building(folder).floors) == list(NAMES)
+
+
+def test_a_floors_folder_is_not_saved_over(folder):
+    with pytest.raises(KnitterError, match="is a floor of the building"):
+        save(folder / "floors/0", corridor_floor())
+
+
+def test_a_smaller_map_keeps_the_users_files_and_says_which_names_went(folder):
+    (folder / "floors/0/notes.txt").write_text("mine")
+    built = Building.of(corridor_floor(), "1")
+    save(folder, built)
+    assert [each.name for each in (folder / "floors").rglob("*")] == ["0", "notes.txt"]
+    assert any("'Office 0'" in each.text for each in built.main_floor.notices)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [{"floors": [{"name": "../0"}, {"name": "1"}]}, {"floors": 3}, {"connectors": [{"kind": 1}]}],
+)
+def test_a_damaged_list_of_floors_is_refused(folder, damage):
+    (folder / "manifest.json").write_text(json.dumps(read_manifest(folder) | damage))
+    with pytest.raises(KnitterError, match="damaged"):
+        load_building(folder)
