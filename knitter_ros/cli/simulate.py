@@ -23,14 +23,18 @@ MOST_LOOPS = 60
 
 
 def run(options: argparse.Namespace) -> None:
-    with_photos = options.rig == "phone" and options.minutes is None
+    in_tower = options.building == "tower"
+    with_photos = options.rig == "phone" and options.minutes is None and not in_tower
     _check(options, with_photos)
+    bag, truth = options.output / "bag", options.output / "truth"
+    if in_tower:
+        _conclude(options, _tower_walk(options, bag, truth), [bag], truth)
+        return
     random = np.random.default_rng(options.seed)
     if with_photos and not options.square:
         building = skewed_building(options.building, options.seed)
     else:
         building = make_building(options.building, random)
-    bag, truth = options.output / "bag", options.output / "truth"
     if with_photos:
         bags = _photo_walk(options, building, bag, truth)
     else:
@@ -47,6 +51,12 @@ def run(options: argparse.Namespace) -> None:
         write_bag(bag, mountings, progress(records, "simulating"))
         write_truth(truth, building, simulated.base.track())
         bags = [bag]
+    _conclude(options, building, bags, truth)
+
+
+def _conclude(
+    options: argparse.Namespace, building: Building, bags: list[Path], truth: Path
+) -> None:
     if options.rig == "phone":
         write_plan(options.output / "plan.geojson", building)
         print(printable(f"Plan for `knitter survey`: {options.output / 'plan.geojson'}"))
@@ -59,6 +69,12 @@ def _check(options: argparse.Namespace, with_photos: bool) -> None:
     if options.minutes is not None and not MINUTES[0] <= options.minutes <= MINUTES[1]:
         raise KnitterError(f"--minutes must be from {MINUTES[0]:g} to {MINUTES[1]:g}")
     flags = options.careless, options.split, options.square
+    if options.building == "tower" and (options.loops is not None or any(flags) or options.extras):
+        raise KnitterError(
+            "the tower has no photos; leave out --loops, --careless, --split, --square and --extras"
+        )
+    if options.lidar and (options.building, options.rig) != ("tower", "backpack"):
+        raise KnitterError("--lidar is for a backpack in the tower; give `tower --rig backpack`")
     if not with_photos and (options.loops is not None or any(flags)):
         raise KnitterError(
             "--loops, --careless, --split and --square are for the photo walk; "
@@ -70,6 +86,22 @@ def _check(options: argparse.Namespace, with_photos: bool) -> None:
         raise KnitterError(f"--loops must be from 1 to {MOST_LOOPS}")
     if any(any(options.output.glob(name)) for name in ("bag", "bag-[0-9]*", "truth")):
         raise KnitterError(f"{options.output}: already holds `bag` or `truth`; choose a new folder")
+
+
+def _tower_walk(options: argparse.Namespace, bag: Path, truth: Path) -> Building:
+    """Write the bag and the truth, and return the floor on which the walk starts."""
+    # Importing the tower's ray tracer compiles it, which the other walks need not wait for.
+    from knitter_ros.simulation.tower import walks
+
+    minutes = options.minutes or walks.MINUTES
+    walk: walks.TowerWalk
+    if options.rig == "phone":
+        walk = walks.TowerPhoneWalk(options.seed, minutes)
+    else:
+        walk = walks.TowerBackpackWalk(options.seed, minutes, options.lidar or "spinning")
+    write_bag(bag, walk.mountings, progress(walk.timed_records(), "simulating"))
+    walk.write_truth(truth)
+    return walk.tower.floors[0]
 
 
 def _photo_walk(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from knitter_ros.model.geometry import Array
-from knitter_ros.model.sensors import Mounting, SensorRecord
+from knitter_ros.model.sensors import Mounting, SensorRecord, Vector
 from knitter_ros.simulation.body import START, Carriage, Motion, carried
 from knitter_ros.simulation.building import Building
 from knitter_ros.simulation.imu import imu_samples
@@ -16,6 +16,7 @@ from knitter_ros.simulation.rays import Scene
 from knitter_ros.simulation.scanner import PERIOD_TICKS, laser_scans
 from knitter_ros.simulation.walker import TICK, VISIT_SHARE, tour, walk
 
+Seat = tuple[Vector, Vector]
 BACKPACK = Carriage(
     height=1.3,
     bounce=0.022,
@@ -26,7 +27,10 @@ BACKPACK = Carriage(
     wander=(1.5, 1.5, 2.0),
 )
 # Translation in metres, and roll, pitch and yaw in degrees. The scanner faces backwards.
-MOUNTINGS = {"laser": ((-0.15, 0.0, 0.3), (0, 0, 180)), "imu": ((-0.1, 0.05, 0.0), (0, 0, 90))}
+MOUNTINGS: dict[str, Seat] = {
+    "laser": ((-0.15, 0.0, 0.3), (0, 0, 180)),
+    "imu": ((-0.1, 0.05, 0.0), (0, 0, 90)),
+}
 MOUNTING_ERROR = math.radians(0.2)  # by which a sensor sits otherwise than TF says
 PASSERS_BY = 10  # people who walk the corridors and block beams
 PERSON_HEIGHTS = (1.55, 1.95)  # m; the range of their heights
@@ -39,11 +43,8 @@ class BackpackWalk:
         self._building, self._random = building, random
         route = walk(tour(building, random, VISIT_SHARE), duration, random)
         self.base = carried(route, BACKPACK, random)
-        self._people = np.stack([self._passer_by(duration) for _ in range(PASSERS_BY)], axis=1)
-        self.mountings = [
-            Mounting(START, frame, "base_link", place, tuple(_turn(angles).as_quat().tolist()))
-            for frame, (place, angles) in MOUNTINGS.items()
-        ]
+        self._people = passers_by(building, PASSERS_BY, duration, random)
+        self.mountings = [mounting(frame, seat) for frame, seat in MOUNTINGS.items()]
 
     def timed_records(self) -> Iterator[tuple[float, SensorRecord]]:
         """Records as a recorder would get them: a scan arrives when its sweep is over."""
@@ -58,14 +59,30 @@ class BackpackWalk:
         return heapq.merge(*streams, key=lambda timed: timed[0])
 
     def _sensor(self, frame: str) -> Motion:
-        place, angles = MOUNTINGS[frame]
-        error = Rotation.from_rotvec(self._random.normal(0, MOUNTING_ERROR, 3))
-        return self.base.mounted(np.array(place), _turn(angles) * error)
+        return sensor_motion(self.base, MOUNTINGS[frame], self._random)
 
-    def _passer_by(self, duration: float) -> Array:
-        positions = walk(tour(self._building, self._random, 0.0), duration, self._random).positions
-        height = self._random.uniform(*PERSON_HEIGHTS)
-        return np.column_stack([positions, np.full(len(positions), height)])
+
+def mounting(frame: str, seat: Seat) -> Mounting:
+    """What TF says of a sensor."""
+    return Mounting(START, frame, "base_link", seat[0], tuple(_turn(seat[1]).as_quat().tolist()))
+
+
+def sensor_motion(base: Motion, seat: Seat, random: np.random.Generator) -> Motion:
+    """How the sensor truly moves."""
+    error = Rotation.from_rotvec(random.normal(0, MOUNTING_ERROR, 3))
+    return base.mounted(np.array(seat[0]), _turn(seat[1]) * error)
+
+
+def passers_by(
+    building: Building, count: int, duration: float, random: np.random.Generator
+) -> Array:
+    """(x, y, height) for each tick and person."""
+    people = []
+    for _ in range(count):
+        positions = walk(tour(building, random, 0.0), duration, random).positions
+        height = random.uniform(*PERSON_HEIGHTS)
+        people.append(np.column_stack([positions, np.full(len(positions), height)]))
+    return np.stack(people, axis=1)
 
 
 def _turn(degrees: tuple[float, float, float]) -> Rotation:

@@ -65,7 +65,7 @@ def furnish(layout: Layout, random: np.random.Generator) -> Building:
     faces = [_faces(free, layout.ceiling)]
     for room in rooms:
         if room.is_open:
-            faces += [_faces(*piece) for piece in _furniture(room, random)]
+            faces += [_faces(*piece) for piece in furniture(room, random)]
     return Building(layout, hallways, rooms, free, np.concatenate(faces))
 
 
@@ -111,7 +111,7 @@ def _pillars(layout: Layout) -> Polygon:
     return shapely.union_all([pillar for pillar in pillars if pillar.distance(ways) > 2 * WAY])
 
 
-def _furniture(room: Room, random: np.random.Generator) -> list[tuple[Polygon, float]]:
+def furniture(room: Room, random: np.random.Generator) -> list[tuple[Polygon, float]]:
     way = LineString([room.door, room.door + room.inward * room.depth])
     west, south, east, north = room.outline.bounds
     pieces = []

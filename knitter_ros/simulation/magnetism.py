@@ -20,9 +20,16 @@ NOISE = 0.5e-6  # T; sigma of each reading
 
 
 def magnetic_readings(
-    motion: Motion, frame: str, building: np.random.Generator, random: np.random.Generator
+    motion: Motion,
+    frame: str,
+    building: np.random.Generator,
+    random: np.random.Generator,
+    storeyed: bool = False,
 ) -> Iterator[MagneticField]:
-    """`building` decides the field, north included; `random`, the sensor's faults."""
+    """`building` decides the field, north included; `random`, the sensor's faults.
+
+    Only in a `storeyed` building does the field change with height.
+    """
     places = motion.positions[::PERIOD_TICKS, :2]
     north = building.uniform(-math.pi, math.pi)
     shortest, longest = map(math.log, WAVELENGTHS)
@@ -30,6 +37,9 @@ def magnetic_readings(
     bearings, phases = building.uniform(0, math.tau, (2, WAVES))
     waves: Array = np.array([np.cos(bearings), np.sin(bearings)]) * numbers
     strengths = building.normal(0, ANOMALY * math.sqrt(2 / WAVES), (WAVES, 3))
+    if storeyed:
+        places = motion.positions[::PERIOD_TICKS]
+        waves = np.vstack([waves, numbers * building.uniform(-1, 1, WAVES)])
     field = np.sin(places @ waves + phases) @ strengths
     field += (LEVEL * math.cos(north), LEVEL * math.sin(north), -DOWN)
     read = motion.rotations[::PERIOD_TICKS].inv().apply(field) + random.normal(0, HARD_IRON, 3)

@@ -1,6 +1,7 @@
 """Traces rays through a building: upright faces, floor, ceiling and people."""
 
 import math
+from typing import Protocol
 
 import numpy as np
 import shapely
@@ -69,6 +70,11 @@ def block_by_people(ranges: Array, origins: Array, directions: Array, people: Ar
                     ranges[ray] = distance
 
 
+class Traceable(Protocol):
+    def trace(self, origins: Array, directions: Array, longest: float, ticks: Array) -> Array:
+        """Each unit ray's range, infinite beyond `longest`. `ticks` says when each is fired."""
+
+
 class Scene:
     """A building, indexed for tracing."""
 
@@ -83,7 +89,9 @@ class Scene:
         firsts = np.arange(rows)[:, None] * columns + np.arange(columns + 1)
         self._starts = np.searchsorted(cells, firsts)
 
-    def trace(self, origins: Array, directions: Array, longest: float) -> Array:
-        """Each unit ray's range, infinite beyond `longest`."""
+    def trace(
+        self, origins: Array, directions: Array, longest: float, ticks: Array | None = None
+    ) -> Array:
+        """Each unit ray's range, infinite beyond `longest`. Nothing here moves with `ticks`."""
         index = self._faces, self._starts, self._members
         return _trace(origins, directions, *index, self._ceiling, longest)

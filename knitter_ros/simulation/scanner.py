@@ -8,7 +8,7 @@ import numpy as np
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.sensors import LaserScan
 from knitter_ros.simulation.body import START, Motion
-from knitter_ros.simulation.rays import Scene, block_by_people
+from knitter_ros.simulation.rays import Traceable, block_by_people
 from knitter_ros.simulation.walker import TICK
 
 BEAMS = 1080  # in a sweep of 270 degrees
@@ -26,7 +26,7 @@ SHOULDER_RANGE = 0.28  # m at which they do
 
 
 def laser_scans(
-    scene: Scene,
+    scene: Traceable,
     motion: Motion,
     people: Array,
     frame: str,
@@ -46,7 +46,7 @@ def laser_scans(
     for tick in range(PERIOD_TICKS, len(motion.times) - 2 * PERIOD_TICKS, every * PERIOD_TICKS):
         sweep = slice(tick, tick + PERIOD_TICKS)
         origins, directions = weights @ motion.positions[sweep], spread @ axes[sweep].reshape(-1, 3)
-        ranges = scene.trace(origins, directions, RANGE_LIMITS[1])
+        ranges = scene.trace(origins, directions, RANGE_LIMITS[1], tick + ticks)
         block_by_people(ranges, origins, directions, np.ascontiguousarray(people[tick]))
         ranges[:SHOULDER_BEAMS] = ranges[-SHOULDER_BEAMS:] = SHOULDER_RANGE
         stamp, read = START + float(motion.times[tick]), _with_faults(ranges, random)

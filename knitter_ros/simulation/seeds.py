@@ -14,7 +14,12 @@ class Purpose(IntEnum):
     PHOTO_SENSORS = 6
     EXTRAS = 7
     SKEW = 8
+    TOWER = 9
+    TOWER_RADIO = 10
+    TOWER_STEEL = 11
+    TOWER_LIFT = 12
+    TOWER_WALK = 13
 
 
-def generator(seed: int, purpose: Purpose) -> np.random.Generator:
-    return np.random.default_rng([int(purpose), 1, seed])
+def generator(seed: int, purpose: Purpose, *variant: int) -> np.random.Generator:
+    return np.random.default_rng([int(purpose), 1, seed, *variant])

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 TRAJECTORY = "trajectory.tum"
 PLAN = "floorplan.geojson"
 PHOTO_WALK = "photo_walk.json"
+FLOORS = "trajectory.floors.csv"
+TOWER = "tower.json"
 
 
 def write_truth(folder: Path, building: Building, track: Array) -> None:

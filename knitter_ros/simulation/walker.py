@@ -17,6 +17,8 @@ from knitter_ros.simulation.route import Stretch
 
 TICK = 0.005  # s between samples of a walk
 STEERING_TICKS = 4  # between decisions on speed and turn
+PACES = (1.0, 1.35)  # m/s; the range of a walker's usual speed indoors
+STRIDES = (0.62, 0.78)  # m; and of the usual step
 TURN_RATE = math.radians(180)  # rad/s; the fastest that a walker turns
 REACHED = 0.45  # m from a waypoint at which the walker heads for the next
 VISIT_SHARE = 0.25  # of the open rooms passed that are entered
@@ -70,11 +72,11 @@ def tour(building: Building, random: np.random.Generator, visits: float) -> Iter
         last = min(choices, key=lambda each: (each is last, walked[each], random.random()))
         walked[last] += 1
         there = last.end if here == last.start else last.start
-        yield from _along(building, Stretch(last, here, there), random, visits)
+        yield from along_corridor(building, Stretch(last, here, there), random, visits)
         here = there
 
 
-def _along(
+def along_corridor(
     building: Building, stretch: Stretch, random: np.random.Generator, visits: float
 ) -> Iterator[Waypoint]:
     corridor, start, end = stretch.corridor, np.array(stretch.start), np.array(stretch.end)
@@ -107,7 +109,7 @@ def walk(
 
     With no `gait`, stride and cadence both go as the root of the speed.
     """
-    pace, stride = gait[:2] if gait else (random.uniform(1.0, 1.35), random.uniform(0.62, 0.78))
+    pace, stride = gait[:2] if gait else (random.uniform(*PACES), random.uniform(*STRIDES))
     step = TICK * STEERING_TICKS
     x, y = next(waypoints).position
     goal = next(waypoints)
