@@ -1,0 +1,86 @@
+"""The course of one walk through its levels, from its climbs and the walker's floor marks."""
+
+import math
+from typing import NamedTuple
+
+from knitter_ros.model.building import ESCALATOR, LIFT, STAIRS
+from knitter_ros.odometry.floors.levels import Levels
+from knitter_ros.odometry.floors.stays import LANDING, Climb
+from knitter_ros.settings import Settings
+
+
+class Said(NamedTuple):
+    """A floor mark with its name mended. `measured` says that a sensor was giving the height."""
+
+    stamp: float
+    name: str
+    kind: str
+    measured: bool
+
+
+class Leg(NamedTuple):
+    """From level `origin` to `goal`, which is None if the walk ended on the way. `climb` is None
+    if only the walker's word tells of it."""
+
+    kind: str
+    start: float
+    end: float
+    origin: int
+    goal: int | None
+    climb: Climb | None = None
+
+
+class Course:
+    """Takes climbs and marks in the order of their time."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.levels, self.level = Levels(settings), 0
+        self.legs: list[Leg] = []
+        self.height = 0.0  # of the level, or of the last one whose height is known
+        self.leaving: Said | None = None
+
+    def climb(self, climb: Climb, kind: str) -> None:
+        """One that does not arrive ends on a level only if that is known already."""
+        levels, height = self.levels, self.height + climb.rise
+        goal = levels.near(height)
+        if goal is None and climb.arrived:
+            goal = levels.add(height)
+        if self.leaving and self.leaving.kind in (STAIRS, LIFT, ESCALATOR):
+            kind = self.leaving.kind
+        self.legs.append(Leg(kind, climb.start, climb.end, self.level, goal, climb))
+        self.leaving = None
+        if goal is not None:
+            self.level, self.height = goal, levels.all[goal].elevation or 0.0
+
+    def mark(self, said: Said, walked: float) -> None:
+        """A name is that of the present level if a sensor shows no change, or the walk has only
+        begun. Otherwise the walker has come to another."""
+        if not said.name:
+            self.leaving = said
+            return
+        levels, leaving, self.leaving = self.levels, self.leaving, None
+        goal, here = levels.called(said.name), levels.all[self.level]
+        has_begun = bool(self.legs) or walked > LANDING
+        if goal == self.level or (not leaving and (said.measured or not has_begun)):
+            if goal is not None and goal != self.level and levels.all[goal].given:
+                self._correct(goal)
+            else:
+                here.given = said.name
+            return
+        goal = levels.add(None, said.name) if goal is None else goal
+        levels.all[goal].given = levels.all[goal].given or said.name
+        start, kind = (leaving.stamp, leaving.kind) if leaving else (said.stamp, "")
+        start = max(start, self.legs[-1].end if self.legs else -math.inf)
+        kind = kind if kind in (LIFT, ESCALATOR) else STAIRS
+        self.legs.append(Leg(kind, start, max(said.stamp, start), self.level, goal))
+        self._go_to(goal)
+
+    def _correct(self, goal: int) -> None:
+        """The walker says that the last climb ended on a level that they have named before."""
+        if self.legs:
+            self.legs[-1] = self.legs[-1]._replace(goal=goal)
+        self._go_to(goal)
+
+    def _go_to(self, level: int) -> None:
+        elevation = self.levels.all[level].elevation
+        self.level, self.height = level, self.height if elevation is None else elevation
