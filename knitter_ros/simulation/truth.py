@@ -1,14 +1,10 @@
 """Evaluates a map folder against the truth folder of a simulation."""
 
-import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
-from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
 from knitter_ros.errors import KnitterError
@@ -17,8 +13,9 @@ from knitter_ros.io.folder.tum import read_tum
 from knitter_ros.model.geometry import Pose
 from knitter_ros.simulation.landmark_scores import MapLandmark, landmark_scores
 from knitter_ros.simulation.shape_scores import shape_scores
+from knitter_ros.simulation.tower.scores import tower_scores
 from knitter_ros.simulation.trajectory_scores import trajectory_fit, trajectory_scores
-from knitter_ros.simulation.truth_files import PHOTO_WALK, PLAN, TRAJECTORY
+from knitter_ros.simulation.truth_files import PHOTO_WALK, PLAN, TOWER, TRAJECTORY, reading
 
 SPACES = ("hallway", "open", "room")
 
@@ -31,6 +28,8 @@ def evaluate(map_folder: Path, truth_folder: Path) -> dict[str, float]:
         raise KnitterError(
             f"{truth_folder}: has no {TRAJECTORY}; give the `truth` folder of `knitter simulate`"
         )
+    if (truth_folder / TOWER).is_file():
+        return tower_scores(map_folder, truth_folder)
     truth = read_tum(truth_folder / TRAJECTORY)
     track = np.concatenate([np.empty((0, 4)), *read_trajectories(map_folder).values()])
     track = track[(track[:, 0] >= truth[0, 0]) & (track[:, 0] <= truth[-1, 0])]
@@ -38,7 +37,7 @@ def evaluate(map_folder: Path, truth_folder: Path) -> dict[str, float]:
         raise KnitterError(
             f"{map_folder}: has no poses from the time of {truth_folder}; map that simulation's bag"
         )
-    with _reading(truth_folder / PLAN, "simulate") as plan:
+    with reading(truth_folder / PLAN, "simulate") as plan:
         hallways = [shape(each["geometry"]) for each in _features(plan, "hallway")]
         named = {each["properties"]["name"]: each for each in _features(plan, "room")}
         rooms = {name: shape(each["geometry"]) for name, each in named.items()}
@@ -49,7 +48,7 @@ def evaluate(map_folder: Path, truth_folder: Path) -> dict[str, float]:
     mapped, unrecognised, spaces = _read_map_plan(map_folder / PLAN)
     if not mapped:
         return figures
-    with _reading(truth_folder / PHOTO_WALK, "simulate") as walk:
+    with reading(truth_folder / PHOTO_WALK, "simulate") as walk:
         listed = walk["landmarks"]
         true = {each["name"]: _pose(each["x"], each["y"], each["yaw"]) for each in listed}
         photos = {float(each["stamp"]): each["landmark"] for each in walk["photos"]}
@@ -58,14 +57,6 @@ def evaluate(map_folder: Path, truth_folder: Path) -> dict[str, float]:
             raise ValueError
     scores, fit = landmark_scores(mapped, unrecognised, true, photos)
     return figures | scores | shape_scores(spaces, floor, fit or trajectory_fit(track, truth))
-
-
-@contextmanager
-def _reading(path: Path, command: str) -> Iterator[Any]:
-    try:
-        yield json.loads(path.read_bytes())
-    except (ValueError, LookupError, TypeError, AttributeError, ShapelyError):
-        raise KnitterError(f"{path}: is damaged; run `knitter {command}` again") from None
 
 
 def _features(plan: Any, *kinds: str) -> list[Any]:
@@ -78,7 +69,7 @@ def _pose(*numbers: float) -> Pose:
 
 def _read_map_plan(path: Path) -> tuple[list[MapLandmark], list[float], shapely.Geometry]:
     """A map's landmarks, the stamps of its unrecognised photos, and the union of its spaces."""
-    with _reading(path, "map") as plan:
+    with reading(path, "map") as plan:
         landmarks = [
             MapLandmark(
                 _pose(*each["geometry"]["coordinates"][:2], each["properties"]["yaw"]),

@@ -1,12 +1,18 @@
-"""Writes the truth folder of a simulation."""
+"""The files in the truth folder of a simulation."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from shapely.errors import ShapelyError
 from shapely.geometry import mapping
 
-from knitter_ros.io.folder.tum import write_tum
+from knitter_ros.errors import KnitterError
+from knitter_ros.io.folder.journey_files import read_floors
+from knitter_ros.io.folder.tum import read_tum_with_heights, write_tum
+from knitter_ros.model.building import Journey
 from knitter_ros.model.geometry import Array
 from knitter_ros.simulation.building import Building
 
@@ -48,3 +54,17 @@ def write_photo_truth(folder: Path, walk: "PhotoWalk") -> None:
         "loops": [each._asdict() for each in walk.loops],
     }
     (folder / PHOTO_WALK).write_text(json.dumps(content, indent=1))
+
+
+def read_true_journey(folder: Path) -> Journey:
+    """Of a walk through the tower."""
+    return Journey(*read_tum_with_heights(folder / TRAJECTORY), read_floors(folder / FLOORS))
+
+
+@contextmanager
+def reading(path: Path, command: str) -> Iterator[Any]:
+    """The content of a JSON file that `command` wrote. Any fault in its use counts as damage."""
+    try:
+        yield json.loads(path.read_bytes())
+    except (ValueError, LookupError, TypeError, AttributeError, ShapelyError):
+        raise KnitterError(f"{path}: is damaged; run `knitter {command}` again") from None

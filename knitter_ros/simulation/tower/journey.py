@@ -21,7 +21,7 @@ LAST_REST = 2.0  # s for which the walker stands at the end
 SPARE_TIME = 120.0  # s allowed beyond twice the time asked for, since a walk has a least length
 
 
-class Journey:
+class TrueJourney:
     """For each tick, `ground` is the height under the walker's feet, `floors` the floor's number
     or `BETWEEN`, `car` the height of the lift's floor, and `doors` how far they are open.
 

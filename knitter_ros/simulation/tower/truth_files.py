@@ -5,10 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from knitter_ros.io.folder.journey_files import write_floors
 from knitter_ros.model.geometry import Array
 from knitter_ros.simulation.body import START, Motion
 from knitter_ros.simulation.building import wall_faces
-from knitter_ros.simulation.tower.journey import BETWEEN, Journey
+from knitter_ros.simulation.tower.journey import BETWEEN, TrueJourney
 from knitter_ros.simulation.tower.solids import landing_doors
 from knitter_ros.simulation.tower.structure import Tower
 from knitter_ros.simulation.truth_files import FLOORS, PLAN, TOWER, TRAJECTORY, write_plan
@@ -22,19 +23,18 @@ def poses(base: Motion) -> Array:
     return rows[::PERIOD_TICKS]
 
 
-def floor_changes(journey: Journey) -> list[tuple[float, str]]:
+def floor_changes(journey: TrueJourney) -> list[tuple[float, str]]:
     """A stamp and a floor's name for the start and each change; no name between floors."""
     ticks = np.append(0, np.flatnonzero(np.diff(journey.floors)) + 1)
     rows = zip(journey.walk.times[ticks].tolist(), journey.floors[ticks].tolist(), strict=True)
     return [(START + time, "" if floor == BETWEEN else str(floor)) for time, floor in rows]
 
 
-def write_tower_truth(folder: Path, tower: Tower, journey: Journey, base: Motion) -> None:
+def write_tower_truth(folder: Path, tower: Tower, journey: TrueJourney, base: Motion) -> None:
     folder.mkdir(parents=True)
     np.savetxt(folder / TRAJECTORY, poses(base), "%.6f %.4f %.4f %.4f %.7f %.7f %.7f %.7f")
     write_plan(folder / PLAN, tower.floors[0])
-    rows = [f"{stamp:.6f},{name}\n" for stamp, name in floor_changes(journey)]
-    (folder / FLOORS).write_text("".join(["time,floor\n", *rows]))
+    write_floors(folder / FLOORS, floor_changes(journey))
     lift_door = landing_doors(tower)[0, [0, 4, 3, 4]]
     walls = np.vstack([wall_faces(tower.floors[0].free), lift_door]).round(4).tolist()
     floors = [
@@ -53,4 +53,6 @@ def write_tower_truth(folder: Path, tower: Tower, journey: Journey, base: Motion
         for change, first, last in journey.changes
     ]
     core = {"stairwell": tower.stairwell.bounds, "shaft": tower.shaft.bounds}
-    (folder / TOWER).write_text(json.dumps({"floors": floors, "connectors": connectors, **core}))
+    corridors = [each.outline.bounds for each in tower.layout.corridors]
+    content = {"floors": floors, "connectors": connectors, "corridors": corridors, **core}
+    (folder / TOWER).write_text(json.dumps(content))

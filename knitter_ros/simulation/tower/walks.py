@@ -18,7 +18,7 @@ from knitter_ros.simulation.magnetism import magnetic_readings
 from knitter_ros.simulation.scanner import PERIOD_TICKS, laser_scans
 from knitter_ros.simulation.seeds import Purpose, generator
 from knitter_ros.simulation.tower import truth_files
-from knitter_ros.simulation.tower.journey import Journey
+from knitter_ros.simulation.tower.journey import TrueJourney
 from knitter_ros.simulation.tower.lift import any_drive
 from knitter_ros.simulation.tower.radio import TowerRadio
 from knitter_ros.simulation.tower.scene import TowerScene
@@ -54,7 +54,7 @@ class TowerWalk(ABC):
         self.radio = TowerRadio(self.tower, generator(seed, Purpose.TOWER_RADIO))
         self._random = generator(seed, Purpose.TOWER_WALK, walk, int(carriage is phone.IN_HAND))
         drive = any_drive(generator(seed, Purpose.TOWER_LIFT))
-        self.journey = Journey(self.tower, drive, start_floor, 60 * minutes, self._random)
+        self.journey = TrueJourney(self.tower, drive, start_floor, 60 * minutes, self._random)
         self.base = self.journey.carry(carriage, self._random)
 
     @abstractmethod
