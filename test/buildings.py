@@ -18,7 +18,7 @@ from knitter_ros.model.building import (
 from knitter_ros.model.storeys import on_floor
 from knitter_ros.model.verdict import Verdict
 
-NAMES = ("0", "1", "<i>2")
+NAMES = ("0", "1", "Top 2")
 STOREY = 3.5  # m
 WEST, EAST = (2.0, 2.0), (28.0, 2.0)
 

@@ -92,14 +92,27 @@ def build_parser() -> argparse.ArgumentParser:
     add("--map", required=True, **any_map)
     add("--scale", type=float, dest="plan_scale", metavar="M", help="metres in a pixel or unit")
     add("--start", metavar="WHERE", help="x,y or x,y,degrees, if it is known")
+    add("--floor", metavar="NAME", help="the floor on which the walks start, if it is known")
     add("--strict", **strict)
 
     add = command("route", "Give a turn-by-turn route.")
-    add("origin", metavar="FROM", help="a name on the map, or x,y")
-    add("goal", metavar="TO", help="a name on the map, or x,y")
+    add("origin", metavar="FROM", help="a name on the map or x,y, and perhaps @FLOOR")
+    add("goal", metavar="TO", help="the same, or just a floor")
+    add("--step-free", action="store_true", help="take lifts, and no stairs or escalators")
     add("--map", required=True, **any_map)
     add("--scale", type=float, default=0.0, metavar="M", help="metres in a pixel or unit")
     add("--json", **as_json)
+
+    add = command("stack", "Join maps of floors into a building.", map_folder)
+    add("floors", nargs="+", metavar="NAME=MAP",
+        help="a floor and its map, lowest first; or a whole building")  # fmt: skip
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    add("--move", metavar="NAME=X,Y[,DEGREES]", **repeated,
+        help="turn a floor about its origin, then shift it")  # fmt: skip
+    add("--elevation", metavar="NAME=M", help="a floor's height; the lowest is at 0", **repeated)
+    for kind, way in (("stairs", "both ways"), ("lift", "both ways"), ("escalator", "one way")):
+        add(f"--{kind}", nargs=2, metavar=("FROM", "TO"), **repeated,
+            help=f"joins two places, {way}; each is x,y@FLOOR or NAME@FLOOR")  # fmt: skip
 
     add = command("name", "Name a landmark, a room or a floor of a map.")
     add("map", type=Path, metavar="MAP", help="a map folder")
@@ -178,7 +191,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         while name in words[:-1]:
             at = words.index(name)
             words[at : at + 2] = [f"{name}={words[at + 1]}"]
-    if words[:1] == ["route"]:  # and here too; the space is stripped again
+    if words[:1] in (["route"], ["stack"], ["name"]):  # and here too; the space is stripped again
         words = [f" {word}" if re.match(r"-[\d.]", word) else word for word in words]
     options = build_parser().parse_args(words)
     for name, value in ENVIRONMENT.items():

@@ -10,18 +10,20 @@ from knitter_ros.io.folder.map_folder import save_map
 from knitter_ros.io.folder.saved_map import load_building
 from knitter_ros.maps.floorplan.names import renamed
 from knitter_ros.model.building import Building, Floor
-from knitter_ros.model.storeys import check_floor_name, with_floor_names
+from knitter_ros.model.floor_names import checked_floor_name
+from knitter_ros.model.storeys import with_floor_names
 from knitter_ros.settings import Settings
 
 
 def run(options: argparse.Namespace) -> None:
     """A floor's own folder stands for its building with --floor, so the two never disagree."""
     top = enclosing_building(options.map)
-    folder, floor = (top, options.map.resolve().name) if top else (options.map, options.floor)
+    asked = options.floor and options.floor.strip()
+    folder, floor = (top, options.map.resolve().name) if top else (options.map, asked)
     manifest, building = read_manifest(folder), load_building(folder)
-    old, new = options.old, " ".join(options.new.split())
+    old, new = options.old.strip(), " ".join(options.new.split())
     try:
-        if top and options.floor not in (None, floor):
+        if top and asked not in (None, floor):
             raise KnitterError(f"is floor {floor!r}; give the building's folder with --floor")
         building = _named(building, floor, old, new)
     except KnitterError as error:
@@ -51,7 +53,7 @@ def _named(building: Building, floor: str | None, old: str, new: str) -> Buildin
                 n.casefold() for n in building.floors if n != name
             }:
                 raise KnitterError(f"a floor is called {new!r} already; choose another name")
-            return with_floor_names(building, {name: check_floor_name(new)})
+            return with_floor_names(building, {name: checked_floor_name(new)})
     known = [name for each in names.values() for name in each]
     if not known and len(building.floors) == 1:
         raise KnitterError("has no landmarks or rooms; take photos on the walk")

@@ -5,18 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from knitter_ros.errors import KnitterError, Notice
+from knitter_ros.errors import Notice
 from knitter_ros.model.building import Building, Floor, Journey
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.verdict import Verdict
-
-
-def check_floor_name(name: str) -> str:
-    """The name, if it can be that of a folder and a cell of a table."""
-    unfit = name[:1] in ("", ".") or name != name.strip() or set(name) & set('/\\,"')
-    if unfit or not name.isprintable() or len(name) > 40:
-        raise KnitterError(f"{name!r} cannot name a floor; use a short text such as 2 or Lobby")
-    return name
 
 
 def changes(rows: Iterable[tuple[float, str]]) -> tuple[tuple[float, str], ...]:
@@ -32,6 +24,21 @@ def on_floor(journey: Journey, name: str) -> Array:
     """The rows of a walk that lie on a floor; all of them if none does."""
     rows = journey.track[journey.floors_at(journey.track[:, 0]) == name]
     return rows if len(rows) else journey.track
+
+
+def stays(floor: Floor, walk: str) -> list[Array]:
+    """A walk's rows on a floor, split where the walker was elsewhere."""
+    track = floor.trajectories[walk]
+    if not (floor.within and (journey := floor.within[1].journeys.get(walk))):
+        return [track]
+    numbers = np.searchsorted([stamp for stamp, _ in journey.floors[1:]], track[:, 0], "right")
+    return np.split(track, np.flatnonzero(np.diff(numbers)) + 1)
+
+
+def whole_track(floor: Floor, walk: str) -> Array:
+    """A walk's rows on all floors of the building that `floor` was taken out of."""
+    journey = floor.within[1].journeys.get(walk) if floor.within else None
+    return journey.track if journey else floor.trajectories[walk]
 
 
 def whole_walks(building: Building) -> dict[str, Journey]:
@@ -79,10 +86,8 @@ def alone(building: Building, name: str) -> Building:
             continue
         order = np.argsort(whole.track[:, 0], kind="stable")
         heights = np.interp(track[:, 0], whole.track[order, 0], whole.heights[order])
-        stays = changes((stamp, each if each == name else "") for stamp, each in whole.floors)
-        journeys[walk] = Journey(
-            track, heights, stays[1:] if not stays[0][1] and stays[1:] else stays
-        )
+        rows = changes((stamp, each if each == name else "") for stamp, each in whole.floors)
+        journeys[walk] = Journey(track, heights, rows[1:] if not rows[0][1] and rows[1:] else rows)
     elevations = {key: value for key, value in building.elevations.items() if key == name}
     return Building({name: floor}, (), elevations, journeys)
 

@@ -17,7 +17,15 @@ def settings_from(options: argparse.Namespace) -> Settings:
         if not equals:
             raise KnitterError(f"--set {assignment}: has no value; write --set KEY=VALUE")
         values[key.strip()] = _value(key.strip(), text)
-    for key in ("scan_topic", "imu_topic", "odom_topic", "start", "plan_scale", "bridge_host"):
+    for key in (
+        "scan_topic",
+        "imu_topic",
+        "odom_topic",
+        "start",
+        "plan_scale",
+        "bridge_host",
+        "floor",
+    ):
         if getattr(options, key, None) is not None:
             values[key] = getattr(options, key)
     if options.no_odom:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,9 @@ import shapely
 from shapely.geometry import mapping
 
 from knitter_ros.errors import KnitterError, Notices
+from knitter_ros.io.exports.level import Level
 from knitter_ros.io.report.plan_shapes import walls_of
 from knitter_ros.maps.floorplan.plan import metres_in_degree
-from knitter_ros.model.building import VectorPlan
 from knitter_ros.model.geometry import Array
 
 FORM = "--control X,Y=LON,LAT"
@@ -22,7 +22,7 @@ WORST_STRETCH = 1.3  # factor of scale, beyond which a control point is taken fo
 DECIMALS = 8  # places of a degree that are written; the last is a millimetre
 
 
-def on_earth(plan: VectorPlan, controls: Sequence[str], notices: Notices) -> bytes:
+def on_earth(levels: list[Level], controls: Sequence[str], notices: Notices) -> bytes:
     """The plan is turned, moved and scaled so that both points are met."""
     if len(controls) != 2:
         raise KnitterError(f"GeoJSON needs two places on the earth; give {FORM} twice")
@@ -43,18 +43,27 @@ def on_earth(plan: VectorPlan, controls: Sequence[str], notices: Notices) -> byt
         ground = (points @ (1, 1j) - first) * turn
         return (origin + np.column_stack([ground.real, ground.imag]) / metres).round(DECIMALS)
 
-    def feature(shape: shapely.Geometry, **properties: Any) -> dict[str, Any]:
-        wound = shapely.normalize(shape).reverse()  # as RFC 7946 asks
-        placed = shapely.transform(wound, degrees)
-        return {"type": "Feature", "properties": properties, "geometry": mapping(placed)}
-
-    features = [feature(each.outline, kind=each.kind, name=each.name) for each in plan.spaces]
-    for seen in (True, False):
-        lines = map(shapely.LineString, walls_of(plan, seen))
-        features += [feature(line, kind="wall", seen=seen) for line in lines]
-    for each in plan.landmarks:
-        features.append(feature(shapely.Point(each.pose[:2]), kind="landmark", name=each.name))
+    features = []
+    for number, level in enumerate(levels):
+        floor = {"floor": level.name, "level": number, "elevation": level.elevation}
+        for shape, properties in _shapes(level):
+            wound = shapely.normalize(shape).reverse()  # as RFC 7946 asks
+            placed = mapping(shapely.transform(wound, degrees))
+            properties |= floor if level.name else {}
+            features.append({"type": "Feature", "properties": properties, "geometry": placed})
     return json.dumps({"type": "FeatureCollection", "features": features}).encode() + b"\n"
+
+
+def _shapes(level: Level) -> Iterator[tuple[shapely.Geometry, dict[str, Any]]]:
+    for space in level.plan.spaces:
+        yield space.outline, {"kind": space.kind, "name": space.name}
+    for seen in (True, False):
+        for line in walls_of(level.plan, seen):
+            yield shapely.LineString(line), {"kind": "wall", "seen": seen}
+    for each in level.plan.landmarks:
+        yield shapely.Point(each.pose[:2]), {"kind": "landmark", "name": each.name}
+    for way in level.landings:
+        yield shapely.Point(way.place), {"kind": way.kind, "name": way.label, "to": way.leads_to}
 
 
 def _control(text: str) -> tuple[complex, Array]:

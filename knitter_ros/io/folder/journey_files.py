@@ -12,7 +12,7 @@ HEADER = "time,floor"
 
 
 def write_floors(path: Path, floors: Iterable[tuple[float, str]]) -> None:
-    """A floor's name needs no quotes: `check_floor_name` sees to that."""
+    """A floor's name needs no quotes: `checked_floor_name` sees to that."""
     lines = [HEADER, *(f"{stamp:.6f},{name}" for stamp, name in floors), ""]
     path.write_text("\n".join(lines), encoding="utf-8")
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from knitter_ros.errors import KnitterError
 from knitter_ros.io.folder import atomic
 from knitter_ros.model.building import ESCALATOR, FIRST_FLOOR, LIFT, STAIRS, Building, Connector
-from knitter_ros.model.storeys import check_floor_name
+from knitter_ros.model.floor_names import checked_floor_name
 
 FORMAT = "knitter_ros map"
 FORMAT_VERSION = 1  # of a map with one floor
@@ -73,7 +73,7 @@ def read_layout(folder: Path, manifest: dict[str, Any]) -> Layout:
     """A map of release 0.1.0 has one floor."""
     try:
         floors = manifest.get("floors", [{"name": FIRST_FLOOR}])
-        names = [check_floor_name(each["name"]) for each in floors]
+        names = [checked_floor_name(each["name"]) for each in floors]
         heights = {each["name"]: each.get("elevation") for each in floors}
         elevations = {name: _finite(each) for name, each in heights.items() if each is not None}
         former = {each["name"]: str(each["former"]) for each in floors if "former" in each}

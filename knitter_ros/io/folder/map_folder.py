@@ -28,15 +28,16 @@ from knitter_ros.io.folder.manifest import read_manifest as read_manifest
 from knitter_ros.io.folder.quality import quality_entry
 from knitter_ros.io.folder.succession import Predecessor, files_in, share
 from knitter_ros.io.folder.tum import read_tum, write_tum
+from knitter_ros.io.report.building_report import render_building
 from knitter_ros.io.report.report import render_report
 from knitter_ros.model.building import FIRST_FLOOR, Building, Floor
+from knitter_ros.model.floor_names import checked_floor_name
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.storeys import (
     all_notices,
     all_verdicts,
     alone,
     around,
-    check_floor_name,
     whole_walks,
 )
 from knitter_ros.settings import Settings
@@ -81,7 +82,7 @@ def save_map(
     check_destination(folder)
     building = around(built, settings.floor or FIRST_FLOOR) if isinstance(built, Floor) else built
     for name in building.floors:
-        check_floor_name(name)
+        checked_floor_name(name)
     run = {
         "written_by": f"knitter_ros {__version__}",
         "inputs": inputs,
@@ -113,7 +114,7 @@ def _write(staged: Path, title: str, building: Building, run: dict[str, Any]) ->
                 share(folder / file, staged / file)
             page = render_report(f"{title}, floor {name}", building.floor(name), run["inputs"])
             _describe(folder, alone(building, name), page, run)
-    _describe(staged, building, render_report(title, building.main_floor, run["inputs"]), run)
+    _describe(staged, building, render_building(title, building, run["inputs"]), run)
 
 
 def _describe(folder: Path, building: Building, page: str, run: dict[str, Any]) -> None:

@@ -14,7 +14,9 @@ def write_routes(path: Path, built: Floor) -> None:
     places = [[round(node.x, 3), round(node.y, 3)] for node in nodes]
     features = []
     for index, (node, place) in enumerate(zip(nodes, places, strict=True)):
-        metadata = {"kind": node.kind} | ({"name": node.name} if node.name else {})
+        metadata: dict[str, Any] = {"kind": node.kind}
+        metadata |= {"name": node.name} if node.name else {}
+        metadata |= {"floors": list(node.floors)} if node.floors else {}
         features.append(_feature("Point", place, id=index, frame="map", metadata=metadata))
     for pair in edges:
         for start, end in (pair, pair[::-1]):

@@ -125,6 +125,15 @@ class Drawing:
         tip = f"<title>{escape(title)}</title>"
         self._pin(point, f'<circle r="{9 * size:.1f}" fill="{colour}">{tip}</circle>')
 
+    def sign(self, point: tuple[float, float], colour: str, text: str) -> None:
+        """A square, with its text above it on a white halo."""
+        self._pin(
+            point,
+            f'<rect x="-6" y="-6" width="12" height="12" fill="{colour}" stroke="#fff"/>'
+            f'<text y="-16" fill="{colour}" stroke="#fff" stroke-width="3" paint-order="stroke" '
+            f'font-weight="bold" text-anchor="middle">{escape(text)}</text>',
+        )
+
     def overlay(self, name: str, image: Array, corner: Array, cell: float) -> None:
         """An RGBA picture, top row first, whose lower left is `corner`; shown on free ground."""
         height, width = (side * cell for side in image.shape[:2])

@@ -6,6 +6,7 @@ from knitter_ros.io.report import plan_shapes
 from knitter_ros.io.report.drawing import Drawing
 from knitter_ros.io.report.html import table
 from knitter_ros.model.building import Floor, VectorPlan
+from knitter_ros.model.storeys import whole_track
 
 KEYS = [
     ("━", plan_shapes.SEEN, "wall seen"),
@@ -33,7 +34,7 @@ def draw_names(drawing: Drawing, plan: VectorPlan, shown: bool = True) -> None:
 def loops_section(built: Floor) -> str:
     rows = []
     for number, loop in enumerate(built.loops, start=1):
-        began = built.trajectories[loop.walk][0, 0]
+        began = whole_track(built, loop.walk)[0, 0]
         times = (divmod(round(stamp - began), 60) for stamp in (loop.start, loop.end))
         span = " to ".join(f"{minutes}:{seconds:02}" for minutes, seconds in times)
         gap = f"{loop.gap:.1f} m" if math.isfinite(loop.gap) else "not closed"

@@ -10,6 +10,7 @@ from knitter_ros.model.geometry import Array
 
 FILLS = {"hallway": "#ffffff", "open": "#faeec8", "room": "#c9e0f3"}
 SEEN, INFERRED, LANDMARK = "#111111", "#7a7a7a", "#c2410c"
+CONNECTOR = "#5b21b6"
 DOOR_HALF_WIDTH = 0.6  # m to each side of a landmark that its line is drawn
 
 

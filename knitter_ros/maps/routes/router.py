@@ -1,6 +1,7 @@
 """Shortest routes between names and points on a map."""
 
-import difflib
+import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,16 +12,17 @@ from skimage.graph import MCP_Geometric
 from knitter_ros.errors import KnitterError
 from knitter_ros.maps.routes.ground import Ground
 from knitter_ros.maps.routes.instructions import Instruction, instructions
+from knitter_ros.maps.routes.places import BEFORE_DOOR as BEFORE_DOOR
+from knitter_ros.maps.routes.places import Place, Where, one_place
 from knitter_ros.maps.routes.skeleton import Skeleton
-from knitter_ros.model.building import Floor
-from knitter_ros.model.geometry import Array, Pose, walked_along
-from knitter_ros.settings import finite_numbers
+from knitter_ros.model.building import FIRST_FLOOR, Building, Floor
+from knitter_ros.model.geometry import Array, walked_along
 
 SNAP = 2.0  # m from a point or a room to the floor that stands for it
-BEFORE_DOOR = 0.8  # m in front of a landmark, where a route to it ends
 COMFORT = 0.6  # m from walls that a short cut keeps, where the middle line does
 SAMPLED = 0.5  # m between the places that a short cut may end at
 FIRST_WINDOW = 128  # cells around a point in which the middle line is sought
+REMEMBERED = 64  # places whose ways to and along the middle lines are kept
 
 
 @dataclass(frozen=True)
@@ -36,64 +38,74 @@ class Route:
 
 
 class Router:
+    """Routes on one floor."""
+
     def __init__(self, built: Floor) -> None:
-        self.ground = Ground(built.grid, built.has_gaps)
+        self.built, self.ground = built, Ground(built.grid, built.has_gaps)
         self.skeleton = Skeleton(self.ground)
         spaces, landmarks = (built.plan.spaces, built.plan.landmarks) if built.plan else ([], [])
         self.signs = {each.name: each.outline for each in spaces if each.name}
-        self._goals = dict(self.signs)
-        for each in landmarks:
-            self.signs[each.name] = shapely.Point(each.pose[:2])
-            self._goals[each.name] = shapely.Point(each.pose.compose(Pose(BEFORE_DOOR))[:2])
+        self.signs |= {each.name: shapely.Point(each.pose[:2]) for each in landmarks}
+        self._cells = functools.lru_cache(REMEMBERED)(self._cells_near)
+        self._access = functools.lru_cache(REMEMBERED)(self._to_skeleton)
+        self._tree = functools.lru_cache(REMEMBERED)(self._tree_from)
 
     def route(self, origin: str | tuple[float, float], goal: str | tuple[float, float]) -> Route:
         """Each is a name, `x,y`, or a point."""
-        (first_name, starts), (name, ends) = self._cells_of(origin), self._cells_of(goal)
-        start_parts, end_parts = (self.ground.parts[tuple(each.T)] for each in (starts, ends))
-        shared = start_parts[np.isin(start_parts, end_parts)]
-        if not len(shared):
+        first, last = (one_place(Building.of(self.built), at, FIRST_FLOOR) for at in (origin, goal))
+        if not _ends(self.ground, self.cells_of(first, origin), self.cells_of(last, goal)):
             raise KnitterError(
-                f"no way leads from {_said(origin)} to {_said(goal)} on this map; a door between "
+                f"no way leads from {said(origin)} to {said(goal)} on this map; a door between "
                 "them may have been shut when it was mapped"
             )
-        start, end = starts[start_parts == shared[0]][0], ends[end_parts == shared[0]][0]
-        places = self.ground.places(self._straightened(self._along_skeleton(start, end)))
-        signs = {text: shape for text, shape in self.signs.items() if text != first_name}
-        return Route(places, instructions(places, signs, name))
+        return self.between(first, last)
 
-    def _cells_of(self, where: str | tuple[float, float]) -> tuple[str, Array]:
-        """Its name if it has one, and the cells that can stand for it, the best first."""
-        name, shape = self._find(where) if isinstance(where, str) else ("", shapely.Point(where))
+    def between(self, first: Place, last: Place, action: str = "") -> Route:
+        """For places that a way joins. `action` is said at its end, in place of the arrival."""
+        ends = _ends(self.ground, self._cells(first.shape), self._cells(last.shape))
+        assert ends
+        places = self.ground.places(self._straightened(self._along_skeleton(*ends)))
+        signs = {text: shape for text, shape in self.signs.items() if text != first.name}
+        *turns, arrival = instructions(places, signs, last.name)
+        return Route(places, [*turns, arrival._replace(action=action or arrival.action)])
+
+    def distance(self, first: Place, last: Place) -> float:
+        """About the length of the route, which is not straightened; infinite if there is none."""
+        if not (ends := _ends(self.ground, self._cells(first.shape), self._cells(last.shape))):
+            return math.inf
+        try:
+            path = ends if self.ground.room_along(*ends) else self._along_skeleton(*ends)
+        except KnitterError:
+            return math.inf
+        return float(walked_along(np.array(path))[-1] * self.ground.cell)
+
+    def cells_of(self, place: Place, asked: Where) -> Array:
+        """The cells that can stand for a place, the best first."""
+        if not len(cells := self._cells(place.shape)):
+            raise KnitterError(
+                f"{said(asked)} is not within {SNAP:g} m of any mapped floor; choose a place on it"
+            )
+        return cells
+
+    def _cells_near(self, shape: shapely.Geometry) -> Array:
         low, high = np.reshape(shape.bounds, (2, 2))
         cells = self.ground.cells_within(low - SNAP, high + SNAP)
         places = self.ground.places(cells)
         to_middle = np.hypot(*(places - shapely.get_coordinates(shape.point_on_surface())).T)
         near = shapely.contains_xy(shape.buffer(SNAP), *places.T)
-        if not near.any():
-            raise KnitterError(
-                f"{_said(where)} is not within {SNAP:g} m of any mapped floor; choose a place on it"
-            )
         order = np.lexsort((to_middle, ~shapely.contains_xy(shape, *places.T)))
         cells = cells[order[near[order]]]
         if isinstance(shape, shapely.Point):  # floor on the other side of a wall will not do
             cells = cells[:1]
-        return name, cells
+        return cells
 
-    def _find(self, text: str) -> tuple[str, shapely.Geometry]:
-        text = " ".join(text.split())
-        folded = {name.casefold(): name for name in self._goals}
-        if name := text if text in self._goals else folded.get(text.casefold()):
-            return name, self._goals[name]
-        if len(place := finite_numbers(text)) == 2:
-            return "", shapely.Point(place)
-        nearest = difflib.get_close_matches(text.casefold(), folded, n=3, cutoff=0.0)
-        hint = " or ".join(repr(folded[each]) for each in nearest)
-        remedy = f"did you mean {hint}? Or give" if nearest else "it names no places, so give"
-        raise KnitterError(f"the map has nothing called {text!r}; {remedy} x,y in metres")
+    def _tree_from(self, root: int) -> Array:
+        """For each cell of the middle lines, the next on the way to `root`."""
+        return np.asarray(dijkstra(self.skeleton.links, indices=root, return_predecessors=True)[1])
 
     def _along_skeleton(self, start: Array, end: Array) -> Array:
-        (way_in, first), (way_out, last) = self._to_skeleton(start), self._to_skeleton(end)
-        before = dijkstra(self.skeleton.links, indices=last, return_predecessors=True)[1]
+        (way_in, first), (way_out, last) = self._access(*start), self._access(*end)
+        before = self._tree(last)
         chain = [first]
         while chain[-1] != last:
             chain.append(before[chain[-1]])
@@ -101,9 +113,10 @@ class Router:
                 raise KnitterError("the way there is too narrow to walk; choose another place")
         return np.concatenate([way_in, self.skeleton.cells[chain], way_out[::-1]])
 
-    def _to_skeleton(self, cell: Array) -> tuple[Array, int]:
+    def _to_skeleton(self, row: int, column: int) -> tuple[Array, int]:
         """The cells of the shortest walk to a middle line, and the number of the one reached."""
         parts, cells, reach = self.ground.parts, self.skeleton.cells, FIRST_WINDOW
+        cell = np.array([row, column])
         while reach < 4 * max(*parts.shape, FIRST_WINDOW):
             low = np.maximum(cell - reach, 0)
             window = parts[low[0] : cell[0] + reach + 1, low[1] : cell[1] + reach + 1]
@@ -131,5 +144,14 @@ class Router:
         return path[kept]
 
 
-def _said(where: str | tuple[float, float]) -> str:
+def _ends(ground: Ground, starts: Array, ends: Array) -> tuple[Array, Array] | None:
+    """The best of each that lie on one piece of floor."""
+    start_parts, end_parts = (ground.parts[tuple(each.T)] for each in (starts, ends))
+    shared = start_parts[np.isin(start_parts, end_parts)]
+    if not len(shared):
+        return None
+    return starts[start_parts == shared[0]][0], ends[end_parts == shared[0]][0]
+
+
+def said(where: Where) -> str:
     return repr(where.strip()) if isinstance(where, str) else f"{where[0]:.1f},{where[1]:.1f}"
