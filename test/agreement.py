@@ -7,7 +7,8 @@ import numpy as np
 
 from knitter_ros.io.recordings.recording import Recording
 from knitter_ros.model.estimates import InertialSegment, KeyframeScan, Odometry, Sighting, Step
-from knitter_ros.model.sensors import GivenStart, Label, Mark, WifiScan
+from knitter_ros.model.sensors import Pressure, WifiScan
+from knitter_ros.odometry.walk import Said
 
 SENT = {
     "backpack": ["motion", "keyframe_scans", "wifi/fingerprints"],
@@ -54,7 +55,7 @@ class Agreement:
                 dataclasses.replace(first, features=second.features) for first, second in halves
             ]
         own = list(job.stages().run(recording.records()))
-        given = [each for each in own if isinstance(each, Mark | Label | GivenStart)]
+        given = [each for each in own if isinstance(each, Said | Pressure)]
         records = list(heapq.merge(*heard.values(), given, key=lambda each: each.stamp))
         kinds = [Odometry, KeyframeScan, Step, Sighting, InertialSegment]
         compared = [list(with_plain_headings(each)) for each in (records, own)]

@@ -4,7 +4,16 @@ from collections.abc import Iterable, Iterator
 
 from knitter_ros.jobs.job import Stages
 from knitter_ros.maps.radio.fingerprints import Fingerprinter
-from knitter_ros.model.sensors import GivenStart, Label, Mark, Photo, SensorRecord, WifiScan
+from knitter_ros.model.sensors import (
+    FloorMark,
+    GivenStart,
+    Label,
+    Mark,
+    Photo,
+    Pressure,
+    SensorRecord,
+    WifiScan,
+)
 from knitter_ros.odometry.inertial.step_detector import StepDetector
 from knitter_ros.odometry.walk import WalkRecord
 from knitter_ros.settings import Settings
@@ -12,7 +21,7 @@ from knitter_ros.slam.landmarks.localizer import LandmarkLocalizer
 
 
 class PhoneStages(Stages):
-    """Steps, fingerprints and sightings from one recording."""
+    """Steps, fingerprints and sightings from one recording. Pressures and marks pass through."""
 
     def __init__(self, settings: Settings, use_photos: bool, locating: bool = False) -> None:
         self._detector, self._wifi = StepDetector(settings), Fingerprinter()
@@ -24,7 +33,7 @@ class PhoneStages(Stages):
         for record in records:
             if isinstance(record, WifiScan):
                 yield from filter(None, [self._wifi.update(record)])
-            elif isinstance(record, Mark | Label | GivenStart):
+            elif isinstance(record, Mark | Label | GivenStart | Pressure | FloorMark):
                 yield record
             else:
                 yield from self._detector.update(record)

@@ -4,7 +4,9 @@ import re
 import unicodedata
 
 from knitter_ros.errors import KnitterError, printable
+from knitter_ros.model.building import ESCALATOR, LIFT, STAIRS
 
+CONNECTOR_KINDS = (STAIRS, LIFT, ESCALATOR)  # in a floor mark, these say how the walker leaves
 LONGEST_NAME = 40  # characters; at four bytes each, well within a file name's 255
 PUNCTUATION = " +-_.()"  # that no file system, shell glob or CSV reader minds
 DEVICES = r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?"  # no folder has such a name on Windows

@@ -19,8 +19,10 @@ from knitter_ros.io.messages import encode, mapping
 from knitter_ros.io.messages.types import make
 from knitter_ros.io.recordings.phone.log import FRAME
 from knitter_ros.model.estimates import Refusal
+from knitter_ros.model.floor_names import CONNECTOR_KINDS
 from knitter_ros.model.geometry import Pose
 from knitter_ros.model.sensors import (
+    FloorMark,
     ImuSample,
     Label,
     MagneticField,
@@ -46,7 +48,7 @@ PHOTO_LEAD = 0.5  # s of motion after a photo that are sent before it
 PHOTO_PATIENCE = 120.0  # s that a photo waits for them
 CONNECT_PATIENCE = 60.0  # s for which the first readings wait for the job's other nodes
 READERS = {ImuSample: {"step_detector", "landmark_localizer"}, WifiScan: {"wifi_capture"}}
-READERS |= {MagneticField: {"step_detector"}, Pressure: {"step_detector"}}
+READERS |= {MagneticField: {"step_detector"}, Pressure: {"step_detector", "fusion"}}
 TAP = np.diag([1.0, 1.0, math.tau]) ** 2  # a tap on the map says nothing of the heading
 
 
@@ -59,7 +61,7 @@ class PhoneBridgeNode(StageNode):
         self._routes = Routes(self.job["job"], self._view)
         self._view.facts["commands"] = self._routes.commands
         self._page = PageInputs(self, self._view, self._phone)
-        kinds: list[type] = [WifiScan]  # a backpack has motion sensors and a camera of its own
+        kinds: list[type] = [WifiScan, FloorMark]  # a backpack has the other sensors itself
         if self.job["job"] not in LASER_JOBS:
             kinds += [ImuSample, MagneticField, Pressure, Photo, Label, Mark]
         self._sensors = {kind: self.offer(encode.SENSOR_TOPICS[kind][0]) for kind in kinds}
@@ -172,6 +174,8 @@ class PhoneBridgeNode(StageNode):
             self._call(self._save, Trigger.Request(), "Saving.")
         elif name == "pause":
             self._call(self._pause, SetBool.Request(data=value), "")
+        elif name == "floor":
+            self._mark_floor(stamp - value[1], value[0])
         elif name == "goal":
             self._goal.send(make("std_msgs/String", value))
         elif name == "name" and self._photo_stamp:
@@ -185,6 +189,14 @@ class PhoneBridgeNode(StageNode):
             else:
                 self._here.send(mapping.pose_message(stamp, frame, Pose(*value), TAP))
             self._say("You are at x {:.1f}, y {:.1f}.".format(*value))
+
+    def _mark_floor(self, stamp: float, text: str) -> None:
+        if text in CONNECTOR_KINDS:
+            self._records.append(FloorMark(stamp, text, ""))
+            self._say(f"Taking the {text}. Enter the floor when you arrive.")
+        else:
+            self._records.append(FloorMark(stamp, "", text))
+            self._say(f"You are on floor {text}.")
 
     def _call(self, client: Any, request: Any, meanwhile: str) -> None:
         if client.service_is_ready():

@@ -77,9 +77,10 @@ class RecorderNode(StageNode):
     def _sensor_topics(self) -> list[str]:
         """All that a job reads of its sensors, and so all that it takes to make its map again."""
         topics = ["imu/data", *CAMERA, *["wifi/scans"] * (not self.settings.wifi_source)]
+        topics += ["pressure", "floor_mark"]
         if self.job["job"] in LASER_JOBS:
             return [*topics, "wheel/odom", "scan_tilted", *self.laser_topics()]
-        return ["imu/mag", *topics, "pressure", "marks", "landmark_name"]
+        return ["imu/mag", *topics, "marks", "landmark_name"]
 
     def _write(self, entries: list[Entry]) -> None:
         # A simulated clock reads zero until it is heard.

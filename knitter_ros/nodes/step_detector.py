@@ -26,7 +26,7 @@ class StepDetectorNode(StageNode):
         self._stage = StepDetector(self.settings)
         self._imu = self.listen("imu/data")
         self._magnetometer = self.listen("imu/mag")
-        self._barometer = self.listen("pressure")
+        self._barometer = self.listen("pressure")  # only for its rate in the diagnostics
         self._steps = self.offer("steps")
         self._fields = self.offer("steps/field")
         self._resumption = Resumption(self, [self._imu, self._magnetometer])
@@ -48,9 +48,10 @@ class StepDetectorNode(StageNode):
         if self._resumption.is_behind():
             return
         self._unflushed |= bool(self._imu.queue)
-        others = self._magnetometer.take(), self._barometer.take()
-        self._field_stamp = others[0][-1].stamp if others[0] else self._field_stamp
-        for record in heapq.merge(*others, self._ready_samples(), key=lambda each: each.stamp):
+        self._barometer.queue.clear()
+        fields = self._magnetometer.take()
+        self._field_stamp = fields[-1].stamp if fields else self._field_stamp
+        for record in heapq.merge(fields, self._ready_samples(), key=lambda each: each.stamp):
             self._publish(self._stage.update(record))
         if self._unflushed and not self._imu.queue and self.has_ended(self._imu, FLUSH_AFTER):
             self._publish(self._stage.flush())

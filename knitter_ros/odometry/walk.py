@@ -16,7 +16,7 @@ from knitter_ros.model.estimates import (
     Step,
 )
 from knitter_ros.model.geometry import Array, wrap
-from knitter_ros.model.sensors import GivenStart, Label, Mark, WifiScan
+from knitter_ros.model.sensors import FloorMark, GivenStart, Label, Mark, Pressure, WifiScan
 from knitter_ros.odometry.inertial.compass import HEADING_DRIFT, compass_readings, signatures
 from knitter_ros.odometry.inertial.compass_fit import USELESS_SCATTER, CompassFit, fit_compass
 
@@ -27,9 +27,8 @@ TURN_ERROR = 0.03  # share of a turn; the hand and the body do not turn quite to
 PAUSE_DRIFT = math.radians(0.4)  # in a second, as a random walk
 PAUSE = 0.3  # s between one step's end and the next one's start
 LONGEST_PAUSE = 3600.0  # s; more is a jump of the clock
-WalkRecord = (
-    Step | Odometry | WifiScan | Mark | Sighting | Refusal | InertialSegment | Label | GivenStart
-)
+Said = Mark | Label | GivenStart | FloorMark
+WalkRecord = Step | Odometry | WifiScan | Sighting | Refusal | InertialSegment | Pressure | Said
 
 KEPT_IN: dict[type, str] = {Step: "steps", WifiScan: "scans", Mark: "marks", Sighting: "sightings"}
 KEPT_IN |= {Refusal: "refusals", InertialSegment: "segments", Label: "labels", GivenStart: "starts"}

@@ -13,6 +13,7 @@ from PIL import ExifTags
 
 from knitter_ros.io.recordings.wifi.readings import ssid_text
 from knitter_ros.io.report.html import pan_zoom_script
+from knitter_ros.model.floor_names import CONNECTOR_KINDS, mend_floor_name
 from knitter_ros.vision.image_file import open_image
 from knitter_ros.web.batches import Batch, number_or_nan, read_batch, read_json
 from knitter_ros.web.server import LARGEST_BODY, Allowance, Endpoint, Reply
@@ -25,6 +26,7 @@ MOST_QUEUED = 2000  # requests that may wait for the node, before a phone is tol
 LONGEST_NAME = 200  # characters in the name of a landmark or a goal
 FURTHEST = 1e7  # m from the origin, beyond which a place is on no map
 SHUTTER_LEAD = 120.0  # s before its file's time, within which a photo's own is believed
+OLDEST_FLOOR_MARK = 3600.0  # s; an older one is from another walk
 COMMANDS = {
     "backpack": ("pause", "save"),
     "phone": ("pause", "save", "photo", "name"),
@@ -52,7 +54,7 @@ Request = Batch | Upload | Command
 
 class Routes:
     def __init__(self, job: str, view: PageView) -> None:
-        self.commands = COMMANDS.get(job, COMMANDS["phone"])
+        self.commands = (*COMMANDS.get(job, COMMANDS["phone"]), "floor")
         self.requests: queue.Queue[Request] = queue.Queue(MOST_QUEUED)
         page = resources.files(__package__).joinpath("page.html").read_text("utf-8")
         html = Reply(page.replace("PAN_ZOOM", pan_zoom_script()).encode(), "text/html")
@@ -68,6 +70,7 @@ class Routes:
         for name in self.commands:
             answer = functools.partial(self._command, name)
             self.table["POST", f"/{name}"] = Endpoint(answer, acts, LARGEST_COMMAND)
+        self.table["POST", "/floor"] = Endpoint(self._floor, acts, LARGEST_COMMAND)
         if "photo" in self.commands:
             self.table["POST", "/photo"] = Endpoint(self._photo, acts, LARGEST_PHOTO)
 
@@ -89,6 +92,20 @@ class Routes:
         if sent - taken > 3600:
             raise ValueError("That photo was not taken on this walk; take a new one.")
         return self._queue(Upload(body, taken, sent))
+
+    def _floor(self, query: dict[str, str], body: bytes) -> Reply:
+        """`ago` is the seconds since the button was pressed: stairwells have no reception."""
+        text, ago = read_json(body or b"null"), _number(query.get("ago", 0), "ago")
+        if not isinstance(text, str):
+            raise ValueError("Send the floor's name as a text.")
+        if not 0 <= ago < OLDEST_FLOOR_MARK:
+            raise ValueError("That floor was not entered on this walk; enter it again.")
+        name = kind if (kind := text.strip().lower()) in CONNECTOR_KINDS else text.strip()
+        if not name or mend_floor_name(name) != name:
+            raise ValueError(
+                "Give the floor a short name of letters and digits, such as 2 or Lobby."
+            )
+        return self._queue(Command("floor", (name, ago)))
 
     def _command(self, name: str, _: dict[str, str], body: bytes) -> Reply:
         return self._queue(Command(name, _checked(name, read_json(body or b"null"))))

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 from walks import simulated_phone
 
 from knitter_ros.model.estimates import Odometry, Step
-from knitter_ros.model.sensors import ImuSample, MagneticField, Pressure
+from knitter_ros.model.sensors import ImuSample, MagneticField
 from knitter_ros.odometry.inertial.compass import CompassFilter
 from knitter_ros.odometry.inertial.step_detector import StepDetector
 from knitter_ros.odometry.inertial.stride import StrideFeatures, length_of, stride
@@ -112,16 +112,6 @@ def test_the_compass_learns_the_gyros_bias_and_disregards_a_magnet():
     for _ in range(30):
         heading = compass.step(math.radians(0.15), 0.5, np.array([5e-5, 0, -6e-5]))
     assert abs(math.degrees(heading)) < 4  # the gyro alone is 64 degrees out, the magnet 90
-
-
-def test_stairs_are_reported_with_their_time_and_weather_is_not():
-    times = np.arange(0, 900, 0.2)
-    weather = 1e5 + times / 20
-    assert not said(detect(Pressure(t, "", p) for t, p in zip(times, weather, strict=True))[0])
-    stairs = weather - np.interp(times, (300, 315), (0, 45))
-    text = said(detect(Pressure(t, "", p) for t, p in zip(times, stairs, strict=True))[0])
-    assert text.startswith("31")
-    assert text.count("change of floor (+") == 1
 
 
 def test_a_detector_that_starts_mid_walk_keeps_its_heading_with_a_known_bias():

@@ -13,10 +13,12 @@ from knitter_ros.io.messages import livox
 from knitter_ros.io.messages.images import raw_photo
 from knitter_ros.model import sensors
 from knitter_ros.model.estimates import Refusal
+from knitter_ros.model.floor_names import CONNECTOR_KINDS
 from knitter_ros.model.geometry import Array, Pose, yaw_from_quaternion
 
 FIELD_TYPES = dict(enumerate(["i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"], start=1))
-TIME_FIELDS = ("t", "time", "timestamp", "offset_time")  # as the common lidar drivers name it
+# As the common lidar drivers name it.
+TIME_FIELDS = ("t", "time", "timestamp", "time_stamp", "offset_time")
 SAME_CLOCK = 0.5  # s from a cloud's stamp within which its points' times are on the same clock
 
 
@@ -145,6 +147,12 @@ def camera_info(message: Any) -> sensors.CameraInfo:
 
 def label(message: Any) -> sensors.Label:
     return sensors.Label(stamp(message), "", message.frame_id)
+
+
+def floor_mark(message: Any) -> sensors.FloorMark:
+    if (kind := message.frame_id.strip().lower()) in CONNECTOR_KINDS:
+        return sensors.FloorMark(stamp(message), kind, "")
+    return sensors.FloorMark(stamp(message), "", message.frame_id)
 
 
 def given_start(message: Any) -> sensors.GivenStart:

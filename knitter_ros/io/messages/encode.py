@@ -8,6 +8,7 @@ import numpy as np
 
 from knitter_ros.io.messages.types import make
 from knitter_ros.model import sensors
+from knitter_ros.model.floor_names import CONNECTOR_KINDS
 from knitter_ros.model.geometry import Array, Pose
 
 FLOAT32, FLOAT64 = 7, 8  # sensor_msgs/PointField
@@ -130,6 +131,12 @@ def _label(label: sensors.Label | sensors.GivenStart) -> Any:
     return header(label.stamp, label.text.replace("\0", ""))
 
 
+def _floor_mark(mark: sensors.FloorMark) -> Any:
+    """The text is the floor's name, or else the kind of connector by which the walker leaves."""
+    kind = mark.frame if mark.frame in CONNECTOR_KINDS else ""
+    return header(mark.stamp, mark.text.replace("\0", "") or kind)
+
+
 def wifi_scan(scan: sensors.WifiScan) -> Any:
     statuses = []
     for bssid, ssid, *numbers in scan.readings:
@@ -159,5 +166,6 @@ SENSOR_TOPICS: dict[type, tuple[str, str, Callable[[Any], Any]]] = {
     sensors.Photo: ("image/compressed", "sensor_msgs/msg/CompressedImage", photo),
     sensors.CameraInfo: ("camera_info", "sensor_msgs/msg/CameraInfo", _camera_info),
     sensors.Label: ("landmark_name", "std_msgs/msg/Header", _label),
+    sensors.FloorMark: ("floor_mark", "std_msgs/msg/Header", _floor_mark),
     sensors.GivenStart: ("survey_start", "std_msgs/msg/Header", _label),
 }

@@ -28,7 +28,7 @@ USUAL_NAMES = {  # endings of topic names, the likeliest first
 OTHER_LIDAR = r"(?i)velodyne|ouster.*packet|pandar|hesai|rslidar|livox|pointcloud|laserscan"
 NO_READINGS = "has a header but no readings; record again, and check that the sensors are running"
 BESIDE_STEPS = [Kind.MAGNETIC, Kind.PRESSURE, Kind.MARKS, Kind.PHOTOS, Kind.CALIBRATION]
-BESIDE_STEPS += [Kind.NAMES, Kind.START]
+BESIDE_STEPS += [Kind.NAMES, Kind.START, Kind.FLOORS]
 
 
 class Carrier(Enum):
@@ -85,7 +85,10 @@ class Recording:
         if laser:
             wheels = self._choose("odom_topic", Kind.WHEELS) if settings.use_odometry else None
             camera = [self._first(Kind.PHOTOS), self._first(Kind.CALIBRATION)] * settings.use_photos
-            chosen = [laser, imu, wheels, wifi, self._tilted(), *camera]
+            floors = [self._first(Kind.PRESSURE)] * settings.use_barometer + [
+                self._first(Kind.FLOORS)
+            ]
+            chosen = [laser, imu, wheels, wifi, self._tilted(), *camera, *floors]
         else:
             self._name_unread_lidar(bool(imu))
             chosen = [imu, wifi, *(map(self._first, BESIDE_STEPS) if imu else ())]

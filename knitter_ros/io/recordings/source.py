@@ -22,6 +22,7 @@ class Kind(Enum):
     PHOTOS = "photos"
     CALIBRATION = "camera calibration"
     NAMES = "landmark names"
+    FLOORS = "floor marks"
     START = "survey start"
     TF = "transforms"
     OTHER = "not used"

@@ -16,8 +16,9 @@ MOTION_PATIENCE = 3.0  # s that `odom` and `steps` wait for anything to come on 
 FIELD_PATIENCE = 0.5  # s that a message on `steps` waits for its field
 FEATURES_PATIENCE = 10.0  # s that a sighting waits for its features
 # Topics whose records each job takes as they are.
+COMMON = ("wifi/fingerprints", "pressure", "floor_mark")
 PLAIN = {
-    "backpack": ("keyframe_scans", "imu/data", "scan_tilted", "points", *CAMERA),
+    "backpack": ("keyframe_scans", "keyframe_clouds", "imu/data", "scan_tilted", "points", *CAMERA),
     "phone": ("marks", "legs", "photo_refusals", "landmark_name"),
     "survey": ("marks", "survey_start"),
     "locate": ("marks",),
@@ -57,7 +58,7 @@ class JobInputs:
     `steps`, as from another program, these are used for the rest of the job."""
 
     def __init__(self, node: StageNode, job: str) -> None:
-        self._node, self._plain = node, list(map(node.listen, ("wifi/fingerprints", *PLAIN[job])))
+        self._node, self._plain = node, list(map(node.listen, (*COMMON, *PLAIN[job])))
         self.odom, self._motion = node.listen("odom"), node.listen("motion")
         self._clicks = None if job == "backpack" else node.listen("initialpose")
         self._steps = self._sightings = None

@@ -18,7 +18,7 @@ SILENT = 4.0  # s without a reading, after which a sensor is off
 STALE_WIFI = 15.0  # s since a scan, from which WiFi is shown as bad
 SLOWEST = 40.0  # Hz that a motion sensor needs
 SHOWN = ["map", "path", "pose", "route", "instructions", "landmarks", "places"]
-SHOWN += ["image_annotated/compressed", "wifi/fingerprints", "/diagnostics"]
+SHOWN += ["image_annotated/compressed", "wifi/fingerprints", "/diagnostics", "floor"]
 PHONE_SENSORS = {
     "Motion": ("totalacceleration", "accelerometer", "accelerometeruncalibrated"),
     "Gyro": ("gyroscope", "gyroscopeuncalibrated"),
@@ -56,6 +56,8 @@ class PageInputs:
             facts["route"] = latest["route"][:, 1:3].round(2).tolist()
         if "instructions" in latest:
             facts["instruction"] = latest["instructions"]
+        if "floor" in latest:
+            facts["floor"] = latest["floor"]
         if photo := latest.get("image_annotated/compressed"):
             view.photo, facts["photo"] = photo.data, photo.stamp
         self._names |= {name: latest[name] for name in ("landmarks", "places") if name in latest}

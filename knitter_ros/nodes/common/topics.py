@@ -49,6 +49,7 @@ TOPICS = {topic: _sensor(type_name) for topic, type_name, _ in encode.SENSOR_TOP
     "scan_tilted": _sensor(LASERS[0], decoder=decode.tilted_scan),
     "image": _sensor("sensor_msgs/msg/Image", decoder=_raw),
     "survey_start": _sensor("std_msgs/msg/Header", decoder=decode.given_start),
+    "floor_mark": _sensor("std_msgs/msg/Header", decoder=decode.floor_mark),
     "motion": _ours(CLOUD, motion.motion_record, REPLAYED),
     "odom": _ours(ODOMETRY, mapping.odometry_record, REPLAYED),
     "keyframe_scans": _ours(CLOUD, mapping.keyframe_record, REPLAYED),

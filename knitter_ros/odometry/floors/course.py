@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from knitter_ros.model.building import ESCALATOR, LIFT, STAIRS
+from knitter_ros.model.building import STAIRS
+from knitter_ros.model.floor_names import CONNECTOR_KINDS
 from knitter_ros.odometry.floors.levels import Levels
 from knitter_ros.odometry.floors.stays import LANDING, Climb
 from knitter_ros.settings import Settings
@@ -45,7 +46,7 @@ class Course:
         goal = levels.near(height)
         if goal is None and climb.arrived:
             goal = levels.add(height)
-        if self.leaving and self.leaving.kind in (STAIRS, LIFT, ESCALATOR):
+        if self.leaving and self.leaving.kind in CONNECTOR_KINDS:
             kind = self.leaving.kind
         self.legs.append(Leg(kind, climb.start, climb.end, self.level, goal, climb))
         self.leaving = None
@@ -71,7 +72,7 @@ class Course:
         levels.all[goal].given = levels.all[goal].given or said.name
         start, kind = (leaving.stamp, leaving.kind) if leaving else (said.stamp, "")
         start = max(start, self.legs[-1].end if self.legs else -math.inf)
-        kind = kind if kind in (LIFT, ESCALATOR) else STAIRS
+        kind = kind if kind in CONNECTOR_KINDS else STAIRS
         self.legs.append(Leg(kind, start, max(said.stamp, start), self.level, goal))
         self._go_to(goal)
 

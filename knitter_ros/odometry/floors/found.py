@@ -27,7 +27,7 @@ class Transit(NamedTuple):
 
 @dataclass(frozen=True)
 class WalkFloors:
-    """`changes` are as in `Journey.floors`. `profile` has rows of (stamp, height above the start)."""
+    """`changes` are as in `Journey.floors`. `profile` has rows of (stamp, height)."""
 
     changes: tuple[tuple[float, str], ...]
     transits: tuple[Transit, ...]

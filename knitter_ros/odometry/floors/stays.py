@@ -41,7 +41,7 @@ class Stay:
 
 
 class Climb(NamedTuple):
-    """From `base`, a height in the profile, by `rise`. `arrived` is false if the walk ended in it."""
+    """From the height `base`, by `rise`. `arrived` is false if the walk ended in it."""
 
     start: float
     end: float

@@ -13,12 +13,11 @@ from scipy.spatial.transform import Rotation
 from knitter_ros.errors import Notices
 from knitter_ros.model.estimates import Odometry, Step
 from knitter_ros.model.geometry import Array, Pose, wrap
-from knitter_ros.model.sensors import ImuSample, MagneticField, Pressure, SensorRecord
+from knitter_ros.model.sensors import ImuSample, MagneticField, SensorRecord
 from knitter_ros.odometry.inertial.attitude import LONGEST_GAP, TICK, Attitude, Ticks
 from knitter_ros.odometry.inertial.bounces import Bounce
 from knitter_ros.odometry.inertial.compass import CALM_SIGMA, HEADING_DRIFT, CompassFilter
 from knitter_ros.odometry.inertial.direction import WalkingDirection
-from knitter_ros.odometry.inertial.floors import FloorWatch
 from knitter_ros.odometry.inertial.footfalls import LONGEST_STEP, Footfalls
 from knitter_ros.odometry.inertial.hard_iron import HardIron
 from knitter_ros.odometry.inertial.levelled import Levelled
@@ -55,7 +54,7 @@ class StepDetector:
         self._losses = Losses(self.notices)
         self._footfalls, self._swings, self._rhythm = Footfalls(LEAST_PEAK), Swings(), Rhythm()
         self._direction, self._compass = WalkingDirection(), CompassFilter()
-        self._floors, self._hard_iron = FloorWatch(self.notices), HardIron(self.notices)
+        self._hard_iron = HardIron(self.notices)
         self._recent: Levelled | None = None
         self._ticks_done = 0
         self._fields: deque[tuple[float, ...]] = deque(maxlen=KEPT_FIELDS)
@@ -72,8 +71,6 @@ class StepDetector:
         if isinstance(record, MagneticField):
             if self._use_magnetometer and math.isfinite(sum(record.field)):
                 self._fields.append((record.stamp, *record.field))
-        elif isinstance(record, Pressure):
-            self._floors.add(record)
         elif isinstance(record, ImuSample):
             # A hole restarts the attitude's time line, which would drop the readings that wait.
             results = self.flush() if record.stamp - self._losses.newest > LONGEST_GAP else []

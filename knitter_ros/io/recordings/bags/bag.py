@@ -98,6 +98,8 @@ class Bag:
                     records = decode.wheels_from_tf(message, self._wheel_link[1])
                 elif kinds[channel.topic] is Kind.START:
                     records = [decode.given_start(message)]
+                elif kinds[channel.topic] is Kind.FLOORS:
+                    records = [decode.floor_mark(message)]
                 else:
                     records = [decode.DECODERS[channel.type](message)]
             except ValueError as error:
@@ -133,6 +135,7 @@ def _topic(channel: Channel) -> Topic:
     readable = channel.encoding in ("cdr", "ros1")
     kind = KINDS.get(channel.type, Kind.OTHER) if readable else Kind.OTHER
     kind = Kind.START if kind is Kind.NAMES and channel.topic.endswith("survey_start") else kind
+    kind = Kind.FLOORS if kind is Kind.NAMES and channel.topic.endswith("floor_mark") else kind
     kind = kind if NAMED_FOR.get(kind, "") in channel.topic.lower() else Kind.OTHER
     if kind in (Kind.PHOTOS, Kind.CALIBRATION) and re.search(NO_CAMERA, channel.topic.lower()):
         kind = Kind.OTHER
