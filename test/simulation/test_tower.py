@@ -61,6 +61,14 @@ def test_a_whole_walk_laps_every_floor_by_stairs_and_lift_and_touches_nothing():
         assert abs(journey.ground[journey.floors == floor] - level).max() < 0.1
 
 
+def test_the_truth_gives_each_floor_its_elevation():
+    walk = phone_walk()[0]
+    track, heights, floors = walk.truth()
+    for stamp, name in floors[::2]:
+        height = np.interp(stamp + 1, track[:, 0], heights)
+        assert height == pytest.approx(walk.tower.elevations[int(name)], abs=0.05)
+
+
 def test_a_step_on_the_stairs_covers_one_tread():
     journey = phone_walk()[0].journey
     steep = abs(np.gradient(journey.ground, TICK)) > 0.2

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from knitter_ros.model.building import Journey
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.sensors import Mark, Mounting, SensorRecord
 from knitter_ros.simulation import backpack, phone
@@ -68,6 +69,11 @@ class TowerWalk(ABC):
     def floor_changes(self) -> list[tuple[float, str]]:
         """A stamp and a floor's name for the start and each change; no name between floors."""
         return truth_files.floor_changes(self.journey)
+
+    def truth(self) -> Journey:
+        """In the form of an estimate, so with heights above the start."""
+        heights = self.poses()[:, 3]
+        return Journey(self.base.track(), heights - heights[0], tuple(self.floor_changes()))
 
     def write_truth(self, folder: Path) -> None:
         truth_files.write_tower_truth(folder, self.tower, self.journey, self.base)
