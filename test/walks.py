@@ -95,7 +95,7 @@ def fed(job, *walks):
 
 def altered(walk, change):
     """The walk in which `change` has made each step anew, given its number."""
-    log = replace(walk.log, steps=[], increments=[])
+    log = replace(walk.log, steps=[], increments=[], floors=[0])
     for number, step in enumerate(walk.log.steps, 1):
         log.add(change(number, step))
     return Walk(log)

@@ -14,12 +14,13 @@ from knitter_ros.model.building import Floor
 from knitter_ros.model.estimates import Estimate, Fix
 from knitter_ros.model.geometry import Pose
 from knitter_ros.model.sensors import Mark
+from knitter_ros.odometry.floors.found import Floors
 from knitter_ros.settings import Settings
 from knitter_ros.slam.walks.live_survey import LiveSurvey
 from knitter_ros.slam.walks.plan_constraints import add_plan, adopt, closure_models
 from knitter_ros.slam.walks.plan_survey import UNSURE, PlanSurvey
 from knitter_ros.slam.walks.start_doubts import judge_starts
-from knitter_ros.slam.walks.survey_doubts import judge_survey
+from knitter_ros.slam.walks.survey_doubts import judge_floors, judge_survey
 from knitter_ros.slam.walks.walk_graph import WalkGraph
 
 
@@ -51,17 +52,32 @@ class SurveyJob(WalkingJob):
     def preview(self) -> Preview:
         if not (particles := self._live.catch_up()):
             return Preview(np.empty((0, 4)))
+        self.notices = self._survey.notices.copy()
+        self._tell_of_heights(self.notices, self.names[-1:])
+        if self._floor_log.level not in (0, None):
+            text = "This is another floor than the plan's, so it is not surveyed. Go back to go on."
+            self.notices.warn("off the plan", text)
         return Preview(self._live.track(), particles.sample(SHOWN_PARTICLES))
 
     def doubts(self) -> list[Notice]:
         estimate, reasons = self.estimate(), [self._live.misfit()]
-        if estimate and estimate.sigma > UNSURE:
+        if estimate and estimate.sigma > UNSURE and self._floor_log.level == 0:
             reasons.append(
                 "The walk fits the plan in several places. Mark where you are, or walk on."
             )
         return [Notice(each, suspect=WHOLE_WALK) for each in reasons if each]
 
-    def place(self, graph: WalkGraph, places: Places, notices: Notices) -> Floor:
+    def place(
+        self, graph: WalkGraph, places: Places, found: Floors, notices: Notices
+    ) -> dict[str, Floor]:
+        """The plan is of the floor on which the first walk begins."""
+        name = next(iter(found.numbers))
+        judge_floors(graph.walks, found, name, notices)
+        self.fit(graph, places, notices)
+        return {name: replace(self._survey.plan.floor(), notices=self._survey.notices.summary())}
+
+    def fit(self, graph: WalkGraph, places: Places, notices: Notices) -> None:
+        """Solve the graph on the plan."""
         survey, plan, random = self._survey, self._survey.plan, np.random.default_rng(0)
         # PF1 finds each walk roughly, by walls, the compass and marks.
         rough = [survey.first_pass(walk, random) for walk in graph.walks]
@@ -77,4 +93,3 @@ class SurveyJob(WalkingJob):
         add_plan(graph, fine, survey)
         judge_starts(survey, graph.walks, notices)
         judge_survey(graph, places, fine, notices)
-        return replace(plan.floor(), notices=self.notices.summary())

@@ -27,6 +27,7 @@ TURN_ERROR = 0.03  # share of a turn; the hand and the body do not turn quite to
 PAUSE_DRIFT = math.radians(0.4)  # in a second, as a random walk
 PAUSE = 0.3  # s between one step's end and the next one's start
 LONGEST_PAUSE = 3600.0  # s; more is a jump of the clock
+BETWEEN_FLOORS = -1  # in place of a floor's number, on stairs and in lifts
 Said = Mark | Label | GivenStart | FloorMark
 WalkRecord = Step | Odometry | WifiScan | Sighting | Refusal | InertialSegment | Pressure | Said
 
@@ -37,7 +38,8 @@ KEPT_IN |= {Refusal: "refusals", InertialSegment: "segments", Label: "labels", G
 @dataclass
 class WalkLog:
     """Collects a walk's records as they come. Step `n` gives increment `n + 1`, as node 0 is the
-    start. Records of any other kind than a `WalkRecord` are passed over."""
+    start. Records of any other kind than a `WalkRecord` are passed over. `floors` has the
+    number of each node's floor."""
 
     name: str
     steps: list[Step] = field(default_factory=list)
@@ -51,12 +53,14 @@ class WalkLog:
     starts: list[GivenStart] = field(default_factory=list)
     start: float = math.inf
     end: float = -math.inf
+    floors: list[int] = field(default_factory=lambda: [0])
 
-    def add(self, record: object) -> None:
+    def add(self, record: object, floor: int = 0) -> None:
         if isinstance(record, Step | Odometry):
             self.start, self.end = min(self.start, record.stamp), max(self.end, record.stamp)
         if isinstance(record, Step):
             self.increments.append(self._increment(record))
+            self.floors.append(floor)
         if kept := KEPT_IN.get(type(record)):
             getattr(self, kept).append(record)
 
@@ -91,6 +95,7 @@ class Walk:
         self.stamps = np.array([first, *(each.stamp for each in increments)])
         self.elapsed = np.array([0.0, *(each.elapsed for each in increments)])
         self.moves = np.array([0j, *(complex(each.forward, each.left) for each in increments)])
+        self.floors = np.array(log.floors)
         self.lengths = abs(self.moves)
         self.turns = np.array([0.0, *(each.turn for each in increments)])
         self.variances = np.array(

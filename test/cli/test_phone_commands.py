@@ -7,6 +7,7 @@ from gaits import gait
 from scenes import room_bag, room_scans
 from walks import simulated_phone
 
+from knitter_ros.io.folder.saved_map import load_building
 from knitter_ros.io.recordings.writer import write_bag
 from knitter_ros.model.sensors import ImuSample, Mark, WifiReading, WifiScan
 from knitter_ros.simulation.truth_files import write_plan, write_truth
@@ -111,12 +112,15 @@ def test_a_real_minute_of_waving_and_standing_makes_no_path(knitter, data, tmp_p
     assert not np.ptp(track[track[:, 0] < 55, 1:3], axis=0).any()
 
 
-def test_a_real_walk_over_three_floors_is_reported(knitter, data, tmp_path):
-    err = knitter(
-        "map", data / "formats" / "getsensordata" / "three_floors.txt.gz", "-o", tmp_path
-    )[2]
-    assert "barometer shows a change of floor" in err
-    assert "from floor 0 to -1" in err
+def test_a_real_walk_over_three_floors_is_mapped_floor_by_floor(knitter, data, tmp_path):
+    source = data / "formats" / "getsensordata" / "three_floors.txt.gz"
+    assert "mixes the floors" not in knitter("map", source, "-o", tmp_path / "map")[2]
+    building = load_building(tmp_path / "map")
+    assert list(building.floors) == ["-2", "-1", "0"]
+    assert {each.kind for each in building.connectors} == {"stairs"}
+    blind = knitter("map", source, "--set", "use_barometer=false", "-o", tmp_path / "flat")[2]
+    assert "from floor 0 to -1" in blind
+    assert list(load_building(tmp_path / "flat").floors) == ["0"]
 
 
 def test_a_known_distance_calibrates_the_stride(knitter, tmp_path):

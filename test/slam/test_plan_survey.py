@@ -27,7 +27,7 @@ PATH = route((5, 5), (35, 5), (35, 25), (21, 25), (21, 33))
 def surveyed(plan, walks, **settings):
     settings, graph = Settings(particles=3000, **settings), WalkGraph(walks or [walk_along(PATH)])
     survey = PlanSurvey(plan, settings, Notices())
-    SurveyJob(settings, survey).place(graph, places_of(walks), survey.notices)
+    SurveyJob(settings, survey).fit(graph, places_of(walks), survey.notices)
     return survey, graph
 
 

@@ -61,11 +61,15 @@ class Places:
         return np.concatenate(kept)
 
 
-def find_places(readings: Readings, starts: Array) -> Places:
-    """`starts` has each walk's starting time."""
+def find_places(readings: Readings, starts: Array, floors: Array | None = None) -> Places:
+    """`starts` has each walk's starting time, and `floors` each reading's floor, or -1 for none.
+    Places on different floors have nothing in common."""
+    gaps = np.zeros(len(readings), int)
+    if floors is not None and floors.any():
+        readings, gaps = _by_floor(readings, floors)
     if not len(readings):
         return Places(np.empty(0, int), np.empty(0), np.empty((0, 0)))
-    spans = ((readings.stamps - starts[readings.walks]).clip(0) // SPAN).astype(int)
+    spans = ((readings.stamps - starts[readings.walks]).clip(0) // SPAN).astype(int) + gaps
     per_walk = spans.max() + 2
     keys, place = np.unique(readings.walks * per_walk + spans, return_inverse=True)
     sources = len(readings.access_points)
@@ -86,6 +90,22 @@ def find_places(readings: Readings, starts: Array) -> Places:
     table = np.full((sources, len(keys)), np.nan, np.float32)
     table[columns, rows] = levels
     return Places(keys // per_walk, stamps, vectors, _by_radio(table, readings.access_points).T)
+
+
+def _by_floor(readings: Readings, floors: Array) -> tuple[Readings, Array]:
+    """An access point becomes another on each floor. Also gives the empty spans to put before each
+    reading, so that no place reaches over a change of floor."""
+    order = np.lexsort((readings.stamps, readings.walks))
+    order = order[floors[order] >= 0]
+    count, floors = len(readings.access_points), floors[order]
+    keys, sources = np.unique(floors * count + readings.sources[order], return_inverse=True)
+    apart = []
+    for floor, source in (divmod(key, count) for key in keys.tolist()):
+        heard = readings.access_points[source]
+        apart.append(heard._replace(bssid=f"{heard.bssid[:3]}{floor} {heard.bssid[3:]}"))
+    walks, scans, stamps = readings.walks[order], readings.scans[order], readings.stamps[order]
+    gaps = 2 * np.cumsum(np.diff(floors, prepend=0) != 0)
+    return Readings(apart, walks, scans, sources, stamps, readings.dbm[order]), gaps
 
 
 def _by_radio(levels: Array, access_points: Sequence[AccessPoint]) -> Array:

@@ -23,6 +23,20 @@ def heard_at(readings: Readings, tracks: Sequence[Array]) -> Array:
     return np.column_stack([places.real, places.imag])
 
 
+def among(readings: Readings, kept: Array, walks: Sequence[int]) -> Readings:
+    """The `kept` rows of these `walks`, with walks, scans and access points numbered anew."""
+    kept = kept & np.isin(readings.walks, walks)
+    sources, numbers = np.unique(readings.sources[kept], return_inverse=True)
+    return Readings(
+        [readings.access_points[source] for source in sources.tolist()],
+        np.searchsorted(walks, readings.walks[kept]),
+        np.unique(readings.scans[kept], return_inverse=True)[1],
+        numbers,
+        readings.stamps[kept],
+        readings.dbm[kept],
+    )
+
+
 def scans_of(readings: Readings) -> list[list[WifiScan]]:
     """For each walk, scans that `tabulate` turns back into these readings."""
     walks: list[list[WifiScan]] = [[] for _ in range(readings.walks.max(initial=-1) + 1)]

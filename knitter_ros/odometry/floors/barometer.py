@@ -11,7 +11,7 @@ SEA_LEVEL = 101_325.0  # Pa; only differences of height are used, so any datum w
 LOWEST_PRESSURE = 40_000.0  # Pa; 7 km up
 HIGHEST_PRESSURE = 125_000.0  # Pa; in a deep mine
 UNITS = {1.0: "Pa", 100.0: "hPa", 1000.0: "kPa", 0.01: "hundredths of a pascal"}  # by Pa in each
-LAG = 1.0  # s by which a barometer's own low-pass filter delays it
+LAG = 0.5  # s by which a barometer's own low-pass filter delays it; phones have 0 to 1
 FROZEN = 60.0  # s of one value; noise changes a working barometer's last digit within seconds
 LONG_HOLE = 20.0  # s; time enough to climb a storey unseen
 

@@ -124,7 +124,8 @@ def _described(
         above = {own: elevations[at] - start for own, at in placing.items() if at in elevations}
     profile = walk.heights(above)
     changes = [(float(profile[0, 0]), called[0])]
-    for transit in transits:
-        changes += [(transit.start, "")] * (transit.end > transit.start or not transit.goal)
-        changes += [(transit.end, transit.goal)] * bool(transit.goal)
+    for leg, transit in zip(walk.legs, transits, strict=True):
+        off, on = leg.climb.away if leg.climb else (leg.start, leg.end)
+        changes += [(off, "")] * (on > off or not transit.goal)
+        changes += [(on, transit.goal)] * bool(transit.goal)
     return WalkFloors(tuple(changes), tuple(transits), profile)

@@ -1,12 +1,14 @@
 """The floors that some walks went over, and the journeys and connectors that follow from them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from knitter_ros.model import storeys
 from knitter_ros.model.building import ESCALATOR, Connector, Journey
 from knitter_ros.model.geometry import Array, wrap
 
@@ -58,6 +60,27 @@ class Floors:
     names: tuple[str, ...]
     elevations: dict[str, float]
     walks: dict[str, WalkFloors]
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        """Floors count from 0 in the order of their first visit, which later ones do not change."""
+        names = (name for walk in self.walks.values() for _, name in walk.changes if name)
+        return {name: number for number, name in enumerate(dict.fromkeys(names))}
+
+    def within(self, names: Collection[str]) -> "Floors":
+        """As if the walkers had been between floors while they were on any other."""
+        walks = {}
+        for walk, own in self.walks.items():
+            changes = storeys.changes(
+                (at, name if name in names else "") for at, name in own.changes
+            )
+            transits = tuple(
+                each if each.origin in names and each.goal in names else each._replace(goal="")
+                for each in own.transits
+            )
+            walks[walk] = WalkFloors(changes, transits, own.profile)
+        elevations = {name: height for name, height in self.elevations.items() if name in names}
+        return Floors(tuple(name for name in self.names if name in names), elevations, walks)
 
     def journeys(self, tracks: Mapping[str, Array]) -> dict[str, Journey]:
         return {name: self.walks[name].journey(each) for name, each in tracks.items() if len(each)}

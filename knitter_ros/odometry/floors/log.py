@@ -20,6 +20,7 @@ from knitter_ros.odometry.floors.stays import (
     Stay,
     climb_between,
     find_stays,
+    least_rise,
 )
 from knitter_ros.settings import Settings
 
@@ -29,7 +30,7 @@ LONGEST_LOOK_BACK = 300.0  # s; bounds the cost of an update, and outlasts 20 st
 class FloorLog:
     """`height`, `level` and `name` use only the past, and cost the same all through a walk.
 
-    They lag: a climb shows after a metre, and a new level after some metres of walking on it.
+    They lag: a climb shows after a metre or two, and a new level after some walking on it.
     `find_floors` has the whole walk, and does not depend on how the sensors were interleaved.
     """
 
@@ -41,6 +42,7 @@ class FloorLog:
         self.walked, self._lidar, self._barometer = Series(), Series(), Barometer(notices)
         self._course, self._metres = Course(settings), 0.0
         self._names = self._course.levels.names()
+        self._least_rise = least_rise([])
         self._since = self._looked = -math.inf
         self._off: float | None = None  # the height above the last level, while between levels
         self._early: Said | None = None  # a name that was given before its level was found
@@ -123,11 +125,13 @@ class FloorLog:
         if not len(profile.stamps):
             return
         known = [each.elevation for each in course.levels.all if each.elevation is not None]
-        stays = find_stays(profile, False, tuple(each - course.height for each in known))
+        above = tuple(each - course.height for each in known)
+        stays = find_stays(profile, False, above, self._least_rise)
         if len(stays) == 1 and self._early:  # the walker's word stands for walking about
-            stays = find_stays(profile, True)
+            stays = find_stays(profile, False, (self._off or 0.0,), self._least_rise)
         if len(stays) > 1 and (climb := climb_between(profile, *stays[:2])):
             course.climb(climb, kind_of(profile, climb))
+            self._least_rise = min(self._least_rise, least_rise([climb]))
             self._names = course.levels.names()
         stay = stays[:2][-1]
         self._off = self._height_off(profile, stay)

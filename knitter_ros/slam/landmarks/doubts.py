@@ -41,6 +41,7 @@ def _doubled(state: LandmarkGraph) -> Array:
     passes = np.minimum(passes, np.median(passes))
     stops = state.graph.poses[state.nodes, :2] @ (1, 1j)
     first, second = state.labels[np.array(np.nonzero(abs(stops[:, None] - stops) < SAME_STOP))]
-    rivals = first[(first != second) & ~together[first, second]]
+    on_floor = state.floors[first] == state.floors[second]
+    rivals = first[(first != second) & ~together[first, second] & on_floor]
     seldom = (passes >= FEWEST_PASSES) & (photos < passes / 2)
     return seldom & np.isin(np.arange(len(passes)), rivals)

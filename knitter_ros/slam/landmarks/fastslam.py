@@ -92,6 +92,9 @@ class LandmarkFilter:
         options = option_densities(
             self._states, self._means, self._variances, self._apart, self._photos >= 0, shot, square
         )
+        floors = np.array([each.floor for each in (*self.shots, shot)])
+        on_floor = (self._photos >= 0) & (floors[self._photos] == shot.floor)
+        options[~on_floor] = 0.0
         # Only the sloppy get lost, and nobody on the way from a door to the one beside it.
         recent = self._photos >= len(self.shots) - RECENT
         options[self._photos == len(self.shots) - 1] *= MOVED_ON if walked > RETAKING else 1.0
@@ -99,7 +102,7 @@ class LandmarkFilter:
         known = options.sum(axis=2)
         fresh = NEW_DENSITY * square * np.maximum(self._habits[:, 1], LEAST_NOVELTY)
         if not self.method.pose:
-            known, fresh = (self._photos >= 0) * 1.0, np.full(len(known), POSELESS)
+            known, fresh = on_floor * 1.0, np.full(len(known), POSELESS)
         known = np.column_stack([known * self._by_looks(known), fresh])
         weights = known.sum(axis=1) * compass
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from knitter_ros.model.geometry import Array, between_rows, compose_rows, off_square, wrap
+from knitter_ros.odometry.walk import BETWEEN_FLOORS
 from knitter_ros.slam.landmarks.camera_height import HEIGHT_SIGMA, height_prior
 from knitter_ros.slam.landmarks.fastslam import Hypothesis
 from knitter_ros.slam.landmarks.observations import Observation, photo_sigmas
@@ -61,6 +62,13 @@ class LandmarkGraph:
     @property
     def trusted(self) -> Array:
         return self.graph.inflation < 2
+
+    @property
+    def floors(self) -> Array:
+        """The number of each landmark's floor, which all its photos share."""
+        floors = np.full(len(self.landmarks), BETWEEN_FLOORS)
+        floors[self.labels] = self.graph.floors[self.nodes]
+        return floors
 
     def measured(self) -> tuple[Array, Array]:
         """The shots that have a true hypothesis, and that hypothesis."""
@@ -181,9 +189,8 @@ class LandmarkGraph:
         A phone held askew sends a stretch metres off, which must not bend the rest of the map.
         """
         graph, (stretch, misses) = self.graph, self.misses()
-        allowed = (
-            ASTRAY * graph.step_sigmas.max() * np.sqrt(np.bincount(stretch).clip(FEWEST_STEPS))
-        )
+        sigma = graph.step_sigmas[graph.floors != BETWEEN_FLOORS].max()
+        allowed = ASTRAY * sigma * np.sqrt(np.bincount(stretch).clip(FEWEST_STEPS))
         return np.maximum((misses / allowed)[stretch] ** 2, 1.0).clip(max=MOST_INFLATION)
 
     def _held(self, graph: WalkGraph, problem: Linearised) -> None:

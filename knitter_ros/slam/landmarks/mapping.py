@@ -35,12 +35,14 @@ class Fused:
     """`trusted` is false for the nodes of dropped loops, and of stretches that went astray.
 
     `unrecognised` has the stamps of photos that only a dropped loop took for a landmark.
+    `floors` has the number of each landmark's floor.
     """
 
     landmarks: list[Landmark]
     loops: tuple[Loop, ...]
     trusted: Array
     unrecognised: tuple[float, ...]
+    floors: tuple[int, ...] = ()
 
 
 def fuse(
@@ -97,7 +99,7 @@ def settle(
             close_loops(graph, places, state.errors())
             state.adopt()
         review(state, found.likeness, method.pose, method.cleaning)
-        state.solve(2, lines=find_lines(graph, state.landmarks, state.nodes))
+        state.solve(2, lines=find_lines(graph, state.landmarks, state.nodes, state.floors))
     _name_the_untied(state, notices)
     factor, sigma = segments.resizing(STRIDE_SIGMA)
     if not marked:
@@ -126,7 +128,8 @@ def settle(
     }
     unrecognised = sorted(stamp for n in landmarks.keys() - kept for stamp in landmarks[n].stamps)
     loops = tuple(_loop(graph, each) for each in rounds)
-    return Fused(numbered(list(kept.values())), loops, state.trusted, tuple(unrecognised))
+    floors = tuple(state.floors[list(kept)].tolist())
+    return Fused(numbered(list(kept.values())), loops, state.trusted, tuple(unrecognised), floors)
 
 
 def _rounds(state: LandmarkGraph) -> list[Round]:

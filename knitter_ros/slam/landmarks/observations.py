@@ -6,7 +6,7 @@ import numpy as np
 
 from knitter_ros.model.estimates import Sighting
 from knitter_ros.model.geometry import Array, compose_rows
-from knitter_ros.odometry.walk import Walk
+from knitter_ros.odometry.walk import BETWEEN_FLOORS, Walk
 from knitter_ros.slam.landmarks.camera_height import height_prior
 
 ALONG_SIGMA = 0.45  # m of a landmark along its wall
@@ -34,6 +34,7 @@ class Observation:
     weights: Array
     height: float = 1.0
     yaw: float = 0.0
+    floor: int = 0
 
     def calibrated(self, height: float, yaw: float) -> "Observation":
         factor, turn = height / self.height, yaw - self.yaw
@@ -52,17 +53,22 @@ def photo_sigmas(poses: Array) -> Array:
 
 
 def observations_of(walk: Walk, number: int, hypotheses: int = 3) -> list[Observation]:
-    """The walk's sightings whose steps are known, each with its best `hypotheses` only."""
+    """The walk's sightings whose steps are known, each with its best `hypotheses` only. Those
+    from stairs and lifts are left out."""
     shots, height = [], float(np.exp(height_prior(walk.sightings).mean))
     for index, sighting in sorted(enumerate(walk.sightings), key=lambda each: each[1].stamp):
         anchor = int(abs(walk.stamps - sighting.anchor).argmin())
         if not sighting.hypotheses or sighting.anchor > walk.stamps[-1] + 0.01:
             continue
         node = int(walk.nodes_at(np.array(sighting.stamp)).round())
+        if (floor := int(walk.floors[node])) == BETWEEN_FLOORS:
+            continue
         turn = walk.gyro_headings[anchor] + sighting.turn - walk.gyro_headings[node]
         kept = sighting.hypotheses[:hypotheses]
         poses = compose_rows(np.array([0.0, 0.0, turn]), np.array([each.pose for each in kept]))
         weights = np.array([each.weight for each in kept], float)
         weights /= weights.sum()
-        shots.append(Observation(sighting, number, index, node, float(turn), poses, weights))
+        shots.append(
+            Observation(sighting, number, index, node, float(turn), poses, weights, floor=floor)
+        )
     return [shot.calibrated(height, 0.0) for shot in shots]

@@ -41,6 +41,7 @@ def count_passes(state: LandmarkGraph) -> Passes:
     for label in range(count):
         own = state.nodes[state.labels == label, None]
         near = (abs(places - places[own]) < PASSING) & (np.cos(headings - headings[own]) > SAME_WAY)
+        near &= graph.floors == graph.floors[own]
         passes[label] = (np.diff(walked[near.any(axis=0)], prepend=-np.inf) > ONE_PASS).sum()
     apart = abs(walked[state.nodes, None] - walked[state.nodes])
     first, second = state.labels[np.array(np.nonzero((apart > NEXT_DOOR) & (apart < ONE_PASS)))]

@@ -99,7 +99,8 @@ def _agree(state: LandmarkGraph) -> None:
             np.sqrt(state.shots[n].weights) * _beside_the_way(state, n, poses) * np.exp(-misfit / 4)
             for n, poses, misfit in zip(own.tolist(), seen, misfits, strict=True)
         ]
-        others = state.landmarks[np.setdiff1d(state.labels, label)]
+        beside = state.labels[state.graph.floors[state.nodes] == state.shots[own[0]].floor]
+        others = state.landmarks[np.setdiff1d(beside, label)]
         support = sum(np.log1p(vote.max(axis=1) / AIMED_SHARE) for vote in votes)
         best = (support + np.log(_in_known_wall(candidates, others))).argmax()
         state.landmarks[label] = candidates[best]
@@ -133,7 +134,8 @@ def _options(state: LandmarkGraph, shots: Array) -> Array:
         option_densities(state.graph.poses[node, None], *known, state.shots[shot], square)[0]
         for node, shot in zip(state.nodes[shots], shots, strict=True)
     ]
-    return np.array(rows) / (NEW_DENSITY * SQUARE)
+    on_floor = state.graph.floors[state.nodes[shots], None] == state.floors
+    return np.array(rows) * on_floor[..., None] / (NEW_DENSITY * SQUARE)
 
 
 def _densities(state: LandmarkGraph) -> Array:
@@ -166,6 +168,7 @@ def _merge(state: LandmarkGraph, likeness: Likeness, densities: Array, odds: Arr
         alone = fits[label] * (len(own) - 1) / len(own)
         fits += odds[label]
         fits[np.bincount(state.labels, minlength=len(fits)) < len(own)] = fits[label] = -np.inf
+        fits[state.floors != state.shots[own[0]].floor] = -np.inf
         other = int(fits.argmax())
         if np.isfinite(fits[other]):
             wifi = np.median([_by_wifi(state, likeness, shot, other) for shot in own.tolist()])

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from knitter_ros.maps.floorplan.corridors import (
     FACING,
     HALF_WIDTHS,
     SAME_LINE,
+    Corridor,
     fit_corridors,
 )
 from knitter_ros.model.building import Landmark
@@ -39,27 +40,32 @@ class Line(NamedTuple):
     corridor: int = 0
 
 
-def find_lines(graph: WalkGraph, landmarks: Array, stops: Array | None = None) -> list[Line]:
-    """`landmarks` has rows of (x, y, yaw). `stops` are the nodes at which photos were taken."""
-    bare = [Landmark("", Pose(*row), np.eye(3), (), ()) for row in landmarks.tolist()]
+def find_lines(
+    graph: WalkGraph, landmarks: Array, stops: Array | None = None, floors: Array | None = None
+) -> list[Line]:
+    """`landmarks` has rows of (x, y, yaw), and `floors` their floors' numbers. `stops` are the
+    nodes at which photos were taken."""
+    floors = np.zeros(len(landmarks), int) if floors is None else floors
     places, spots = graph.poses[:, :2] @ (1, 1j), landmarks[:, :2] @ (1, 1j)
     headings = graph.poses[:, 2] + np.angle(graph.moves)
     lines: list[Line] = []
     free, walked = graph.inflation < 2, graph.lengths.cumsum()
     for stop in () if stops is None else stops:
         free &= abs(walked - walked[stop]) > ASIDE
-    for corridor in fit_corridors(graph.split(graph.poses[:, :2]), bare):
+    for floor, corridor in _corridors(graph, landmarks, floors):
         (first, last), bearing = corridor.ends, cmath.phase(corridor.along)
         if last - first < SHORTEST:
             continue
         local, number = corridor.local(places), lines[-1].corridor + 1 if lines else 0
         inside = (first < local.real) & (local.real < last) & (abs(local.imag) < SAME_LINE)
         inside &= free & (abs(np.sin(headings - bearing)) < math.sin(ALONG))
+        inside &= graph.floors == floor
         free &= ~inside
         if inside.any():
             lines.append(Line(corridor.along, np.flatnonzero(inside), False, number))
         local = corridor.local(spots)
         beside = (first < local.real) & (local.real < last) & (abs(local.imag) < HALF_WIDTHS[1])
+        beside &= floors == floor
         for side in (-1, 1):
             wall = beside & (-side * np.sin(landmarks[:, 2] - bearing) > math.cos(FACING))
             if wall.any():
@@ -67,6 +73,17 @@ def find_lines(graph: WalkGraph, landmarks: Array, stops: Array | None = None) -
             if wall.any():
                 lines.append(Line(corridor.along, np.flatnonzero(wall), True, number))
     return lines
+
+
+def _corridors(graph: WalkGraph, landmarks: Array, floors: Array) -> Iterator[tuple[int, Corridor]]:
+    """Of each floor that has landmarks."""
+    cuts = np.union1d(graph.firsts[1:-1], np.flatnonzero(np.diff(graph.floors)) + 1).astype(int)
+    stays = list(zip(graph.floors[np.r_[0, cuts]], np.split(graph.poses[:, :2], cuts), strict=True))
+    for floor in np.unique(floors).tolist() or [0]:
+        rows = landmarks[floors == floor].tolist()
+        bare = [Landmark("", Pose(*row), np.eye(3), (), ()) for row in rows]
+        for corridor in fit_corridors([path for own, path in stays if own == floor], bare):
+            yield floor, corridor
 
 
 def on_lines(lines: Sequence[Line], first_offset: int) -> Term:

@@ -1,5 +1,7 @@
 """The survey's first pass while the walk goes on. It takes each step once."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from knitter_ros.localization.models.compass import compass_model
@@ -8,9 +10,12 @@ from knitter_ros.localization.motion_model import wandering
 from knitter_ros.localization.particle_filter import ParticleFilter
 from knitter_ros.model.geometry import Array, between_rows, compose_rows
 from knitter_ros.odometry.inertial.compass import RunningCompass
-from knitter_ros.odometry.walk import Walk, WalkLog, dead_reckoning
-from knitter_ros.slam.walks.plan_survey import PlanSurvey, stops_fitting
+from knitter_ros.odometry.walk import BETWEEN_FLOORS, Walk, WalkLog, dead_reckoning
+from knitter_ros.slam.walks.plan_survey import ON_PLAN, PlanSurvey, stops_fitting
 from knitter_ros.slam.walks.starts import starting_poses
+
+# m^2 for a step between floors, whose length is known only when the climb is over.
+CLIMBING_COVARIANCE = np.diag([0.7, 0.2, 0.0, 0.0]) ** 2
 
 
 class LiveSurvey:
@@ -33,13 +38,15 @@ class LiveSurvey:
         return self._filter
 
     def track(self) -> Array:
-        """The smoothed path, as rows of (stamp, x, y, yaw). Before the filter it is reckoned."""
+        """The smoothed path on the plan's floor, as rows of (stamp, x, y, yaw). Before the filter
+        it is reckoned."""
         if not (particles := self.catch_up()):
             return np.empty((0, 4))
         walk, poses = Walk(self._log), particles.ancestry.smoothed(particles.weights)[0]
         reckoned = dead_reckoning(walk, walk.gyro_headings)[: self._first + 1]
         before = compose_rows(poses[0], between_rows(reckoned[-1], reckoned[:-1]))
-        return walk.track(np.concatenate([before, poses]))
+        track = walk.track(np.concatenate([before, poses]))
+        return track[walk.floors[walk.nodes_at(track[:, 0]).round().astype(int)] == ON_PLAN]
 
     def misfit(self) -> str | None:
         """Where the walk first stopped fitting the plan, if it has."""
@@ -70,10 +77,13 @@ class LiveSurvey:
             start, marks, np.array([step.pose]), north, survey.field, self._random
         )
         sensors = [compass_model(lambda n: compass.read(steps[n - 1].field))] * survey.plan.north_up
-        self._filter = survey.particle_filter(poses, sensors, self._random)
+        self._filter = survey.particle_filter(poses, sensors, self._random, floors=self._log.floors)
         self._first = self._node = node
 
     def _follow(self, node: int) -> None:
         while self._filter and self._node < node:
-            self._filter.update(wandering(self._log.increments, self._node))
+            step = wandering(self._log.increments, self._node)
+            if self._log.floors[step.index] == BETWEEN_FLOORS:
+                step = replace(step, covariance=step.covariance + CLIMBING_COVARIANCE)
+            self._filter.update(step)
             self._node += 1

@@ -1,6 +1,7 @@
 """Loop closures from the magnetic field, within a walk and between walks (Gao and Harle, 4.3)."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,6 +13,7 @@ from knitter_ros.compiled import kernel
 from knitter_ros.maps.passes import Passes
 from knitter_ros.model.geometry import Array, Pose
 from knitter_ros.odometry.inertial.compass import signatures
+from knitter_ros.odometry.walk import BETWEEN_FLOORS
 from knitter_ros.slam.walks.walk_graph import WalkGraph
 
 PASS_CELL = 8.0  # m; the side of a place whose passes are counted
@@ -72,13 +74,14 @@ def _side_by_side(graph: WalkGraph, pairs: Array) -> Iterator[tuple[Array, Array
 
 
 def _near_pairs(graph: WalkGraph, reach: float) -> Iterator[Array]:
-    """Rows of (earlier, later) nodes, a few walks at a time.
+    """Rows of (earlier, later) nodes on one floor, a few walks at a time.
 
     A place's first passes are compared with each other, and any more only with the very first.
     """
-    counter, points = Passes(PASS_CELL), graph.poses[:, :2]
-    passes = np.array([counter.count(Pose(*pose)) for pose in graph.poses.tolist()])
-    kept = np.flatnonzero(passes <= COMPARED_PASSES)
+    counters, points = defaultdict[int, Passes](lambda: Passes(PASS_CELL)), graph.poses[:, :2]
+    nodes = zip(graph.floors.tolist(), graph.poses.tolist(), strict=True)
+    passes = np.array([counters[floor].count(Pose(*pose)) for floor, pose in nodes])
+    kept = np.flatnonzero((passes <= COMPARED_PASSES) & (graph.floors != BETWEEN_FLOORS))
     tree, first = KDTree(points[kept]), 0
     while first < len(points):
         end = min(
@@ -87,6 +90,7 @@ def _near_pairs(graph: WalkGraph, reach: float) -> Iterator[Array]:
         near = tree.sparse_distance_matrix(KDTree(points[first:end]), reach, output_type="ndarray")
         earlier, later = kept[near["i"]], first + near["j"]
         wanted = (earlier < later) & ((passes[later] <= COMPARED_PASSES) | (passes[earlier] == 1))
+        wanted &= graph.floors[earlier] == graph.floors[later]
         yield np.column_stack([earlier[wanted], later[wanted]])
         first = end
 
@@ -151,7 +155,8 @@ def _is_valid(pairs: Array, graph: WalkGraph, fields: Array, reach: float) -> bo
     difference = fields[earlier] - fields[later]
     variation = (fields[earlier].var(axis=0) + fields[later].var(axis=0)).sum()
     return bool(
-        spans[1] < MOST_STRETCH * spans[0]
+        np.ptp(graph.floors[pairs]) == 0
+        and spans[1] < MOST_STRETCH * spans[0]
         and distances.mean() < reach
         and distances.var() < MOST_OFFSET_VARIANCE * max(len(pairs) / (2 * FEWEST_STEPS), 1)
         and difference.var(axis=0).sum() + NOISE**2 < MOST_UNEXPLAINED * variation

@@ -22,12 +22,12 @@ def mark_places(
     """The stamp of each usable mark, and its place in metres."""
     places = []
     for earlier, mark in zip([None, *log.marks], log.marks, strict=False):
-        if earlier and earlier.floor != mark.floor:
+        if earlier and earlier.floor != mark.floor and _stays_level(log, earlier.stamp, mark.stamp):
             notices.doubt(
                 f"floor {log.name} {mark.stamp}",
                 f"{log.name} goes from floor {earlier.floor} to {mark.floor} between "
                 f"{earlier.stamp - log.start:.0f} s and {mark.stamp - log.start:.0f} s. The map "
-                "mixes the floors: record each on its own.",
+                "mixes the floors: record the barometer, or each floor on its own.",
                 [log.name],
                 [(earlier.stamp, math.inf)],
             )
@@ -43,6 +43,10 @@ def mark_places(
                 place = georeference.to_metres(place)
             places.append((mark.stamp, place))
     return places
+
+
+def _stays_level(log: WalkLog, start: float, end: float) -> bool:
+    return len(set(log.floors[log.node_at(start) : log.node_at(end) + 2])) == 1
 
 
 def by_node(walk: Walk, marks: Sequence[tuple[float, Array]]) -> dict[int, Array]:

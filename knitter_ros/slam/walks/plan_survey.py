@@ -40,12 +40,13 @@ SECOND_INFLATION = 0.7  # share of that spread that the second pass keeps
 UNSURE = 5.0  # m of spread, from which a walk is not placed
 RESTART_SIGMA = 1.5  # m around the first pass's start, where the second begins
 RESTART_YAW_SIGMA = math.radians(10)  # around its heading
+ON_PLAN = 0  # the number of the floor that the plan shows
 OFF_PLAN = 50.0  # m beyond the plan's corners, from which a mark is left out
 
 
 class Followed(NamedTuple):
-    """For each node a pose, its spread, and how likely the walls made the step to it. `collapses`
-    are the nodes at which the filter collapsed."""
+    """For each node a pose and its spread, and for those on the plan how likely the walls made the
+    step to it. `collapses` are the nodes at which the filter collapsed."""
 
     poses: Array
     spreads: Array
@@ -88,6 +89,7 @@ class PlanSurvey:
         half = np.array(self.field.free.shape[::-1]) * self.field.cell / 2
         site = self.field.origin + half, float(np.hypot(*half)) + OFF_PLAN
         marks = mark_places(log, self.plan.georeference, self.notices)
+        marks = [mark for mark in marks if log.floors[log.node_at(mark[0])] == ON_PLAN]
         return [mark for mark in marks if is_credible(mark[1], *site, self.notices)]
 
     def particle_filter(
@@ -97,16 +99,20 @@ class PlanSurvey:
         random: np.random.Generator,
         bins: Bins = COARSE,
         prior: tuple[float, float, float] = (1.0, 0.0, 1.0),
+        floors: Sequence[int] = (),
     ) -> ParticleFilter:
         """From rows of (x, y, yaw), judged by the walls and then by `sensors`.
 
         `prior` is the stride scale, the gyro bias, and a factor on the usual spread of both.
+        `floors` has each node's: walls hold only on the plan's, and elsewhere the walk is reckoned.
         """
         sigmas = np.multiply((SCALE_SIGMA, GYRO_BIAS), prior[2])
         states = np.column_stack([poses, random.normal(prior[:2], sigmas, (len(poses), 2))])
         walls = recovering(wall_model(self.field), STRUGGLING, STRUGGLE_STEPS, _spread_out)
         most = self.settings.particles if bins is FINE else MOST
-        return ParticleFilter(states, step_motion, [walls, *sensors], bins, most, random)
+        return ParticleFilter(
+            states, step_motion, [on_plan(walls, floors), *sensors], bins, most, random
+        )
 
     def first_pass(self, walk: Walk, random: np.random.Generator, bins: Bins = COARSE) -> Followed:
         """PF1: walls, the compass and marks."""
@@ -119,7 +125,9 @@ class PlanSurvey:
             alone.solve()
         prior = 1.0, float(alone.biases[0]), 1 + LONG_INFLATION * _own_share(walk)
         sensors = [*compass_sensors(walk, north), mark_model(marks)]
-        result = _follow(self.particle_filter(poses, sensors, random, bins, prior), walk)
+        result = _follow(
+            self.particle_filter(poses, sensors, random, bins, prior, walk.log.floors), walk
+        )
         if bins is COARSE and (result.collapses or np.median(result.spreads) > UNSURE):
             return self.first_pass(walk, random, THOROUGH)
         return result
@@ -144,9 +152,12 @@ class PlanSurvey:
         own = _own_share(walk)
         scale = own * first.scale + (1 - own) * graph.usual_scale
         prior = scale, own * first.bias, SECOND_INFLATION
-        lines = [straight_line_model(self.field, walk.turns)] * self.settings.straight_lines
+        line_model = on_plan(straight_line_model(self.field, walk.turns), walk.log.floors)
+        lines = [line_model] * self.settings.straight_lines
         sensors = [*compass_sensors(walk, north), *lines, *closures, mark_model(marks)]
-        result = _follow(self.particle_filter(poses, sensors, random, FINE, prior), walk)
+        result = _follow(
+            self.particle_filter(poses, sensors, random, FINE, prior, walk.log.floors), walk
+        )
         self._report(walk, result, marks)
         return result
 
@@ -181,6 +192,13 @@ class PlanSurvey:
                 )
 
 
+def on_plan(model: SensorModel, floors: Sequence[int]) -> SensorModel:
+    """`model`, which has no say at the nodes of other floors."""
+    return lambda particles, step: (
+        model(particles, step) if not floors or floors[step.index] == ON_PLAN else 1.0
+    )
+
+
 def stops_fitting(name: str, seconds: float) -> str:
     return (
         f"{name} stops fitting the plan about {seconds:.0f} s in, and was restarted nearby. Check "
@@ -199,9 +217,10 @@ def moves_of(walk: Walk) -> list[Increment]:
 def _follow(particles: ParticleFilter, walk: Walk) -> Followed:
     wall_fits = np.array([1.0, *(particles.update(each)[0] for each in moves_of(walk))])
     scale, bias = (particles.weights @ particles.states[:, [SCALE, BIAS]]).tolist()
-    return Followed(
-        *particles.ancestry.smoothed(particles.weights), scale, bias, particles.collapses, wall_fits
-    )
+    poses, spreads = particles.ancestry.smoothed(particles.weights)
+    if (on := walk.floors == ON_PLAN).any():  # how well the other floors are placed is no matter
+        spreads, wall_fits = np.where(on, spreads, np.median(spreads[on])), wall_fits[on]
+    return Followed(poses, spreads, scale, bias, particles.collapses, wall_fits)
 
 
 def compass_sensors(walk: Walk, north: float | None) -> list[SensorModel]:

@@ -10,7 +10,13 @@ from knitter_ros.localization.models.walls import steering_model
 from knitter_ros.model.geometry import Array
 from knitter_ros.odometry.walk import Walk
 from knitter_ros.slam.walks.marks import by_node
-from knitter_ros.slam.walks.plan_survey import MISSED, PlanSurvey, compass_sensors, moves_of
+from knitter_ros.slam.walks.plan_survey import (
+    MISSED,
+    PlanSurvey,
+    compass_sensors,
+    moves_of,
+    on_plan,
+)
 from knitter_ros.slam.walks.starts import Start, starting_poses
 from knitter_ros.slam.walks.walk_graph import WalkGraph
 
@@ -40,14 +46,17 @@ def judge_starts(survey: PlanSurvey, walks: Sequence[Walk], notices: Notices) ->
 def fits_elsewhere(survey: PlanSurvey, walk: Walk, start: Start) -> bool:
     """Whether a start anywhere on the plan explains the walk far better, and gives another path."""
     north, reckoned = survey.north_of(walk), WalkGraph([walk]).poses
-    sensors = [*compass_sensors(walk, north), steering_model(survey.field)]
+    sensors = [
+        *compass_sensors(walk, north),
+        on_plan(steering_model(survey.field), walk.log.floors),
+    ]
     moves = moves_of(walk)[:TELLING_STEPS]
 
     def followed(origin: Start) -> tuple[float, Array]:
         """The logarithm of the moves' likelihood, and their places."""
         random = np.random.default_rng(0)
         poses = starting_poses(origin, {}, reckoned, north, survey.field, random)
-        particles = survey.particle_filter(poses, sensors, random)
+        particles = survey.particle_filter(poses, sensors, random, floors=walk.log.floors)
         fits = [particles.update(each) for each in moves]
         return float(np.log(fits).sum()), particles.ancestry.smoothed(particles.weights)[0][:, :2]
 

@@ -9,6 +9,8 @@ from scipy.spatial.distance import cdist
 from knitter_ros.errors import Notices
 from knitter_ros.maps.radio.places import Places
 from knitter_ros.model.geometry import Array
+from knitter_ros.odometry.floors.found import Floors
+from knitter_ros.odometry.walk import Walk
 from knitter_ros.slam.walks.plan_survey import UNSURE, Followed
 from knitter_ros.slam.walks.walk_graph import WalkGraph
 
@@ -22,6 +24,20 @@ MOST_MISFITS = 0.4  # share of the walks, beyond which the fault is the plan's
 FEWEST_MISFITS = 3  # walks that it takes to say so
 USUAL_SCALES = (0.86, 1.14)  # of the stride; walls pull the fitted one only part of the way
 TELLING_STEPS = 300  # that it takes to fit it
+
+
+def judge_floors(walks: Sequence[Walk], found: Floors, surveyed: str, notices: Notices) -> None:
+    """Tell of the walks that leave the floor called `surveyed`."""
+    for walk in walks:
+        changes = found.walks[walk.name].changes
+        if away := [stamp for stamp, name in changes if name != surveyed]:
+            notices.warn(
+                f"off the plan {walk.name}",
+                f"{walk.name} leaves the plan's floor {max(away[0] - walk.start, 0):.0f} s in. Its "
+                f"{np.count_nonzero(walk.floors[1:])} steps on stairs and other floors are left "
+                "out of the map. Survey each floor on its own plan, and join them with "
+                "`knitter stack`.",
+            )
 
 
 def judge_survey(

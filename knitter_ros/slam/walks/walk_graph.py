@@ -25,7 +25,8 @@ class WalkGraph:
     Each source adds to `constraints` under its own name, and every later solution keeps them all.
     `others` are further unknowns for them to use. `inflation` widens the error of each step.
     `closures` are the pairs of nodes that the magnetic field has joined. Walks that
-    nothing ties together have different `groups`.
+    nothing ties together have different `groups`. `floors` has the number of each node's floor;
+    no closure joins two floors, however alike they are.
     """
 
     def __init__(self, walks: Sequence[Walk]) -> None:
@@ -42,6 +43,7 @@ class WalkGraph:
         self.north: float | None = 0.0  # what to add to a compass heading; None if unknown
         self.poses = np.concatenate([_first_guess(walk) for walk in walks])
         self.lengths = np.concatenate([walk.lengths for walk in walks])
+        self.floors = np.concatenate([walk.floors for walk in walks])
         self.moves = np.concatenate([walk.moves for walk in walks])
         self.fields = np.concatenate([walk.fields for walk in walks])
         forward, left, _, turn = np.concatenate([walk.variances for walk in walks]).T
