@@ -8,10 +8,9 @@ from knitter_ros.cli.common.offline import distinct_names, open_recordings
 from knitter_ros.cli.common.options import settings_from
 from knitter_ros.errors import KnitterError, Notice, Notices, printable
 from knitter_ros.io.folder.found_tracks import check_tracks_destination, save_tracks, save_verdict
-from knitter_ros.io.folder.saved_map import open_map
+from knitter_ros.io.folder.saved_map import open_building
 from knitter_ros.io.recordings.recording import Carrier
 from knitter_ros.jobs.locate import LocateJob
-from knitter_ros.model.building import Building
 from knitter_ros.model.verdict import Verdict
 
 NOT_FOUND = Verdict(False, ("It was not found on the map.",))
@@ -22,7 +21,7 @@ def run(options: argparse.Namespace) -> int:
     settings, notices = settings_from(options), Notices()
     check_tracks_destination(options.output)
     recordings = open_recordings(options.recordings, settings)
-    building = Building.of(open_map(options.map, settings.plan_scale, notices))
+    building = open_building(options.map, settings.plan_scale, notices)
     tell(notices.summary())
     job_for, lost = functools.cache(functools.partial(LocateJob, settings, building)), []
     quality = {}
@@ -38,7 +37,7 @@ def run(options: argparse.Namespace) -> int:
         recording.close()
         quality[name] = found.verdict if found else NOT_FOUND
         if found:
-            print(printable(f"Trajectory: {save_tracks(options.output, *found[:3])}"))
+            print(printable(f"Trajectory: {save_tracks(options.output, name, *found.journeys)}"))
         else:
             lost.append(str(recording.path))
         if found or options.output.is_dir():

@@ -1,5 +1,6 @@
 """Locate: follow a phone (Levchev et al.; Dong et al.) or a laser on a saved map."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -7,31 +8,34 @@ import numpy as np
 from knitter_ros.errors import WHOLE_WALK, Notice
 from knitter_ros.jobs.job import SHOWN_PARTICLES, Job, Preview, Stages
 from knitter_ros.jobs.phone_stages import PhoneStages
-from knitter_ros.localization.atlas import Atlas
-from knitter_ros.localization.doubts import STRANGE_WIFI, UNEXPLAINED
-from knitter_ros.localization.laser_locator import LaserLocator
+from knitter_ros.localization.atlas import Atlas, has_photos
+from knitter_ros.localization.floors.laser import LaserInBuilding
+from knitter_ros.localization.floors.phone import UNSURE, PhoneInBuilding
+from knitter_ros.localization.floors.radio import FloorRadio
+from knitter_ros.localization.laser_locator import LaserLocator, field_of
 from knitter_ros.localization.phone_locator import PhoneLocator
-from knitter_ros.localization.start import parse_start
-from knitter_ros.model.building import Building
-from knitter_ros.model.estimates import Estimate, Fix, KeyframeScan, Odometry, Sighting, Step
+from knitter_ros.localization.start import parse_start_in
+from knitter_ros.model.building import Building, Journey
+from knitter_ros.model.estimates import Estimate
 from knitter_ros.model.geometry import Array, walked_along
-from knitter_ros.model.sensors import WifiScan
 from knitter_ros.model.verdict import Verdict
 from knitter_ros.settings import Settings
 
-UNSURE = 8.0  # m of standard deviation at the end of a walk from which it is not trusted
-MISFIT = "Check that it is the right map, and that it covers that part."
 SHOWN_EVERY = 0.3  # m between the poses of a laser's path as it is shown
 
 
 class Located(NamedTuple):
-    """One walk, as rows of (stamp, x, y, yaw): in the light of all of it, and as it was known."""
+    """One walk, as rows of (stamp, x, y, yaw): in the light of all of it, and as it was known.
+
+    `journeys` has the same two, with their floors and heights.
+    """
 
     name: str
     smoothed: Array
     live: Array
     notices: list[Notice]
-    verdict: Verdict = Verdict()
+    verdict: Verdict
+    journeys: tuple[Journey, Journey]
 
 
 class LocateJob(Job[Located]):
@@ -39,45 +43,53 @@ class LocateJob(Job[Located]):
 
     def __init__(self, settings: Settings, building: Building, has_laser: bool) -> None:
         super().__init__(settings)
-        self._floor = building.main_floor
-        self._start = parse_start(settings.start, self._floor)
-        self._atlas = None if has_laser else Atlas(self._floor, settings)
+        floors, self._building, self._has_laser = building.floors, building, has_laser
+        self._start = parse_start_in(building, settings)
+        listens = len(floors) > 1 and settings.wifi_method != "none"
+        self._radio = FloorRadio(building if listens else Building({}))
+        # A floor is prepared when it is first walked on.
+        self._atlas = functools.cache(lambda name: Atlas(floors[name], settings))
+        self._field = functools.cache(lambda name: field_of(floors[name]))
 
     def stages(self) -> Stages:
-        if self._atlas:
-            return PhoneStages(self.settings, self._atlas.photos is not None, locating=True)
+        if not self._has_laser:
+            photos = any(has_photos(each) for each in self._building.floors.values())
+            return PhoneStages(self.settings, photos, locating=True)
         from knitter_ros.jobs.laser_stages import LaserStages  # slow to load
 
         return LaserStages(self.settings)
 
     def begin_walk(self, name: str) -> None:
         super().begin_walk(name)
-        self._locator = (
-            PhoneLocator(self._atlas, name) if self._atlas else LaserLocator(self._floor)
+        given = self._building, self._radio, self.settings
+        self._locator: PhoneInBuilding | LaserInBuilding = (
+            LaserInBuilding(*given, self._laser_locator)
+            if self._has_laser
+            else PhoneInBuilding(*given, self._atlas)
         )
         self.notices = self._locator.notices
         if self._start:
             self._locator.update(self._start)
 
+    def _laser_locator(self, floor: str) -> LaserLocator:
+        return LaserLocator(self._building.floors[floor], self._field(floor))
+
     def update(self, record: object) -> bool:
-        """Marks are passed over, as they may be in another map's frame."""
-        locator = self._locator
-        if isinstance(locator, LaserLocator) and isinstance(record, Odometry | KeyframeScan | Fix):
-            locator.update(record)
-            return not isinstance(record, Odometry) or bool(record.has_keyframe)
-        if isinstance(locator, PhoneLocator) and isinstance(
-            record, Step | WifiScan | Sighting | Odometry | Fix
-        ):
-            locator.update(record)
-            return not isinstance(record, Odometry)
-        return False
+        return self._locator.update(record)
 
     def estimate(self) -> Estimate | None:
         return self._locator.locate()
 
+    def floor(self) -> str:
+        return self._locator.floor
+
     def preview(self) -> Preview:
-        landmarks = self._floor.plan.landmarks if self._floor.plan else []
-        if isinstance(locator := self._locator, PhoneLocator):
+        """Of the present stay on a floor."""
+        plan, visit = self._building.floors[self._locator.last_floor].plan, self._locator.visit
+        landmarks = plan.landmarks if plan else []
+        if not visit:
+            return Preview(np.empty((0, 4)), landmarks=landmarks)
+        if isinstance(locator := visit.locator, PhoneLocator):
             particles = locator.tracker.particles(SHOWN_PARTICLES)
             return Preview(locator.smoothed(thorough=False), particles, landmarks)
         track = locator.smoothed()
@@ -86,40 +98,14 @@ class LocateJob(Job[Located]):
 
     def doubts(self) -> list[Notice]:
         """Of where the walker is now."""
-        locator, estimate = self._locator, self.estimate()
+        estimate = self.estimate()
         if estimate is None or estimate.sigma > UNSURE:
             return [Notice("The walker has not been found yet. Walk on.", suspect=WHOLE_WALK)]
-        if isinstance(locator, LaserLocator) and locator.is_off_the_map:
-            return [Notice(f"The scans do not fit the map here. {MISFIT}", suspect=WHOLE_WALK)]
-        if isinstance(locator, PhoneLocator) and locator.tracker.explained < UNEXPLAINED:
-            return [Notice(STRANGE_WIFI, suspect=WHOLE_WALK)]
-        return self._unknown_wifi()
+        return self._locator.floor_doubts() + self._locator.doubts()
 
     def finish(self) -> Located | None:
-        locator, name = self._locator, self.names[-1]
-        smoothed, said = (
-            locator.review() if isinstance(locator, PhoneLocator) else (locator.smoothed(), [])
-        )
-        if not len(smoothed):
+        (smoothed, said), name = self._locator.review(), self.names[-1]
+        if not len(smoothed.track):
             return None
-        said += self._unknown_wifi()
-        if isinstance(locator, LaserLocator):
-            if spans := locator.misfits():
-                text = (
-                    f"From {spans[0][0] - smoothed[0, 0]:.0f} s in, the scans do not fit the map."
-                )
-                said.append(Notice(f"{text} {MISFIT}", suspect=tuple(spans)))
-        elif (located := locator.locate()) and located.sigma > UNSURE:
-            remedy = "Walk further, record WiFi, or give --start."
-            said.append(
-                Notice(f"It ends {located.sigma:.0f} m in doubt. {remedy}", suspect=WHOLE_WALK)
-            )
-        verdict = self._quality({name: smoothed}, said)[name]
-        return Located(name, smoothed, locator.live(), said, verdict)
-
-    def _unknown_wifi(self) -> list[Notice]:
-        counts, text = (
-            self._locator.counts,
-            "Most WiFi scans hold nothing that the map knows; check the floor.",
-        )
-        return [Notice(text, suspect=WHOLE_WALK)] * (counts["scans_unknown"] > counts["scans_used"])
+        live, verdict = self._locator.live(), self._quality({name: smoothed.track}, said)[name]
+        return Located(name, smoothed.track, live.track, said, verdict, (smoothed, live))

@@ -15,6 +15,10 @@ from knitter_ros.model.geometry import Array
 from knitter_ros.settings import Settings
 
 
+def has_photos(built: Floor) -> bool:
+    return bool(built.images or (built.plan and built.plan.landmarks))
+
+
 class Atlas:
     """`collisions` is None where the walls are whole, and `steering` where they are not."""
 
@@ -33,7 +37,7 @@ class Atlas:
         if built.radio and len(built.radio.map.points) and settings.wifi_method != "none":
             self.wifi = WifiModel(built.radio, settings.wifi_method, self._gaps(built.radio.map))
         self.photos: PhotoFinder | None = None
-        if settings.use_photos and (built.images or (built.plan and built.plan.landmarks)):
+        if settings.use_photos and has_photos(built):
             self.photos = PhotoFinder(built, self.wifi)
         self.magnetic = None if built.magnetic is None else MagneticMap(built.magnetic)
 

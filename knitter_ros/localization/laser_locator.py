@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from knitter_ros.maps.distance_field import DistanceField
 from knitter_ros.model.building import Floor
 from knitter_ros.model.estimates import Estimate, Fix, KeyframeScan, Odometry
 from knitter_ros.model.geometry import Array, Pose, compose_rows
+from knitter_ros.model.laser_state import NO_HITS
 from knitter_ros.model.verdict import runs_of
 from knitter_ros.odometry.scan_log import ScanLog
 
@@ -43,18 +44,33 @@ class _Candidate:
     merit: float = GOOD
     total: float = 0.0
     age: int = 0
+    latest: float = 0.0  # the merit of the last keyframe
+
+
+def thinned(scan: KeyframeScan) -> KeyframeScan:
+    """With only the hits that are matched."""
+    surfels = scan.surfels[:: math.ceil(len(scan.surfels) / MOST_HITS) or 1].copy()
+    return replace(scan, surfels=surfels, hits=NO_HITS, clear=NO_HITS)
+
+
+def field_of(built: Floor) -> tuple[DistanceField, LikelihoodField]:
+    space = DistanceField(built.grid)
+    if not space.faces.any():
+        raise KnitterError("the map has no walls for a laser to match; give another map")
+    return space, LikelihoodField(space)
 
 
 class LaserLocator:
     """Follows one pose by matching keyframes to the grid. While that has none, or fits badly,
     candidates from a search of the whole floor compete, until one is clearly the best."""
 
-    def __init__(self, built: Floor) -> None:
+    def __init__(
+        self, built: Floor, field: tuple[DistanceField, LikelihoodField] | None = None
+    ) -> None:
+        """`field` is what `field_of` gives, if that is at hand."""
         self.notices, self.counts = Notices(), Counter[str]()
-        self._space = DistanceField(built.grid)
-        if not self._space.faces.any():
-            raise KnitterError("the map has no walls for a laser to match; give another map")
-        self._field, self._log = LikelihoodField(self._space), ScanLog("", self.notices)
+        self._space, self._field = field or field_of(built)
+        self._log = ScanLog("", self.notices)
         self._live: list[tuple[float, ...]] = []  # row of the track, and pose
         self._latest: Odometry | None = None
         self._keyframes: list[tuple[int, Pose, Array]] = []  # row of the track, odometry, hits
@@ -74,7 +90,7 @@ class LaserLocator:
         if self._said and self._latest:
             self._start_at(self._said, self._latest.pose)
         for scan, odometry, row in [] if isinstance(record, Fix) else self._log.add(record):
-            hits = scan.surfels[:: math.ceil(len(scan.surfels) / MOST_HITS) or 1, :2].astype(float)
+            hits = thinned(scan).surfels[:, :2].astype(float)
             if len(hits):
                 self._keyframes.append((row, odometry.pose, hits))
                 self._take(len(self._keyframes) - 1)
@@ -96,6 +112,12 @@ class LaserLocator:
     @property
     def is_off_the_map(self) -> bool:
         return not self._followed or self._followed.merit < OFF_THE_MAP
+
+    @property
+    def merit(self) -> float:
+        """Of the last keyframe, at the pose that is followed or at its best rival."""
+        candidates = [*([self._followed] if self._followed else []), *self._rivals[:1]]
+        return max((each.latest for each in candidates), default=0.0)
 
     def misfits(self) -> list[Span]:
         """The long stretches of the smoothed path on which the scans did not fit."""
@@ -166,6 +188,7 @@ class LaserLocator:
         merit = on_walls - AGAINST * against
         candidate.merit += (1 - MERIT_MEMORY) * (merit - candidate.merit)
         candidate.total += merit
+        candidate.latest = merit
         candidate.age += 1
 
     def _winner(self, odometry: Pose) -> _Candidate | None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from knitter_ros.errors import Notice
+from knitter_ros.localization.arrival import Arrival
 from knitter_ros.localization.atlas import Atlas
 from knitter_ros.localization.doubts import path_doubts, start_doubts, wifi_doubts
 from knitter_ros.localization.tracker import PhoneTracker
@@ -29,9 +30,11 @@ ROUNDING = 0.01  # s by which a stamp may differ after its way through a message
 class PhoneLocator:
     """Hands a walk's records to a tracker, and keeps what it reported at each moment."""
 
-    def __init__(self, atlas: Atlas, name: str, effort: int = 1) -> None:
-        """`effort` multiplies the least number of particles."""
-        self.tracker = PhoneTracker(atlas, name, effort)
+    def __init__(
+        self, atlas: Atlas, name: str, effort: int = 1, arrival: Arrival | None = None
+    ) -> None:
+        """`effort` multiplies the least number of particles. `arrival` is a likely start."""
+        self.tracker, self._arrival = PhoneTracker(atlas, name, effort, arrival), arrival
         self.log, self.notices = self.tracker.log, self.tracker.notices
         self._atlas = atlas
         self._waiting: list[Sighting] = []  # for the step that their heading is measured from
@@ -77,16 +80,17 @@ class PhoneLocator:
             return self.review()[0]
         return self._track(self.tracker.smoothed()[0]) if self._has_path else np.empty((0, 4))
 
-    def review(self) -> tuple[Array, list[Notice]]:
+    def review(self, last: Fix | None = None, steps: int = 0) -> tuple[Array, list[Notice]]:
         """The smoothed path, and what speaks against it.
 
         It filters the walk again with more particles, as few lines reach far back. It takes the
-        records by their times, so the order in which topics came does not matter.
+        records by their times, so the order in which topics came does not matter. `last` says
+        where it likely ended. If it is a part of a longer walk, that has so many `steps`.
         """
         if not self._has_path:
             return np.empty((0, 4)), []
-        effort = min(AFFORDED_STEPS // max(len(self.log.steps), 1), MOST_THOROUGH)
-        again = self._again(max(effort, THOROUGH), self._given)
+        effort = min(AFFORDED_STEPS // max(len(self.log.steps), steps, 1), MOST_THOROUGH)
+        again = self._again(max(effort, THOROUGH), self._given + ([last] if last else []))
         poses, spreads = again.smoothed()
         track = self._track(poses)
         doubts = path_doubts(again, poses, spreads, self.tracker.smoothed()[0])
@@ -96,7 +100,7 @@ class PhoneLocator:
         return track, doubts
 
     def _again(self, effort: int, given: list[Fix]) -> PhoneTracker:
-        again, log = PhoneLocator(self._atlas, "", effort), self.log
+        again, log = PhoneLocator(self._atlas, "", effort, self._arrival), self.log
         kinds: list[list[Any]] = [log.steps, log.scans, log.sightings, given]
         for record in heapq.merge(*kinds, key=lambda each: each.stamp):
             again.update(record)

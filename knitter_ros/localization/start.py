@@ -1,13 +1,15 @@
 """Where the user says that a walk on a map begins."""
 
+import contextlib
 import math
 
 from knitter_ros.errors import KnitterError
 from knitter_ros.maps.occupancy import check_start
-from knitter_ros.model.building import Floor
+from knitter_ros.maps.routes.places import known_floor
+from knitter_ros.model.building import Building, Floor
 from knitter_ros.model.estimates import Fix
 from knitter_ros.model.geometry import Pose
-from knitter_ros.settings import finite_numbers
+from knitter_ros.settings import Settings, finite_numbers
 
 SAID_SIGMA = 0.5  # m of a place that the user gives
 SAID_YAW_SIGMA = math.radians(15)  # of a heading
@@ -28,3 +30,15 @@ def parse_start(text: str, built: Floor) -> Fix | None:
     x, y, *turn = numbers
     check_start(built.grid, x, y)
     return said(0.0, x, y, math.radians(turn[0]) if turn else None)
+
+
+def parse_start_in(building: Building, settings: Settings) -> Fix | None:
+    """The `start` setting, on the floor that the `floor` setting names, or else on any."""
+    several = len(building.floors) > 1
+    names = (
+        [known_floor(building, settings.floor)] if several and settings.floor else building.floors
+    )
+    for name in list(names)[1:]:
+        with contextlib.suppress(KnitterError):
+            return parse_start(settings.start, building.floors[name])
+    return parse_start(settings.start, building.floors[next(iter(names))])

@@ -8,6 +8,7 @@ import numpy as np
 
 from knitter_ros.errors import Notices
 from knitter_ros.localization.ancestry import middle_of
+from knitter_ros.localization.arrival import Arrival
 from knitter_ros.localization.atlas import Atlas
 from knitter_ros.localization.models.compass import compass_model
 from knitter_ros.localization.models.magnetic import magnetic_model
@@ -31,6 +32,7 @@ SEARCHING = 30_000  # particles while the walker may be anywhere that WiFi allow
 SEARCH_DENSITY = 60  # particles for each m^2, where there is no WiFi
 MOST = 200_000  # particles
 AWAITED = 8  # steps for which the search waits for a first scan, which narrows it a hundredfold
+ELSEWHERE = 0.1  # share of the particles that do not start where the walker should have arrived
 STRIDE_SIGMA = 0.03  # of the stride scale
 UNUSUAL = 0.1  # share of the particles with an unusual stride
 UNUSUAL_SIGMA = 0.1  # of their stride scale
@@ -56,8 +58,11 @@ LEAST_YAW_SIGMA = math.radians(3)
 class PhoneTracker:
     """Starts anywhere. Observations may come late, or before the steps that they follow."""
 
-    def __init__(self, atlas: Atlas, name: str = "", effort: int = 1) -> None:
-        """`effort` multiplies the least number of particles."""
+    def __init__(
+        self, atlas: Atlas, name: str = "", effort: int = 1, arrival: Arrival | None = None
+    ) -> None:
+        """`effort` multiplies the least number of particles. `arrival` is a likely start."""
+        self._arrival = arrival
         self.log, self.notices, self.counts = WalkLog(name), Notices(), Counter[str]()
         self._atlas, self._random, self._effort = atlas, np.random.default_rng(0), effort
         self._filter: ParticleFilter | None = None
@@ -186,7 +191,7 @@ class PhoneTracker:
 
     @property
     def _has_a_clue(self) -> bool:
-        return bool(self._early) or self._trend is not None
+        return bool(self._early or self._arrival) or self._trend is not None
 
     def _search_count(self) -> int:
         if self._has_a_clue:
@@ -200,6 +205,10 @@ class PhoneTracker:
         poses = self._around(given[-1], count, []) if given else self._anywhere(count)
         for step in () if given else reversed(steps):
             poses = compose_rows(poses, np.array(step.pose.inverse()))
+        if self._arrival and not given:
+            elsewhere = self._random.random(count) < ELSEWHERE
+            expected = self._atlas.field.freed(self._arrival.draw(count, self._random))
+            poses = np.where(elsewhere[:, None], poses, expected)
         bins = BINS._replace(floor=BINS.floor * self._effort)
         states = self._with_biases(poses)
         particles = ParticleFilter(states, step_motion, self._sensors, bins, count, self._random)

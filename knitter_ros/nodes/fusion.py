@@ -200,7 +200,7 @@ class FusionNode(StageNode):
         if not isinstance(result, Building):
             for notice in result.notices if self.stopping else ():
                 print(printable(f"warning: {notice.text}"), file=sys.stderr)
-            path, self._verdict = save_tracks(folder, *result[:3]), result.verdict
+            path, self._verdict = save_tracks(folder, result.name, *result.journeys), result.verdict
             save_verdict(folder, result.name, result.verdict)
             return path
         self._verdict, said = all_verdicts(result)[self._job.names[-1]], []

@@ -118,8 +118,8 @@ def _new_bag(output: Path) -> Path:
 
 def _check_locating(saved_map: Path, settings: Settings, output: Path) -> None:
     from knitter_ros.io.folder.found_tracks import check_tracks_destination
-    from knitter_ros.io.folder.saved_map import open_map
-    from knitter_ros.localization.start import parse_start
+    from knitter_ros.io.folder.saved_map import open_building
+    from knitter_ros.localization.start import parse_start_in
 
     check_tracks_destination(output)
-    parse_start(settings.start, open_map(saved_map, settings.plan_scale, Notices()))
+    parse_start_in(open_building(saved_map, settings.plan_scale, Notices()), settings)
