@@ -13,8 +13,8 @@ from knitter_ros.odometry.floors.log import FloorLog
 from knitter_ros.odometry.floors.wifi_levels import radio_distance
 from knitter_ros.settings import Settings
 
-SAME_PLACE = 0.35  # radio distance up to which two scans may be from one place
-CLEARLY_NEARER = 0.7  # share of the start floor's radio distance that another floor must be within
+SAME_PLACE = 0.4  # radio distance; in a mall, that to the floor above is seldom less
+CLEARLY_NEARER = 0.85  # share of the start floor's radio distance that another floor must be within
 
 Placing = dict[int, int]  # the building's level for each of a walk's
 
@@ -55,16 +55,26 @@ def _tie(
         return next(((level, known) for level, known in ties if known is not None), None)
     if len(walk.visited) == 1 and len(levels.all) == 1:
         return 0, 0
+    return _tie_by_wifi(walk, measured, levels, scans)
+
+
+def _tie_by_wifi(
+    walk: WholeWalk, measured: list[int], levels: Levels, scans: dict[int, list[WifiScan]]
+) -> tuple[int, int]:
+    """Each tie puts all the walk's `measured` levels on floors, and is judged by them all."""
     heard = {level: walk.scans_on(level) for level in measured}
-    distances = {
-        (level, known): radio_distance(heard[level], scans[known])
-        for level in measured
-        for known in scans
-    }
-    assumed = {level: levels.near(own[level].elevation or 0.0) for level in measured}
-    usual = min(value for (level, known), value in distances.items() if assumed[level] == known)
-    best = min(distances, key=lambda pair: distances[pair])
-    is_clear = distances[best] < min(SAME_PLACE, CLEARLY_NEARER * usual) and math.isfinite(usual)
+    distances = {(a, b): radio_distance(heard[a], scans[b]) for a in measured for b in scans}
+    heights = {level: walk.levels.all[level].elevation or 0.0 for level in measured}
+
+    def misfit(tie: tuple[int, int]) -> float:
+        if (base := levels.all[tie[1]].elevation) is None:
+            return distances[tie]
+        floors = [(a, levels.near(base + heights[a] - heights[tie[0]])) for a in measured]
+        known = [distances[a, b] for a, b in floors if b in scans and distances[a, b] < math.inf]
+        return sum(known) / len(known) if known else math.inf
+
+    best, usual = min(distances, key=misfit), misfit((0, 0))
+    is_clear = misfit(best) < min(SAME_PLACE, CLEARLY_NEARER * usual) and usual < math.inf
     return best if is_clear else (0, 0)
 
 

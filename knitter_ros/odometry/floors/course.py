@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from knitter_ros.model.building import STAIRS
 from knitter_ros.model.floor_names import CONNECTOR_KINDS
-from knitter_ros.odometry.floors.levels import Levels
-from knitter_ros.odometry.floors.stays import LANDING, Climb
+from knitter_ros.odometry.floors.levels import SAME_LEVEL, Levels
+from knitter_ros.odometry.floors.stays import LANDING, RISE_ERROR, Climb
 from knitter_ros.settings import Settings
 
 
@@ -43,7 +43,7 @@ class Course:
     def climb(self, climb: Climb, kind: str) -> None:
         """One that does not arrive ends on a level only if that is known already."""
         levels, height = self.levels, self.height + climb.rise
-        goal = levels.near(height)
+        goal = levels.near(height, SAME_LEVEL if climb.arrived else RISE_ERROR, self.level)
         if goal is None and climb.arrived:
             goal = levels.add(height)
         if self.leaving and self.leaving.kind in CONNECTOR_KINDS:

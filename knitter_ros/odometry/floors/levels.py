@@ -7,7 +7,7 @@ from knitter_ros.model.building import FIRST_FLOOR
 from knitter_ros.model.floor_names import floor_number, mend_floor_name
 from knitter_ros.settings import Settings
 
-SAME_LEVEL = 1.2  # m; half the lowest storeys, and four times the error of one measured rise
+SAME_LEVEL = 1.8  # m; two floors need more headroom between them, so nearer ones are one
 
 
 @dataclass
@@ -25,13 +25,13 @@ class Levels:
         self.start_name = mend_floor_name(settings.floor) or FIRST_FLOOR
         self.all = [Level(0.0)]
 
-    def near(self, elevation: float) -> int | None:
+    def near(self, elevation: float, within: float = SAME_LEVEL, besides: int = -1) -> int | None:
         gaps = [
             (abs(level.elevation - elevation), number)
             for number, level in enumerate(self.all)
-            if level.elevation is not None
+            if level.elevation is not None and number != besides
         ]
-        return min(gaps)[1] if gaps and min(gaps)[0] < SAME_LEVEL else None
+        return min(gaps)[1] if gaps and min(gaps)[0] < within else None
 
     def called(self, name: str) -> int | None:
         """Case does not count, as some file systems ignore it."""

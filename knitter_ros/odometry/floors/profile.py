@@ -4,13 +4,15 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from knitter_ros.model.geometry import Array
 from knitter_ros.odometry.floors.series import Series
 
-LEAST_JUMP = 0.8  # m in one second; five times a barometer's noise, and faster than any climb
+LEAST_JUMP = 0.8  # m at once; five times a barometer's noise
 JUMP_RATIO = 3.0  # of a jump to the changes beside it; a lift needs seconds to start and stop
-LASTING = 3  # samples for which a jump must hold; a gust has begun to fade by then
+GUST = 7  # samples that a draught lasts at most: a door closer takes up to 7 s
+SETTLED = 3  # samples whose median is the height at either end of a standstill
 STANDING = 0.3  # m/s; a slower carrier is only shuffling, as in a lift
 LEAST_RIDE = 1.5  # m that only the barometer sees, at a standstill; less is a draught
 
@@ -36,11 +38,12 @@ class Profile(NamedTuple):
 def profile_of(air: Series, lidar: Series, walked: Series, start: float = -math.inf) -> Profile:
     """From `start` on. It is empty if there is neither a barometer nor a lidar's height."""
     (stamps, heights), (lidar_stamps, seen) = air.since(start), lidar.since(start)
-    heights = _without_spikes(_without_jumps(stamps, heights))
+    steps = walked.since(start) if walked else (np.zeros(1), np.zeros(1))
+    heights = _without_gusts(_without_jumps(stamps, heights, np.interp(stamps, *steps)))
     air_stamps = stamps
     if lidar:
         stamps = np.union1d(lidar_stamps, stamps[~np.isin(stamps // 1, lidar_stamps // 1)])
-    metres = np.interp(stamps, *walked.since(start)) if walked else np.zeros(len(stamps))
+    metres = np.interp(stamps, *steps)
     if lidar:
         seen = np.interp(stamps, lidar_stamps, seen)
         unseen = np.interp(stamps, air_stamps, heights) - seen if air else np.zeros(len(stamps))
@@ -54,26 +57,33 @@ def runs_of(flags: Array) -> list[tuple[int, int]]:
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 
-def _without_spikes(heights: Array) -> Array:
-    """The median of three, which leaves a steady climb as it is."""
-    if len(heights) < 3:
-        return heights
-    middle = np.sort([heights[:-2], heights[1:-1], heights[2:]], axis=0)[1]
-    return np.concatenate([heights[:1], middle, heights[-1:]])
+def _without_gusts(heights: Array) -> Array:
+    """A running median leaves a climb as it is, and removes what is over within half its span."""
+    return ndimage.median_filter(heights, 2 * GUST + 1, mode="nearest") if len(heights) else heights
 
 
-def _without_jumps(stamps: Array, heights: Array) -> Array:
+def _without_jumps(stamps: Array, heights: Array, walked: Array) -> Array:
     """A door between rooms at different pressures makes a step that no walker or lift could.
 
-    A jump after a hole, or after a value that was repeated, is real: the barometer has caught up.
+    It counts only with level readings on both sides, or half of a gust would be taken for one. A
+    jump after a hole, or after a value that was repeated, is real: the barometer has caught up.
     """
-    changes, mended = np.diff(heights), heights.copy()
-    for index in np.flatnonzero((abs(changes) > LEAST_JUMP) & (np.diff(stamps) < 2)):
-        jump, before = changes[index], changes[max(index - LASTING, 0) : index]
-        after = changes[index + 1 : index + 1 + LASTING]
-        beside = [*before[-1:], *after[:1], before.sum(), after.sum()]
-        if max(map(abs, beside)) * JUMP_RATIO < abs(jump) and (not index or before[-1]):
-            mended[index + 1 :] -= jump
+    mended = heights.copy()
+    for index in np.flatnonzero(abs(np.diff(heights)) > LEAST_JUMP / 2).tolist():
+        # One second's value may lie on the edge itself; at a standstill that would be a fast lift.
+        is_walking = np.ptp(walked[index : index + 3]) > 2 * STANDING
+        edge = slice(index, min(index + 2 + is_walking, len(heights)))
+        before, after = (
+            mended[max(index - GUST, 0) : index + 1],
+            mended[edge.stop - 1 :][: GUST + 1],
+        )
+        jump, is_stuck = after[0] - before[-1], len(before) > 1 and before[-1] == before[-2]
+        is_alone = max(np.ptp(before), np.ptp(after), LEAST_JUMP / JUMP_RATIO) * JUMP_RATIO < abs(
+            jump
+        )
+        if is_alone and not is_stuck and np.diff(stamps[edge]).max() < 2:
+            mended[edge.stop - 1 :] -= jump
+            mended[edge] = before[-1]
     return mended
 
 
@@ -82,7 +92,7 @@ def _rides(stamps: Array, unseen: Array, walked: Array) -> Array:
     changes = np.zeros(len(stamps))
     for first, last in runs_of(np.diff(walked) < STANDING * np.diff(stamps)):
         stood = unseen[first : last + 1]
-        ends = np.median(stood[:LASTING]), np.median(stood[-LASTING:])
+        ends = np.median(stood[:SETTLED]), np.median(stood[-SETTLED:])
         moving = abs(np.diff(stood)) > STANDING / JUMP_RATIO * np.diff(stamps[first : last + 1])
         if abs(ends[1] - ends[0]) > LEAST_RIDE and abs(np.diff(stood)[moving].sum()) > LEAST_RIDE:
             stood = np.concatenate([ends[:1], stood[1:-1], ends[1:]]).clip(min(ends), max(ends))

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from knitter_ros.model.geometry import Array
-from knitter_ros.odometry.floors.profile import STANDING, Profile, runs_of
+from knitter_ros.odometry.floors.profile import GUST, STANDING, Profile, runs_of
 
 LEAST_STOREY = 2.0  # m; the headroom that one floor needs under another
 WINDOW = 7  # samples; over these the slowest climb, 0.15 m/s, is twice `FLAT`
@@ -120,7 +120,9 @@ def climb_between(profile: Profile, before: Stay, after: Stay) -> Climb | None:
     backwards = _corner(-stamps[later][::-1], abs(top - base) - along[later][::-1])
     end, on = (max(-each, off) for each in backwards)
     on_foot = profile.walked_between(start, end) > 2 * STANDING * (end - start)
-    caught_up = np.diff(stamps).max() > 2 or not np.diff(along).all()
+    # After a hole, or a time in which it stuck at one value, a barometer catches up at once.
+    stuck = max((end - first for first, end in runs_of(np.diff(along) == 0)), default=0)
+    caught_up = np.diff(stamps).max() > 2 or stuck > 2 * GUST
     if on_foot and abs(top - base) > FASTEST_CLIMB * (end - start) and not caught_up:
         return None
     return Climb(start, end, base, top - base, (start, end) if profile.exact else (off, on))
