@@ -71,11 +71,13 @@ def build_parser() -> argparse.ArgumentParser:
     }
     as_json = {"action": "store_true", "help": "print the result as JSON"}
     strict = {"action": "store_true", "help": "exit with status 3 if a walk is not trusted"}
+    start_floor = {"metavar": "NAME", "help": "the floor on which a walk starts"}
     map_folder = "DIR: the map folder to write"
 
     add = command("map", "Map recordings, all in one frame.", map_folder, parents=settings)
     add("recordings", nargs="+", **recording)
     add("--continue", type=Path, dest="earlier", metavar="DIR", help="a laser map to extend")
+    add("--floor", **start_floor)
     add("--strict", **strict)
 
     add = command("survey", "Put phone walks on a plan.", map_folder, parents=settings)
@@ -92,7 +94,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--map", required=True, **any_map)
     add("--scale", type=float, dest="plan_scale", metavar="M", help="metres in a pixel or unit")
     add("--start", metavar="WHERE", help="x,y or x,y,degrees, if it is known")
-    add("--floor", metavar="NAME", help="the floor on which the walks start, if it is known")
+    add("--floor", **start_floor)
     add("--strict", **strict)
 
     add = command("route", "Give a turn-by-turn route.")
@@ -141,6 +143,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="playback speed; 0 is as fast as the nodes take it, with nothing lost")  # fmt: skip
     _add_plan_options(add, required=False)
     add("--map", **any_map)
+    add("--floor", **start_floor)
     add("--namespace", default="", metavar="NAME", help="put the nodes and topics under this name")
     add(
         "--host", dest="bridge_host", help="where the phone's page listens; 0.0.0.0 lets a phone in"

@@ -11,6 +11,7 @@ from nav_msgs.srv import GetMap
 from rclpy.serialization import deserialize_message
 
 from knitter_ros.errors import Notices
+from knitter_ros.io.folder.manifest import floor_folders
 from knitter_ros.io.messages import mapping
 from knitter_ros.io.messages.types import serialize
 from knitter_ros.io.plans.reader import read_plan
@@ -25,6 +26,7 @@ from knitter_ros.nodes.common.coverage_output import CoverageOutput
 
 PERIOD = 0.5  # s between grids, at least
 LOAD = 0.2  # share of the time that they may take
+AWAY = 3.0  # m between two poses of a path; no step is so long, so the walker was on another floor
 Key = tuple[float, int]  # a stamp, and its count so far: a clock that steps back repeats stamps
 
 
@@ -35,6 +37,7 @@ class GridPublisherNode(StageNode):
         super().__init__("grid_publisher")
         self._stage = GridMapper(self.settings.resolution)
         self._path = self.listen("path")
+        self._floors = self.listen("floor")
         self._keyframes = self.listen("keyframe_scans")
         self._views = self.listen("landmark_views")
         self._landmarks: list[Landmark] = []
@@ -45,21 +48,30 @@ class GridPublisherNode(StageNode):
         self._scans: dict[Key, KeyframeScan] = {}
         self._stamps: Counter[float] = Counter()
         self._track = np.empty((0, 4))
-        self._drawn = self._judged = 0
+        self._drawn = 0
+        self._judged: list[Key] = []
         self._passes = KeyframePasses()
         self._stale, self.stages = False, [self._stage]
         self._latest: Any = None
         self._due = Every(PERIOD)
         self._coverage = CoverageOutput(self)
         self._given = self.job["plan"] or self.job["map"]
+        self._folders: dict[str, Path] = {}  # of a saved building's floors
+        self._floor = ""  # the one of them that is shown
         if self._given:
-            plan = read_plan(Path(self._given).expanduser(), Notices(), self.settings.plan_scale)
-            self._publish(plan.grid, self.now())
+            self._show(Path(self._given).expanduser())
+        if self.job["map"]:
+            self._folders = floor_folders(Path(self._given).expanduser())
 
     def stage_figures(self) -> dict[str, float]:
         return {"grid keyframes": self._drawn, "grid redraws": self._stage.redraws}
 
     def work(self) -> None:
+        for floor in self._floors.take():
+            self._coverage.enter(floor)
+            if floor in self._folders and floor != self._floor:
+                self._floor = floor
+                self._show(self._folders[floor])
         for scan in self._keyframes.take():
             self._stamps[scan.stamp] += 1
             self._scans[scan.stamp, self._stamps[scan.stamp]] = scan
@@ -76,11 +88,18 @@ class GridPublisherNode(StageNode):
             (self._draw_floor if self.job["job"] == "phone" else self._draw_scans)()
             self._due.done(LOAD)
 
+    def _show(self, saved: Path) -> None:
+        self._publish(read_plan(saved, Notices(), self.settings.plan_scale).grid, self.now())
+
     def _draw_floor(self) -> None:
         from knitter_ros.maps.floorplan.vector_plan import draw_plan  # slow to load
 
         if len(self._track):
-            paths, trusted = [self._track[:, 1:3]], [np.ones(len(self._track), bool)]
+            places = self._track[:, 1:3]
+            paths = np.split(
+                places, np.flatnonzero(np.hypot(*np.diff(places, axis=0).T) > AWAY) + 1
+            )
+            trusted = [np.ones(len(each), bool) for each in paths]
             grid = draw_plan(paths, trusted, self._landmarks, self.settings.resolution)[1]
             self._publish(grid, self._track[-1, 0])
 
@@ -103,14 +122,14 @@ class GridPublisherNode(StageNode):
         return keys
 
     def _forget_surplus(self, keys: list[Key]) -> None:
-        if len(self._track) < self._judged:  # the map was reset
-            self._passes, self._judged = KeyframePasses(), 0
-        for key, pose in zip(
-            keys[self._judged :], self._track[self._judged :, 1:].tolist(), strict=True
-        ):
+        """Passes are counted along one floor's path, and anew when another takes its place."""
+        if keys[: len(self._judged)] != self._judged:
+            self._passes, self._judged = KeyframePasses(), []
+        first = len(self._judged)
+        for key, pose in zip(keys[first:], self._track[first:, 1:].tolist(), strict=True):
             if self._passes.is_surplus(Pose(*pose)):
                 self._scans.pop(key, None)
-        self._judged = len(self._track)
+        self._judged = keys
 
     def _publish(self, grid: OccupancyGrid, stamp: float) -> None:
         frame = self.settings.map_frame

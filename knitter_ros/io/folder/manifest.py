@@ -1,5 +1,6 @@
 """A map's `manifest.json`: whether a folder is a map, and which floors it has."""
 
+import contextlib
 import json
 import math
 from pathlib import Path
@@ -103,14 +104,19 @@ def _finite(number: Any) -> float:
     return float(number)
 
 
+def floor_folders(folder: Path) -> dict[str, Path]:
+    """The map of each floor, if `folder` is a building with several."""
+    names = (
+        read_layout(folder, read_manifest(folder)).names if (folder / MANIFEST).is_file() else []
+    )
+    return {name: folder / FLOORS / name for name in names if len(names) > 1}
+
+
 def enclosing_building(folder: Path) -> Path | None:
     """The building's folder, if `folder` is one of its floors."""
     folder = folder.resolve()
     top = folder.parent.parent
-    if folder.parent.name != FLOORS or not (top / MANIFEST).is_file():
-        return None
-    try:
-        names = read_layout(top, read_manifest(top)).names
-    except KnitterError:
-        return None
-    return top if len(names) > 1 and folder.name in names else None
+    with contextlib.suppress(KnitterError):
+        if folder.parent.name == FLOORS and folder.name in floor_folders(top):
+            return top
+    return None

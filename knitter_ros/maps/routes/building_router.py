@@ -13,6 +13,7 @@ from knitter_ros.errors import KnitterError
 from knitter_ros.maps.routes.instructions import Instruction
 from knitter_ros.maps.routes.landings import same_landing, ways
 from knitter_ros.maps.routes.places import (
+    LANDING,
     Place,
     Where,
     find_places,
@@ -28,7 +29,6 @@ USUAL_STOREY = 3.5  # m between two floors whose elevations are not known
 # m of level walking that take as long as a metre of rise: 1.3 m/s against 0.25, 0.25 and 1 m/s
 PER_RISE = {STAIRS: 5.0, ESCALATOR: 5.0, LIFT: 1.3}
 LIFT_WAIT = 40.0  # m that are walked in the half minute that a lift takes to come
-LANDING = 2.0  # m around a connector's end in which floor is sought; a lift's door may be shut
 
 
 class Leg(NamedTuple):
@@ -68,7 +68,7 @@ class BuildingRouter:
 
     def on(self, floor: str) -> Router:
         if floor not in self.routers:
-            self.routers[floor] = Router(self.building.floors[floor])
+            self.routers[floor] = Router(self.building.floor(floor))
         return self.routers[floor]
 
     def route(self, origin: Where, goal: Where, floor: str = "") -> BuildingRoute:

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import shapely
 
 from knitter_ros.errors import KnitterError
+from knitter_ros.maps.routes.landings import landings
 from knitter_ros.model.building import Building, Floor
 from knitter_ros.model.geometry import Pose
 from knitter_ros.settings import finite_numbers
 
 BEFORE_DOOR = 0.8  # m in front of a landmark, where a route to it ends
+LANDING = 2.0  # m around a connector's end in which floor is sought; a lift's door may be shut
 Where = str | tuple[float, float]
 
 
@@ -25,7 +27,8 @@ class Place(NamedTuple):
 def goals_of(built: Floor) -> dict[str, shapely.Geometry]:
     """Where a route to each name ends."""
     spaces, landmarks = (built.plan.spaces, built.plan.landmarks) if built.plan else ([], [])
-    goals = {each.name: each.outline for each in spaces if each.name}
+    goals = {each.label: shapely.Point(each.place).buffer(LANDING) for each in landings(built)}
+    goals |= {each.name: each.outline for each in spaces if each.name}
     return goals | {
         each.name: shapely.Point(each.pose.compose(Pose(BEFORE_DOOR))[:2]) for each in landmarks
     }
@@ -62,7 +65,7 @@ def find_places(building: Building, where: Where, floor: str) -> list[Place]:
         return [Place(floor, "", shapely.Point(where))]
     text, given = split_floor(building, where)
     goals = {
-        name: goals_of(building.floors[name]) for name in ([given] if given else building.floors)
+        name: goals_of(building.floor(name)) for name in ([given] if given else building.floors)
     }
     names = {key: name for key, each in goals.items() if (name := _named(each, text))}
     if names:

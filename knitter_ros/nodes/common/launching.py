@@ -19,9 +19,9 @@ PACKAGE = "knitter_ros"
 SWITCH = {"false": ["true", "false", "True", "False"]}  # the choices, where that is the default
 SHARED = ("imu_topic", "wifi_source", "bridge_host")
 OVERRIDES = {
-    "backpack": ("scan_topic", "odom_topic", *SHARED),
-    "phone": SHARED,
-    "locate": ("start", "scan_topic", *SHARED),
+    "backpack": ("scan_topic", "odom_topic", "floor", *SHARED),
+    "phone": ("floor", *SHARED),
+    "locate": ("start", "floor", "scan_topic", *SHARED),
     "survey": ("start", *SHARED),
 }
 
