@@ -28,7 +28,7 @@ from knitter_ros.simulation.trajectory_scores import position_errors
 KINDS = {"advio-01": ["escalator"] * 4, "advio-07": ["lift"], "advio-09": ["escalator"] * 2}
 KINDS |= {"advio-05": ["stairs"]} | {f"advio-{n}": ["stairs"] * 2 for n in (13, 17, 19)}
 KINDS |= {"museum-51-2": ["stairs"] * 8, "museum-52-1": ["stairs"] * 4, "museum-53-1": ["lift"] * 4}
-SEEDS = range(101, 109)
+SEEDS = range(201, 211)
 MINUTES = 5
 RIVALS = [
     (barometer, "LAG", (0.0, 1.0, 1.5)),
@@ -89,13 +89,13 @@ def tower_case(seed, walk=0, start_floor=0, minutes=MINUTES):
 
 
 def followed(*cases):
-    """The job after these walks, and the floor that it gave after each result."""
+    """The job after these walks, and the level that it gave after each result."""
     job, live = PhoneJob(Settings()), []
     for case in cases:
         job.begin_walk(case.name)
         for result in case.results:
             job.update(result)
-            live.append((result.stamp, job.floor()))
+            live.append((result.stamp, job.floor_logs[case.name].level))
     return job, live
 
 
@@ -132,8 +132,10 @@ def simulated():
         building, on = job.finish(), case.floors != ""
         journey, floors = building.journeys[case.name], find_floors(job.floor_logs, job.settings)
         heard = np.maximum.accumulate([stamp for stamp, _ in live])
-        said = np.array([name for _, name in live])[np.searchsorted(heard, case.stamps) - 1]
-        # A floor's number is known only once the floors below it have been visited.
+        # A level's last name counts: the first is too low if a lift has passed an unseen floor.
+        names = dict(enumerate(job.floor_logs[case.name].course.levels.names()))
+        said = np.array([names.get(level, "") for _, level in live])
+        said = said[np.searchsorted(heard, case.stamps) - 1]
         wrong = (said != case.floors) & (said != "")
         right = journey.floors_at(case.stamps) == case.floors
         shares = (each[on].mean() for each in (right, said == case.floors, wrong))

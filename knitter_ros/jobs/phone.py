@@ -116,7 +116,7 @@ def _stays(graph: WalkGraph, found: Floors, name: str) -> list[slice]:
     stays = []
     for first, walk in zip(graph.firsts.tolist(), graph.walks, strict=False):
         for span in stays_of(found.walks[walk.name], name):
-            if span[0] <= walk.end and span[1] > walk.start:
+            if span[0] <= walk.end:
                 start, end = walk.nodes_at(span).round().astype(int).tolist()
                 stays.append(slice(first + start, first + end + 1))
     return stays

@@ -14,7 +14,15 @@ from knitter_ros.io.messages import decode, encode, livox
 from knitter_ros.io.messages.types import TF_TYPE, deserialize, make, serialize, typestore
 from knitter_ros.io.recordings.live_bag import LiveBag
 from knitter_ros.io.recordings.recording import Recording
-from knitter_ros.model.sensors import ImuSample, LaserScan, Mounting, WheelOdometry
+from knitter_ros.io.recordings.writer import write_bag
+from knitter_ros.model.sensors import (
+    FloorMark,
+    ImuSample,
+    LaserScan,
+    Mounting,
+    Pressure,
+    WheelOdometry,
+)
 from knitter_ros.settings import Settings
 
 _, SCAN_TYPE, scan_message = encode.SENSOR_TOPICS[LaserScan]
@@ -243,3 +251,10 @@ def test_a_lidar_that_cannot_be_read_is_named(tmp_path):
     recording.chosen_topics()
     (notice,) = recording.notices.summary()
     assert notice.suspect and "The lidar on /cloud cannot be read" in notice.text
+
+
+def test_a_laser_recording_gives_its_pressures_and_floor_marks(tmp_path):
+    others = [Pressure(1.0, "imu", 1e5), FloorMark(2.0, "lift", ""), FloorMark(3.0, "", "Café")]
+    write_bag(tmp_path / "bag", [], [(0.5, each) for each in [*SCANS[:3], *others]])
+    records = Recording(tmp_path / "bag", Settings()).records()
+    assert [each for each in records if not isinstance(each, LaserScan)] == others

@@ -14,7 +14,7 @@ from selenium.webdriver import ActionChains
 
 from knitter_ros.io.folder.saved_map import load_map
 from knitter_ros.io.recordings.recording import Recording
-from knitter_ros.model.sensors import Mark, Photo
+from knitter_ros.model.sensors import FloorMark, Mark, Photo
 from knitter_ros.nodes.common.base import Every
 from knitter_ros.settings import Settings
 from knitter_ros.web.routes import LARGEST_PHOTO, LARGEST_PUSH
@@ -120,5 +120,14 @@ def test_a_photo_is_drawn_on_and_named_and_a_refused_one_is_not(peer, browser, t
     assert request(f"{peer.url('photo')}&sent={when}&saved={when}", blank.getvalue())[0] == 200
     peer.post("name", b'"Store"')
     peer.until(lambda: "Not named: the photo was refused (" in part("message").text)
+    assert part("floor").text == "Floor 0"
+    part("floor").click()
+    browser.find_element("css selector", "[data-leave=lift]").click()
+    peer.until(lambda: part("floor").text == "Between floors")
+    part("storey").send_keys("Roof 2\n")
+    peer.until(lambda: part("floor").text == "Floor Roof 2")
     assert peer.stop() == 0
+    (bag,) = (tmp_path / "map_bags").iterdir()
+    marks = [each for each in Recording(bag, Settings()).records() if isinstance(each, FloorMark)]
+    assert [(each.frame, each.text) for each in marks] == [("lift", ""), ("", "Roof 2")]
     assert [each.name for each in load_map(peer.output).plan.landmarks] == [NAME]

@@ -49,8 +49,12 @@ def test_every_route_wants_the_token(bridge):
         ("goal", bytes(LARGEST_COMMAND + 1), 413),
         ("photo", b"not a photo", 400),
         ("pause", b"true", 404),
+        ("floor", b"2", 400),
+        ("floor", b'" "', 400),
+        ("floor", b'"../2"', 400),
+        ("floor", b'"\\ud800"', 400),
     ],
-    ids=range(10),
+    ids=range(14),
 )
 def test_a_bad_request_is_refused_and_the_next_is_served(bridge, path, body, status):
     assert bridge.ask(path, body) == status

@@ -34,6 +34,7 @@ class Barometer:
             self._notices.drop("barometer readings that are no air pressure")
             return
         if not self.heights.add(reading.stamp - LAG, SCALE_HEIGHT * math.log(SEA_LEVEL / pascals)):
+            self._notices.drop("barometer readings stamped before earlier ones")
             return
         self._first = reading.stamp if self._first is None else self._first
         if (hole := reading.stamp - self._last.stamp) > LONG_HOLE:

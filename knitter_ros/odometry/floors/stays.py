@@ -23,6 +23,7 @@ EXACT_WINDOW = 4  # samples, with a lidar's height
 EXACT_FLAT = 0.12  # m; a backpack's bobbing, and half the rise of a 1:12 ramp in that time
 LANDING = 6.0  # m of level walking; the turn on a stair's landing takes up to 5
 WIDE_LANDING = 12.0  # m of it on a grand staircase, which is allowed for below `FULL_STOREY`
+LIFT_CAR = 3.0  # m of it that leave a lift, which stops at no landing
 FULL_STOREY = 3.0  # m; most storeys are higher, and most landings and gusts lower
 RISE_ERROR = 0.8  # m; two sigma between two measurements of one rise
 LONG_STAY = 60.0  # s on one spot, which nobody spends on a landing
@@ -90,7 +91,11 @@ def find_stays(
         stay, stamps = stays[-1], profile.stamps[rows]
         rise = heights[index] - stay.last_height(profile)
         is_high = abs(rise) > FULL_STOREY
-        is_used = np.ptp(profile.walked[rows]) > (LANDING if is_high else WIDE_LANDING)
+        needed = LANDING if is_high else WIDE_LANDING
+        pairs = itertools.pairwise(plateaus[max(index - 1, 0) : index + 2])
+        if is_high and any(_is_ride(profile, a[-1], b[0]) for a, b in pairs):
+            needed = LIFT_CAR
+        is_used = np.ptp(profile.walked[rows]) > needed
         is_last = ended and len(profile.stamps) - rows[-1] <= WINDOW
         if abs(rise) < least:
             if is_used or is_last or abs(rise) < LEAST_STOREY / 2:
@@ -104,6 +109,12 @@ def find_stays(
         if is_used or is_known or is_end or np.ptp(stamps) > LONG_STAY:
             stays.append(Stay(rows))
     return stays
+
+
+def _is_ride(profile: Profile, first: int, last: int) -> bool:
+    """Whether the walker rose a storey between two rows with too little walking for stairs."""
+    rise = abs(profile.heights[last] - profile.heights[first])
+    return bool(rise > LEAST_STOREY and profile.walked[last] - profile.walked[first] < rise / 2)
 
 
 def climb_between(profile: Profile, before: Stay, after: Stay) -> Climb | None:

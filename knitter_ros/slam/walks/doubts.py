@@ -9,7 +9,7 @@ from knitter_ros.model.geometry import wrap
 from knitter_ros.model.verdict import runs_of
 from knitter_ros.odometry.inertial.compass import CALM_SIGMA
 from knitter_ros.odometry.inertial.compass_fit import DISTURBED_SCATTER, USELESS_SCATTER
-from knitter_ros.odometry.walk import Walk
+from knitter_ros.odometry.walk import BETWEEN_FLOORS, Walk
 from knitter_ros.slam.walks.walk_graph import WalkGraph
 
 TURN = math.radians(60)  # that counts as one
@@ -18,6 +18,7 @@ CALM = 1.5 * CALM_SIGMA  # rad; the sigma of a reading whose field is as usual
 LOST_DIRECTION = math.radians(50)  # of sigma, from which a step may go any way
 MOST_LOST = 0.15  # share of such steps
 FEWEST_LOST = 8  # of them; each change of grip leaves a few
+LONGEST_CLIMB = 60  # steps between floors with which a walk may end unremarked; two storeys
 LONGEST_UNHELD = 300.0  # s in which a gyro alone may drift by 45 degrees
 
 
@@ -40,6 +41,13 @@ def judge_sensors(walk: Walk, notices: Notices) -> None:
             f"{name}: the magnetic field is not the Earth's, and is set aside. Remove any magnet."
         )
         notices.warn(f"compass {name}", text)
+    adrift = len(walk) - 1 - np.flatnonzero(walk.floors != BETWEEN_FLOORS).max(initial=0)
+    if adrift > LONGEST_CLIMB:
+        notices.warn(
+            f"no arrival {name}",
+            f"{name}: its last {adrift} steps are on no floor, and are not mapped. After stairs or "
+            "a lift, enter the floor that you have come to.",
+        )
     lost = np.array([False, *(step.direction_sigma > LOST_DIRECTION for step in walk.log.steps)])
     if lost.sum() > max(MOST_LOST * len(lost), FEWEST_LOST):
         notices.doubt(
