@@ -6,12 +6,12 @@ import time
 from typing import Any
 
 from knitter_ros.io.messages import mapping
-from knitter_ros.model.estimates import KeyframeScan, Odometry
+from knitter_ros.model.estimates import KeyframeCloud, Odometry
 from knitter_ros.nodes.common.base import StageNode, spin
 from knitter_ros.nodes.common.odometry_output import OdometryOutput
 from knitter_ros.nodes.common.ports import Input
 from knitter_ros.nodes.common.resumption import Resumption
-from knitter_ros.odometry.lidar.odometry import LidarOdometry
+from knitter_ros.odometry.lidar.odometry import LidarOdometry, Result
 from knitter_ros.odometry.stamps import FrozenStamps
 
 TF_WAIT = 1.5  # s for which the first records wait for their mountings
@@ -31,6 +31,7 @@ class LidarOdometryNode(StageNode):
         self._resumption = Resumption(self, [*self._lasers, *self._aids.values()])
         self._odometry = OdometryOutput(self, self._stage.rig, self._resumption)
         self._keyframes = self.offer("keyframe_scans")
+        self._clouds = self.offer("keyframe_clouds")
         self._mounted = set(self._resumption.checkpoint.earlier.get("mounted", ()))
         self._clocks: dict[str, FrozenStamps] = {}
         self._first_record_at: float | None = None
@@ -95,10 +96,13 @@ class LidarOdometryNode(StageNode):
                 "on, but TF will look stale. Play a bag with --clock, and set use_sim_time.",
             )
 
-    def _publish(self, results: list[Odometry | KeyframeScan]) -> None:
+    def _publish(self, results: list[Result]) -> None:
         for result in results:
             if isinstance(result, Odometry):
                 self._odometry.send(result)
+            elif isinstance(result, KeyframeCloud):
+                if self._resumption.is_new("cloud", result.stamp):
+                    self._clouds.send(mapping.cloud_message(result, self.settings.base_frame))
             elif self._resumption.is_new("keyframe", result.stamp):
                 self._keyframes.send(mapping.keyframe_message(result, self.settings.base_frame))
 

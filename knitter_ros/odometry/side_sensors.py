@@ -9,7 +9,7 @@ import numpy as np
 
 from knitter_ros.errors import Notices
 from knitter_ros.maps.images import PosedPhoto
-from knitter_ros.model.estimates import Odometry
+from knitter_ros.model.estimates import KeyframeCloud, Odometry
 from knitter_ros.model.frames import Rig
 from knitter_ros.model.geometry import (
     Array,
@@ -25,7 +25,7 @@ from knitter_ros.settings import Settings
 
 PHOTO_SPACING = (0.7, math.radians(20))  # m or rad between the photos that are kept
 SWEEP_SPACING = (0.08, math.radians(3))  # the same for a tilted scanner's sweeps
-LIDAR_SPACING = (0.5, math.radians(15))  # and for a 3D lidar's
+LIDAR_SPACING = (0.5, math.radians(15))  # and for a cloud of few rings
 VOXEL = 0.05  # m between the points that are kept
 CLOCK_STEP = 5.0  # s back from the last pose, from which the clock has stepped
 MOST_WAITING = 200  # records
@@ -50,6 +50,7 @@ class SideSensors:
         self._settings, self._rig = settings, Rig(settings, Notices())
         self._tilt = Tilt(self._rig)
         self._info: CameraInfo | None = None
+        self._is_spatial = False  # a 3D lidar's odometry sends its sweeps deskewed
         self._waiting: deque[Photo | TiltedScan | PointCloud] = deque(maxlen=MOST_WAITING)
         self._poses: deque[Odometry] = deque(maxlen=MOST_WAITING)
         self._taken_at: dict[type, Pose] = {}
@@ -61,7 +62,9 @@ class SideSensors:
             self._info = record
         elif isinstance(record, ImuSample) and self._settings.use_imu:
             self._tilt.samples.append(record)
-        elif isinstance(record, PointCloud):
+        elif isinstance(record, KeyframeCloud):
+            self._sweeps += [(self._count, record.stamp, record.points)] * (not self.resting)
+        elif isinstance(record, PointCloud) and not self._is_spatial:
             self._waiting += [
                 each for each in self._clouds.add(record) if isinstance(each, PointCloud)
             ]
@@ -74,7 +77,7 @@ class SideSensors:
                     MOST_WAITING,
                 )
             self._poses.append(record)
-            self._count += 1
+            self._count, self._is_spatial = self._count + 1, record.height is not None
         passed = self._poses[-1].stamp - 0.1 if self._poses else -math.inf
         while self._waiting and self._waiting[0].stamp < passed:
             self._take(self._waiting.popleft())
@@ -91,7 +94,9 @@ class SideSensors:
         before = (each for each in reversed(self._poses) if each.stamp <= record.stamp)
         pose = next(before, self._poses[0]).pose
         last = self._taken_at.get(type(record))
-        if self.resting or (last and not last.between(pose).exceeds(*spacing)):
+        if self.resting or (self._is_spatial and isinstance(record, PointCloud)):
+            return
+        if last and not last.between(pose).exceeds(*spacing):
             return
         self._taken_at[type(record)] = pose
         if isinstance(record, Photo):

@@ -30,7 +30,7 @@ class OdometryOutput:
     def __init__(self, node: StageNode, rig: Rig, resumption: Resumption) -> None:
         self._node, self._rig, self._resumption = node, rig, resumption
         self._earlier = resumption.checkpoint.earlier.get("odometry")
-        self._odom_from_own, self._added = Pose(), np.zeros((3, 3))
+        self._odom_from_own, self._added, self._raised = Pose(), np.zeros((3, 3)), 0.0
         self._join(Odometry(0.0, Pose(), Pose(), np.zeros((3, 3))), UNBRIDGED)
         self._odom = node.offer("odom")
         self._motion = node.offer("motion")
@@ -61,7 +61,9 @@ class OdometryOutput:
         """After a restart, the stage's own frame is hung on the last pose that was sent."""
         covariance = turned_covariance(own.covariance, self._odom_from_own.yaw) + self._added
         odometry = replace(own, pose=self._odom_from_own.compose(own.pose), covariance=covariance)
-        noted = [*odometry.pose, *covariance.ravel().tolist()]
+        if own.height is not None:
+            odometry = replace(odometry, height=own.height + self._raised)
+        noted = [*odometry.pose, *covariance.ravel().tolist(), odometry.height or 0.0]
         self._steps = [each for each in self._steps if abs(own.stamp - each[0]) < RESENT]
         if self._resumption.is_new("odometry", own.stamp, odometry=noted, steps=self._steps):
             self._publish(odometry)
@@ -83,7 +85,8 @@ class OdometryOutput:
         if self._earlier:
             self._odom_from_own = Pose(*self._earlier[:3]).compose(own.pose.inverse())
             turned = turned_covariance(own.covariance, self._odom_from_own.yaw)
-            self._added = np.reshape(self._earlier[3:], (3, 3)) + added - turned
+            self._added = np.reshape(self._earlier[3:12], (3, 3)) + added - turned
+            self._raised = self._earlier[12] - (own.height or 0.0)
 
     def _publish(self, odometry: Odometry) -> None:
         settings = self._node.settings

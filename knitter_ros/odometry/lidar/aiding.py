@@ -15,10 +15,12 @@ from knitter_ros.odometry.checks.checked_wheels import CheckedWheels
 from knitter_ros.odometry.checks.laser_path import LaserPath
 from knitter_ros.odometry.inertial.attitude import TICK, Ticks
 from knitter_ros.odometry.inertial.gait import Gait
-from knitter_ros.odometry.lidar.levelling import KNOTS, LevelSweep
+from knitter_ros.odometry.lidar.levelling import KNOTS
 from knitter_ros.odometry.lidar.motion import Aids
 from knitter_ros.odometry.lidar.pace import Interval
 from knitter_ros.odometry.lidar.tracker import Tracked
+from knitter_ros.odometry.lidar3d.imu_history import ImuHistory
+from knitter_ros.odometry.lidar3d.inertial_state import Readings
 from knitter_ros.odometry.stamps import USUAL_PERIOD, RepeatedStamps
 
 PATIENCE = 1.0  # s of later sweeps after which a sweep stops waiting for another sensor
@@ -48,6 +50,7 @@ class Aiding:
         self._turn: float | None = None  # the gyro's to the last sweep, even if it is set aside
         self._velocity, self._end = 0j, 0.0
         self._wheel_pose: Pose | None = None
+        self._history = ImuHistory()
 
     @property
     def suspects_mirror(self) -> bool:
@@ -137,18 +140,26 @@ class Aiding:
         )
         return aids, quaternions, 0.0 if quaternions is None else heading or 0.0
 
+    def readings(self, start: float, end: float, count: int, scanner: Array) -> Readings | None:
+        """Those of an IMU whose tilt is believed, in `count` parts, at the place `scanner`."""
+        if not (self._imu and self._imu.levels):
+            return None
+        attitude = self._imu.attitude
+        readings = self._history.between(start, end, count, scanner - attitude.lever)
+        return readings if attitude.has_gravity or not readings else readings._replace(forces=None)
+
     def learn(
         self,
         stamp: float,
         interval: Interval,
         tracked: Tracked,
         turn: float,
-        level: LevelSweep,
+        origin: tuple[float, float],
         scanner: Array | None,
         depth: float,
     ) -> None:
-        """Take in the laser's pose for the sweep last measured, its turn, that sweep, the
-        scanner's place on the base, and how far below it the lowest beams ended."""
+        """Take in the laser's pose for the sweep last measured, its turn, the scanner's place in
+        its level frame and on the base, and how far below it the lowest beams ended."""
         if not self._heard:
             return
         if interval.jumped:
@@ -156,7 +167,7 @@ class Aiding:
             self._scanner_path.clear()
         quality = tracked.sound, tracked.weakest, tracked.firm
         self._base_path.add(stamp, tracked.pose, *quality)
-        self._scanner_path.add(stamp, tracked.pose.compose(Pose(*level.origin)), *quality)
+        self._scanner_path.add(stamp, tracked.pose.compose(Pose(*origin)), *quality)
         if self._wheels.is_due():
             before = self._wheels.correction
             self._wheels.review(self._base_path.spans(), stamp)
@@ -183,6 +194,7 @@ class Aiding:
     def _advance(self, imu: CheckedImu) -> None:
         if ticks := imu.attitude.advance():
             self._unwalked.append(ticks._replace(stamps=ticks.stamps - imu.delay))
+            self._history.add(self._unwalked[-1])
 
     def _follow_gait(self, end: float, skip: bool = False) -> None:
         """Steps after the sweep stay unseen, so it does not matter how far ahead the IMU is."""

@@ -1,0 +1,1 @@
+"""Lidar-inertial odometry in six degrees of freedom, for a 3D lidar."""
