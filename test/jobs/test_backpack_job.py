@@ -96,7 +96,8 @@ def test_a_named_room_follows_its_keyframes(built):
     ]
     plan = renamed(replace(built.plan, spaces=rooms), {"Room 1": "Lab"})
     state = replace(built.laser, poses=compose_rows(np.array(away), built.laser.poses))
-    after = attach(built, built.laser, {}, replace(built, plan=plan, laser=state))
+    drawn, earlier = np.ones(len(state.poses), bool), replace(built, plan=plan, laser=state)
+    after = attach(built, built.laser, built.trajectories, {}, earlier, drawn, 0.0 * drawn)
     assert [(each.name, each.outline) for each in after.plan.spaces] == [
         ("Lab", built.plan.spaces[0].outline)
     ]

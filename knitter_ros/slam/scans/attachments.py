@@ -1,6 +1,6 @@
 """Images, the cloud and named rooms are attached to keyframes, and move when a loop closes."""
 
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -21,13 +21,16 @@ OUTSIDE_WALK = 0.1  # s before a walk's first scan, or after its last, in which 
 def attach(
     floor: Floor,
     state: LaserState,
+    tracks: Mapping[str, Array],
     sides: Mapping[str, Taken],
     earlier: Floor | None,
-    hidden: Container[int] = (),
+    drawn: Array,
+    heights: Array,
 ) -> Floor:
     """`floor` with `state`, and with the images and cloud of each walk and of the earlier map.
 
-    What was seen from `hidden` keyframes is left out.
+    `tracks` are the whole walks. Images are those of the keyframes that are `drawn`. Each
+    keyframe's points are raised by its one of `heights`, or left out if that is NaN.
     """
     field, old = DistanceField(floor.grid), earlier.laser if earlier else None
     images, clouds = list[Any](), list[Any]()
@@ -38,15 +41,15 @@ def attach(
             rooms = [each for each in earlier.plan.spaces if each.named]
             named = replace(earlier.plan, spaces=[*_moved(rooms, old, shifts)] if rooms else [])
             floor = replace(floor, plan=with_names_of(floor.plan, named, continued=True))
-    for name in (name for name in sides if name in floor.trajectories):
-        for photo, pose, keyframe in _posed(sides[name].photos, name, floor, state):
-            if keyframe not in hidden and (placed := on_walls(photo, pose, field)):
+    for name in (name for name in sides if name in [each.name for each in state.walks]):
+        for photo, pose, keyframe in _posed(sides[name].photos, name, tracks[name], state):
+            if drawn[keyframe] and (placed := on_walls(photo, pose, field)):
                 images.append((keyframe, photo.stamp, pose, *placed))
-        for (_, points), pose, keyframe in _posed(sides[name].sweeps, name, floor, state):
-            if keyframe in hidden:
+        for (_, points), pose, keyframe in _posed(sides[name].sweeps, name, tracks[name], state):
+            if np.isnan(heights[keyframe]):
                 continue
-            placed_points = np.column_stack([pose.apply(points[:, :2]), points[:, 2]])
-            clouds.append((np.full(len(points), keyframe, np.int32), placed_points.astype("f4")))
+            raised = np.column_stack([pose.apply(points[:, :2]), points[:, 2] + heights[keyframe]])
+            clouds.append((np.full(len(points), keyframe, np.int32), raised.astype("f4")))
     if images:
         keyframes, stamps, poses, features, descriptors = zip(*images, strict=True)
         database = ImageDatabase(np.array(stamps), np.array(poses), [*features], [*descriptors])
@@ -61,10 +64,10 @@ def attach(
 
 
 def _posed(
-    items: list[Any], name: str, floor: Floor, state: LaserState
+    items: list[Any], name: str, track: Array, state: LaserState
 ) -> Iterator[tuple[Any, Pose, int]]:
     """Each item, which starts with its stamp, with its pose in walk `name` and its keyframe."""
-    track, number = floor.trajectories[name], [walk.name for walk in state.walks].index(name)
+    number = [walk.name for walk in state.walks].index(name)
     rows, first = state.walks[number].rows, sum(len(each.rows) for each in state.walks[:number])
     stamps, order = np.array([item[0] for item in items]), np.argsort(track[:, 0], kind="stable")
     nodes = np.interp(order, rows, np.arange(len(rows))) + first

@@ -13,7 +13,7 @@ from knitter_ros.model.geometry import Array
 from knitter_ros.model.laser_state import Closure
 from knitter_ros.model.verdict import runs_of
 from knitter_ros.slam.scans.evidence import Evidence
-from knitter_ros.slam.scans.keyframes import Keyframes
+from knitter_ros.slam.scans.keyframes import BETWEEN, Keyframes
 from knitter_ros.slam.scans.layout import Parts
 
 # A conflict counts by its median over some keyframes, since people and doors cause short ones.
@@ -33,6 +33,8 @@ REASONS = {
     "that is mapped, and walk on from there.",
     "thin": "the path is joined to the map over too short a stretch to be sure of the place. "
     "Walk ten metres or more through a part that is mapped.",
+    "shifted": "the track was lost between two floors. Each floor's map holds, but they may be "
+    "shifted and turned against each other. Take the lift, or use a 3D lidar.",
     "contradicted": "the scans stand where those just before saw free space. Hold the scanner "
     "level and turn slowly, or add an IMU.",
     "doubled": "the walls are doubled, as this pass disagrees with an earlier one. Retrace ten "
@@ -92,6 +94,7 @@ def weigh(
     flags = {
         "lost": ~parts.on_map,
         "thin": parts.on_map & ~_firmly_joined(keyframes, parts, ends),
+        "shifted": _shifted(keyframes, parts),
         "contradicted": _usual(np.array(evidence.local), LOCAL_KEYFRAMES) > CONTRADICTED,
         "doubled": doubled,
         "refused": open_passes & _near(np.array(refused, int), count),
@@ -122,7 +125,20 @@ def _firmly_joined(keyframes: Keyframes, parts: Parts, loops: Array) -> Array:
         sizes = [_extent(places[pieces == each]) for each in (earlier, later)]
         links[earlier, later] = _extent(places[ends[:, 1]]) >= min(OVERLAP, min(sizes) / 2)
     groups = connected_components(links, directed=False)[1][pieces]
-    return groups == np.bincount(groups[parts.on_map]).argmax()
+    floors = np.array(keyframes.floors)
+    joined = floors == BETWEEN
+    for here in (floors == floor for floor in np.unique(floors[~joined])):
+        joined |= here & (groups == np.bincount(groups[here & parts.on_map]).argmax())
+    return joined
+
+
+def _shifted(keyframes: Keyframes, parts: Parts) -> Array:
+    """Which keyframes are on the map of a floor that nothing ties to their walk's first floor."""
+    walks, shifted = np.array([each.walk for each in keyframes]), np.zeros(len(keyframes), bool)
+    mapped = parts.on_map & (np.array(keyframes.floors) != BETWEEN)
+    for own in (mapped & (walks == walk) for walk in np.unique(walks[mapped])):
+        shifted |= own & (parts.numbers != parts.numbers[own][0])
+    return shifted
 
 
 def _extent(places: Array) -> float:

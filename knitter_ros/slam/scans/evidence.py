@@ -4,7 +4,7 @@ import numpy as np
 
 from knitter_ros.model.geometry import Array, Pose
 from knitter_ros.odometry.lidar.conflicts import compare, conflict_share
-from knitter_ros.slam.scans.keyframes import RUN, Keyframes
+from knitter_ros.slam.scans.keyframes import BETWEEN, RUN, Keyframes
 
 LAGS = (1, 2, 4)  # keyframes before one that it is compared with
 PASSES = 4  # earlier passes that it is compared with, each by its nearest keyframe
@@ -35,10 +35,13 @@ class Evidence:
         self.local += [self._local(node, poses) for node in new]
         self.passes += [0.0] * len(new)
         self.nearest += [-1] * len(new)
+        floors = np.array(self._keyframes.floors)
+        usable &= floors != BETWEEN
         for node in (node for node in (*again.tolist(), *new) if usable[node]):
             first = self._keyframes.leading_to(node, RUN + 1).start
             distances = np.hypot(*(poses[:first, :2] - poses[node, :2]).T)
-            distances[~usable[:first] | (parts[:first] != parts[node])] = np.inf
+            apart = (parts[:first] != parts[node]) | (floors[:first] != floors[node])
+            distances[~usable[:first] | apart] = np.inf
             others: list[int] = []
             while len(others) < PASSES and distances.min(initial=np.inf) < NEAR:
                 others.append(other := int(distances.argmin()))
@@ -51,8 +54,10 @@ class Evidence:
         return [(self.nearest[n], n) for n, share in enumerate(self.passes) if share > NOTABLE]
 
     def _local(self, node: int, poses: Array) -> float:
-        piece = self._keyframes.piece(node)
-        return self._conflict(node, [node - lag for lag in LAGS if node - lag in piece], poses)
+        if self._keyframes.floors[node] == BETWEEN:
+            return 0.0
+        before = self._keyframes.leading_to(node, max(LAGS) + 1)
+        return self._conflict(node, [node - lag for lag in LAGS if node - lag in before], poses)
 
     def _conflict(self, node: int, others: list[int], poses: Array) -> float:
         scan, pose = self._keyframes[node].scan, Pose(*poses[node].tolist())

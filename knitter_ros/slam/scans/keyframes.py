@@ -3,6 +3,7 @@
 import bisect
 import functools
 import math
+from array import array
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,6 +17,7 @@ RUN = 12  # keyframes that share a submap
 OVERLAP = 8  # further keyframes that it takes in on each side
 CACHED_SUBMAPS = 64  # that are kept built; others are built again when needed
 VIEW_BINS = 240  # bearings in which a keyframe's free space is judged
+BETWEEN = -1  # the floor of a keyframe on stairs or in a lift
 SEEN_THROUGH = 0.4  # m by which a beam must pass a point to speak against it
 
 
@@ -23,15 +25,17 @@ class Keyframes(list[Keyframe]):
     """Keyframes in the order taken. Submaps are rigid, and lie in their walk's odometry frame.
 
     A piece is a run of them that odometry ties together: a walk, unless it lost its track.
+    `floors` has a number for the floor of each, or `BETWEEN`. No submap spans two floors.
     """
 
     def __init__(self) -> None:
         super().__init__()
         self.piece_starts: list[int] = []
+        self.floors = array("q")
         self._submap_of = functools.lru_cache(CACHED_SUBMAPS)(self._build)
         self.cluster = functools.lru_cache(1)(self._cluster)
 
-    def append(self, keyframe: Keyframe) -> None:
+    def append(self, keyframe: Keyframe, floor: int = 0) -> None:
         if (
             not self
             or self[-1].walk != keyframe.walk
@@ -40,10 +44,16 @@ class Keyframes(list[Keyframe]):
         ):
             self.piece_starts.append(len(self))
         super().append(keyframe)
+        self.floors.append(floor)
 
     def piece(self, node: int) -> range:
         after = bisect.bisect(self.piece_starts, node)
         return range(*[*self.piece_starts[after - 1 : after + 1], len(self)][:2])
+
+    def beside(self, node: int) -> Array:
+        """Which keyframes are on the floor of `node`; none if it is between floors."""
+        floors = np.array(self.floors)
+        return (floors == floors[node]) & (floors != BETWEEN)
 
     def run(self, node: int) -> range:
         """The keyframes whose submap serves `node`."""
@@ -83,7 +93,10 @@ class Keyframes(list[Keyframe]):
 
     def _within_piece(self, node: int, first: int, end: int) -> range:
         piece = self.piece(node)
-        return range(max(first, piece.start), min(end, piece.stop))
+        nodes = range(max(first, piece.start), min(end, piece.stop))
+        others = [each for each in nodes if self.floors[each] != self.floors[node]]
+        first = max((each + 1 for each in others if each < node), default=nodes.start)
+        return range(first, min((each for each in others if each > node), default=nodes.stop))
 
     def _build(self, nodes: range) -> Submap:
         submap = Submap()

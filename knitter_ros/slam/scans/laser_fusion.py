@@ -1,7 +1,8 @@
 """The fusion stage of a backpack: odometry and keyframes in, a consistent path out."""
 
 import math
-from collections import deque
+from array import array
+from collections import defaultdict, deque
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,13 +16,14 @@ from knitter_ros.odometry.scan_log import ScanLog, scan_increment
 from knitter_ros.settings import Settings
 from knitter_ros.slam.scans.doubts import weigh
 from knitter_ros.slam.scans.evidence import Evidence
-from knitter_ros.slam.scans.keyframes import Keyframes
+from knitter_ros.slam.scans.keyframes import BETWEEN, Keyframes
 from knitter_ros.slam.scans.layout import Parts, find_parts, lay_out
 from knitter_ros.slam.scans.loop_closer import LoopCloser
 from knitter_ros.slam.scans.pose_graph import PoseGraph
 
 # The drift that a match's own covariance does not show, as a random walk per metre and radian.
 DRIFT = np.diag([0.01, 0.01, math.radians(0.1)]) ** 2
+SPATIAL_DRIFT = np.diag([0.003, 0.003, math.radians(0.02)]) ** 2  # the same for a 3D lidar
 DRIFT_SHARE = 0.025  # of the distance walked: the worst error that a search allows for
 ORDINARY_SIGMA = 0.03  # m; an edge less certain than this widens searches further
 YAW_ARM = 5.0  # m; turns an uncertain heading into an uncertain position
@@ -48,8 +50,9 @@ class LaserFusion:
         self.keyframes = Keyframes()
         self.graph = PoseGraph()
         self.paused = False
+        self.floor = 0  # the number of the floor that new keyframes are on, or `BETWEEN`
         self.on_known_ground = False  # the walker is where enough passes have been mapped
-        self._passes = KeyframePasses()
+        self._passes: defaultdict[int, KeyframePasses] = defaultdict(KeyframePasses)
         self._surplus: deque[int] = deque()
         self._close_loops = settings.close_loops
         self._closer = LoopCloser(self.keyframes, self.graph)
@@ -88,6 +91,31 @@ class LaserFusion:
                 keyframe = Keyframe(scan, odometry, len(self._walks))
                 self._add_node(keyframe, self.map_from_odom.compose(odometry.pose), row)
                 self._close(len(self.graph) - 1)
+
+    def stamps(self) -> dict[str, Array]:
+        """Of the keyframes of each walk that has any, on its trajectory's clock."""
+        return {walk.log.name: walk.log.track[walk.rows, 0] for walk in self._walks if walk.nodes}
+
+    def set_floors(self, floors: Array) -> None:
+        """Put the keyframes on floors anew. Closures that would join two floors are taken out."""
+        if floors.tolist() == self.keyframes.floors.tolist():
+            return
+        self.keyframes.floors = array("q", floors.tolist())
+        self._evidence, old, poses = Evidence(self.keyframes), self._closer, self.graph.poses
+        pairs = [set(floors[list(each.edge[:2])].tolist()) - {BETWEEN} for each in old.closures]
+        if all(len(each) < 2 for each in pairs):
+            return
+        self.graph = PoseGraph()
+        self._closer = LoopCloser(self.keyframes, self.graph)
+        self._closer.retired = old.retired
+        for walk in self._walks:
+            for node in walk.nodes:
+                self._extend_graph(walk, Pose(*poses[node].tolist()))
+        for closure in (
+            each for each, pair in zip(old.closures, pairs, strict=True) if len(pair) < 2
+        ):
+            self._closer.add(closure)
+        self.graph.solve()
 
     @property
     def map_from_odom(self) -> Pose:
@@ -180,18 +208,21 @@ class LaserFusion:
 
     def _add_node(self, keyframe: Keyframe, pose: Pose, row: int) -> None:
         walk = self._walks[-1]
-        self.keyframes.append(keyframe)
-        starts_piece = self.keyframes.piece_starts[-1] == len(self.graph)
+        self.keyframes.append(keyframe, self.floor)
+        walk.nodes.append(len(self.graph))
+        walk.rows.append(row)
+        self._extend_graph(walk, pose)
+
+    def _extend_graph(self, walk: _Walk, pose: Pose) -> None:
+        starts_piece = self.keyframes.piece(len(self.graph)).start == len(self.graph)
         node = self.graph.add_node(pose, starts_piece)
         if not starts_piece:
-            ends = self.keyframes[node - 1].odometry, keyframe.odometry
-            self._link(node, scan_increment(walk.log.name, len(walk.nodes), *ends))
-        walk.nodes.append(node)
-        walk.rows.append(row)
+            ends = self.keyframes[node - 1].odometry, self.keyframes[node].odometry
+            self._link(node, scan_increment(walk.log.name, node - walk.nodes[0], *ends))
 
     def _close(self, node: int) -> None:
         if self._close_loops:
-            if not self.on_known_ground or node % KNOWN_GROUND_EVERY == 0:
+            if self.floor != BETWEEN and not (self.on_known_ground and node % KNOWN_GROUND_EVERY):
                 self._closer.close(node)
             self._retire_surplus(node)
         nodes, closures = self._solved_at
@@ -203,7 +234,8 @@ class LaserFusion:
         """Scans of ground that is well mapped are let go, so memory follows the area."""
         edges = self._closer.edges
         confirmed = bool(edges) and node - edges[-1].to < CONFIRMED
-        self.on_known_ground = self._passes.is_surplus(self.graph.pose(node)) and confirmed
+        is_surplus = self._passes[self.floor].is_surplus(self.graph.pose(node))
+        self.on_known_ground = is_surplus and confirmed and self.floor != BETWEEN
         if self.on_known_ground:
             self._surplus.append(node)
         while self._surplus and self._surplus[0] < node - RETIRE_AFTER:
@@ -215,5 +247,6 @@ class LaserFusion:
         sigma = math.sqrt(covariance[0, 0] + covariance[1, 1] + YAW_ARM**2 * covariance[2, 2])
         error = DRIFT_SHARE * step.length + 2 * max(sigma - ORDINARY_SIGMA, 0.0)
         self._closer.uncertainty.link(node - 1, node, error)
-        drift = (step.length + abs(step.yaw) + 0.01) * DRIFT
+        is_spatial = self.keyframes[node].odometry.height is not None
+        drift = (step.length + abs(step.yaw) + 0.01) * (SPATIAL_DRIFT if is_spatial else DRIFT)
         self.graph.add_edge(Edge(node - 1, node, step, np.linalg.inv(covariance + drift)))

@@ -5,32 +5,31 @@ from typing import NamedTuple
 import numpy as np
 
 from knitter_ros.model.geometry import Array, Pose, compose_rows
-from knitter_ros.slam.scans.keyframes import RUN, Keyframes
+from knitter_ros.slam.scans.keyframes import BETWEEN, RUN, Keyframes
 from knitter_ros.slam.scans.uncertainty import RelativeUncertainty
 
 BESIDE = 5.0  # m between the map and a part that could not be joined to it
 
 
 class Parts(NamedTuple):
-    """For each keyframe, the number of its part; and the number of the part that is the map."""
+    """For each keyframe: the number of its part, and whether that part is the map of its floor."""
 
     numbers: Array
-    main: int
-
-    @property
-    def on_map(self) -> Array:
-        return self.numbers == self.main
+    on_map: Array
 
 
 def find_parts(keyframes: Keyframes, uncertainty: RelativeUncertainty) -> Parts:
-    """The map is the first walk's first part that is more than a scrap, or else its largest."""
+    """A floor's map is the first part of the first walk on it that is more than a scrap, or else
+    that walk's largest."""
     numbers = uncertainty.parts(len(keyframes)) if keyframes else np.empty(0, int)
-    starts = [each for each in keyframes.piece_starts if keyframes[each].walk == keyframes[0].walk]
-    sizes = np.bincount(numbers)
-    return Parts(
-        numbers,
-        max(numbers[starts].tolist(), key=lambda part: min(sizes[part], 2 * RUN), default=0),
-    )
+    floors, walks = np.array(keyframes.floors), np.array([each.walk for each in keyframes])
+    on_map = floors == BETWEEN
+    for floor in np.unique(floors[~on_map]).tolist():
+        here = floors == floor
+        sizes = np.bincount(numbers[here]).clip(max=2 * RUN)
+        firsts = numbers[here & (walks == walks[here][0])]
+        on_map |= here & (numbers == firsts[sizes[firsts].argmax()])
+    return Parts(numbers, on_map)
 
 
 def lay_out(keyframes: Keyframes, poses: Array, parts: Parts) -> tuple[Array, Array]:
@@ -38,13 +37,12 @@ def lay_out(keyframes: Keyframes, poses: Array, parts: Parts) -> tuple[Array, Ar
 
     A scrap of a walk is not drawn, and stays where the odometry's guess put it.
     """
-    poses, placed = poses.copy(), parts.on_map
+    poses, placed = poses.copy(), parts.on_map.copy()
     walks, drawn = np.array([each.walk for each in keyframes]), np.ones(len(poses), bool)
     extents = None
     for start in keyframes.piece_starts:
-        if placed[start]:
+        if placed[part := parts.numbers == parts.numbers[start]].all():
             continue
-        part = parts.numbers == parts.numbers[start]
         if part.sum() < min(RUN, (walks == walks[start]).sum()):
             drawn[part] = False
             if start and walks[start - 1] == walks[start]:

@@ -73,7 +73,7 @@ class LoopCloser:
         steps = between_rows(self._graph.poses, self._graph.poses[node])
         distances = np.hypot(steps[:, 0], steps[:, 1])
         reach = np.where(np.isinf(sigmas), self._reach(node), np.minimum(sigmas, WIDEST))
-        eligible = distances < NEAR + reach
+        eligible = (distances < NEAR + reach) & self._keyframes.beside(node)
         eligible[self._keyframes.leading_to(node, RECENT).start :] = False
         eligible[self.retired] = False
         nodes = np.flatnonzero(eligible)
