@@ -172,7 +172,9 @@ def build_parser() -> argparse.ArgumentParser:
     add("building", choices=["office", "lab", "mall", "tower"], help="the tower has three floors")
     add("--rig", choices=["backpack", "phone"], default="backpack", help="what the walker carries")
     add("--seed", type=_at_least_zero(int), default=0, metavar="N", help="varies layout and walk")
-    add("--minutes", type=_at_least_zero(float), help="walk this long, with no photos (10)")
+    add(
+        "--minutes", type=_at_least_zero(float), help="walk this long, with no photos (10; tower 6)"
+    )
     add("--loops", type=_at_least_zero(int), metavar="N", help="of a phone's photo walk (5)")
     add("--careless", action="store_true", help="the photo walk ignores the guidelines")
     add("--split", action="store_true", help="write each loop as a bag of its own")
@@ -181,7 +183,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--extras", action="store_true", help="give a backpack WiFi, a camera and a tilted scanner")
 
     add = command("evaluate", "Score a map against a simulation's truth.")
-    add("map", type=Path, metavar="MAP", help="a map folder")
+    add("map", type=Path, metavar="MAP", help="a map folder, or walks located in the tower")
     add("--truth", type=Path, required=True, metavar="DIR", help="from `knitter simulate`")
     add("--json", **as_json)
     return parser

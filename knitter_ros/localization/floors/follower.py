@@ -8,6 +8,7 @@ import numpy as np
 from knitter_ros.errors import Notices, printable
 from knitter_ros.localization.floors import moves
 from knitter_ros.localization.floors.chain import Event, FloorChain, Stay
+from knitter_ros.localization.floors.climbing import Climbing
 from knitter_ros.localization.floors.radio import FloorRadio
 from knitter_ros.maps.routes.places import floor_called, known_floor
 from knitter_ros.model.building import Building
@@ -35,6 +36,7 @@ class Clue(NamedTuple):
     fits: Array
     measured: bool
     marked: bool = False
+    at_connector: bool = False
 
 
 class Passage(NamedTuple):
@@ -47,7 +49,10 @@ class Passage(NamedTuple):
 
 
 class FloorFollower:
-    """`stay` and `is_between` use only the past. `review` has the whole walk."""
+    """`stay` and `is_between` use only the past. `review` has the whole walk.
+
+    Whoever knows the walker's place keeps `at_connector` up to date.
+    """
 
     def __init__(
         self, building: Building, radio: FloorRadio, settings: Settings, notices: Notices
@@ -60,7 +65,9 @@ class FloorFollower:
         )
         self._prior += GIVEN * (np.array(self.names) == self.given)
         self._chain = FloorChain(self._prior)
-        self.stay: Stay = self._chain.stay_on(int(self._prior.argmax()))
+        self._stay = self._chain.stay_on(int(self._prior.argmax()))
+        self._climb: Climbing | None = None
+        self._level_height, self.at_connector = 0.0, False
         self._clues: list[Clue] = []
         self._said: list[Passage] = []
         self._left: float | None = None  # when the walker said that they were leaving
@@ -72,8 +79,13 @@ class FloorFollower:
         return len(self.names) > 1
 
     @property
+    def stay(self) -> Stay:
+        """The present one, or the last."""
+        return self._climb.reached if self._climb and self._climb.reached else self._stay
+
+    @property
     def is_between(self) -> bool:
-        return self.several and (self._log.level is None or self._left is not None)
+        return self._left is not None or bool(self._climb and self._climb.is_between)
 
     @property
     def has_a_clue(self) -> bool:
@@ -82,7 +94,7 @@ class FloorFollower:
     @property
     def lead(self) -> float:
         """The log likelihood of the present floor, less that of the likeliest other."""
-        scores, floor = self._chain.scores, self.stay.floor
+        scores, floor = self._chain.scores, self._stay.floor
         return float(scores[floor] - np.delete(scores, floor).max(initial=-math.inf))
 
     @property
@@ -115,7 +127,9 @@ class FloorFollower:
 
     def weigh(self, stamp: float, fits: Array, marked: bool = False) -> None:
         """Take in each floor's log likelihood of something measured at `stamp`."""
-        self._clues.append(Clue(stamp, fits, stamp - self._measured < SILENT, marked))
+        self._clues.append(
+            Clue(stamp, fits, stamp - self._measured < SILENT, marked, self.at_connector)
+        )
         self._catch_up()
 
     def review(self) -> tuple[FloorChain, list[Passage], WalkFloors]:
@@ -158,9 +172,12 @@ class FloorFollower:
 
     def _catch_up(self, said: Passage | None = None) -> None:
         """Clues wait while the walker is between floors, as the climb's end is known late."""
+        if not self.several:
+            return
+        self._watch_height()
         legs = self._log.course.legs[self._climbs :]
         fresh = legs or said or self._taken < len(self._clues)
-        if not (fresh and self.several) or (self.is_between and not said):
+        if not fresh or ((self._climb or self._left is not None) and not said):
             return
         passages = [Passage(leg.start, leg.end, leg.climb.rise) for leg in legs if leg.climb]
         clues = self._clues[self._taken :]
@@ -169,8 +186,16 @@ class FloorFollower:
             clues = self._pass(self._chain, clues, passage)
         self._take(self._chain, clues)
         scores = self._chain.scores
-        stays = scores[self.stay.floor] > -SWITCH and not (passages or said)
-        self.stay = self._chain.stay_on(self.stay.floor if stays else int(scores.argmax()))
+        stays = scores[self._stay.floor] > -SWITCH and not (passages or said)
+        self._stay = self._chain.stay_on(self._stay.floor if stays else int(scores.argmax()))
+
+    def _watch_height(self) -> None:
+        if self._log.level is not None:
+            self._climb, self._level_height = None, self._log.height
+            return
+        stamp = max(self._now, self._measured)
+        self._climb = self._climb or Climbing(self._building, self._stay, stamp, self.at_connector)
+        self._climb.update(stamp, self._log.height - self._level_height)
 
     def _pass(self, chain: FloorChain, clues: list[Clue], passage: Passage) -> list[Clue]:
         """Add the clues before a passage, and it. Return the later ones, and marks in it."""
@@ -185,14 +210,13 @@ class FloorFollower:
 
     def _take(self, chain: FloorChain, clues: list[Clue]) -> None:
         count = len(self.names)
-        for stamp, fits, measured, marked in clues:
+        for stamp, fits, measured, marked, at_connector in clues:
             last = chain.events[-1] if chain.events else None
             stamp = max(stamp, last.end) if last else stamp
             since = stamp - (last.end if last else self._log.start)
             # A walk's first clue, or the first after a passage, speaks of the floor that it is on.
             settling = (not last or last.transit) and not (marked and since > SILENT)
-            table = (
-                moves.naming(count, measured) if marked else moves.walking(count, since, measured)
-            )
+            table = moves.walking(count, since, measured, at_connector)
+            table = moves.naming(count, measured) if marked else table
             table = moves.staying(count) if settling else table
             chain.add(Event(stamp, stamp, table, fits))

@@ -15,6 +15,7 @@ from knitter_ros.localization.floors.follower import FloorFollower
 from knitter_ros.localization.floors.radio import FloorRadio
 from knitter_ros.localization.laser_locator import LaserLocator
 from knitter_ros.localization.phone_locator import PhoneLocator
+from knitter_ros.maps.routes.landings import landings
 from knitter_ros.model.building import Building, Journey
 from knitter_ros.model.estimates import Estimate, Odometry
 from knitter_ros.model.geometry import Array, Pose
@@ -22,6 +23,7 @@ from knitter_ros.model.storeys import changes
 from knitter_ros.settings import Settings
 
 LOOK_BACK = 240.0  # s that are taken again when the floor turns out wrong; bounds the delay
+AT_CONNECTOR = 6.0  # m from its end, and a sigma of the position, within which it may be taken
 NO_ROWS = np.empty((0, 4))
 Locator = TypeVar("Locator", bound=PhoneLocator | LaserLocator)
 
@@ -58,6 +60,10 @@ class BuildingLocator(ABC, Generic[Locator]):
         self.visit: Visit[Locator] | None = (
             Visit(self.follower.stay, -math.inf, only, 0) if only else None
         )
+        self._landings = {
+            name: [each.place for each in landings(building.floor(name))]
+            for name in building.floors
+        }
         self._spares: list[Visit[Locator]] = []  # that may be the right one yet
         self._records: list[Any] = []
         self._clock: list[float] = []  # the latest stamp so far, at each record
@@ -161,7 +167,9 @@ class BuildingLocator(ABC, Generic[Locator]):
             self._heights.pop()
         self._heights.append((stamp, height))
         if self.follower.several and (located := self.locate()):
-            now = self._clock[-1]
+            now, reach = self._clock[-1], AT_CONNECTOR + located.sigma
+            ends = self._landings[self.last_floor]
+            self.follower.at_connector = any(math.dist(located.pose[:2], at) < reach for at in ends)
             if not self._live or now > self._live[-1][0]:
                 self._live.append((now, *located.pose, located.sigma))
             if not self._shown or self._shown[-1][1] != self.floor:

@@ -13,6 +13,7 @@ USUAL_STOREY = 4.2  # m; between an office's 3 and a mall's 6
 STOREY_SPREAD = 0.3  # sigma of the logarithm of a storey's height
 UNEXPLAINED = 9.0  # that a climb loses if it fits no two floors: three sigma, twice over
 USUAL_STAY = 1200.0  # s on one floor, which sets how much evidence a change needs
+USUAL_WAIT = 60.0  # s; the same beside stairs or a lift
 UNSEEN = 25.0  # that a change loses if a working sensor of height did not show it
 SAID = 1.0  # that a change loses at a floor mark, so that a first mark names the floor so far
 
@@ -29,9 +30,9 @@ def climbing(building: Building, rise: float) -> Array:
     return np.asarray(np.maximum(-(sigmas**2) / 2, -UNEXPLAINED - (storeys != 0)))
 
 
-def walking(count: int, elapsed: float, measured: bool) -> Array:
+def walking(count: int, elapsed: float, measured: bool, at_connector: bool) -> Array:
     """Over `elapsed` seconds in which no climb was seen."""
-    chance = min(max(elapsed, 0.1) / USUAL_STAY, 0.5)
+    chance = min(max(elapsed, 0.1) / (USUAL_WAIT if at_connector else USUAL_STAY), 0.5)
     return _changing(count, UNSEEN if measured else -math.log(chance))
 
 
