@@ -6,6 +6,7 @@ from knitter_ros.io.folder.map_folder import save_map
 from knitter_ros.io.folder.saved_map import load_building, load_map, open_building, open_map
 from knitter_ros.io.plans.survey_plan import open_survey
 from knitter_ros.io.recordings.recording import Recording
+from knitter_ros.jobs.locate import Located, LocateJob
 from knitter_ros.jobs.mappers import BackpackMapper, PhoneMapper
 from knitter_ros.jobs.phone_stages import PhoneStages
 from knitter_ros.localization.atlas import Atlas
@@ -47,6 +48,8 @@ __all__ = [
     "Journey",
     "KnitterError",
     "LaserScan",
+    "LocateJob",
+    "Located",
     "MagneticField",
     "Mark",
     "Mounting",

@@ -7,6 +7,7 @@ import yaml
 
 from knitter_ros.errors import KnitterError
 from knitter_ros.io.config import read_config
+from knitter_ros.model.floor_names import checked_floor_name
 from knitter_ros.settings import Settings
 
 
@@ -30,7 +31,10 @@ def settings_from(options: argparse.Namespace) -> Settings:
             values[key] = getattr(options, key)
     if options.no_odom:
         values["use_odometry"] = False
-    return Settings().updated(values)
+    settings = Settings().updated(values)
+    if settings.floor:
+        checked_floor_name(settings.floor)
+    return settings
 
 
 def _value(key: str, text: str) -> Any:

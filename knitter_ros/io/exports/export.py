@@ -13,6 +13,7 @@ from knitter_ros.maps.routes.landings import landings
 from knitter_ros.model.building import Building, Floor, Space, VectorPlan
 
 SHEETS = (".svg", ".png", ".pdf")
+SEAM = 0.15  # m; half the widest gap between two traced spaces that meet
 
 
 def export_plan(
@@ -62,6 +63,7 @@ def plan_of(built: Floor) -> VectorPlan:
     if built.plan and len(built.plan.walls):
         return built.plan
     traced = plan_from_grid(built.grid)
-    floor = [Space("hallway", shapely.union_all([each.outline for each in traced.spaces]))]
+    grown = [each.outline.buffer(SEAM, join_style="mitre") for each in traced.spaces]
+    floor = [Space("hallway", shapely.union_all(grown).buffer(-SEAM, join_style="mitre"))]
     rooms = built.plan.spaces if built.plan else []
     return VectorPlan(floor * bool(traced.spaces) + rooms, traced.walls)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from knitter_ros.errors import KnitterError, Notices
+from knitter_ros.model.floor_names import checked_floor_name
 from knitter_ros.settings import Settings
 
 PHONE_NODES = ("step_detector", "landmark_localizer", "wifi_capture", "fusion", "grid_publisher")
@@ -66,6 +67,8 @@ def job_nodes(job: str, settings: Settings, given: Mapping[str, Any]) -> list[No
     output, (bag, plan, saved_map) = output.expanduser(), map(paths.get, ("bag", "plan", "map"))
     if not 0 <= rate < math.inf:
         raise KnitterError(f"rate is {rate}; it must be zero or more")
+    if settings.floor:
+        checked_floor_name(settings.floor)
     if part not in PARTS:
         raise KnitterError(f"part is {part!r}; it must be one of {', '.join(PARTS)}")
     if job.endswith("locate") != (saved_map is not None):
