@@ -23,6 +23,7 @@ from knitter_ros.odometry.floors.building import find_floors
 from knitter_ros.settings import Settings
 from knitter_ros.simulation.tower.walks import TowerPhoneWalk
 from knitter_ros.simulation.trajectory_scores import position_errors
+from knitter_ros.simulation.walker import TICK
 
 # Model-labelled, from plots of the true paths and the data sets' descriptions.
 KINDS = {"advio-01": ["escalator"] * 4, "advio-07": ["lift"], "advio-09": ["escalator"] * 2}
@@ -51,6 +52,7 @@ class Case(NamedTuple):
     heights: np.ndarray | None
     floors: np.ndarray | None
     kinds: list
+    riding: tuple = ()  # stamps, and whether a lift is moving at each
 
 
 def staged(records):
@@ -85,7 +87,10 @@ def tower_case(seed, walk=0, start_floor=0, minutes=MINUTES):
     stamps = truth.track[::50, 0]
     taken = [change.kind for change, _, _ in tower.journey.changes]
     floors = truth.floors_at(stamps)
-    return Case(f"tower-{seed}-{walk}", results, stamps, truth.heights[::50], floors, taken), truth
+    moving = abs(np.gradient(tower.journey.car)) > 1e-4
+    riding = stamps[0] + TICK * np.arange(len(moving)), moving
+    heights = truth.heights[::50]
+    return Case(f"tower-{seed}-{walk}", results, stamps, heights, floors, taken, riding), truth
 
 
 def followed(*cases):
@@ -130,7 +135,7 @@ def simulated():
     for case, truth in map(tower_case, SEEDS):
         job, live = followed(case)
         building, on = job.finish(), case.floors != ""
-        journey, floors = building.journeys[case.name], find_floors(job.floor_logs, job.settings)
+        journey = building.journeys[case.name]
         heard = np.maximum.accumulate([stamp for stamp, _ in live])
         # A level's last name counts: the first is too low if a lift has passed an unseen floor.
         names = dict(enumerate(job.floor_logs[case.name].course.levels.names()))
@@ -139,9 +144,8 @@ def simulated():
         wrong = (said != case.floors) & (said != "")
         right = journey.floors_at(case.stamps) == case.floors
         shares = (each[on].mean() for each in (right, said == case.floors, wrong))
-        lifts = [each for each in floors.walks[case.name].transits if each.kind == "lift"]
         steps = [each.stamp for each in case.results if isinstance(each, Step)]
-        false = sum(each.start < stamp < each.end for each in lifts for stamp in steps)
+        false = int(np.interp(steps, *case.riding).round().sum())
         error, _, kinds_right = scored(case)
         miss = np.median(position_errors(journey.track, truth.track))
         trusted = building.main_floor.quality[case.name].trusted
