@@ -48,7 +48,6 @@ class NavigatorNode(StageNode):
             guide.enter(name)
         if guide.floor != floor:
             self._show(guide.floor)
-            self._poses.take()  # they may be those of the floor before
         for located in self._poses.take()[-1:]:
             guide.update(*located)
         for goal in [goal for source in self._goals for goal in source.take()][-1:]:

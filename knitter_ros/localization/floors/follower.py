@@ -24,7 +24,6 @@ GIVEN = 15.0  # log likelihood of the `floor` setting; a dozen clear scans outwe
 MARKED = 1e3  # the same of a floor mark, which nothing outweighs
 MOST_WALKED = 0.01  # the same of the floor most walked, which only breaks a tie
 SWITCH = 1.0  # by which another floor must lead before it is shown
-SCAN_PERIOD = 2.0  # s; scans that are closer together share their errors, and so count for less
 SILENT = 10.0  # s since a height was measured, after which a climb could be missed
 LONGEST_TRANSIT = 60.0  # s after a word of leaving, from which WiFi tells the floor again
 
@@ -69,10 +68,11 @@ class FloorFollower:
         self._climb: Climbing | None = None
         self._level_height, self.at_connector = 0.0, False
         self._clues: list[Clue] = []
+        self._scans: list[WifiScan] = []
         self._said: list[Passage] = []
         self._left: float | None = None  # when the walker said that they were leaving
         self._taken = self._climbs = 0  # of the clues and of the log's legs, by the chain
-        self._now = self._measured = self._scanned = -math.inf
+        self._now = self._measured = -math.inf
 
     @property
     def several(self) -> bool:
@@ -112,10 +112,10 @@ class FloorFollower:
             self._catch_up()
         elif isinstance(record, FloorMark) and self.several:
             self._mark(record)
-        elif isinstance(record, WifiScan) and (fits := self._radio.fits(record)) is not None:
-            share = min(abs(record.stamp - self._scanned) / SCAN_PERIOD, 1.0)
-            self._scanned = record.stamp
-            self.weigh(record.stamp, share * fits)
+        elif isinstance(record, WifiScan) and self._radio:
+            if (fits := self._radio.fits(record, self._scans)) is not None:
+                self.weigh(record.stamp, fits)
+            self._scans.append(record)
 
     def move(self, stamp: float, walked: float, height: float | None = None) -> None:
         """As for `FloorLog.move`."""

@@ -1,5 +1,7 @@
 """Which floor a WiFi scan is from, by the most alike scan of each floor's survey."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
@@ -9,8 +11,9 @@ from knitter_ros.model.building import Building
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.sensors import WifiScan
 
-POWER = 2.0  # log likelihood that a floor loses for a misfit e times that of the best
-MOST = 3.0  # log likelihood that one scan can cost a floor; one in twenty points to another
+POWER = 6.0  # log likelihood that a floor loses for a misfit e times that of the best
+MOST = 4.0  # log likelihood that one scan can cost a floor; less than a change of floor costs
+RECENT = 5  # scans that a scan is compared with: one that repeats them repeats their error
 LEAST_MISFIT = 0.03  # added to each; fading of 4 dB leaves this much between scans of one place
 # A walker may be where their floor was not surveyed, so a bad match says little against a floor.
 UNSURVEYED = 0.5  # misfit from which that holds; a floor with no WiFi is given it
@@ -44,23 +47,29 @@ class FloorRadio:
     def __bool__(self) -> bool:
         return bool(self._surveyed)
 
-    def fits(self, scan: WifiScan) -> Array | None:
-        """Each floor's log likelihood, the best being zero; None if none knows any of the scan."""
-        known = [
-            (self._sources[each.bssid], each.dbm)
-            for each in scan.readings
-            if each.bssid in self._sources
-        ]
-        if not known:
+    def fits(self, scan: WifiScan, earlier: Sequence[WifiScan] = ()) -> Array | None:
+        """Each floor's log likelihood, the best being zero; None if none knows any of the scan.
+
+        It counts for less the more it is like the last of the walk's `earlier` scans.
+        """
+        if not (vector := self._vector(scan)):
             return None
-        sources, levels = np.array(known).T
-        parts = _parts(levels)
-        cosines = self._vectors[:, sources.astype(int)] @ (parts / np.linalg.norm(parts))
+        cosines = self._vectors[:, list(vector)] @ np.array(list(vector.values()))
         misfits = np.full(self._count, UNSURVEYED)
         misfits[self._surveyed] = 1 - np.maximum.reduceat(cosines, self._firsts[:-1])
         logs = np.log(misfits - (1 - BEYOND) * (misfits - UNSURVEYED).clip(0) + LEAST_MISFIT)
-        share = min(len(known) / self._usual_size, 1.0)  # a fragment tells less than a whole scan
-        return np.asarray(-share * np.minimum(POWER * (logs - logs.min()), MOST))
+        share = min(len(vector) / self._usual_size, 1.0)  # a fragment tells less than a whole scan
+        repeats = sum(
+            sum(part * vector.get(source, 0.0) for source, part in other.items()) ** 2
+            for other in map(self._vector, earlier[-RECENT:])
+        )
+        return np.asarray(-np.minimum(POWER * share / (1 + repeats) * (logs - logs.min()), MOST))
+
+    def _vector(self, scan: WifiScan) -> dict[int, float]:
+        """Its part for each access point that the map knows."""
+        known = {self._sources[r.bssid]: r.dbm for r in scan.readings if r.bssid in self._sources}
+        parts = _parts(np.array(list(known.values())))
+        return dict(zip(known, (parts / np.linalg.norm(parts)).tolist(), strict=True))
 
 
 def _parts(dbm: Array) -> Array:
