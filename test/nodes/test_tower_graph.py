@@ -2,12 +2,14 @@
 
 import numpy as np
 import yaml
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from std_msgs.msg import String
 
 from knitter_ros.io.folder.journey_files import read_floors
 from knitter_ros.io.folder.saved_map import load_building
 from knitter_ros.io.recordings.writer import write_bag
 from knitter_ros.maps.occupancy import trinary
+from knitter_ros.maps.routes.landings import ways
 from knitter_ros.model.building import Journey
 from knitter_ros.model.sensors import Mark
 from knitter_ros.simulation.tower.walks import SHORTEST, TowerBackpackWalk, TowerPhoneWalk
@@ -41,6 +43,7 @@ def test_a_backpack_maps_each_floor_and_a_phone_is_guided_through_them(peer, tmp
     write_bag(tmp_path / "visit", visit.mountings, records)
     texts, peer.output = peer.records("instructions"), tmp_path / "found"
     asking = peer.node.create_publisher(String, "route_goal_name", 10)
+    clicking = peer.node.create_publisher(PoseWithCovarianceStamped, "initialpose", 10)
     floors.clear()
     grids.clear()
     peer.play("locate", tmp_path / "visit", "--map", saved)
@@ -52,11 +55,17 @@ def test_a_backpack_maps_each_floor_and_a_phone_is_guided_through_them(peer, tmp
         return any(np.array_equal(each.percent, trinary(floor.grid)) for each in grids)
 
     peer.until(lambda: all(map(was_shown, building.floors.values())))
-    goal = next(name for name in building.floors if name != floors[-1])
+    stairs = next(
+        each for each in ways(building) if (each.kind, each.origin) == ("stairs", floors[-1])
+    )
+    at_stairs = PoseWithCovarianceStamped()
+    at_stairs.pose.pose.position.x, at_stairs.pose.pose.position.y = stairs.start
+    peer.until(lambda: clicking.get_subscription_count())
+    clicking.publish(at_stairs)
     peer.until(
         lambda: (
-            any(f" to floor {goal}." in each for each in texts)
-            or asking.publish(String(data=f"floor {goal}"))
+            any(f"the stairs to floor {stairs.goal}." in each for each in texts)
+            or asking.publish(String(data=f"floor {stairs.goal}"))
         )
     )
     peer.finish()
