@@ -48,6 +48,17 @@ def run(*words: object) -> Cost:
         return Cost(time.monotonic() - started, cpu, usage.ru_maxrss / 1024, out.read())
 
 
+def peer_python(name: str, packages: tuple[str, ...]) -> Path:
+    """Of an environment inside ours that holds a peer from PyPI."""
+    folder = Path(sys.prefix) / name
+    python = folder / "bin" / "python"
+    if not (folder / "ready").exists():
+        subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+        subprocess.run([python, "-m", "pip", "install", "--quiet", *packages], check=True)
+        (folder / "ready").touch()
+    return python
+
+
 def start_job(*arguments: object) -> subprocess.Popen:
     command = [*KNITTER, "live", *map(str, arguments), "--set", "bridge_port=0"]
     return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)

@@ -7,34 +7,26 @@ fails if we take more CPU time than yag-slam on the Intel log.
 """
 
 import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 from laser import CARTOGRAPHER, relation_errors
-from measure import data_folder, head, knitter, row, run
+from measure import data_folder, head, knitter, peer_python, row, run
 
 from knitter_ros.io.folder.map_folder import read_trajectories
 
-ENVIRONMENT = Path(sys.prefix) / "yag"
 PACKAGES = "yag-slam==0.3.0", "opencv-python-headless<5"
 TURNS = 3
 
 
-def peer_python():
-    python = ENVIRONMENT / "bin" / "python"
-    if not (ENVIRONMENT / "ready").exists():
-        subprocess.run([sys.executable, "-m", "venv", ENVIRONMENT], check=True)
-        subprocess.run([python, "-m", "pip", "install", "--quiet", *PACKAGES], check=True)
-        (ENVIRONMENT / "ready").touch()
-    return python
-
-
 def main(scratch):
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    logs, peer = data_folder() / "laser", (peer_python(), Path(__file__).with_name("yag_peer.py"))
+    logs, peer = (
+        data_folder() / "laser",
+        (peer_python("yag", PACKAGES), Path(__file__).with_name("yag_peer.py")),
+    )
     knitter("map", logs / "mit-csail.clf.bz2", "-o", scratch / "map")  # fills the kernel cache
     head("Log", "Mapper", "Error, m / °", "CPU, s", "Wall, s", "MiB")
     cpu = {}

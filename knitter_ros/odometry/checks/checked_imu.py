@@ -266,7 +266,8 @@ class CheckedImu:
 
     def _between(self, first: float, last: float) -> Array:
         recent = itertools.takewhile(lambda row: row[0] > first - LONGEST_GAP, reversed(self._rows))
-        rows = np.array([row for row in recent if first <= row[0] <= last]).reshape(-1, 7)
+        rows = np.fromiter(itertools.chain.from_iterable(recent), float).reshape(-1, 7)
+        rows = rows[(first <= rows[:, 0]) & (rows[:, 0] <= last)]
         return rows[np.argsort(rows[:, 0], kind="stable")]
 
     def _tilt(self, end: float) -> float:

@@ -101,7 +101,7 @@ class Faults(NamedTuple):
 
     @property
     def number(self) -> float:
-        axes = [(each.diagonal() != 1).sum() for each in (self.gyro_axes, self.force_axes)]
+        axes = [3 - each.diagonal().tolist().count(1) for each in (self.gyro_axes, self.force_axes)]
         simple = self.turned, self.gyro_scale != 1, self.force_scale != 1, self.delay != 0
         return float(sum(simple) + sum(1 + each / 10 for each in axes if each))
 
@@ -133,8 +133,16 @@ class Comparison:
         self._biases = np.column_stack([self._directions.real, self._directions.imag])
         self._to_bias = np.linalg.pinv(self._biases, rcond=0.1)
         self._pushes = self._measured(spans.places, spans.yaws)
+        self._fits: dict[tuple[object, ...], Fit] = {}
 
     def fit(self, conversion: Conversion) -> Fit:
+        """Each is worked out once, as many candidates come to the same."""
+        key = conversion.gyro.tobytes(), conversion.force.tobytes(), *conversion[2:]
+        if key not in self._fits:
+            self._fits[key] = self._fit(conversion)
+        return self._fits[key]
+
+    def _fit(self, conversion: Conversion) -> Fit:
         lever = np.zeros(3) if self._lever is None else self._lever
         states = integrate(*conversion.apply(self._rates, self._forces), lever)
         x, y, z, w, east, north = states.T
@@ -225,12 +233,14 @@ def faults_of(conversion: Conversion, stated: Conversion) -> Faults:
     ]
     mirrored = bool(np.linalg.det(force) < 0 and np.allclose(gyro, -force))
     mirrored &= not np.allclose(gyro, mounting)
-    ways = []
-    for axes in AXES[np.linalg.det(AXES) * np.linalg.det(force) > 0]:
-        rotation = force @ axes.T
-        turned = not np.allclose(rotation, mounting)
-        parts = rotation, (rotation.T @ gyro).round(), axes
-        ways.append(Faults(*parts, scales[0], scales[1], conversion.delay, turned, mirrored))
+    choices = AXES[np.linalg.det(AXES) * np.linalg.det(force) > 0]
+    rotations = force @ choices.transpose(0, 2, 1)
+    gyros = (rotations.transpose(0, 2, 1) @ gyro).round()
+    turned = ~np.isclose(rotations, mounting).all(axis=(1, 2))
+    ways = [
+        Faults(*parts, scales[0], scales[1], conversion.delay, is_turned, mirrored)
+        for *parts, is_turned in zip(rotations, gyros, choices, turned.tolist(), strict=True)
+    ]
     return min(ways, key=lambda each: each.number)
 
 
