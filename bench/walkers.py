@@ -31,8 +31,9 @@ def scored(walk, **settings):
     """
     mapper, truth = PhoneMapper(Settings(**settings)), walk.truth
     mapper.add_walk(walk.name, walk.records)
-    floor, times = mapper.finish(), truth["t"]
-    track, trusted = floor.trajectories[walk.name], floor.quality[walk.name].trusted
+    building, times = mapper.job.finish(), truth["t"]
+    track = building.journeys[walk.name].track
+    trusted = building.main_floor.quality[walk.name].trusted
     if walk.is_path and "x" in truth:
         times = np.arange(times[0], times[-1], max(np.median(np.diff(times)), 1.0))
     found = np.interp(times, track[:, 0], track[:, 1:3] @ (1, 1j))
