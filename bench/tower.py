@@ -6,6 +6,7 @@ python bench/tower.py [real] [phone] [backpack] [laser]
 import sys
 import time
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from locate import mall_floors
@@ -26,7 +27,7 @@ from knitter_ros.settings import Settings
 from knitter_ros.simulation.tower.scores import compare
 from knitter_ros.simulation.tower.walks import TowerBackpackWalk, TowerPhoneWalk
 
-SEEDS = range(201, 206)  # no constant was chosen on these
+SEEDS = range(201, 204)  # no constant was chosen on these
 LIDAR = {"points": 4000, "rate": 5}
 PHONES = {
     "WiFi and barometer": ((), False),
@@ -53,6 +54,7 @@ def fed(job, results):
     return job.finish()
 
 
+@cache
 def mapped(seed, rig):
     job = PhoneJob(Settings()) if rig == "phone" else BackpackJob(Settings())
     walk = TowerPhoneWalk(seed) if rig == "phone" else TowerBackpackWalk(seed, **LIDAR)

@@ -65,6 +65,7 @@ class FloorFollower:
         self._prior += GIVEN * (np.array(self.names) == self.given)
         self._chain = FloorChain(self._prior)
         self._stay = self._chain.stay_on(int(self._prior.argmax()))
+        self._by_air: bool | None = None
         self._climb: Climbing | None = None
         self._level_height, self.at_connector = 0.0, False
         self._clues: list[Clue] = []
@@ -118,7 +119,11 @@ class FloorFollower:
             self._scans.append(record)
 
     def move(self, stamp: float, walked: float, height: float | None = None) -> None:
-        """As for `FloorLog.move`."""
+        """As for `FloorLog.move`. A barometer that is there from the start is preferred to a
+        lidar's height, which is weakest in a lift."""
+        if self._by_air is None:
+            self._by_air = stamp - self._measured < SILENT
+        height = None if self._by_air else height
         self._log.move(stamp, walked, height)
         self._now, self._measured = stamp, self._measured if height is None else stamp
         if self._left is not None and stamp - self._left > LONGEST_TRANSIT:

@@ -122,15 +122,13 @@ class LaserInBuilding(BuildingLocator[LaserLocator]):
         if follower.lead > SETTLED and not is_lost:
             self._trial = []
         elif self._trial and age < TRIAL:
-            visits = [
-                self.visit if each.stay.floor == self.visit.stay.floor else each
-                for each in self._trial
-            ]
-            for visit in visits:
+            self._spares = self._trial
+            for visit in self._trial:
                 self._feed(visit)
-            merits = np.array([visit.locator.merit for visit in visits])
-            follower.weigh(self._clock[-1], -MERIT_WEIGHT * (merits.max() - merits - ALIKE).clip(0))
-            self._spares = self._trial = visits
+            merits = np.array([visit.locator.merit for visit in self._trial])
+            if not follower.at_connector:  # a stairwell looks different from each step
+                losses = (merits.max() - merits - ALIKE).clip(0)
+                follower.weigh(self._clock[-1], -MERIT_WEIGHT * losses)
         elif age >= 2 * TRIAL or follower.stay.left > self._tried_after:
             self._tried_at, self._tried_after = self._keyframes, self._clock[-1]
             first = self._keyframes == 1
@@ -138,7 +136,7 @@ class LaserInBuilding(BuildingLocator[LaserLocator]):
                 follower.stay_on(floor) if first else Stay(floor, self._clock[-1])
                 for floor in range(len(follower.names))
             )
-            self._trial = [self._visit(stay) for stay in stays]
+            self._trial = [self.visit if e is self.visit.stay else self._visit(e) for e in stays]
         else:
             self._trial = []
 
