@@ -1,4 +1,5 @@
 import json
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from buildings import NAMES, corridor_floor, three_floors
 from knitter_ros.errors import KnitterError
 from knitter_ros.io.folder.map_folder import read_manifest, save_map
 from knitter_ros.io.folder.saved_map import load_building, load_map
+from knitter_ros.io.plans.survey_plan import open_survey
 from knitter_ros.model.building import Building
 from knitter_ros.settings import Settings
 
@@ -118,3 +120,17 @@ def test_a_damaged_list_of_floors_is_refused(folder, damage):
     (folder / "manifest.json").write_text(json.dumps(read_manifest(folder) | damage))
     with pytest.raises(KnitterError, match="damaged"):
         load_building(folder)
+
+
+def test_a_name_that_is_edited_at_the_top_level_counts(folder):
+    path = folder / "floorplan.geojson"
+    text = path.read_text().replace("Kitchen", "Bar")
+    path.unlink()
+    path.write_text(text)
+    os.utime(folder / "floors/1/floorplan.geojson", (0, 0))
+    assert rooms(folder)[0] == "Bar"
+
+
+def test_a_survey_does_not_replace_the_building_of_its_plan(folder):
+    with pytest.raises(KnitterError, match="holds the plan"):
+        open_survey(folder / "floors/0/map.yaml", Settings(), folder)

@@ -100,3 +100,13 @@ def test_stairs_lifts_and_exits_are_nodes_of_the_graph(tmp_path):
     }
     nodes, _ = route_graph(corridor_floor(rooms=("Main entrance", "Liftoff Inc")))
     assert [each.kind for each in nodes if each.name] == ["exit", "entrance"]
+
+
+def test_a_goal_outlasts_a_floor_that_is_only_passed():
+    stairs = Connector("stairs", "0", WEST, "Top 2", WEST)
+    guide = Guide(BuildingRouter(replace(three_floors(), connectors=(stairs,))))
+    guide.go_to("Office 2")
+    for stamp, floor in enumerate(("0", "1", "Top 2")):
+        guide.enter(floor)
+        guide.update(stamp, Pose(*WEST), np.zeros((3, 3)))
+    assert guide.route.instructions[-1].action == "you are at Office 2"

@@ -16,6 +16,7 @@ FORMAT_VERSION = 1  # of a map with one floor
 BUILDING_VERSION = 2  # of one with several, which release 0.1.0 must not save over
 MANIFEST = "manifest.json"
 FLOORS = "floors"
+COPYING = 2.0  # s by which a copy's time may differ; FAT keeps times to this
 
 
 class Layout(NamedTuple):
@@ -110,6 +111,14 @@ def floor_folders(folder: Path) -> dict[str, Path]:
         read_layout(folder, read_manifest(folder)).names if (folder / MANIFEST).is_file() else []
     )
     return {name: folder / FLOORS / name for name in names if len(names) > 1}
+
+
+def last_edited(folder: Path, floor: str, file: str) -> Path:
+    """A floor's file in a building. Its twin at the top level stands for it if that is newer, as
+    an editor may part the two."""
+    own, twin = folder / FLOORS / floor / file, folder / file
+    is_twin = own.is_file() and twin.is_file() and read_manifest(folder).get("floor") == floor
+    return twin if is_twin and twin.stat().st_mtime > own.stat().st_mtime + COPYING else own
 
 
 def enclosing_building(folder: Path) -> Path | None:

@@ -11,7 +11,14 @@ from knitter_ros.io.folder.atomic import recover
 from knitter_ros.io.folder.floor_files import CLOSURES, MAGNETIC, MICROTESLAS, PARTS
 from knitter_ros.io.folder.floorplan_file import FLOORPLAN, read_floorplan
 from knitter_ros.io.folder.journey_files import read_journeys
-from knitter_ros.io.folder.manifest import FLOORS, MANIFEST, read_layout, read_manifest, walk_names
+from knitter_ros.io.folder.manifest import (
+    FLOORS,
+    MANIFEST,
+    last_edited,
+    read_layout,
+    read_manifest,
+    walk_names,
+)
 from knitter_ros.io.folder.map_folder import read_trajectories
 from knitter_ros.io.folder.quality import read_quality
 from knitter_ros.io.folder.radio_files import read_radio_files
@@ -27,11 +34,13 @@ def load_building(folder: Path) -> Building:
     layout = read_layout(folder, manifest)
     journeys = read_journeys(folder, walk_names(folder, manifest), layout.names[0])
     if len(layout.names) > 1:
-        folders = {name: folder / FLOORS / name for name in layout.names}
-        floors = {name: _load_floor(at, read_trajectories(at)) for name, at in folders.items()}
+        floors = {}
+        for name in layout.names:
+            own, plan = folder / FLOORS / name, last_edited(folder, name, FLOORPLAN)
+            floors[name] = _load_floor(own, read_trajectories(own), plan)
     else:
         tracks = {name: on_floor(each, layout.names[0]) for name, each in journeys.items()}
-        floors = {layout.names[0]: _load_floor(folder, tracks)}
+        floors = {layout.names[0]: _load_floor(folder, tracks, folder / FLOORPLAN)}
     return Building(floors, layout.connectors, layout.elevations, journeys, layout.former)
 
 
@@ -41,7 +50,7 @@ def load_map(folder: Path) -> Floor:
     return building.floor(building.main_name)
 
 
-def _load_floor(folder: Path, tracks: dict[str, Array]) -> Floor:
+def _load_floor(folder: Path, tracks: dict[str, Array], plan: Path) -> Floor:
     manifest = read_manifest(folder)
     try:
         notices = [Notice(str(text)) for text in manifest.get("warnings", ())]
@@ -65,8 +74,8 @@ def _load_floor(folder: Path, tracks: dict[str, Array]) -> Floor:
     }
     if (folder / "radio").is_dir():
         parts["radio"] = read_radio_files(folder / "radio", list(tracks))
-    if (folder / FLOORPLAN).is_file():
-        parts["plan"] = read_floorplan(folder / FLOORPLAN)
+    if plan.is_file():
+        parts["plan"] = read_floorplan(plan)
     parts |= {"loops": loops, "north": north, "has_gaps": bool(manifest.get("has_gaps"))}
     parts["magnetic"] = magnetic if len(magnetic) else None
     grid = read_plan(folder / "map.yaml", Notices()).grid

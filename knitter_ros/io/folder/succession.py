@@ -7,7 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from knitter_ros.errors import KnitterError, Notice
-from knitter_ros.io.folder.manifest import FLOORS, MANIFEST, Layout, read_layout, read_manifest
+from knitter_ros.io.folder.manifest import (
+    FLOORS,
+    MANIFEST,
+    Layout,
+    last_edited,
+    read_layout,
+    read_manifest,
+)
 from knitter_ros.model.building import Building, Floor, VectorPlan
 from knitter_ros.model.storeys import with_floor_names
 
@@ -43,9 +50,6 @@ class Predecessor:
             heirs[layout.names[0]] = building.main_name
         return heirs
 
-    def _place_of(self, name: str) -> Path:
-        return self._folder / FLOORS / name if len(self._layout.names) > 1 else self._folder
-
     def with_names(self) -> Building:
         """Landmarks and rooms keep the names that they have in the earlier map, or warn."""
         # Both are slow to load.
@@ -55,7 +59,9 @@ class Predecessor:
         floors = dict(self._building.floors)
         for old in self._layout.names:
             try:
-                earlier = read_floorplan(self._place_of(old) / FLOORPLAN)
+                several = len(self._layout.names) > 1
+                path = last_edited(self._folder, old, FLOORPLAN) if several else None
+                earlier = read_floorplan(path or self._folder / FLOORPLAN)
             except (FileNotFoundError, KnitterError):
                 continue
             name = self._heirs.get(old, self._building.main_name)
@@ -74,7 +80,7 @@ class Predecessor:
         """
         ours = _listed(self._folder)
         for name in self._layout.names if len(self._layout.names) > 1 else ():
-            ours |= {f"{FLOORS}/{name}/{file}" for file in _listed(self._place_of(name))}
+            ours |= {f"{FLOORS}/{name}/{file}" for file in _listed(self._folder / FLOORS / name)}
         for name in (name for name in files_in(self._folder) if name not in ours):
             parts = name.split("/")
             if len(parts) > 2 and parts[0] == FLOORS and len(self._layout.names) > 1:

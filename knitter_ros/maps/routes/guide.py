@@ -30,11 +30,11 @@ class Guide:
         self._goal: str | tuple[float, float] | None = None
         self._place: tuple[float, float] | None = None
         self._on_route_at = 0.0
-        self._is_last_leg, self._between_floors = True, False
+        self._is_last_leg, self._between_floors, self._under_way = True, False, False
 
     def go_to(self, goal: str | tuple[float, float]) -> None:
         """An empty name ends the guidance. A point with no floor is on the present one."""
-        self._goal, self.route = goal or None, None
+        self._goal, self.route, self._under_way = goal or None, None, False
         self.text = "Waiting for a position." if goal else ""
         self._plan()
 
@@ -80,11 +80,13 @@ class Guide:
         try:
             first, *later = self._router.route(self._place, self._goal, self.floor).legs
             self.route, self._is_last_leg = first.route, not later
-            self._goal = self._pinned(self._goal)
+            self._goal, self._under_way = self._pinned(self._goal), True
             self.text = preface + self.route.instructions[0].spoken()
         except KnitterError as error:
             if self.route is None:  # else the walker is only placed badly for now
-                self.text, self._goal = f"No route: {error}", None
+                self.text = f"No route: {error}"
+                # One who is under way may only be passing this floor.
+                self._goal = self._goal if self._under_way else None
 
     def _pinned(self, goal: str | tuple[float, float]) -> str | tuple[float, float]:
         """A point stays on the floor on which it was given."""
