@@ -9,14 +9,15 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from locate import mall_floors
-from logs import surveyed
-from measure import head, row
+from measure import data_folder, head, row
 
 from knitter_ros.errors import KnitterError, Notices
+from knitter_ros.io.plans.survey_plan import open_survey
+from knitter_ros.io.recordings.recording import Recording
 from knitter_ros.jobs.backpack import BackpackJob
 from knitter_ros.jobs.locate import LocateJob
 from knitter_ros.jobs.phone import PhoneJob
+from knitter_ros.jobs.survey import SurveyJob
 from knitter_ros.localization.floors.doubts import SURE
 from knitter_ros.localization.floors.follower import FloorFollower
 from knitter_ros.localization.floors.radio import FloorRadio
@@ -127,8 +128,11 @@ def real():
     """Each fifth of a mall's walks is given a floor by the survey of the other four."""
     head("Mall", "Walks", "On the right floor", "Wrong, and not said to be in doubt", "In doubt")
     malls = {}
-    for plan, logs in mall_floors():
-        malls.setdefault(plan.parent.name.split("-")[0], []).append((surveyed(plan, logs), logs))
+    for folder in sorted((data_folder() / "mall").glob("site*")):
+        job = SurveyJob(Settings(), open_survey(folder / "geojson_map.json", Settings()))
+        for walk in sorted((folder / "walks").iterdir()):
+            job.add_walk(walk.name, Recording(walk, Settings()).records())
+        malls.setdefault(folder.name.split("-")[0], []).append((job.finish().main_floor, job.logs))
     for mall, floors in malls.items():
         found = []
         for fold in range(5):
