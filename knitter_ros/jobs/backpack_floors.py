@@ -55,6 +55,10 @@ class BackpackFloors:
         self.review()
         return True
 
+    def tells_rides(self, walk: str) -> bool:
+        """Whether it has a barometer or floor marks."""
+        return self._walks[walk].has_pressure or bool(self._walks[walk].log.marks)
+
     def review_earlier(self) -> None:
         self._number(self._journeys, [])
 

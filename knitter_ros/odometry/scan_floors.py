@@ -30,11 +30,14 @@ class ScanFloors:
         self.log, self._scans = FloorLog(settings, notices), scans
         self._waiting: deque[tuple[int, Odometry | Pressure | FloorMark | WifiScan]]
         self._waiting = deque(maxlen=MOST_WAITING)
+        self.has_pressure = False
         self._heights = array("d")  # a 3D lidar's, for each scan
         self._walked, self._stamp, self._place = 0.0, math.nan, (0.0, 0.0)
 
     def add(self, record: object) -> None:
         """After the log of scans has been given it."""
+        if isinstance(record, Pressure):
+            self.has_pressure = self.log.settings.use_barometer
         if isinstance(record, Odometry):
             self._heights.append(math.nan if record.height is None else record.height)
         if isinstance(record, Odometry | Pressure | FloorMark | WifiScan):

@@ -51,6 +51,7 @@ class Aiding:
         self._velocity, self._end = 0j, 0.0
         self._wheel_pose: Pose | None = None
         self._history = ImuHistory()
+        self.corrections = 0  # of the IMU so far
 
     @property
     def suspects_mirror(self) -> bool:
@@ -85,12 +86,17 @@ class Aiding:
         self._heard[WHEELS] = self._stamps[WHEELS].spread(odometry, USUAL_PERIOD).stamp
         self._wheels.add(self._heard[WHEELS], base)
 
-    def awaited(self, middle: float, end: float, latest_sweep: float) -> bool:
-        """Whether a sweep should wait: a live sensor has not reached it, and there is time."""
+    def awaited(self, middle: float, end: float, latest_sweep: float, beyond: float) -> bool:
+        """Whether a sweep should wait: a live sensor has not reached it, and there is time. The
+        IMU must reach `beyond` its end."""
         if abs(latest_sweep - end) > PATIENCE:
             return False
         alive = {name for name in self._heard if abs(self._lag(name, end)) < PATIENCE}
-        if IMU in alive and self._imu and self._imu.attitude.newest - self._imu.delay < end:
+        if (
+            IMU in alive
+            and self._imu
+            and self._imu.attitude.newest - self._imu.delay < end + beyond
+        ):
             return True
         if IMU in self._heard and IMU not in self._absent_for and abs(end - self._end) > JUMP:
             behind, before = (abs(self._lag(IMU, each)) for each in (end, self._end))
@@ -181,7 +187,7 @@ class Aiding:
             before_attitude = imu.attitude
             imu.review(self._scanner_path, scanner, self._end, interval.time)
             if imu.attitude is not before_attitude:
-                self._heading = None
+                self._heading, self.corrections = None, self.corrections + 1
                 self._unwalked.clear()
                 self._advance(imu)
                 self._follow_gait(self._end, skip=True)

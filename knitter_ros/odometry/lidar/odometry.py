@@ -48,7 +48,7 @@ class LidarOdometry:
         self._waiting: deque[tuple[sensors.Sweep, tuple[float, float]]] = deque()
         self._watch = SweepWatch(self.notices)
         self._planar = PlanarFrontEnd(settings, self.notices, self._watch)
-        self._spatial = SpatialFrontEnd(settings, self._aiding, self._watch)
+        self._spatial = SpatialFrontEnd(settings, self._aiding, self.notices, self._watch)
         self._is_spatial: bool | None = None
 
     @property
@@ -83,8 +83,9 @@ class LidarOdometry:
 
     def _must_wait(self) -> bool:
         sweep, (start, end) = self._waiting[0]
+        stamps = sweep.stamp + (start + end) / 2, sweep.stamp + end, self._waiting[-1][0].stamp
         return len(self._waiting) < MOST_WAITING and self._aiding.awaited(
-            sweep.stamp + (start + end) / 2, sweep.stamp + end, self._waiting[-1][0].stamp
+            *stamps, self._spatial.lookahead if self._is_spatial else 0.0
         )
 
     def _process(self, sweep: sensors.Sweep, span: tuple[float, float]) -> list[Result]:

@@ -38,7 +38,8 @@ WIDEST_SEARCH = 8.0  # m either way
 FOUND = (0.2, math.radians(3))  # m, rad of sigma of a place from the search
 SCORE_MEMORY = 10  # sweeps over which the usual score is averaged
 MAP_STEP = 0.15  # m moved, or the sine of the angle turned, after which a sweep is mapped
-MAP_EVERY = 5  # sweeps, at least; a Livox sees new places even at rest
+SHORT_STEP = 0.04  # the same while few points hold the height
+FIRST_SWEEPS = 5  # that a new map takes even at rest, as a Livox sees other places in each
 MAP_REACH = 40.0  # m walked for which an unseen voxel stays in the map
 FORGET_EVERY = 5.0  # m walked
 PLUMB_SIGMA = math.radians(0.3)  # of the vertical by one sweep's planes, however many
@@ -58,8 +59,8 @@ class Followed(NamedTuple):
 class Follower:
     def __init__(self, state: InertialState) -> None:
         self.state, self.usual_score, self._matches = state, 0.0, 0
-        self._planes, self._lacks_height = PlaneMap(), False
-        self._mapped, self._since_mapped = state, 0
+        self._planes, self.lacks_height = PlaneMap(), False
+        self._mapped, self._age = state, 0
         self._walked = self._forgot_at = 0.0
 
     @property
@@ -68,7 +69,7 @@ class Follower:
 
     def follow(self, points: Points, prior: InertialState, unseen: float) -> Followed:
         """Register a sweep from `prior`, `unseen` seconds after the last match."""
-        sample, match = points if self._lacks_height else thinned(points, MATCHED), None
+        sample, match = points if self.lacks_height else thinned(points, MATCHED), None
         if self.has_map and len(sample.times):
             match = register(self._planes, sample, prior)
             share = SURE if unseen > LONG_STEP and not prior.has_gyro else SUSPECT
@@ -81,23 +82,27 @@ class Follower:
                 self.usual_score += (match.score - self.usual_score) / self._matches
         if match:
             level = match.planes[:, 4] @ match.planes[:, 2] ** 2
-            self._lacks_height = bool(level < FEW_LEVEL * len(sample.times))
+            self.lacks_height = bool(level < FEW_LEVEL * len(sample.times))
         self._walked += math.dist(self.state.place, (match.state if match else prior).place)
         self.state = match.state if match else prior
         return Followed(points, sample, prior, match)
 
+    def score(self, points: Points, prior: InertialState) -> float:
+        """How well a sweep would fit, without taking it in."""
+        return register(self._planes, thinned(points, MATCHED), prior).score
+
     def map(self, followed: Followed) -> None:
-        """Add a sweep to the map, if it shows enough that is new."""
-        state, self._since_mapped = self.state, self._since_mapped + 1
+        """Add a sweep to the map, if the lidar has moved. At rest, a sliding door would turn it."""
+        state, self._age = self.state, self._age + 1
         turn = abs(state.rotation - self._mapped.rotation).max()
-        moves = max(math.dist(state.place, self._mapped.place), turn) > MAP_STEP
-        if not (moves or self._lacks_height or self._since_mapped >= MAP_EVERY or not self.has_map):
+        moved = max(math.dist(state.place, self._mapped.place), turn)
+        if moved < (SHORT_STEP if self.lacks_height else MAP_STEP) and self._age > FIRST_SWEEPS:
             return
         arms = arms_of(followed.points, state, followed.prior)
         self._planes.insert(arms + state.place, state.place, self._walked)
-        if followed.match and moves:
+        if followed.match:
             self._plumb(followed.match.planes)
-        self._mapped, self._since_mapped = state, 0
+        self._mapped = state
         if self._walked > self._forgot_at + FORGET_EVERY:
             self._planes.forget(self._walked - MAP_REACH)
             self._forgot_at = self._walked
@@ -105,6 +110,7 @@ class Follower:
     def clear(self) -> None:
         """Begin a new map where the lidar is now."""
         self._planes, self.usual_score, self._matches = PlaneMap(), 0.0, 0
+        self._age = 0
         self.state = self.state.unsure(PLACE, 0.0).unsure(TURN, 0.0)
 
     def keep_only_what_is_seen(self, followed: Followed) -> None:

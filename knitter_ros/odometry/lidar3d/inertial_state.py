@@ -13,16 +13,19 @@ from knitter_ros.odometry.inertial.units import GRAVITY
 # The parts of an error. A turn is about the map's axes. With no gyro the readings are zero, so the
 # gyro's bias is minus the rate of turn.
 TURN, PLACE, VELOCITY, GYRO_BIAS, FORCE_BIAS, DOWN = (slice(n, n + 3) for n in range(0, 18, 3))
+DELAY, SIZE = slice(18, 19), 19  # the seconds by which the IMU is stamped late
 # Noise densities, wider than a MEMS unit's so as to cover errors of scale and timing.
 GYRO_NOISE = 0.003  # rad in a second, as a random walk
-GYRO_COUPLING = 0.03  # more for each rad/s, as its axes are a degree or so from the lidar's
+GYRO_COUPLING = 0.015  # more for each rad/s, as its axes are a degree or so from the lidar's
 FORCE_NOISE = 0.03  # m/s in a second, most of it gravity let in by errors of tilt
 UPWARD_NOISE = 0.008  # the same for the vertical, which those errors do not touch
 GYRO_WANDER = 2e-4  # rad/s of bias in a second
 FORCE_WANDER = 1e-3  # m/s^2 of bias in a second
 MAP_TILTING = math.radians(0.02)  # by which the local map tilts in a metre walked
+LEVEL_SIGMA = math.radians(0.5)  # by which it is tilted from the first
 GYRO_BIAS_SIGMA = 0.02  # rad/s, when a gyro is taken up
 FORCE_BIAS_SIGMA = 0.15  # m/s^2, when an accelerometer is
+DELAY_SIGMA = 0.02  # s; the checks of the IMU take out a larger offset
 # How freely a carrier moves that no IMU follows.
 FREE_RATE = 1.0  # rad/s in a second, as a random walk
 FREE_SPEED = 1.0  # m/s in a second
@@ -94,15 +97,16 @@ class InertialState:
 
     rotation: Array
     values: Array
-    covariance: Array = field(default_factory=lambda: np.zeros((18, 18)))
+    covariance: Array = field(default_factory=lambda: np.zeros((SIZE, SIZE)))
     has_gyro: bool = False
     has_force: bool = False
 
     @classmethod
-    def initial(cls, rotation: Array, tilt_sigma: float) -> "InertialState":
-        values, sigmas = np.zeros(18), np.zeros(18)
-        values[DOWN], sigmas[DOWN] = (0, 0, -GRAVITY), (GRAVITY * tilt_sigma,) * 2 + (0.01,)
+    def initial(cls, rotation: Array) -> "InertialState":
+        values, sigmas = np.zeros(SIZE), np.zeros(SIZE)
+        values[DOWN], sigmas[DOWN] = (0, 0, -GRAVITY), (GRAVITY * LEVEL_SIGMA,) * 2 + (0.01,)
         sigmas[VELOCITY], sigmas[GYRO_BIAS] = FREE_SPEED / 2, FREE_RATE / 2
+        sigmas[DELAY] = DELAY_SIGMA
         return cls(rotation, values, np.diag(sigmas**2))
 
     @property
@@ -130,7 +134,7 @@ class InertialState:
         """With one part known only to `sigma`, and perhaps given anew."""
         values, covariance = self.values.copy(), self.covariance.copy()
         covariance[part] = covariance[:, part] = 0.0
-        covariance[part, part] = sigma**2 * EYE
+        covariance[part, part] = sigma**2 * np.eye(part.stop - part.start)
         values[part] = values[part] if value is None else value
         return replace(self, values=values, covariance=covariance)
 
@@ -142,7 +146,7 @@ class InertialState:
         mean, values = path[:, :, :3].mean(axis=0), state.values.copy()
         values[PLACE] += path[-1, :, 3]
         values[VELOCITY] = path[-1, :, 4]
-        change, noise = np.eye(18), np.zeros((18, 18))
+        change, noise = np.eye(SIZE), np.zeros((SIZE, SIZE))
         change[TURN, GYRO_BIAS], change[PLACE, VELOCITY] = -mean * turning, time * EYE
         if readings:
             rate_squared = float((readings.rates**2).sum()) / len(readings.rates)
@@ -169,6 +173,9 @@ class InertialState:
             noise[3 + axis : 9 : 3, 3 + axis : 9 : 3] = _walk(density, time)
         tilting = (GRAVITY * MAP_TILTING) ** 2 * math.hypot(*path[-1, :, 3].tolist())
         noise[15, 15] = noise[16, 16] = tilting
+        if readings:  # a delay moves both ends of the readings
+            first, last = (state._changing(readings, path, end) for end in (0, -1))
+            change[:, DELAY.start] += last - change @ first
         covariance = change @ state.covariance @ change.T + noise
         rotation = np.ascontiguousarray(path[-1, :, :3])
         return InertialState(rotation, values, covariance, state.has_gyro, state.has_force)
@@ -194,6 +201,22 @@ class InertialState:
             forces = forces - self.values[FORCE_BIAS]
         velocity = self.values[VELOCITY]
         return _integrate(self.rotation, velocity, rates, forces, gravity, time / len(rates))
+
+    def _changing(self, readings: Readings, path: Array, end: int) -> Array:
+        """How fast an error's parts change at one end of a path."""
+        rates, rotation = np.zeros(SIZE), path[end, :, :3]
+        rates[TURN] = rotation @ (readings.rates[end] - self.values[GYRO_BIAS])
+        if readings.forces is not None:
+            force = readings.forces[end] - self.values[FORCE_BIAS]
+            rates[PLACE], rates[VELOCITY] = path[end, :, 4], rotation @ force + self.values[DOWN]
+        return rates
+
+    def with_new_imu(self) -> "InertialState":
+        """With what was learnt of the IMU forgotten."""
+        state = self._with_sensors(None)
+        return state.unsure(DELAY, DELAY_SIGMA, np.zeros(1)).unsure(
+            DOWN, GRAVITY * LEVEL_SIGMA, np.array([0.0, 0.0, -GRAVITY])
+        )
 
     def _with_sensors(self, readings: Readings | None) -> "InertialState":
         has_gyro, has_force = bool(readings), bool(readings and readings.forces is not None)

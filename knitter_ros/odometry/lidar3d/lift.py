@@ -1,7 +1,7 @@
 """Follows a lift by the accelerometer. The lidar sees only the car, which moves with it."""
 
 import math
-from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,34 +11,51 @@ from knitter_ros.odometry.lidar3d.inertial_state import PLACE, VELOCITY, Inertia
 LARGEST_CAR = 3.5  # m from the lidar to its furthest corner
 OUTSIDE = 0.02  # share of the points that may lie further, in a mirror or through a gap
 STANDING = 0.25  # m/s, below which the carrier stands
-STARTING = 3.0  # s in which a lift gains its speed
+STARTING = 2.0  # s in which a lift gains enough speed to be noticed
 SLOWEST = 0.3  # m/s that it must gain in that time
+AT_REST = 0.6  # s at each end of a ride over which the speed is averaged; a step or more
 STOPPED = 0.2  # share of its top speed, below which it has stopped
 SETTLING = 1.5  # s for which it must stay so
+LONGEST_RIDE = 120.0  # s
 SHAKE = 1.0  # m/s in a second by which a lift may change its speed
+RELEASE_SIGMA = 0.02  # m/s; of the velocity with which the carrier leaves
 BOUNCE = 0.03  # m by which a standing carrier's height changes
 
 
-def _is_enclosed(arms: Array) -> bool:
-    """Whether level `arms` from the lidar end on the walls of a room as small as a lift."""
-    beyond = np.count_nonzero(arms[:, 0] ** 2 + arms[:, 1] ** 2 > LARGEST_CAR**2)
-    return bool(beyond < OUTSIDE * len(arms))
+class _Felt(NamedTuple):
+    """The upward speed by the accelerometer alone, and the lidar's height and speed in its map."""
+
+    time: float
+    speed: float
+    height: float
+    own_speed: float
 
 
 class Lift:
-    """`rise` is the sum of all rides. The car's speed is what the accelerometer gains on the
-    lidar. It is zero at both ends of a ride, which takes the accelerometer's bias out."""
+    """The speed is zero at both ends of a ride, which takes the accelerometer's bias out."""
 
     def __init__(self) -> None:
-        self.rise, self.is_moving = 0.0, False
+        self.unfelt = 0.0  # s for which the carrier has been shut in with no accelerometer
+        self._ridden, self._riding, self._is_moving = 0.0, 0.0, False
         self._stands_at: float | None = None  # the lidar's height in the map, while it is shut in
-        self._recent: deque[tuple[float, float]] = deque()  # times, and the speeds gained in them
-        self._speed = self._top = self._time = self._stopped_for = 0.0
+        self._felt = [
+            _Felt(0.0, 0.0, 0.0, 0.0)
+        ]  # the ride, or the time in which one may have begun
+        self._top = self._moved_at = self._stood = 0.0
+
+    @property
+    def rise(self) -> float:
+        """Of all rides, beyond what the lidar's map shows."""
+        return self._ridden + self._riding
+
+    @property
+    def is_shut(self) -> bool:
+        return self._stands_at is not None
 
     @property
     def shake(self) -> float:
         """The noise that the car adds to the vertical velocity."""
-        return 0.0 if self._stands_at is None else SHAKE
+        return SHAKE * self.is_shut
 
     def held(self, state: InertialState) -> InertialState:
         """At its height in the car, whose floor and ceiling the lidar may not see."""
@@ -47,44 +64,56 @@ class Lift:
         stiffness = np.diag([0.0, 0.0, BOUNCE**-2])
         return state.measured(PLACE, stiffness, stiffness @ (self._stands_at - state.place))
 
-    def update(
-        self, time: float, predicted: InertialState, state: InertialState, places: Array
-    ) -> bool:
-        """Take in a sweep's `places`, with the state by the IMU and by the lidar. Returns whether
-        the carrier has just been shut in."""
-        velocity, was_free = state.values[VELOCITY], self._stands_at is None
-        stands = self.is_moving or math.hypot(*velocity[:2]) < STANDING
-        enclosed = stands and _is_enclosed(places @ state.rotation.T)
-        if state.has_force:
-            self._feel(time, float((predicted.values[VELOCITY] - velocity) @ state.up), enclosed)
-        if not (enclosed or self.is_moving):
+    def update(self, time: float, gained: float, state: InertialState, places: Array) -> None:
+        """Take in a sweep's `places`, and the upward speed that the accelerometer has `gained` in
+        the `time` since the last."""
+        x, y, z = state.values[VELOCITY].tolist()
+        last, was_free = self._felt[-1], self._stands_at is None
+        stands = self._is_moving or math.hypot(x, y) < STANDING
+        self._stood = (self._stood + time) * stands
+        enclosed = self._stood > AT_REST and _is_enclosed(places @ state.rotation.T)
+        now = _Felt(last.time + time, last.speed + gained, state.place.item(2), z)
+        self._felt.append(now)
+        while not self._is_moving and now.time - self._felt[0].time > STARTING:
+            del self._felt[0]
+        if self._is_moving or (enclosed and state.has_force):
+            self._ride(enclosed and state.has_force)
+        self.unfelt = (self.unfelt + time) * (enclosed and not state.has_force)
+        if not (enclosed or self._is_moving):
             self._stands_at = None
         elif was_free:
-            self._stands_at = float(state.place[2])
-        return was_free and self._stands_at is not None
+            self._stands_at = now.height
 
-    def _feel(self, time: float, gained: float, enclosed: bool) -> None:
-        if not self.is_moving:
-            self._watch(time, gained, enclosed)
+    def released(self, state: InertialState) -> InertialState:
+        """With the upward speed that the accelerometer gives since the carrier last stood."""
+        times, speeds = np.array(self._felt).T[:2]
+        velocity = state.values[VELOCITY].copy()
+        velocity[2] = speeds[-1] - speeds[times < times[0] + AT_REST].mean()
+        return state.unsure(VELOCITY, RELEASE_SIGMA, velocity) if state.has_force else state
+
+    def _ride(self, is_felt: bool) -> None:
+        times, speeds, heights, own_speeds = np.array(self._felt).T
+        first, last = times < times[0] + AT_REST, times > times[-1] - AT_REST
+        speeds = speeds - speeds[first].mean()
+        if not self._is_moving:
+            unseen = speeds[-1] - own_speeds[-1] + own_speeds[first].mean()
+            self._is_moving, self._top = abs(unseen) > SLOWEST, 0.0
+        if not self._is_moving:
             return
-        self._ride(time, gained)
-        stopped = abs(self._speed) < STOPPED * self._top or not enclosed
-        self._stopped_for = self._stopped_for + time if stopped else 0.0
-        if self._stopped_for > SETTLING:
-            self.rise -= self._speed * self._time / 2
-            self.is_moving = False
+        self._top = max(self._top, abs(speeds[-1]))
+        if is_felt and abs(speeds[-1]) > STOPPED * self._top:
+            self._moved_at = times[-1]
+        ends = times[-1] - self._moved_at > SETTLING or times[-1] - times[0] > LONGEST_RIDE
+        if ends:
+            began = times[first].mean()
+            speeds -= speeds[last].mean() * (times - began) / (times[last].mean() - began)
+        self._riding = np.diff(times) @ (speeds[1:] + speeds[:-1]) / 2 - heights[-1] + heights[0]
+        if ends:
+            self._ridden, self._riding, self._is_moving = self.rise, 0.0, False
+            del self._felt[: last.argmax()]
 
-    def _watch(self, time: float, gained: float, enclosed: bool) -> None:
-        self._recent.append((time, gained))
-        while self._recent and (not enclosed or sum(t for t, _ in self._recent) > STARTING):
-            self._recent.popleft()
-        if abs(sum(speed for _, speed in self._recent)) > SLOWEST:
-            self.is_moving = True
-            self._speed = self._top = self._time = self._stopped_for = 0.0
-            while self._recent:
-                self._ride(*self._recent.popleft())
 
-    def _ride(self, time: float, gained: float) -> None:
-        self.rise += (self._speed + gained / 2) * time
-        self._speed, self._time = self._speed + gained, self._time + time
-        self._top = max(self._top, abs(self._speed))
+def _is_enclosed(arms: Array) -> bool:
+    """Whether level `arms` from the lidar end on the walls of a room as small as a lift."""
+    beyond = np.count_nonzero(arms[:, 0] ** 2 + arms[:, 1] ** 2 > LARGEST_CAR**2)
+    return bool(beyond < OUTSIDE * len(arms))

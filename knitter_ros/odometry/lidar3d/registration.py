@@ -117,5 +117,5 @@ def register(
             break
         width = max(min(width, max(width / 2, shift)), NARROWEST)
     covariance = spread - gain @ stiffness @ spread[:12]
-    state = state.corrected(np.zeros(18), (covariance + covariance.T) / 2)
+    state = state.corrected(0 * error, (covariance + covariance.T) / 2)
     return Registered(state, score, paired, weakest, support)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from knitter_ros.errors import Notices
 from knitter_ros.model.estimates import KeyframeCloud, KeyframeScan, Odometry
 from knitter_ros.model.geometry import UP, Array, Pose
 from knitter_ros.odometry.inertial.attitude import TICK
@@ -21,7 +22,9 @@ from knitter_ros.odometry.lidar.tracker import (
 )
 from knitter_ros.odometry.lidar3d.follower import Followed, Follower
 from knitter_ros.odometry.lidar3d.inertial_state import (
+    DELAY,
     SWEEP_KNOTS,
+    VELOCITY,
     InertialState,
     Readings,
     rotation_of,
@@ -36,14 +39,17 @@ from knitter_ros.odometry.lidar3d.sweep import (
     read_points,
     thinned,
 )
+from knitter_ros.odometry.lidar3d.timing import PointTiming
 from knitter_ros.odometry.lidar3d.uncertainty import Uncertainty
 from knitter_ros.odometry.lidar3d.vertical import levelling
 from knitter_ros.odometry.lidar3d.wall_scan import FloorFinder, wall_scan
 from knitter_ros.settings import Settings
 
 MAPPED = 5000  # points of a sweep that go into the local map and the cloud
-FIRST_TILT = math.radians(0.5)  # of sigma of the vertical that the first sweep shows
 IMU_TILT = math.radians(5)  # by which an IMU's first vertical may be wrong
+LARGEST_DELAY = 0.08  # s either way of the IMU, beyond what its checks have taken out
+LONGEST_STAND = 8.0  # s shut in a small room, from which it may have been a lift
+SHUT_IN = "the lidar was shut in as in a lift, with no IMU to feel a ride"
 NO_INFORMATION = np.zeros((3, 3))
 
 
@@ -51,17 +57,35 @@ class SpatialFrontEnd:
     """The local map may tilt a little as it grows. So each step is levelled by the vertical as it
     is known then, and added to the last pose."""
 
-    def __init__(self, settings: Settings, aiding: Aiding, watch: SweepWatch) -> None:
+    def __init__(
+        self, settings: Settings, aiding: Aiding, notices: Notices, watch: SweepWatch
+    ) -> None:
+        self._notices, self._timing, self._corrections = notices, PointTiming(notices), 0
         self._settings, self._aiding, self._watch = settings, aiding, watch
         self._floor, self._lift, self._uncertainty = FloorFinder(), Lift(), Uncertainty()
-        self._follower = Follower(InertialState.initial(np.eye(3), FIRST_TILT))
+        self._follower = Follower(InertialState.initial(np.eye(3)))
         self._place = np.zeros(3)  # of the lidar, in the odometry's frame
         self._pose, self._has_begun = Pose(), False
         self._keyframe_pose: Pose | None = None
 
+    @property
+    def lookahead(self) -> float:
+        """The seconds of the IMU that are needed after a sweep's last stamp."""
+        return max(self._delay, 0.0) + self._timing.half
+
+    @property
+    def _delay(self) -> float:
+        return min(max(self._follower.state.values[DELAY].item(), -LARGEST_DELAY), LARGEST_DELAY)
+
     def place(self, aided: AidedSweep) -> Placed:
+        if self._corrections != self._aiding.corrections:
+            self._corrections = self._aiding.corrections
+            self._follower.state = self._follower.state.with_new_imu()
         whole, half = self._points(aided), (aided.span[1] - aided.span[0]) / 2
-        raw, lever, uncertainty = thinned(whole, MAPPED), aided.mounting[:3, 3], self._uncertainty
+        if not half:
+            whole, half = self._timing.timed(whole, aided.mounting[:3, :3], aided.interval.usual)
+        raw = thinned(whole, MAPPED)
+        lever, uncertainty = aided.mounting[:3, 3], self._uncertainty
         since, across = self._readings(aided, half)
         time = (aided.interval.gap if since else aided.interval.duration) * self._has_begun
         if not self._has_begun and len(raw.times):
@@ -71,8 +95,15 @@ class SpatialFrontEnd:
         predicted = before
         if time:
             predicted = before.predicted(min(time, LONGEST_COAST), since, self._lift.shake)
+        gained = float((predicted.values - before.values)[VELOCITY] @ before.up)
         prior = uncertainty.carried(self._lift.held(predicted), time, aided.aids)
         knots = prior.knots(half, across if prior.has_gyro else None)
+        if follower.has_map:
+            self._timing.try_out(
+                raw, knots, lambda each: follower.score(deskewed(each, knots, half), prior)
+            )
+        raw, whole = self._timing.guess(raw), self._timing.guess(whole)
+        self._timing.decide()
         had_map, was_adrift = follower.has_map, uncertainty.drift.time
         followed = follower.follow(deskewed(raw, knots, half), prior, time + was_adrift)
         match, lost = followed.match, had_map and followed.match is None
@@ -89,7 +120,8 @@ class SpatialFrontEnd:
         base_from_map = rotation_of(0.0, 0.0, -pose.yaw) @ level
         offset = base_from_map @ follower.state.rotation @ lever
         origin, keyframe, clearance = (float(offset[0]), float(offset[1])), None, None
-        if len(raw.times) and self._map(followed, lost, predicted, time) and self._is_due():
+        self._watch_lift(aided.interval.time)
+        if len(raw.times) and self._map(followed, lost, gained, time) and self._is_due():
             clearance = self._clearance(followed, level[2], float(offset[2]))
             arms = arms_of(deskewed(whole, knots, half), follower.state, prior) @ base_from_map.T
             keyframe = self._keyframe(aided.stamp, Points(arms, whole.times), offset)
@@ -120,7 +152,7 @@ class SpatialFrontEnd:
 
     def _readings(self, aided: AidedSweep, half: float) -> tuple[Readings | None, Readings | None]:
         """The IMU's since the last sweep's middle and across this sweep, or neither."""
-        stamp, gap, lever = aided.stamp, aided.interval.gap, aided.mounting[:3, 3]
+        stamp, gap, lever = aided.stamp + self._delay, aided.interval.gap, aided.mounting[:3, 3]
         if aided.interval.jumped or not 0 < gap <= LONGEST_COAST:
             return None, None
         since = self._aiding.readings(stamp - gap, stamp, math.ceil(gap / TICK), lever)
@@ -132,9 +164,9 @@ class SpatialFrontEnd:
         level = levelling(own_vertical(raw.places, np.divide(guess, math.hypot(*guess)), width)[0])
         rotation = rotation_of(0.0, 0.0, -math.atan2(level[1, 0], level[0, 0])) @ level
         self._place, self._has_begun = rotation @ aided.mounting[:3, 3], True
-        self._follower = Follower(InertialState.initial(rotation, FIRST_TILT))
+        self._follower = Follower(InertialState.initial(rotation))
 
-    def _map(self, followed: Followed, lost: bool, predicted: InertialState, time: float) -> bool:
+    def _map(self, followed: Followed, lost: bool, gained: float, time: float) -> bool:
         """Returns False for a sweep that is left out while the map is searched for."""
         follower = self._follower
         if lost:
@@ -144,9 +176,21 @@ class SpatialFrontEnd:
             follower.clear()
             self._keyframe_pose = None
         follower.map(followed)
-        if self._lift.update(time, predicted, follower.state, followed.sample.places):
+        lift, was_shut = self._lift, self._lift.is_shut
+        lift.update(time, gained, follower.state, followed.sample.places)
+        if lift.is_shut and not was_shut:
             follower.keep_only_what_is_seen(followed)
+        elif was_shut and not lift.is_shut:
+            follower.state = lift.released(follower.state)
         return True
+
+    def _watch_lift(self, time: float) -> None:
+        if self._lift.unfelt > LONGEST_STAND:
+            self._notices.warn(
+                "shut in",
+                f"{time:.0f} s into the walk {SHUT_IN}. Only a barometer or a floor mark can then "
+                "tell the floor.",
+            )
 
     def _is_due(self) -> bool:
         last = self._keyframe_pose
