@@ -15,5 +15,7 @@ def log_of(name, records):
 def surveyed(plan, logs, start=""):
     settings = Settings(start=start)
     job = SurveyJob(settings, open_survey(plan, settings))
-    job.logs += logs
+    for log in logs:
+        job.begin_walk(log.name)
+        job.logs[-1] = log
     return job.finish().main_floor

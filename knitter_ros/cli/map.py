@@ -6,6 +6,7 @@ from pathlib import Path
 from knitter_ros.cli.common.offline import map_and_save, open_recordings
 from knitter_ros.cli.common.options import settings_from
 from knitter_ros.errors import KnitterError
+from knitter_ros.io.folder.manifest import enclosing_building
 from knitter_ros.io.folder.map_folder import check_destination
 from knitter_ros.io.recordings.recording import Carrier
 from knitter_ros.model.building import Floor
@@ -32,6 +33,10 @@ def run(options: argparse.Namespace) -> int:
 def _earlier(folder: Path, has_laser: bool) -> Floor:
     from knitter_ros.io.folder.saved_map import load_map  # slow to load
 
+    if building := enclosing_building(folder):
+        raise KnitterError(
+            f"{folder}: is one floor; give --continue {building} --floor {folder.resolve().name}"
+        )
     built = load_map(folder)
     if not (built.laser and has_laser):
         raise KnitterError(

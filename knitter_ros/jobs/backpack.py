@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from knitter_ros.errors import WHOLE_WALK, Notice
+from knitter_ros.errors import Notice
 from knitter_ros.jobs.backpack_floors import BackpackFloors
 from knitter_ros.jobs.job import Job, Preview, Stages
 from knitter_ros.jobs.laser_stages import LaserStages
@@ -18,7 +18,6 @@ from knitter_ros.model.estimates import Estimate, KeyframeScan, Odometry
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.sensors import WifiScan
 from knitter_ros.odometry.floors.found import trajectories_on
-from knitter_ros.odometry.lidar3d.spatial import SHUT_IN
 from knitter_ros.odometry.scan_log import ScanLog
 from knitter_ros.odometry.side_sensors import SideSensors
 from knitter_ros.settings import Settings
@@ -104,19 +103,7 @@ class BackpackJob(Job[Building]):
         return Preview(track[fusion.parts().on_map & here], closures=closures)
 
     def doubts(self) -> list[Notice]:
-        return self._fusion.doubts(ended=False) + self._unfelt_rides()
-
-    def _unfelt_rides(self) -> list[Notice]:
-        text = (
-            "Two floors may be drawn as one, as nothing measured what may have been a ride in a "
-            "lift. Mark the floors, or add an IMU or a barometer."
-        )
-        return [
-            Notice(text, True, WHOLE_WALK, (name,))
-            for name in self._walks
-            if any(SHUT_IN in each.text for each in self.said.get(name, ()))
-            and not self._floors.tells_rides(name)
-        ]
+        return self._fusion.doubts(ended=False) + self._floors.doubts(self.said)
 
     def finish(self) -> Building | None:
         """The path first; then each floor's grid, plan, radio map, images and cloud hang on it."""
@@ -134,7 +121,10 @@ class BackpackJob(Job[Building]):
             place = walk.log.placer()
             heard[name] = [replace(scan, stamp=place(scan.stamp, row)) for scan, row in walk.scans]
             taken[name] = walk.side.taken(place)
-        notices, doubts = self.notices.summary(), fusion.doubts(ended=True) + self._unfelt_rides()
+        notices, doubts = (
+            self.notices.summary(),
+            fusion.doubts(ended=True) + self._floors.doubts(self.said),
+        )
         quality = self._quality(tracks, notices + doubts)
         floors, on = dict(self._earlier.floors if self._earlier else {}), fusion.keyframes.floors
         for name, number in numbers.items():

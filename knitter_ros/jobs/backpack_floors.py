@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from knitter_ros.errors import Notices
+from knitter_ros.errors import WHOLE_WALK, Notice, Notices
 from knitter_ros.jobs.job import unused_name
 from knitter_ros.model.building import Building, Journey
 from knitter_ros.model.geometry import Array
@@ -14,6 +14,7 @@ from knitter_ros.model.storeys import whole_walks
 from knitter_ros.odometry.floors.building import find_floors
 from knitter_ros.odometry.floors.found import Floors, WalkFloors
 from knitter_ros.odometry.floors.levels import SAME_LEVEL
+from knitter_ros.odometry.lidar3d.spatial import SHUT_IN
 from knitter_ros.odometry.scan_floors import ScanFloors
 from knitter_ros.odometry.scan_log import ScanLog
 from knitter_ros.settings import Settings
@@ -22,6 +23,14 @@ from knitter_ros.slam.scans.keyframes import BETWEEN
 from knitter_ros.slam.scans.laser_fusion import LaserFusion
 
 FIRST_LOOKS = (10, 20, 40, 80)  # keyframes into a later walk at which WiFi may tell its floor
+UNFELT = (
+    "Two floors may be drawn as one, as nothing measured what may have been a ride in a lift. Mark "
+    "the floors, or add an IMU or a barometer."
+)
+CONTRADICTED = (
+    "the barometer contradicts the lidar's height, so floors may be mixed up. Check the IMU's "
+    "mounting, or map again with use_barometer=false if the barometer is at fault."
+)
 
 
 class BackpackFloors:
@@ -55,9 +64,17 @@ class BackpackFloors:
         self.review()
         return True
 
-    def tells_rides(self, walk: str) -> bool:
-        """Whether it has a barometer or floor marks."""
-        return self._walks[walk].has_pressure or bool(self._walks[walk].log.marks)
+    def doubts(self, said: Mapping[str, list[Notice]]) -> list[Notice]:
+        """`said` is what the stages said of each walk."""
+        doubts = []
+        for name, walk in self._walks.items():
+            was_shut_in = any(SHUT_IN in each.text for each in said.get(name, ()))
+            if was_shut_in and not (walk.has_pressure or walk.log.marks):
+                doubts.append(Notice(UNFELT, True, WHOLE_WALK, (name,)))
+            if stamp := walk.log.contradiction():
+                text = f"{stamp - walk.log.start:.0f} s into {walk.called} {CONTRADICTED}"
+                doubts.append(Notice(text, True, ((stamp, math.inf),), (name,)))
+        return doubts
 
     def review_earlier(self) -> None:
         self._number(self._journeys, [])

@@ -30,7 +30,7 @@ class ScanFloors:
         self.log, self._scans = FloorLog(settings, notices), scans
         self._waiting: deque[tuple[int, Odometry | Pressure | FloorMark | WifiScan]]
         self._waiting = deque(maxlen=MOST_WAITING)
-        self.has_pressure = False
+        self.called, self.has_pressure = scans.called, False
         self._heights = array("d")  # a 3D lidar's, for each scan
         self._walked, self._stamp, self._place = 0.0, math.nan, (0.0, 0.0)
 

@@ -238,8 +238,10 @@ def faults_of(conversion: Conversion, stated: Conversion) -> Faults:
     gyros = (rotations.transpose(0, 2, 1) @ gyro).round()
     turned = ~np.isclose(rotations, mounting).all(axis=(1, 2))
     ways = [
-        Faults(*parts, scales[0], scales[1], conversion.delay, is_turned, mirrored)
-        for *parts, is_turned in zip(rotations, gyros, choices, turned.tolist(), strict=True)
+        Faults(
+            rotation, own, axes, scales[0], scales[1], conversion.delay, bool(is_turned), mirrored
+        )
+        for rotation, own, axes, is_turned in zip(rotations, gyros, choices, turned, strict=True)
     ]
     return min(ways, key=lambda each: each.number)
 

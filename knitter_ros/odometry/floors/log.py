@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from knitter_ros.errors import Notices, printable
 from knitter_ros.model.floor_names import LONGEST_NAME, mend_floor_name
@@ -25,6 +26,8 @@ from knitter_ros.odometry.floors.stays import (
 from knitter_ros.settings import Settings
 
 LONGEST_LOOK_BACK = 300.0  # s; bounds the cost of an update, and outlasts 20 storeys on foot
+COMPARED = 31  # s over which a lidar's height is held against the barometer; outlasts a draught
+CONTRADICTING = 1.5  # m by which they must part in that time; half a storey
 
 
 class FloorLog:
@@ -95,6 +98,16 @@ class FloorLog:
 
     def profile(self, start: float = -math.inf) -> Profile:
         return profile_of(self._barometer.heights, self._lidar, self.walked, start)
+
+    def contradiction(self) -> float | None:
+        """The stamp from which the barometer contradicts a 3D lidar's height, if it does."""
+        profile, (stamps, air) = self.profile(), self._barometer.heights.since()
+        if not (profile.exact and self._barometer.is_working and len(stamps) > 2 * COMPARED):
+            return None
+        apart = median_filter(air - np.interp(stamps, profile.stamps, profile.heights), COMPARED)
+        changes = abs(apart[COMPARED:] - apart[:-COMPARED]) > CONTRADICTING
+        changes &= (stamps[COMPARED:] - stamps[:-COMPARED]) < 2 * COMPARED
+        return float(stamps[changes.argmax() + COMPARED // 2]) if changes.any() else None
 
     def _mark(self, mark: FloorMark) -> None:
         """One with no stamp holds from now."""

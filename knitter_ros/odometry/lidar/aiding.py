@@ -15,10 +15,10 @@ from knitter_ros.odometry.checks.checked_wheels import CheckedWheels
 from knitter_ros.odometry.checks.laser_path import LaserPath
 from knitter_ros.odometry.inertial.attitude import TICK, Ticks
 from knitter_ros.odometry.inertial.gait import Gait
+from knitter_ros.odometry.lidar.front_end import Placed
 from knitter_ros.odometry.lidar.levelling import KNOTS
 from knitter_ros.odometry.lidar.motion import Aids
 from knitter_ros.odometry.lidar.pace import Interval
-from knitter_ros.odometry.lidar.tracker import Tracked
 from knitter_ros.odometry.lidar3d.imu_history import ImuHistory
 from knitter_ros.odometry.lidar3d.inertial_state import Readings
 from knitter_ros.odometry.stamps import USUAL_PERIOD, RepeatedStamps
@@ -155,17 +155,11 @@ class Aiding:
         return readings if attitude.has_gravity or not readings else readings._replace(forces=None)
 
     def learn(
-        self,
-        stamp: float,
-        interval: Interval,
-        tracked: Tracked,
-        turn: float,
-        origin: tuple[float, float],
-        scanner: Array | None,
-        depth: float,
+        self, stamp: float, interval: Interval, placed: Placed, turn: float, scanner: Array | None
     ) -> None:
-        """Take in the laser's pose for the sweep last measured, its turn, the scanner's place in
-        its level frame and on the base, and how far below it the lowest beams ended."""
+        """Take in the laser's pose for the sweep last measured, its turn, and the scanner's place
+        on the base."""
+        tracked, origin, depth = placed.tracked, placed.origin, placed.depth
         if not self._heard:
             return
         if interval.jumped:
@@ -183,7 +177,7 @@ class Aiding:
         if self._turn is not None:
             self._gait.learn(stamp, tracked.pose, not (tracked.degenerate or tracked.lost))
         imu.watch(self._end, interval, self._turn if tracked.sound else None, turn, depth)
-        if imu.is_due(interval.time):
+        if imu.is_due(interval.time) and not placed.imu_agrees:
             before_attitude = imu.attitude
             imu.review(self._scanner_path, scanner, self._end, interval.time)
             if imu.attitude is not before_attitude:

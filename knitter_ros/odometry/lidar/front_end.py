@@ -39,7 +39,8 @@ class AidedSweep(NamedTuple):
 
 class Placed(NamedTuple):
     """`origin` is the lidar's place in the base's level frame. `depth` is how far below it the
-    lowest beams ended, if the IMU levelled them."""
+    lowest beams ended, if the IMU levelled them. With `imu_agrees`, it needs no other check.
+    """
 
     odometry: Odometry
     keyframe: tuple[KeyframeScan | KeyframeCloud, ...]
@@ -48,3 +49,4 @@ class Placed(NamedTuple):
     origin: tuple[float, float]
     depth: float = 0.0
     wheels_overruled: bool = False
+    imu_agrees: bool = False

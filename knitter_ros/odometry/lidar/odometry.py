@@ -110,7 +110,7 @@ class LidarOdometry:
         self._is_spatial = (
             False if self._is_spatial is None and placed.keyframe else self._is_spatial
         )
-        self._aiding.learn(stamp, interval, tracked, step.yaw, placed.origin, place, placed.depth)
+        self._aiding.learn(stamp, interval, placed, step.yaw, place)
         self._watch.note(
             stamp, interval.time, step.length if tracked.degenerate else None, placed.drift
         )

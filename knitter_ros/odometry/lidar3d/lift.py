@@ -76,8 +76,10 @@ class Lift:
         self._felt.append(now)
         while not self._is_moving and now.time - self._felt[0].time > STARTING:
             del self._felt[0]
-        if self._is_moving or (enclosed and state.has_force):
-            self._ride(enclosed and state.has_force)
+        if not state.has_force:  # a part of a ride is worth nothing
+            self._riding, self._is_moving = 0.0, False
+        elif self._is_moving or enclosed:
+            self._ride(enclosed)
         self.unfelt = (self.unfelt + time) * (enclosed and not state.has_force)
         if not (enclosed or self._is_moving):
             self._stands_at = None
@@ -91,7 +93,7 @@ class Lift:
         velocity[2] = speeds[-1] - speeds[times < times[0] + AT_REST].mean()
         return state.unsure(VELOCITY, RELEASE_SIGMA, velocity) if state.has_force else state
 
-    def _ride(self, is_felt: bool) -> None:
+    def _ride(self, enclosed: bool) -> None:
         times, speeds, heights, own_speeds = np.array(self._felt).T
         first, last = times < times[0] + AT_REST, times > times[-1] - AT_REST
         speeds = speeds - speeds[first].mean()
@@ -101,7 +103,7 @@ class Lift:
         if not self._is_moving:
             return
         self._top = max(self._top, abs(speeds[-1]))
-        if is_felt and abs(speeds[-1]) > STOPPED * self._top:
+        if enclosed and abs(speeds[-1]) > STOPPED * self._top:
             self._moved_at = times[-1]
         ends = times[-1] - self._moved_at > SETTLING or times[-1] - times[0] > LONGEST_RIDE
         if ends:

@@ -1,13 +1,13 @@
 """The front end for a 3D lidar: its motion in a local map, as level odometry and keyframes."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from knitter_ros.errors import Notices
 from knitter_ros.model.estimates import KeyframeCloud, KeyframeScan, Odometry
 from knitter_ros.model.geometry import UP, Array, Pose
-from knitter_ros.odometry.inertial.attitude import TICK
 from knitter_ros.odometry.lidar.aiding import Aiding
 from knitter_ros.odometry.lidar.front_end import AidedSweep, Placed
 from knitter_ros.odometry.lidar.motion import LONGEST_COAST
@@ -21,12 +21,10 @@ from knitter_ros.odometry.lidar.tracker import (
     Tracked,
 )
 from knitter_ros.odometry.lidar3d.follower import Followed, Follower
+from knitter_ros.odometry.lidar3d.imu_feed import ImuFeed
 from knitter_ros.odometry.lidar3d.inertial_state import (
-    DELAY,
-    SWEEP_KNOTS,
     VELOCITY,
     InertialState,
-    Readings,
     rotation_of,
 )
 from knitter_ros.odometry.lidar3d.lift import Lift
@@ -47,10 +45,22 @@ from knitter_ros.settings import Settings
 
 MAPPED = 5000  # points of a sweep that go into the local map and the cloud
 IMU_TILT = math.radians(5)  # by which an IMU's first vertical may be wrong
-LARGEST_DELAY = 0.08  # s either way of the IMU, beyond what its checks have taken out
 LONGEST_STAND = 8.0  # s shut in a small room, from which it may have been a lift
 SHUT_IN = "the lidar was shut in as in a lift, with no IMU to feel a ride"
 NO_INFORMATION = np.zeros((3, 3))
+
+
+class _Registered(NamedTuple):
+    """`time` has passed since the state was `before`, and the accelerometer has `gained` so much
+    upward speed. `sweeping` is what deskews the `whole` sweep."""
+
+    followed: Followed
+    lost: bool
+    time: float
+    before: InertialState
+    gained: float
+    whole: Points
+    sweeping: tuple[Array, float]
 
 
 class SpatialFrontEnd:
@@ -60,8 +70,8 @@ class SpatialFrontEnd:
     def __init__(
         self, settings: Settings, aiding: Aiding, notices: Notices, watch: SweepWatch
     ) -> None:
-        self._notices, self._timing, self._corrections = notices, PointTiming(notices), 0
-        self._settings, self._aiding, self._watch = settings, aiding, watch
+        self._settings, self._notices, self._watch = settings, notices, watch
+        self._imu, self._timing = ImuFeed(aiding, notices), PointTiming(notices)
         self._floor, self._lift, self._uncertainty = FloorFinder(), Lift(), Uncertainty()
         self._follower = Follower(InertialState.initial(np.eye(3)))
         self._place = np.zeros(3)  # of the lidar, in the odometry's frame
@@ -71,59 +81,30 @@ class SpatialFrontEnd:
     @property
     def lookahead(self) -> float:
         """The seconds of the IMU that are needed after a sweep's last stamp."""
-        return max(self._delay, 0.0) + self._timing.half
-
-    @property
-    def _delay(self) -> float:
-        return min(max(self._follower.state.values[DELAY].item(), -LARGEST_DELAY), LARGEST_DELAY)
+        return max(self._imu.delay, 0.0) + self._timing.half
 
     def place(self, aided: AidedSweep) -> Placed:
-        if self._corrections != self._aiding.corrections:
-            self._corrections = self._aiding.corrections
-            self._follower.state = self._follower.state.with_new_imu()
-        whole, half = self._points(aided), (aided.span[1] - aided.span[0]) / 2
-        if not half:
-            whole, half = self._timing.timed(whole, aided.mounting[:3, :3], aided.interval.usual)
-        raw = thinned(whole, MAPPED)
-        lever, uncertainty = aided.mounting[:3, 3], self._uncertainty
-        since, across = self._readings(aided, half)
-        time = (aided.interval.gap if since else aided.interval.duration) * self._has_begun
-        if not self._has_begun and len(raw.times):
-            self._begin(raw, aided)
-        follower, before = self._follower, self._follower.state
+        uncertainty, lever = self._uncertainty, aided.mounting[:3, 3]
+        was_adrift = uncertainty.drift.time > 0
+        registered = self._register(aided)
+        followed, lost, time = registered.followed, registered.lost, registered.time
+        state, match = self._follower.state, followed.match
 
-        predicted = before
-        if time:
-            predicted = before.predicted(min(time, LONGEST_COAST), since, self._lift.shake)
-        gained = float((predicted.values - before.values)[VELOCITY] @ before.up)
-        prior = uncertainty.carried(self._lift.held(predicted), time, aided.aids)
-        knots = prior.knots(half, across if prior.has_gyro else None)
-        if follower.has_map:
-            self._timing.try_out(
-                raw, knots, lambda each: follower.score(deskewed(each, knots, half), prior)
-            )
-        raw, whole = self._timing.guess(raw), self._timing.guess(whole)
-        self._timing.decide()
-        had_map, was_adrift = follower.has_map, uncertainty.drift.time
-        followed = follower.follow(deskewed(raw, knots, half), prior, time + was_adrift)
-        match, lost = followed.match, had_map and followed.match is None
-
-        level = levelling(follower.state.up)
-        self._place = self._place + level @ (follower.state.place - before.place)
-        rotation = level @ follower.state.rotation
+        level = levelling(state.up)
+        self._place = self._place + level @ (state.place - registered.before.place)
+        rotation = level @ state.rotation
         x, y, height = ((self._place - rotation @ lever) * self._has_begun).tolist()
         pose = Pose(x, y, math.atan2(rotation[1, 0], rotation[0, 0]))
         step, self._pose = self._pose.between(pose), pose
-        sound = bool(match and match.score > SOUND * follower.usual_score and not was_adrift)
+        sound = bool(match and match.score > SOUND * self._follower.usual_score and not was_adrift)
         uncertainty.update(followed, lost, step, time, aided.aids)
 
         base_from_map = rotation_of(0.0, 0.0, -pose.yaw) @ level
-        offset = base_from_map @ follower.state.rotation @ lever
-        origin, keyframe, clearance = (float(offset[0]), float(offset[1])), None, None
-        self._watch_lift(aided.interval.time)
-        if len(raw.times) and self._map(followed, lost, gained, time) and self._is_due():
+        offset, keyframe, clearance = base_from_map @ state.rotation @ lever, None, None
+        if len(followed.points.times) and self._map(registered, aided) and self._is_due():
             clearance = self._clearance(followed, level[2], float(offset[2]))
-            arms = arms_of(deskewed(whole, knots, half), follower.state, prior) @ base_from_map.T
+            whole = deskewed(registered.whole, *registered.sweeping)
+            arms = arms_of(whole, state, followed.prior) @ base_from_map.T
             keyframe = self._keyframe(aided.stamp, Points(arms, whole.times), offset)
         covariance = uncertainty.covariance
         if keyframe:
@@ -131,15 +112,46 @@ class SpatialFrontEnd:
             uncertainty.pass_keyframe()
 
         velocity, (a, b, c) = step.scaled(1 / time) if time else Pose(), rotation[2].tolist()
-        heights = height + self._lift.rise, clearance
-        odometry = Odometry(
-            aided.stamp, pose, velocity, covariance, bool(keyframe), (a, b, c), *heights
-        )
+        vertical = (a, b, c), height + self._lift.rise, clearance
+        odometry = Odometry(aided.stamp, pose, velocity, covariance, bool(keyframe), *vertical)
         tracked = Tracked(pose, covariance, NO_INFORMATION, bool(keyframe), False, lost, sound)
         if match:
             firm, weakest = match.support >= AMPLE_SUPPORT, math.atan2(*match.weakest[1::-1])
             tracked = tracked._replace(degenerate=match.degenerate, firm=firm, weakest=weakest)
-        return Placed(odometry, keyframe or (), tracked, uncertainty.drift, origin)
+        origin, agrees = (float(offset[0]), float(offset[1])), self._imu.agrees
+        return Placed(
+            odometry, keyframe or (), tracked, uncertainty.drift, origin, 0.0, False, agrees
+        )
+
+    def _register(self, aided: AidedSweep) -> _Registered:
+        whole, half = self._points(aided), (aided.span[1] - aided.span[0]) / 2
+        if not half:
+            whole, half = self._timing.timed(whole, aided.mounting[:3, :3], aided.interval.usual)
+        raw = thinned(whole, MAPPED)
+        self._follower.state = self._imu.renewed(self._follower.state, aided.interval.time)
+        since, across = self._imu.readings(aided, half)
+        time = (aided.interval.gap if since else aided.interval.duration) * self._has_begun
+        if not self._has_begun and len(raw.times):
+            self._begin(raw, aided)
+        follower, timing = self._follower, self._timing
+        before = predicted = follower.state
+        if time:
+            predicted = before.predicted(min(time, LONGEST_COAST), since, self._lift.shake)
+        prior = self._uncertainty.carried(self._lift.held(predicted), time, aided.aids)
+        knots, had_map = prior.knots(half, across if prior.has_gyro else None), follower.has_map
+        if had_map:
+            timing.try_out(
+                raw, knots, lambda each: follower.score(deskewed(each, knots, half), prior)
+            )
+        raw, whole = timing.guess(raw), timing.guess(whole)
+        timing.decide()
+        unseen = time + self._uncertainty.drift.time
+        followed = follower.follow(deskewed(raw, knots, half), prior, unseen)
+        if not self._lift.is_shut:
+            self._imu.judge(aided, before, prior, follower.state)
+        gained = float((predicted.values - before.values)[VELOCITY] @ before.up)
+        lost = had_map and followed.match is None
+        return _Registered(followed, lost, time, before, gained, whole, (knots, half))
 
     def _points(self, aided: AidedSweep) -> Points:
         """None of a sweep that cannot be used."""
@@ -150,15 +162,6 @@ class SpatialFrontEnd:
         )
         return points if is_usable else Points(points.places[:0], points.times[:0])
 
-    def _readings(self, aided: AidedSweep, half: float) -> tuple[Readings | None, Readings | None]:
-        """The IMU's since the last sweep's middle and across this sweep, or neither."""
-        stamp, gap, lever = aided.stamp + self._delay, aided.interval.gap, aided.mounting[:3, 3]
-        if aided.interval.jumped or not 0 < gap <= LONGEST_COAST:
-            return None, None
-        since = self._aiding.readings(stamp - gap, stamp, math.ceil(gap / TICK), lever)
-        across = self._aiding.readings(stamp - half, stamp + half, 2 * SWEEP_KNOTS, lever)
-        return (since, across) if since and across else (None, None)
-
     def _begin(self, raw: Points, aided: AidedSweep) -> None:
         guess, width = (aided.up, IMU_TILT) if aided.up else (UP, UNKNOWN_TILT)
         level = levelling(own_vertical(raw.places, np.divide(guess, math.hypot(*guess)), width)[0])
@@ -166,10 +169,10 @@ class SpatialFrontEnd:
         self._place, self._has_begun = rotation @ aided.mounting[:3, 3], True
         self._follower = Follower(InertialState.initial(rotation))
 
-    def _map(self, followed: Followed, lost: bool, gained: float, time: float) -> bool:
+    def _map(self, registered: _Registered, aided: AidedSweep) -> bool:
         """Returns False for a sweep that is left out while the map is searched for."""
-        follower = self._follower
-        if lost:
+        follower, followed = self._follower, registered.followed
+        if registered.lost:
             if self._uncertainty.drift.time < RECOVERY_TIME:
                 return False
             self._uncertainty.give_up()
@@ -177,20 +180,18 @@ class SpatialFrontEnd:
             self._keyframe_pose = None
         follower.map(followed)
         lift, was_shut = self._lift, self._lift.is_shut
-        lift.update(time, gained, follower.state, followed.sample.places)
+        lift.update(registered.time, registered.gained, follower.state, followed.sample.places)
         if lift.is_shut and not was_shut:
             follower.keep_only_what_is_seen(followed)
         elif was_shut and not lift.is_shut:
             follower.state = lift.released(follower.state)
-        return True
-
-    def _watch_lift(self, time: float) -> None:
-        if self._lift.unfelt > LONGEST_STAND:
+        if lift.unfelt > LONGEST_STAND:
             self._notices.warn(
                 "shut in",
-                f"{time:.0f} s into the walk {SHUT_IN}. Only a barometer or a floor mark can then "
+                f"{aided.interval.time:.0f} s into the walk {SHUT_IN}. Only a barometer or a floor mark can then "
                 "tell the floor.",
             )
+        return True
 
     def _is_due(self) -> bool:
         last = self._keyframe_pose
