@@ -49,8 +49,8 @@ lint: setup
 	$(BIN)/mypy
 
 # All of it takes about two hours; `make bench BENCH="peer startup"` runs a part.
-BENCH ?= peer laser laser_locate steps stride walkers phone knit locate routes photo \
-	simulated_backpack phone_map locate_simulated verdict filters startup realtime kills growth
+BENCH ?= peer laser laser_locate lidar3d steps stride walkers floors phone knit locate tower routes photo \
+	simulated_backpack tower_backpack phone_map locate_simulated verdict filters startup realtime kills growth
 
 bench: setup
 	status=0; for name in $(BENCH); do \

@@ -188,8 +188,8 @@ class SpatialFrontEnd:
         if lift.unfelt > LONGEST_STAND:
             self._notices.warn(
                 "shut in",
-                f"{aided.interval.time:.0f} s into the walk {SHUT_IN}. Only a barometer or a floor mark can then "
-                "tell the floor.",
+                f"{aided.interval.time:.0f} s into the walk {SHUT_IN}. Only a barometer or a "
+                "floor mark can then tell the floor.",
             )
         return True
 
