@@ -16,6 +16,7 @@ from knitter_ros.nodes.common.ports import DEEP, STATIC_TF, message_class
 from knitter_ros.simulation.backpack import BackpackWalk
 from knitter_ros.simulation.building import make_building
 from knitter_ros.simulation.extras import MOUNTINGS, PHOTO_PERIOD, extra_records
+from knitter_ros.simulation.tower.walks import TowerBackpackWalk
 
 SEED = 1
 
@@ -40,13 +41,25 @@ def backpack_messages(minutes, photo_period=None):
             extras += [(stamp, replace(each, stamp=stamp)) for stamp in stamps.tolist()]
         elif isinstance(each, WifiScan):
             extras.append((each.stamp, each))
-    links = serialize(encode.transforms(walk.mountings + MOUNTINGS))
-    messages = [Message(records[0][0], 0.0, "/tf_static", TF_TYPE, links)]
     extras.sort(key=lambda each: each[0])
-    for due, record in heapq.merge(records, extras, key=lambda each: each[0]):
+    return _messages(
+        walk.mountings + MOUNTINGS, heapq.merge(records, extras, key=lambda each: each[0])
+    )
+
+
+def tower_messages(minutes):
+    """A 3D lidar of 20,000 points at 10 Hz, with IMU, barometer and WiFi, over three floors."""
+    walk = TowerBackpackWalk(SEED, minutes)
+    return _messages(walk.mountings, walk.timed_records())
+
+
+def _messages(mountings, timed_records):
+    messages = []
+    for due, record in timed_records:
         topic, type_name, to_message = encode.SENSOR_TOPICS[type(record)]
         messages.append(Message(due, record.stamp, topic, type_name, serialize(to_message(record))))
-    return messages
+    links = serialize(encode.transforms(mountings))
+    return [Message(messages[0].time, 0.0, "/tf_static", TF_TYPE, links), *messages]
 
 
 class Drivers:

@@ -1,8 +1,9 @@
 """A full simulated backpack against the live nodes, in real time: losses and latency.
 
-python bench/realtime.py [MINUTES]
+python bench/realtime.py [MINUTES [planar|spinning]]
 
-The baseline is the sensors' own rates. This process is the drivers, and shares the cores.
+With no lidar named, both are run. The baseline is the sensors' own rates.
+This process is the drivers, and shares the cores.
 """
 
 import gc
@@ -16,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import rclpy
-from drivers import Drivers, backpack_messages
+from drivers import Drivers, backpack_messages, tower_messages
 from measure import head, row, start_job, stop_job
 
 from knitter_ros.io.messages.status import our_statuses
@@ -25,13 +26,16 @@ from knitter_ros.io.recordings.recording import Recording
 from knitter_ros.nodes.common.ports import DEEP, LATCHED
 from knitter_ros.settings import Settings
 
-SWEEP = 0.025  # s
+SWEEP = 0.025  # s; the shortest
 
 
-def main(minutes):
-    messages = backpack_messages(minutes, photo_period=0.25)
+def main(minutes, lidar):
+    if lidar == "planar":
+        messages, laser = backpack_messages(minutes, photo_period=0.25), "scan"
+        listeners = {"scan": 2, "imu/data": 3, "image/compressed": 2}
+    else:
+        messages, laser, listeners = tower_messages(minutes), "points", {"points": 3, "imu/data": 3}
     gc.freeze()
-    rclpy.init()
     drivers, answers, closing, statuses = Drivers(), [], [], {}
     drivers.listen(
         "odom",
@@ -50,12 +54,13 @@ def main(minutes):
     )
     with tempfile.TemporaryDirectory() as scratch:
         job = start_job("backpack", "-o", Path(scratch) / "map")
-        drivers.connect(messages, {"scan": 2, "imu/data": 3, "image/compressed": 2})
+        drivers.connect(messages, listeners)
         before = psutil.cpu_times()
         sent = drivers.play(messages)
         after = psutil.cpu_times()
         drivers.spin(3.0)
         stop_job(job)
+        drivers.node.destroy_node()
         (bag,) = (Path(scratch) / "map_bags").iterdir()
         recorded = {each.name[1:]: each.count for each in Recording(bag, Settings()).source.topics}
         counts = json.loads((Path(scratch) / "map" / "manifest.json").read_text())["counts"]
@@ -66,7 +71,7 @@ def main(minutes):
         row(topic, count, f"{min(each for each in taken if each is not None):.0f}", recorded[topic])
 
     stamps, answered = np.array(answers).T
-    scans = np.array(sent["scan"])
+    scans = np.array(sent[laser])
     asked = scans[np.searchsorted(scans[:, 0], stamps + SWEEP / 100) - 1, 1]
     latency = 1e3 * (answered - asked)
     times, sizes = np.array(closing).T
@@ -78,10 +83,12 @@ def main(minutes):
     busy = 1 - (after.idle - before.idle) / (sum(after) - sum(before))
     saves = statuses["/fusion"].figures["map autosaves"]
     print(
-        f"\n{counts['closures']} closures, {counts.get('images', 0)} images and {saves:.0f} "
-        f"automatic saves; the cores were {busy:.0%} busy."
+        f"\n{len(answers)} poses, {counts['closures']} closures, {counts.get('images', 0)} "
+        f"images and {saves:.0f} automatic saves; the cores were {busy:.0%} busy."
     )
 
 
 if __name__ == "__main__":
-    main(float(sys.argv[1]) if sys.argv[1:] else 4.0)
+    rclpy.init()
+    for kind in sys.argv[2:] or ("planar", "spinning"):
+        main(float(sys.argv[1]) if sys.argv[1:] else 4.0, kind)

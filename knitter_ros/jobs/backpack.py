@@ -121,14 +121,13 @@ class BackpackJob(Job[Building]):
             place = walk.log.placer()
             heard[name] = [replace(scan, stamp=place(scan.stamp, row)) for scan, row in walk.scans]
             taken[name] = walk.side.taken(place)
-        notices, doubts = (
-            self.notices.summary(),
-            fusion.doubts(ended=True) + self._floors.doubts(self.said),
-        )
+        notices = self.notices.summary()
+        doubts = fusion.doubts(ended=True) + self._floors.doubts(self.said)
         quality = self._quality(tracks, notices + doubts)
-        floors, on = dict(self._earlier.floors if self._earlier else {}), fusion.keyframes.floors
+        floors = dict(self._earlier.floors if self._earlier else {})
+        on = np.array(fusion.keyframes.floors)
         for name, number in numbers.items():
-            here, mapper = np.equal(on, number), GridMapper(self.settings.resolution)
+            here, mapper = on == number, GridMapper(self.settings.resolution)
             scans = [each.scan for each in compress(fusion.keyframes, here & drawn)]
             if not scans:
                 continue
@@ -140,9 +139,7 @@ class BackpackJob(Job[Building]):
             floor = Floor(grid, walked, closures, counts, notices + said + doubts, quality=quality)
             floor = replace(floor, radio=_radio(name, building, heard), plan=plan_from_grid(grid))
             own, nodes = floor_state(state, here)
-            raised = np.where(
-                _with_stairs(np.array(on), number) & drawn, _above(heights, here), np.nan
-            )
+            raised = np.where(_with_stairs(on, number) & drawn, _above(heights, here), np.nan)
             shown = (here & drawn)[nodes], raised[nodes]
             floors[name] = attach(floor, own, tracks, taken, floors.get(name), *shown)
         order = _lowest_first(floors, found.names, building.elevations)

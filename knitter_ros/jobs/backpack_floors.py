@@ -18,7 +18,7 @@ from knitter_ros.odometry.lidar3d.spatial import SHUT_IN
 from knitter_ros.odometry.scan_floors import ScanFloors
 from knitter_ros.odometry.scan_log import ScanLog
 from knitter_ros.settings import Settings
-from knitter_ros.slam.scans.heights import corrections
+from knitter_ros.slam.scans.heights import corrections, ground_levels
 from knitter_ros.slam.scans.keyframes import BETWEEN
 from knitter_ros.slam.scans.laser_fusion import LaserFusion
 
@@ -117,10 +117,9 @@ class BackpackFloors:
         journeys = self._journeys | journeys | found.journeys(new)
         heights, elevations = self._solve_heights(found, new, journeys)
         earlier = self._earlier or Building({})
-        connectors = (*earlier.connectors, *found.connectors(new))
-        return Building(
-            {}, connectors, elevations | earlier.elevations, journeys, earlier.former
-        ), heights
+        connectors = found.connectors(new, earlier.connectors)
+        elevations |= earlier.elevations
+        return Building({}, connectors, elevations, journeys, earlier.former), heights
 
     def _solve_heights(
         self, found: Floors, tracks: Mapping[str, Array], journeys: dict[str, Journey]
@@ -130,18 +129,15 @@ class BackpackFloors:
         walks = np.repeat(np.arange(len(stamps)), [len(each) for each in stamps.values()])
         heights, own = np.full(len(walks), np.nan), {}
         for number, name in enumerate(stamps):
-            times, found_here = (
-                tracks[name][:, 0] if name in tracks else None,
-                found.walks.get(name),
-            )
-            if times is None or not found_here:
+            if name not in tracks:
                 continue
-            if (seen := self._walks[name].lidar_heights(times, found_here)) is not None:
-                start = found.elevations.get(found_here.changes[0][1], 0.0)
+            times = tracks[name][:, 0]
+            if (seen := self._walks[name].lidar_heights(times)) is not None:
+                start = found.elevations.get(found.walks[name].changes[0][1], 0.0)
                 heights[walks == number] = np.interp(stamps[name], times, seen) + start
                 own[number] = name, times, seen
         if not (known := np.isfinite(heights)).any():
-            return heights, found.elevations
+            return heights, dict(found.elevations)
         floors, added = np.array(fusion.keyframes.floors), np.zeros(len(walks))
         clearances = np.array([each.odometry.clearance for each in fusion.keyframes], float)
         if self._settings.close_loops:
@@ -153,16 +149,9 @@ class BackpackFloors:
             journeys[name] = journeys[name]._replace(
                 heights=np.interp(at, times, solved - solved[0])
             )
-        heights, usual = (
-            heights + added,
-            np.nanmedian(clearances) if np.isfinite(clearances).any() else 0,
-        )
-        grounds = heights - np.where(np.isnan(clearances), usual, clearances)
-        levels = {
-            name: float(np.median(grounds[here]))
-            for name, number in self._numbers.items()
-            if (here := known & (floors == number)).any()
-        }
+        heights += added
+        grounds = ground_levels(heights, clearances, floors)
+        levels = {name: grounds[at] for name, at in self._numbers.items() if at in grounds}
         first = next(iter(levels), "")
         datum = levels.get(first, 0.0) - found.elevations.get(first, 0.0)
         return heights, found.elevations | {name: level - datum for name, level in levels.items()}

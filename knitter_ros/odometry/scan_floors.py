@@ -8,18 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from knitter_ros.errors import Notices
-from knitter_ros.model.building import LIFT
 from knitter_ros.model.estimates import Odometry
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.sensors import FloorMark, Pressure, WifiScan
 from knitter_ros.odometry.clock_steps import AFTER
-from knitter_ros.odometry.floors.found import WalkFloors
 from knitter_ros.odometry.floors.log import FloorLog
 from knitter_ros.odometry.scan_log import ScanLog
 from knitter_ros.settings import Settings
 
 STRIDE = 0.15  # m in which the way is counted, so that a standing scanner's jitter adds none
-UNSEEN_RIDE = 1.0  # m by which the barometer must outdo a 3D lidar in a lift, to be believed
 MOST_WAITING = 10_000  # records; the scanner may have stopped
 
 
@@ -59,14 +56,11 @@ class ScanFloors:
             self._stamp = stamp
             self.log.move(stamp, self._walked, record.height)
 
-    def lidar_heights(self, stamps: Array, found: WalkFloors) -> Array | None:
+    def lidar_heights(self, stamps: Array) -> Array | None:
         """A 3D lidar's for each scan, with the rides that only the barometer felt."""
         heights, known = np.array(self._heights), np.isfinite(self._heights)
         if not known.any():
             return None
         heights = np.interp(np.arange(len(heights)), np.flatnonzero(known), heights[known])
-        for transit in (each for each in found.transits if each.kind == LIFT):
-            times = stamps.clip(transit.start, transit.end)
-            unseen = found.heights(times) - np.interp(times, stamps, heights)
-            heights += (unseen - unseen[0]) * (abs(unseen[-1] - unseen[0]) > UNSEEN_RIDE)
+        heights += self.log.unseen(stamps)
         return heights - heights[0]

@@ -116,6 +116,25 @@ def test_the_times_of_points_decide_if_they_are_on_the_headers_clock(clock, dela
     assert decode.point_cloud(message).delays == pytest.approx(delays, abs=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("name", "datatype", "times", "delays"),
+    [
+        ("t", 6, [0, 90_000_000], [0, 0.09]),
+        ("time", 7, [-0.09, 0], [-0.09, 0]),
+        ("timestamp", 8, [1.7e9, 1.7e9 + 0.09], [0, 0.09]),
+        ("timestamp", 8, [1.7e18, 1.7e18 + 9e7], [0, 0.09]),
+    ],
+    ids=["Ouster", "Velodyne", "Hesai and RoboSense", "Livox"],
+)
+def test_each_makers_point_times_are_read(name, datatype, times, delays):
+    kinds = [(axis, "<f4") for axis in "xyz"] + [(name, decode.FIELD_TYPES[datatype])]
+    table = np.array([(1, 2, 3, time) for time in times], kinds)
+    message = encode.float_cloud(encode.header(1.7e9, "lidar"), (*"xyz", name), np.ones((2, 4)))
+    message.fields[3].datatype, message.data = datatype, table.view(np.uint8)
+    message.point_step, message.row_step = table.itemsize, table.nbytes
+    assert decode.point_cloud(over_the_wire(message)).delays == pytest.approx(delays, abs=1e-5)
+
+
 def test_a_verdict_and_its_doubts_survive_the_diagnostics():
     notices = [Notice("Odd."), Notice("Wrong.", suspect=WHOLE_WALK)]
     sent = Status("fusion", {"map whole": 1}, notices, Verdict(False, ("Wrong.", "Lost.")))

@@ -85,9 +85,11 @@ class Floors:
     def journeys(self, tracks: Mapping[str, Array]) -> dict[str, Journey]:
         return {name: self.walks[name].journey(each) for name, each in tracks.items() if len(each)}
 
-    def connectors(self, tracks: Mapping[str, Array]) -> tuple[Connector, ...]:
-        """One that was taken several times is given once."""
-        found: list[Connector] = []
+    def connectors(
+        self, tracks: Mapping[str, Array], known: tuple[Connector, ...] = ()
+    ) -> tuple[Connector, ...]:
+        """With those that are `known`. One that was taken several times is given once."""
+        found = list(known)
         for name, track in tracks.items():
             for kind, start, end, origin, goal in self.walks[name].transits if len(track) else ():
                 (x, u), (y, v) = (np.interp([start, end], track[:, 0], track[:, i]) for i in (1, 2))

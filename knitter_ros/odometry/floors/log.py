@@ -7,6 +7,7 @@ from scipy.ndimage import median_filter
 
 from knitter_ros.errors import Notices, printable
 from knitter_ros.model.floor_names import LONGEST_NAME, mend_floor_name
+from knitter_ros.model.geometry import Array
 from knitter_ros.model.sensors import FloorMark, Pressure, WifiScan
 from knitter_ros.odometry.floors.barometer import LONG_HOLE, Barometer
 from knitter_ros.odometry.floors.course import Course, Said
@@ -98,6 +99,12 @@ class FloorLog:
 
     def profile(self, start: float = -math.inf) -> Profile:
         return profile_of(self._barometer.heights, self._lidar, self.walked, start)
+
+    def unseen(self, stamps: Array) -> Array:
+        """The height that only the barometer has given a 3D lidar by then, in lifts."""
+        profile = self.profile()
+        rides = profile.heights - np.interp(profile.stamps, *self._lidar.since())
+        return np.interp(stamps, profile.stamps, rides)
 
     def contradiction(self) -> float | None:
         """The stamp from which the barometer contradicts a 3D lidar's height, if it does."""

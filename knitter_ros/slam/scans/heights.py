@@ -39,6 +39,14 @@ def corrections(heights: Array, clearances: Array, floors: Array, walks: Array) 
     ]
 
 
+def ground_levels(heights: Array, clearances: Array, floors: Array) -> dict[int, float]:
+    """The height of each floor that has keyframes with one, by its number."""
+    seen, known = np.isfinite(clearances), np.isfinite(heights) & (floors != BETWEEN)
+    grounds = heights - np.where(seen, clearances, np.median(clearances[seen]) if seen.any() else 0)
+    numbers = np.unique(floors[known]).tolist()
+    return {each: float(np.median(grounds[known & (floors == each)])) for each in numbers}
+
+
 def _on_main_ground(grounds: Array, floors: Array, visits: Array) -> Array:
     seen, tied = np.isfinite(grounds) & (floors != BETWEEN), np.zeros(len(grounds), bool)
     for visit in (seen & (visits == each) for each in np.unique(visits[seen])):

@@ -1,0 +1,122 @@
+"""The odometry of a 3D lidar."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from faults import changed, spoilt_imu, turned
+from scenes import run_odometry, said
+from towers import between, errors, tower_walk, without
+
+from knitter_ros.model.estimates import KeyframeCloud, KeyframeScan, Odometry
+from knitter_ros.model.sensors import ImuSample, Mounting, PointCloud
+from knitter_ros.odometry.lidar3d.plane_map import PlaneMap
+from knitter_ros.odometry.lidar3d.sweep import is_spatial
+from knitter_ros.simulation.body import START
+
+ROOM = np.array([[-4.0, -3.0, -1.6], [7.0, 5.0, 1.2]])
+DESK = np.array([[2.0, 4.2, -1.6], [5.0, 5.0, -0.85]])
+
+
+def sweep(stamp, place=(0, 0, 0), degrees=(0, 0, 0), count=6000):
+    """Of a lidar that sees all round, in a room with a desk before one wall."""
+    rays = np.random.default_rng(round(stamp * 10)).normal(size=(count, 3)) * (1, 1, 0.4)
+    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+    room, desk = ((box - place)[:, None] / (rays @ turned(*degrees).T) for box in (ROOM, DESK))
+    enters, leaves = desk.min(axis=0).max(axis=1), desk.max(axis=0).min(axis=1)
+    ranges = np.where((enters > 0) & (enters < leaves), enters, room.max(axis=0).min(axis=1))
+    return PointCloud(stamp, "base_link", (rays * ranges[:, None]).astype("f4"), np.zeros(count))
+
+
+def track_of(results):
+    poses = (each for each in results if isinstance(each, Odometry))
+    return np.array([(each.stamp, *each.pose[:2], each.height) for each in poses])
+
+
+def of_kind(results, kind):
+    return [each for each in results if isinstance(each, kind)]
+
+
+def test_with_no_imu_the_walls_give_the_vertical_and_the_search_follows_jumps():
+    places = [(0.6 * n, 0.2 * n, 0.2 * (n % 2)) for n in range(7)]
+    turns = [(20 * (-1) ** n, 12 - 5 * n, 40 * (n % 3)) for n in range(7)]
+    _, results = run_odometry(map(sweep, np.arange(7) / 2, places, turns))
+    assert abs(track_of(results)[:, 1:] - places).max() < 0.03
+    for odometry, degrees in zip(of_kind(results, Odometry), turns, strict=True):
+        assert math.dist(odometry.up, turned(*degrees)[2]) < 0.005
+        assert odometry.pose.yaw == pytest.approx(math.radians(degrees[2]), abs=0.005)
+
+
+@pytest.mark.parametrize(("wall_height", "reach"), [(1.0, 5.0), (0.2, 4.2)])
+def test_the_wall_behind_a_desk_is_drawn_unless_furniture_is_asked_for(wall_height, reach):
+    sweeps = [sweep(n / 10, (0.1 * n, 0, 0), count=20_000) for n in range(5)]
+    _, results = run_odometry(sweeps, wall_height=wall_height)
+    odometry = [each for each in of_kind(results, Odometry) if each.has_keyframe][-1]
+    hits = odometry.pose.apply(of_kind(results, KeyframeScan)[-1].hits)
+    at_desk = hits[(abs(hits[:, 0] - 3.2) < 0.8) & (hits[:, 1] > 0)]
+    assert np.median(at_desk[:, 1]) == pytest.approx(reach, abs=0.03)
+    assert odometry.clearance == pytest.approx(1.6, abs=0.02)
+    assert of_kind(results, KeyframeCloud)[-1].points[:, 2].max() == pytest.approx(1.2, abs=0.02)
+
+
+def test_the_two_faces_of_a_thin_wall_are_two_planes(random):
+    planes, front = PlaneMap(), random.uniform(0, 2, (3000, 3)) * (0, 1, 1)
+    viewers = np.array([[-2.0, 1, 1], [2.0, 1, 1]])
+    planes.insert(front, viewers[0])
+    planes.insert(np.add(front, (0.1, 0, 0)), viewers[1])
+    between_faces = np.array([[0.05, 1.0, 1.0]])
+    found = [planes.pair(between_faces, viewer, 0.2)[0, :4] for viewer in viewers]
+    assert np.allclose(found, [(-1, 0, 0, 0), (1, 0, 0, 0.1)], atol=1e-6)
+
+
+def test_a_tilted_ring_is_no_3d_lidar():
+    angles = np.linspace(0, math.tau, 500)
+    ring = 5 * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]) @ turned(20, 0, 0)
+    assert is_spatial(PointCloud(0.0, "", ring, 0 * angles)) is False
+    assert is_spatial(sweep(0.0)) is True
+    assert is_spatial(sweep(0.0, count=10)) is None
+
+
+def test_empty_and_broken_sweeps_get_a_pose_and_the_track_goes_on():
+    sweeps = [sweep(n / 10, (0.05 * n, 0, 0)) for n in range(16)]
+    for n in (0, *range(6, 12)):
+        sweeps[n] = replace(sweeps[n], points=np.empty((0, 3), "f4"), delays=np.empty(0, "f4"))
+    sweeps[3].points[::2] = np.nan
+    stage, results = run_odometry(sweeps)
+    assert len(track := track_of(of_kind(results, Odometry)[1:])) == 15
+    assert track[-1, 1:] == pytest.approx((0.7, 0, 0), abs=0.02)
+    assert "matched nothing" in said(stage)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "allowed", "words"),
+    [
+        (lambda records: spoilt_imu(records, delay=0.03), 0.06, ""),
+        (lambda records: spoilt_imu(records, *[turned(180, 0, 0)] * 2), 0.1, "upside down"),
+        (
+            lambda records: changed(records, PointCloud, lambda each: {"delays": 0 * each.delays}),
+            0.3,
+            "timed by their bearings",
+        ),
+    ],
+    ids=["late IMU", "overturned IMU", "no point times"],
+)
+def test_a_faulty_rig_still_climbs_a_storey(spoil, allowed, words):
+    records, simulated = tower_walk(24, "spinning")
+    stage, results = run_odometry(spoil(records))
+    assert np.percentile(errors(track_of(results), simulated), 90) < allowed
+    assert words in said(stage)
+    assert bool(words) == any(each.warning for each in stage.notices.summary())
+
+
+def test_the_poses_do_not_depend_on_how_far_ahead_the_imu_is():
+    records = spoilt_imu(between(tower_walk(24, "spinning")[0], 0, 8), delay=0.03)
+    mountings, others = of_kind(records, Mounting), without(records, Mounting)
+
+    def ahead(seconds):
+        order = sorted(others, key=lambda each: each.stamp - seconds * isinstance(each, ImuSample))
+        return track_of(run_odometry(mountings + order)[1])
+
+    assert np.allclose(ahead(0.04), ahead(0.8), atol=1e-6, rtol=0)
+    assert ahead(0.8)[-1, 0] > START + 7
