@@ -3,8 +3,9 @@
     python bench/lidar3d.py [MINUTES]
 
 The peers are installed from PyPI into `.venv/lidar3d`. All get the sweeps from memory and use one
-thread. Our time is that of the whole job: odometry, closures, grids, plans, radio maps and clouds.
-It fails if a peer's most accurate setting is more accurate than we are, or takes less CPU time.
+thread. We are run twice: the odometry alone, as the peers are, and the whole job, with closures,
+grids, plans, radio maps and clouds. It fails if a peer's most accurate setting is more accurate
+than the whole job, or takes less CPU time.
 """
 
 import sys
@@ -19,8 +20,10 @@ from scipy.spatial.transform import Rotation
 from knitter_ros.errors import Notices
 from knitter_ros.io.recordings.recording import Recording
 from knitter_ros.jobs.backpack import BackpackJob
+from knitter_ros.model.estimates import Odometry
 from knitter_ros.model.frames import Rig
 from knitter_ros.model.sensors import ImuSample, Mounting, PointCloud
+from knitter_ros.odometry.lidar.odometry import LidarOdometry
 from knitter_ros.settings import Settings
 from knitter_ros.simulation.tower.walks import TowerBackpackWalk
 
@@ -56,6 +59,14 @@ def ours(records, use_imu):
     return np.column_stack([journey.track[:, :3], journey.heights]), time.process_time() - started
 
 
+def our_odometry(records, use_imu):
+    stage, started = LidarOdometry(Settings(use_imu=use_imu)), time.process_time()
+    results = [result for record in records for result in stage.update(record)] + stage.flush()
+    poses = (each for each in results if isinstance(each, Odometry))
+    track = np.array([(each.stamp, *each.pose[:2], each.height) for each in poses])
+    return track, time.process_time() - started
+
+
 def save_for_peers(path, records):
     rig, kinds = Rig(Settings(), Notices()), (Mounting, PointCloud, ImuSample)
     links, clouds, samples = ([each for each in records if type(each) is k] for k in kinds)
@@ -88,9 +99,9 @@ def compare(name, records, truth, scratch):
         return figures[0], cpu
 
     for peer, use_imu in (("KISS-ICP", False), ("RKO-LIO", True)):
-        error, cpu = show(
-            f"knitter_ros, {'with' if use_imu else 'no'} IMU", *ours(records, use_imu)
-        )
+        called = f"knitter_ros, {'with' if use_imu else 'no'} IMU"
+        show(f"{called}: odometry", *our_odometry(records, use_imu))
+        error, cpu = show(f"{called}: whole job", *ours(records, use_imu))
         theirs = []
         for voxel in VOXELS:
             run(python, Path(__file__).with_name("lidar3d_peer.py"), peer, voxel, *files)

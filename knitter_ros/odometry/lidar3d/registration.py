@@ -82,11 +82,19 @@ def _linearise(
     return score / max(len(arms), 1)
 
 
+@kernel("f8(f8[:, ::1], f8, f8)", fast=True)
+def _support(planes: Array, x: float, y: float) -> float:
+    total = 0.0
+    for index in range(len(planes)):
+        total += planes[index, 4] * (abs(planes[index, 0] * x + planes[index, 1] * y) > FACING)
+    return total
+
+
 def _weakest(system: Array, planes: Array) -> tuple[Array, float]:
     xx, xy, yy = system[3, 3], system[3, 4], system[4, 4]
     bearing = math.atan2(2 * xy, xx - yy) / 2 + math.pi / 2
-    direction = np.array([math.cos(bearing), math.sin(bearing), 0.0])
-    return direction, float(planes[:, 4] @ (abs(planes[:, :3] @ direction) > FACING))
+    x, y = math.cos(bearing), math.sin(bearing)
+    return np.array([x, y, 0.0]), _support(planes, x, y)
 
 
 def register(
