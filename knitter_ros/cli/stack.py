@@ -8,6 +8,7 @@ from pathlib import Path
 
 from knitter_ros.cli.common.console import tell
 from knitter_ros.errors import KnitterError, Notices, printable
+from knitter_ros.io.folder.manifest import floor_folders
 from knitter_ros.io.folder.map_folder import check_destination, save_map
 from knitter_ros.io.folder.saved_map import open_building
 from knitter_ros.maps.moving import with_floor_moved
@@ -27,6 +28,7 @@ def run(options: argparse.Namespace) -> None:
     check_destination(options.output)
     notices, inputs = Notices(), [each.strip() for each in options.floors]
     building = stacked([_part(each, options.output, notices) for each in inputs])
+    _check_nothing_is_lost(options.output, building)
     for text in options.move:
         name, (x, y, *turn) = _assigned(building, "--move", text, "X,Y or X,Y,DEGREES", (2, 3))
         building = with_floor_moved(building, name, Pose(x, y, math.radians(sum(turn))))
@@ -48,6 +50,14 @@ def run(options: argparse.Namespace) -> None:
     told, report = all_notices(building), save_map(options.output, building, Settings(), inputs, {})
     tell(each for each in all_notices(building) if each not in told)
     print(printable(f"Report: {report}"))
+
+
+def _check_nothing_is_lost(output: Path, building: Building) -> None:
+    if lost := [name for name in floor_folders(output) if name not in building.floors]:
+        raise KnitterError(
+            f"{output}: would lose its floors {', '.join(lost)}; name it among the inputs, or save "
+            "to another folder"
+        )
 
 
 def _part(text: str, output: Path, notices: Notices) -> Building:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from knitter_ros.errors import Notice
-from knitter_ros.jobs.backpack_floors import BackpackFloors
+from knitter_ros.jobs.backpack_floors import BackpackFloors, start_floor
 from knitter_ros.jobs.job import Job, Preview, Stages
 from knitter_ros.jobs.laser_stages import LaserStages
 from knitter_ros.maps.grid import GridMapper
@@ -40,6 +40,8 @@ class BackpackJob(Job[Building]):
         super().__init__(settings)
         self._fusion = LaserFusion(settings, self.notices)
         self._earlier = storeys.around(earlier, settings.floor or FIRST_FLOOR) if earlier else None
+        if self._earlier:
+            settings = replace(settings, floor=start_floor(self._earlier, settings.floor))
         self._floors = BackpackFloors(settings, self._fusion, self._earlier)
         self._scans: dict[str, list[WifiScan]] = {}  # of the earlier map
         self._walks: dict[str, _Walk] = {}

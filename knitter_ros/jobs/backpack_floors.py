@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
-from knitter_ros.errors import WHOLE_WALK, Notice, Notices
+from knitter_ros.errors import WHOLE_WALK, KnitterError, Notice, Notices
 from knitter_ros.jobs.job import unused_name
 from knitter_ros.model.building import Building, Journey
 from knitter_ros.model.geometry import Array
@@ -33,6 +32,22 @@ CONTRADICTED = (
 )
 
 
+def start_floor(earlier: Building, given: str) -> str:
+    """The floor of a map on which a walk that extends it starts. Floors may look alike, so it is
+    never guessed."""
+    if not given and len(earlier.floors) > 1:
+        raise KnitterError(
+            f"the map has the floors {', '.join(earlier.floors)}; say with --floor on which the "
+            "walk starts"
+        )
+    from knitter_ros.maps.routes.places import known_floor  # slow to load
+
+    name = known_floor(earlier, given) if given else earlier.main_name
+    if len(earlier.floors) > 1 and not earlier.floors[name].laser:
+        raise KnitterError(f"floor {name} was not mapped with a laser, so no walk can extend it")
+    return name
+
+
 class BackpackFloors:
     """New keyframes go on the floor that the walker is known to be on. Whenever that changes, all
     are put on floors anew, in the light of the whole walks."""
@@ -40,9 +55,6 @@ class BackpackFloors:
     def __init__(self, settings: Settings, fusion: LaserFusion, earlier: Building | None) -> None:
         self._fusion, self._earlier = fusion, earlier
         self._journeys = whole_walks(earlier) if earlier else {}
-        if self._journeys and not settings.floor:
-            first = next(iter(self._journeys.values())).floors
-            settings = replace(settings, floor=next((name for _, name in first if name), ""))
         self._settings, self._walks = settings, dict[str, ScanFloors]()
         self._numbers: dict[str, int] = {}  # of the floors, as the keyframes have them
         self._known: tuple[int | None, str] = (0, "")  # the level, and its name in the walk's log

@@ -29,6 +29,8 @@ def checked_floor_name(text: str) -> str:
             f"{LONGEST_NAME} letters, digits, spaces and + - _ . ( ), such as "
             f"'{mend_floor_name(text) or 2}'"
         )
+    if text.casefold() in CONNECTOR_KINDS:
+        raise KnitterError(f"'{text}' cannot be a floor's name, as a floor mark says it on leaving")
     return text
 
 

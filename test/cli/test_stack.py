@@ -42,6 +42,12 @@ def test_stacked_floors_keep_their_walks_and_are_joined(knitter, maps, tmp_path)
     assert [(each["floor"], each.get("then")) for each in legs] == [("-1", "lift"), ("G", None)]
 
 
+def test_a_building_is_not_replaced_by_one_that_lacks_its_floors(knitter, maps):
+    status, _, error = knitter("stack", f"7={maps / 'a'}", "-o", maps / "tower")
+    assert (status, "would lose its floors" in error) == (1, True)
+    assert len(load_building(maps / "tower").floors) == 3
+
+
 def test_a_floor_is_added_to_a_building_and_another_is_moved(knitter, maps, tmp_path):
     words = maps / "tower", f"3={maps / 'a'}", "--move", "1=100,50,90"
     assert knitter("stack", *words, "-o", tmp_path)[0] == 0

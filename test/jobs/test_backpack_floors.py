@@ -8,6 +8,7 @@ from faults import changed
 from scenes import ROOM, scan_at, stroll
 from towers import between, errors, tower_walk, without
 
+from knitter_ros.errors import KnitterError
 from knitter_ros.io.folder.map_folder import save_map
 from knitter_ros.io.folder.saved_map import load_building, load_map
 from knitter_ros.jobs.backpack import BackpackJob
@@ -74,13 +75,19 @@ def test_a_walk_from_another_floor_extends_the_building(tower, tmp_path):
     assert np.allclose(saved.journeys["walk"].heights, tower.journeys["walk"].heights, atol=0.01)
 
 
+@pytest.mark.parametrize(("floor", "words"), [("", "say with --floor"), ("7", "has no floor '7'")])
+def test_the_start_floor_of_a_walk_that_extends_a_building_is_not_guessed(tower, floor, words):
+    with pytest.raises(KnitterError, match=words):
+        BackpackJob(Settings(floor=floor), tower.floor("0"))
+
+
 def test_a_ride_that_nothing_measured_is_not_trusted_and_a_barometer_measures_it():
-    records, simulated = tower_walk()
-    ride = without(between(records, simulated.floor_changes()[-2][0] - START - 5, 999), ImuSample)
-    assert "Two floors may be drawn as one" in reasons(mapped(without(ride, Pressure)))
-    building = mapped(ride)
+    records = without(tower_walk()[0], ImuSample)
+    assert "Two floors may be drawn as one" in reasons(mapped(without(records, Pressure)))
+    building = mapped(records)
     assert not reasons(building)
-    assert building.elevations["-1"] == pytest.approx(-simulated.tower.elevations[2], abs=0.6)
+    assert [name for _, name in building.journeys["walk"].floors if name] == ["0", "1", "2", "0"]
+    assert building.connectors[-1].kind == "lift"
 
 
 def test_a_barometer_that_does_not_feel_the_stairs_costs_the_trust():

@@ -110,6 +110,14 @@ def test_a_faulty_rig_still_climbs_a_storey(spoil, allowed, words):
     assert bool(words) == any(each.warning for each in stage.notices.summary())
 
 
+@pytest.mark.parametrize(("start", "is_bare"), [(4.0, False), (5.3, False), (26.0, True)])
+def test_a_start_on_the_move_is_right_or_else_says_how_unsure_it_is(start, is_bare):
+    records, simulated = tower_walk()
+    _, results = run_odometry(between(records, start, start + 4))
+    sigma = math.sqrt(of_kind(results, Odometry)[-1].covariance[:2, :2].trace())
+    assert errors(track_of(results), simulated).max() < (2 * sigma if is_bare else 0.2)
+
+
 def test_the_poses_do_not_depend_on_how_far_ahead_the_imu_is():
     records = spoilt_imu(between(tower_walk(24, "spinning")[0], 0, 8), delay=0.03)
     mountings, others = of_kind(records, Mounting), without(records, Mounting)

@@ -1,11 +1,12 @@
 """Follows a 3D lidar in its local map: prediction, registration and recovery."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from knitter_ros.model.geometry import Array
+from knitter_ros.model.geometry import UP, Array
 from knitter_ros.odometry.inertial.units import GRAVITY
 from knitter_ros.odometry.lidar3d.inertial_state import (
     DOWN,
@@ -18,10 +19,10 @@ from knitter_ros.odometry.lidar3d.inertial_state import (
     InertialState,
 )
 from knitter_ros.odometry.lidar3d.plane_map import PlaneMap
-from knitter_ros.odometry.lidar3d.recovery import candidates
+from knitter_ros.odometry.lidar3d.recovery import candidates, own_vertical
 from knitter_ros.odometry.lidar3d.registration import Registered, arms_of, register
 from knitter_ros.odometry.lidar3d.sweep import Points, thinned
-from knitter_ros.odometry.lidar3d.vertical import tilt_equations
+from knitter_ros.odometry.lidar3d.vertical import levelling, tilt_equations
 
 MATCHED = 1200  # points of a sweep that are registered
 FEW_LEVEL = 0.04  # share of them that hold the height; with fewer, as on stairs, all are used
@@ -112,6 +113,16 @@ class Follower:
         self._planes, self.usual_score, self._matches = PlaneMap(), 0.0, 0
         self._age = 0
         self.state = self.state.unsure(PLACE, 0.0).unsure(TURN, 0.0)
+
+    def begin_again(self, followed: Followed) -> Followed:
+        """With a new map from this sweep on. A walk that starts on the move has its first sweeps
+        deskewed with no velocity, and they spoil the map and what is learnt of the IMU."""
+        state = self.state
+        up = own_vertical(arms_of(followed.points, state, followed.prior), np.array(UP))[0]
+        self.state = replace(state.with_new_imu(), rotation=levelling(up) @ state.rotation)
+        self.clear()
+        arms = arms_of(followed.points, state, followed.prior) @ state.rotation
+        return followed._replace(points=Points(arms, followed.points.times), prior=self.state)
 
     def keep_only_what_is_seen(self, followed: Followed) -> None:
         """As in a lift, whose doors will open on another floor."""

@@ -105,7 +105,7 @@ class InertialState:
     def initial(cls, rotation: Array) -> "InertialState":
         values, sigmas = np.zeros(SIZE), np.zeros(SIZE)
         values[DOWN], sigmas[DOWN] = (0, 0, -GRAVITY), (GRAVITY * LEVEL_SIGMA,) * 2 + (0.01,)
-        sigmas[VELOCITY], sigmas[GYRO_BIAS] = FREE_SPEED / 2, FREE_RATE / 2
+        sigmas[VELOCITY], sigmas[GYRO_BIAS] = FREE_SPEED, FREE_RATE / 2
         sigmas[DELAY] = DELAY_SIGMA
         return cls(rotation, values, np.diag(sigmas**2))
 
@@ -226,5 +226,5 @@ class InertialState:
             state = replace(state.unsure(GYRO_BIAS, sigma, np.zeros(3)), has_gyro=has_gyro)
         if has_force != self.has_force:
             state = state.unsure(FORCE_BIAS, FORCE_BIAS_SIGMA, np.zeros(3))
-            state = replace(state.unsure(VELOCITY, FREE_SPEED / 2), has_force=has_force)
+            state = replace(state.unsure(VELOCITY, FREE_SPEED), has_force=has_force)
         return state

@@ -22,18 +22,18 @@ RIVAL = 0.8  # share of the best score, from which another place is tried
 PLACES = 2  # that are tried
 
 
-def own_vertical(places: Array, guess: Array, width: float) -> tuple[Array, PlaneMap]:
+def own_vertical(places: Array, guess: Array) -> tuple[Array, PlaneMap]:
     """Up in the frame of one sweep's `places`, and the planes that show it."""
     own = PlaneMap(is_level=False)
     own.insert(places, np.zeros(3))
-    return find_vertical(*own.planes()[1:], guess, width), own
+    return find_vertical(*own.planes()[1:], guess, UNKNOWN_TILT), own
 
 
 def candidates(
     planes: PlaneMap, places: Array, guess: InertialState, distance: float, turn: float
 ) -> Iterator[InertialState]:
     """`guess`, levelled and moved to where the sweep's walls fit those of the map."""
-    up, own = own_vertical(places, guess.rotation.T @ guess.up, UNKNOWN_TILT)
+    up, own = own_vertical(places, guess.rotation.T @ guess.up)
     level = levelling(guess.up)
     rotation = levelling(level @ guess.rotation @ up) @ level @ guess.rotation
     walls = _walls(own, rotation, np.zeros(3))

@@ -28,7 +28,7 @@ from knitter_ros.odometry.lidar3d.inertial_state import (
     rotation_of,
 )
 from knitter_ros.odometry.lidar3d.lift import Lift
-from knitter_ros.odometry.lidar3d.recovery import UNKNOWN_TILT, own_vertical
+from knitter_ros.odometry.lidar3d.recovery import own_vertical
 from knitter_ros.odometry.lidar3d.registration import arms_of
 from knitter_ros.odometry.lidar3d.sweep import (
     FEWEST_POINTS,
@@ -38,14 +38,14 @@ from knitter_ros.odometry.lidar3d.sweep import (
     thinned,
 )
 from knitter_ros.odometry.lidar3d.timing import PointTiming
-from knitter_ros.odometry.lidar3d.uncertainty import Uncertainty
+from knitter_ros.odometry.lidar3d.uncertainty import MOVING, Uncertainty
 from knitter_ros.odometry.lidar3d.vertical import levelling
 from knitter_ros.odometry.lidar3d.wall_scan import FloorFinder, wall_scan
 from knitter_ros.settings import Settings
 
 MAPPED = 5000  # points of a sweep that go into the local map and the cloud
-IMU_TILT = math.radians(5)  # by which an IMU's first vertical may be wrong
-LONGEST_STAND = 8.0  # s shut in a small room, from which it may have been a lift
+STARTED = 5  # matches by which the velocity of a carrier that began on the move is known
+LONGEST_STAND = 4.0  # s shut in a small room; a lift takes longer for one storey
 SHUT_IN = "the lidar was shut in as in a lift, with no IMU to feel a ride"
 NO_INFORMATION = np.zeros((3, 3))
 
@@ -75,7 +75,7 @@ class SpatialFrontEnd:
         self._floor, self._lift, self._uncertainty = FloorFinder(), Lift(), Uncertainty()
         self._follower = Follower(InertialState.initial(np.eye(3)))
         self._place = np.zeros(3)  # of the lidar, in the odometry's frame
-        self._pose, self._has_begun = Pose(), False
+        self._pose, self._has_begun, self._sweeps = Pose(), False, 0
         self._keyframe_pose: Pose | None = None
 
     @property
@@ -147,11 +147,18 @@ class SpatialFrontEnd:
         timing.decide()
         unseen = time + self._uncertainty.drift.time
         followed = follower.follow(deskewed(raw, knots, half), prior, unseen)
-        if not self._lift.is_shut:
+        self._sweeps += followed.match is not None
+        if self._sweeps == STARTED and followed.match and self._has_moved():
+            followed = follower.begin_again(followed)
+            self._uncertainty.doubt_speed()
+        if not self._lift.is_shut and self._sweeps > STARTED:
             self._imu.judge(aided, before, prior, follower.state)
         gained = float((predicted.values - before.values)[VELOCITY] @ before.up)
         lost = had_map and followed.match is None
         return _Registered(followed, lost, time, before, gained, whole, (knots, half))
+
+    def _has_moved(self) -> bool:
+        return math.hypot(*self._follower.state.values[VELOCITY]) > MOVING
 
     def _points(self, aided: AidedSweep) -> Points:
         """None of a sweep that cannot be used."""
@@ -163,8 +170,8 @@ class SpatialFrontEnd:
         return points if is_usable else Points(points.places[:0], points.times[:0])
 
     def _begin(self, raw: Points, aided: AidedSweep) -> None:
-        guess, width = (aided.up, IMU_TILT) if aided.up else (UP, UNKNOWN_TILT)
-        level = levelling(own_vertical(raw.places, np.divide(guess, math.hypot(*guess)), width)[0])
+        guess = aided.up or UP  # an IMU that starts on the move may be ten degrees out
+        level = levelling(own_vertical(raw.places, np.divide(guess, math.hypot(*guess)))[0])
         rotation = rotation_of(0.0, 0.0, -math.atan2(level[1, 0], level[0, 0])) @ level
         self._place, self._has_begun = rotation @ aided.mounting[:3, 3], True
         self._follower = Follower(InertialState.initial(rotation))

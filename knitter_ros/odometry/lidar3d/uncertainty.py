@@ -8,11 +8,13 @@ from knitter_ros.model.estimates import LOST_TURN
 from knitter_ros.model.geometry import Array, Pose
 from knitter_ros.odometry.lidar.motion import Aids, Prediction, PredictionSource
 from knitter_ros.odometry.lidar.recovery import Drift
+from knitter_ros.odometry.lidar.tracker import AMPLE_SUPPORT, WALKING_SPEED
 from knitter_ros.odometry.lidar3d.follower import Followed
 from knitter_ros.odometry.lidar3d.inertial_state import VELOCITY, InertialState
 
 SPEED_SIGMAS = {PredictionSource.WHEELS: 0.05, PredictionSource.STEPS: 0.2}  # m/s
 MOVING = 0.25  # m/s from which the velocity says which way the walker goes
+PROVING = 1.0  # s of firm matches after which the speed of a start on the move is known
 CREEP = 0.1  # m/s at which a carrier that seems to stand may slide
 KEYFRAME_COVARIANCE = np.diag([0.002, 0.002, math.radians(0.01)]) ** 2  # from one to the next
 
@@ -24,6 +26,11 @@ class Uncertainty:
         self.covariance, self.drift = KEYFRAME_COVARIANCE, Drift()
         self._degenerate: Array | None = None  # the direction, if the last match had one
         self._degenerate_sigma = 0.0
+        self._unproven = 0.0  # s of firm matches that are still needed to know the speed
+
+    def doubt_speed(self) -> None:
+        """Of a carrier that began on the move. A few stray planes may then hold it back."""
+        self._unproven = PROVING
 
     def carried(self, state: InertialState, time: float, aids: Aids) -> InertialState:
         """Held to the wheels' or the walker's speed along a degenerate direction."""
@@ -47,12 +54,15 @@ class Uncertainty:
             self.drift = self.drift.after(guess)
             return
         self.drift, before = Drift(), self._degenerate_sigma
-        self._degenerate = along = match.weakest if match and match.degenerate else None
+        self._degenerate = match.weakest if match and match.degenerate else None
         self._degenerate_sigma = 0.0
-        if along is not None:
-            self._degenerate_sigma = before + source.value * (step.length + CREEP * time)
+        if match and match.support >= AMPLE_SUPPORT:
+            self._unproven = max(self._unproven - time, 0.0)
+        elif match and (match.degenerate or self._unproven):
+            slip = source.value * (step.length + CREEP * time)
+            self._degenerate_sigma = before + (WALKING_SPEED * time if self._unproven else slip)
             growth = self._degenerate_sigma**2 - before**2
-            self.covariance = self.covariance + growth * np.outer(along, along)
+            self.covariance = self.covariance + growth * np.outer(match.weakest, match.weakest)
 
     def give_up(self) -> None:
         """The map was not found again. If the track is astray, a new piece begins."""
