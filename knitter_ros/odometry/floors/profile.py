@@ -12,7 +12,6 @@ from knitter_ros.odometry.floors.series import Series
 LEAST_JUMP = 0.8  # m at once; five times a barometer's noise
 JUMP_RATIO = 3.0  # of a jump to the changes beside it; a lift needs seconds to start and stop
 GUST = 7  # samples that a draught lasts at most: a door closer takes up to 7 s
-SETTLED = 3  # samples whose median is the height at either end of a standstill
 STANDING = 0.3  # m/s; a slower carrier is only shuffling, as in a lift
 BESIDE = 8  # samples on each side of a ride; outlasts a draught
 LEAST_RIDE = 1.5  # m that only the barometer sees, at a standstill; less is a draught
@@ -93,12 +92,11 @@ def _rides(stamps: Array, unseen: Array, walked: Array) -> Array:
     changes = np.zeros(len(stamps))
     for first, last in runs_of(np.diff(walked) < STANDING * np.diff(stamps)):
         stood = unseen[first : last + 1]
-        ends = np.median(stood[:SETTLED]), np.median(stood[-SETTLED:])
+        # A barometer lags, so the ride's height is read from the walking on either side.
+        before, after = unseen[max(first - BESIDE, 0) : first + 1], unseen[last:][: BESIDE + 1]
+        ends = np.median(before), np.median(after)
         moving = abs(np.diff(stood)) > STANDING / JUMP_RATIO * np.diff(stamps[first : last + 1])
         if abs(ends[1] - ends[0]) > LEAST_RIDE and abs(np.diff(stood)[moving].sum()) > LEAST_RIDE:
-            # A barometer lags, so the ride's height is read from the walking on either side.
-            before, after = unseen[max(first - BESIDE, 0) : first + 1], unseen[last:][: BESIDE + 1]
-            ends = np.median(before), np.median(after)
             stood = np.concatenate([ends[:1], stood[1:-1], ends[1:]]).clip(min(ends), max(ends))
             changes[first + 1 : last + 1] = np.diff(stood)
     return changes.cumsum()

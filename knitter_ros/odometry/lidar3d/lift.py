@@ -13,7 +13,7 @@ OUTSIDE = 0.02  # share of the points that may lie further, in a mirror or throu
 STANDING = 0.25  # m/s, below which the carrier stands
 STARTING = 2.0  # s in which a lift gains enough speed to be noticed
 SLOWEST = 0.3  # m/s that it must gain in that time
-AT_REST = 0.6  # s at each end of a ride over which the speed is averaged; a step or more
+AT_REST = 0.5  # s at each end of a ride over which the speed is averaged
 STOPPED = 0.2  # share of its top speed, below which it has stopped
 SETTLING = 1.5  # s for which it must stay so
 LONGEST_RIDE = 120.0  # s
@@ -90,12 +90,12 @@ class Lift:
         """With the upward speed that the accelerometer gives since the carrier last stood."""
         times, speeds = np.array(self._felt).T[:2]
         velocity = state.values[VELOCITY].copy()
-        velocity[2] = speeds[-1] - speeds[times < times[0] + AT_REST].mean()
+        velocity[2] = speeds[-1] - speeds[_stillest(times, speeds, times[0], times[-1])].mean()
         return state.unsure(VELOCITY, RELEASE_SIGMA, velocity) if state.has_force else state
 
     def _ride(self, enclosed: bool) -> None:
         times, speeds, heights, own_speeds = np.array(self._felt).T
-        first, last = times < times[0] + AT_REST, times > times[-1] - AT_REST
+        first = _stillest(times, speeds, times[0], times[0] + STARTING - AT_REST)
         speeds = speeds - speeds[first].mean()
         if not self._is_moving:
             unseen = speeds[-1] - own_speeds[-1] + own_speeds[first].mean()
@@ -107,12 +107,25 @@ class Lift:
             self._moved_at = times[-1]
         ends = times[-1] - self._moved_at > SETTLING or times[-1] - times[0] > LONGEST_RIDE
         if ends:
-            began = times[first].mean()
-            speeds -= speeds[last].mean() * (times - began) / (times[last].mean() - began)
+            stopped = min(max(self._moved_at, times[first][-1]), times[-1])
+            began, last = times[first].mean(), _stillest(times, speeds, stopped, times[-1])
+            speeds -= (
+                speeds[last].mean() * (times - began) / max(times[last].mean() - began, AT_REST)
+            )
         self._riding = np.diff(times) @ (speeds[1:] + speeds[:-1]) / 2 - heights[-1] + heights[0]
         if ends:
             self._ridden, self._riding, self._is_moving = self.rise, 0.0, False
             del self._felt[: last.argmax()]
+
+
+def _stillest(times: Array, speeds: Array, start: float, end: float) -> Array:
+    """Which rows make up the time of rest between `start` and `end`. Steps may come just before a
+    ride, and just after it."""
+    firsts = times[(times >= start) & (times <= max(end - AT_REST, start))]
+    windows = (times >= firsts[:, None]) & (times <= firsts[:, None] + AT_REST)
+    counts = windows.sum(axis=1)
+    scatter = windows @ speeds**2 / counts - (windows @ speeds / counts) ** 2
+    return windows[scatter.argmin()]
 
 
 def _is_enclosed(arms: Array) -> bool:

@@ -22,11 +22,7 @@ from knitter_ros.odometry.lidar.tracker import (
 )
 from knitter_ros.odometry.lidar3d.follower import Followed, Follower
 from knitter_ros.odometry.lidar3d.imu_feed import ImuFeed
-from knitter_ros.odometry.lidar3d.inertial_state import (
-    VELOCITY,
-    InertialState,
-    rotation_of,
-)
+from knitter_ros.odometry.lidar3d.inertial_state import VELOCITY, InertialState, rotation_of
 from knitter_ros.odometry.lidar3d.lift import Lift
 from knitter_ros.odometry.lidar3d.recovery import own_vertical
 from knitter_ros.odometry.lidar3d.registration import arms_of
