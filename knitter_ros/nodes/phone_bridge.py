@@ -122,7 +122,7 @@ class PhoneBridgeNode(StageNode):
             if nodes and not self._save.service_is_ready():
                 return False
             for kind, names in READERS.items():
-                wanted = len(names.intersection(nodes))
+                wanted = len(names.intersection(nodes)) if kind in self._sensors else 0
                 from_adapter = kind is WifiScan and self.settings.wifi_source
                 recorded = bool(self.job["recording"]) and not from_adapter
                 if wanted and self._sensors[kind].listeners < wanted + recorded:
