@@ -6,7 +6,7 @@ PYTEST := env -u PYTHONDONTWRITEBYTECODE PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)
 # Keeps the demo's ROS traffic on this machine and away from any robot's.
 PRIVATE := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=87
 
-.PHONY: setup demo test test-nodes test-rest lint bench
+.PHONY: setup demo test test-nodes test-commands test-rest lint bench
 
 setup: $(READY)
 
@@ -33,15 +33,21 @@ demo: setup
 # waiting, so the rest run in the gaps.
 test: setup
 	-$(PYTEST) --collect-only >/dev/null
-	$(MAKE) --jobs 2 --keep-going --no-print-directory test-nodes test-rest
+	$(MAKE) --jobs 3 --keep-going --no-print-directory test-nodes test-commands test-rest
 
 test-nodes: setup
 	$(PYTEST) test/nodes
 
-# The output is held to the end, so that it does not mix with the other's.
+# The output is held to the end, so that it does not mix with the others'.
+IN_THE_GAPS = @output=$$(nice -n 19 $(PYTEST) $(1) 2>&1); status=$$?; \
+	printf '\n%s\n' "$$output"; exit $$status
+COMMANDS := test/cli test/released
+
+test-commands: setup
+	$(call IN_THE_GAPS,$(COMMANDS))
+
 test-rest: setup
-	@output=$$(nice -n 19 $(PYTEST) --ignore test/nodes 2>&1); status=$$?; \
-		printf '\n%s\n' "$$output"; exit $$status
+	$(call IN_THE_GAPS,$(addprefix --ignore ,test/nodes $(COMMANDS)))
 
 lint: setup
 	$(BIN)/ruff check .

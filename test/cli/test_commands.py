@@ -50,7 +50,7 @@ def test_a_converted_recording_maps_the_same(knitter, tmp_path):
 def test_recordings_of_one_name_both_keep_their_trajectory(knitter, tmp_path):
     knitter("map", *(room_bag(tmp_path / day / "bag") for day in "ab"), "-o", tmp_path / "map")
     names = {path.name for path in (tmp_path / "map" / "trajectories").iterdir()}
-    assert names == {"bag.tum", "bag-2.tum"}
+    assert names == {"bag.tum", "bag-2.tum", "bag.floors.csv", "bag-2.floors.csv"}
 
 
 def test_an_argument_beats_the_file(knitter, tmp_path):

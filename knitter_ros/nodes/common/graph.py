@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from knitter_ros.errors import KnitterError, Notices
-from knitter_ros.model.floor_names import checked_floor_name
 from knitter_ros.settings import Settings
 
 PHONE_NODES = ("step_detector", "landmark_localizer", "wifi_capture", "fusion", "grid_publisher")
@@ -61,6 +60,7 @@ def job_nodes(job: str, settings: Settings, given: Mapping[str, Any]) -> list[No
     """
     from knitter_ros.io.folder.map_folder import check_destination
     from knitter_ros.io.recordings.recording import Carrier, Recording
+    from knitter_ros.model.floor_names import checked_floor_name
 
     output, rate, part = Path(given["output"] or default_output()), given["rate"], given["part"]
     paths = {key: Path(given[key]).expanduser() for key in ("bag", "plan", "map") if given.get(key)}
