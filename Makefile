@@ -6,7 +6,7 @@ PYTEST := env -u PYTHONDONTWRITEBYTECODE PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)
 # Keeps the demo's ROS traffic on this machine and away from any robot's.
 PRIVATE := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=87
 
-.PHONY: setup demo test test-nodes test-commands test-rest lint bench
+.PHONY: setup demo test test-nodes test-half test-rest lint bench
 
 setup: $(READY)
 
@@ -33,7 +33,7 @@ demo: setup
 # waiting, so the rest run in the gaps.
 test: setup
 	-$(PYTEST) --collect-only >/dev/null
-	$(MAKE) --jobs 3 --keep-going --no-print-directory test-nodes test-commands test-rest
+	$(MAKE) --jobs 3 --keep-going --no-print-directory test-nodes test-half test-rest
 
 test-nodes: setup
 	$(PYTEST) test/nodes
@@ -41,13 +41,13 @@ test-nodes: setup
 # The output is held to the end, so that it does not mix with the others'.
 IN_THE_GAPS = @output=$$(nice -n 19 $(PYTEST) $(1) 2>&1); status=$$?; \
 	printf '\n%s\n' "$$output"; exit $$status
-COMMANDS := test/cli test/released
+HALF := test/cli test/released test/slam test/vision test/web
 
-test-commands: setup
-	$(call IN_THE_GAPS,$(COMMANDS))
+test-half: setup
+	$(call IN_THE_GAPS,$(HALF))
 
 test-rest: setup
-	$(call IN_THE_GAPS,$(addprefix --ignore ,test/nodes $(COMMANDS)))
+	$(call IN_THE_GAPS,$(addprefix --ignore ,test/nodes $(HALF)))
 
 lint: setup
 	$(BIN)/ruff check .
