@@ -16,6 +16,7 @@ rclpy = pytest.importorskip("rclpy")
 
 from knitter_ros.io.messages.types import deserialize  # noqa: E402
 from knitter_ros.nodes.common.ports import message_class  # noqa: E402
+from knitter_ros.nodes.common.supervisor import end_with_parent  # noqa: E402
 from knitter_ros.nodes.common.topics import TOPICS  # noqa: E402
 
 NUMBERS = itertools.count()
@@ -48,7 +49,15 @@ class Peer:
         command = [sys.executable, "-m", "knitter_ros", "live", *map(str, arguments)]
         command += ["-o", str(self.output), "--namespace", self.namespace]
         with self.log.open("w") as log:
-            self.process = subprocess.Popen(command, stdout=log, stderr=log)
+            # In a session of its own, as `play` holds it. A process group with a held member is
+            # sent SIGHUP when the shell that started it ends.
+            self.process = subprocess.Popen(
+                command,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+                preexec_fn=lambda: end_with_parent(signal.SIGKILL),
+            )
 
     def play(self, job, bag, *arguments):
         """Play a whole recording once every topic that is collected has its publisher.
