@@ -15,7 +15,7 @@ from knitter_ros.model.building import (
     Space,
     VectorPlan,
 )
-from knitter_ros.model.storeys import on_floor
+from knitter_ros.model.storeys import trajectories_on
 from knitter_ros.model.verdict import Verdict
 
 NAMES = ("0", "1", "Top 2")
@@ -46,7 +46,9 @@ def three_floors():
     track = np.column_stack([100.0 + np.arange(len(x)), x, np.full(len(x), 2.0), 0 * x])
     journey = Journey(track, heights, tuple((100.0 + 10 * n, e[0]) for n, e in enumerate(legs)))
     floors = {
-        name: corridor_floor({"walk": on_floor(journey, name)}, ("Kitchen", f"Office {number}"))
+        name: corridor_floor(
+            trajectories_on(name, {"walk": journey}), ("Kitchen", f"Office {number}")
+        )
         for number, name in enumerate(NAMES)
     }
     connectors = (

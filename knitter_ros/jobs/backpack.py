@@ -17,7 +17,7 @@ from knitter_ros.model.building import FIRST_FLOOR, Building, Floor, RadioSurvey
 from knitter_ros.model.estimates import Estimate, KeyframeScan, Odometry
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.sensors import WifiScan
-from knitter_ros.odometry.floors.found import trajectories_on
+from knitter_ros.model.storeys import trajectories_on
 from knitter_ros.odometry.scan_log import ScanLog
 from knitter_ros.odometry.side_sensors import SideSensors
 from knitter_ros.settings import Settings

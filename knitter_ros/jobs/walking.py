@@ -14,9 +14,10 @@ from knitter_ros.model.building import Building, Floor, Readings
 from knitter_ros.model.estimates import Refusal, Sighting, Step
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.sensors import FloorMark, Label, Mark, WifiScan
+from knitter_ros.model.storeys import trajectories_on
 from knitter_ros.odometry.floors.building import find_floors
 from knitter_ros.odometry.floors.climbing import on_floors
-from knitter_ros.odometry.floors.found import Floors, trajectories_on
+from knitter_ros.odometry.floors.found import Floors
 from knitter_ros.odometry.floors.log import FloorLog
 from knitter_ros.odometry.inertial.compass import signatures
 from knitter_ros.odometry.walk import BETWEEN_FLOORS, Walk, WalkLog

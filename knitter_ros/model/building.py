@@ -220,8 +220,13 @@ class Journey(NamedTuple):
         return cls(track, np.zeros(len(track)), ((start, floor),))
 
     def floors_at(self, stamps: Array) -> Array:
-        times, names = zip(*self.floors, strict=True)
-        return np.array(names)[(np.searchsorted(times, stamps, "right") - 1).clip(0)]
+        return floors_at(self.floors, stamps)
+
+
+def floors_at(changes: tuple[tuple[float, str], ...], stamps: Array) -> Array:
+    """`changes` are as in `Journey.floors`. The first also holds before its stamp."""
+    times, names = zip(*changes, strict=True)
+    return np.array(names)[(np.searchsorted(times, stamps, "right") - 1).clip(0)]
 
 
 @dataclass(frozen=True, slots=True)

@@ -20,10 +20,10 @@ def changes(rows: Iterable[tuple[float, str]]) -> tuple[tuple[float, str], ...]:
     return tuple(kept)
 
 
-def on_floor(journey: Journey, name: str) -> Array:
-    """The rows of a walk that lie on a floor; all of them if none does."""
-    rows = journey.track[journey.floors_at(journey.track[:, 0]) == name]
-    return rows if len(rows) else journey.track
+def trajectories_on(floor: str, journeys: Mapping[str, Journey]) -> dict[str, Array]:
+    """The rows of each journey that lie on `floor`, for the walks that have any."""
+    rows = {name: each.floors_at(each.track[:, 0]) == floor for name, each in journeys.items()}
+    return {name: journeys[name].track[on] for name, on in rows.items() if on.any()}
 
 
 def stays(floor: Floor, walk: str) -> list[Array]:

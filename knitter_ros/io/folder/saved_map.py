@@ -25,7 +25,7 @@ from knitter_ros.io.folder.radio_files import read_radio_files
 from knitter_ros.io.plans.reader import read_plan
 from knitter_ros.model.building import Building, Floor, Loop
 from knitter_ros.model.geometry import Array
-from knitter_ros.model.storeys import on_floor
+from knitter_ros.model.storeys import trajectories_on
 
 
 def load_building(folder: Path) -> Building:
@@ -39,7 +39,8 @@ def load_building(folder: Path) -> Building:
             own, plan = folder / FLOORS / name, last_edited(folder, name, FLOORPLAN)
             floors[name] = _load_floor(own, read_trajectories(own), plan)
     else:
-        tracks = {name: on_floor(each, layout.names[0]) for name, each in journeys.items()}
+        tracks = {name: each.track for name, each in journeys.items()}
+        tracks |= trajectories_on(layout.names[0], journeys)
         floors = {layout.names[0]: _load_floor(folder, tracks, folder / FLOORPLAN)}
     return Building(floors, layout.connectors, layout.elevations, journeys, layout.former)
 

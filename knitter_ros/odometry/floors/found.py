@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from knitter_ros.model import storeys
-from knitter_ros.model.building import ESCALATOR, Connector, Journey
+from knitter_ros.model.building import ESCALATOR, Connector, Journey, floors_at
 from knitter_ros.model.geometry import Array, wrap
 
 RIDE_PERIOD = 0.5  # s between the rows that a track is given where it has none in a transit
@@ -39,8 +39,7 @@ class WalkFloors:
         return np.interp(stamps, *self.profile.T)
 
     def floors_at(self, stamps: Array) -> Array:
-        times, names = zip(*self.changes, strict=True)
-        return np.array(names)[(np.searchsorted(times, stamps, "right") - 1).clip(0)]
+        return floors_at(self.changes, stamps)
 
     def journey(self, track: Array) -> Journey:
         """`track` has rows of (stamp, x, y, yaw). Rows are added in transits, as a rider takes no
@@ -97,12 +96,6 @@ class Floors:
                 if goal not in ("", origin) and not any(_is_same(new, each) for each in found):
                     found.append(new)
         return tuple(found)
-
-
-def trajectories_on(floor: str, journeys: Mapping[str, Journey]) -> dict[str, Array]:
-    """The rows of each journey that lie on `floor`, for the walks that have any."""
-    rows = {name: each.floors_at(each.track[:, 0]) == floor for name, each in journeys.items()}
-    return {name: journeys[name].track[on] for name, on in rows.items() if on.any()}
 
 
 def _ride(transit: Transit) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from knitter_ros.model.geometry import Array
+from knitter_ros.model.verdict import runs_of
 from knitter_ros.odometry.floors.series import Series
 
 LEAST_JUMP = 0.8  # m at once; five times a barometer's noise
@@ -51,12 +52,6 @@ def profile_of(air: Series, lidar: Series, walked: Series, start: float = -math.
     return Profile(stamps, heights, metres, bool(lidar)).part(start, math.inf)
 
 
-def runs_of(flags: Array) -> list[tuple[int, int]]:
-    """The first index of each run of true values, and the index after its last."""
-    edges = np.flatnonzero(np.diff(np.concatenate([[False], flags, [False]])))
-    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
-
-
 def _without_gusts(heights: Array) -> Array:
     """A running median leaves a climb as it is, and removes what is over within half its span."""
     return ndimage.median_filter(heights, 2 * GUST + 1, mode="nearest") if len(heights) else heights
@@ -90,7 +85,8 @@ def _without_jumps(stamps: Array, heights: Array, walked: Array) -> Array:
 def _rides(stamps: Array, unseen: Array, walked: Array) -> Array:
     """The height gained in lifts, where a lidar sees only the cabin and so stands still."""
     changes = np.zeros(len(stamps))
-    for first, last in runs_of(np.diff(walked) < STANDING * np.diff(stamps)):
+    for first, last_interval in runs_of(np.diff(walked) < STANDING * np.diff(stamps)):
+        last = last_interval + 1
         stood = unseen[first : last + 1]
         # A barometer lags, so the ride's height is read from the walking on either side.
         before, after = unseen[max(first - BESIDE, 0) : first + 1], unseen[last:][: BESIDE + 1]

@@ -14,7 +14,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from knitter_ros.model.geometry import Array
-from knitter_ros.odometry.floors.profile import GUST, STANDING, Profile, runs_of
+from knitter_ros.model.verdict import runs_of
+from knitter_ros.odometry.floors.profile import GUST, STANDING, Profile
 
 LEAST_STOREY = 2.0  # m; the headroom that one floor needs under another
 WINDOW = 7  # samples; over these the slowest climb, 0.15 m/s, is twice `FLAT`
@@ -71,7 +72,7 @@ def plateaus_of(profile: Profile) -> list[Array]:
     plateaus = []
     for first, last in runs_of(quiet):
         # A window is still quiet with its end on the stairs, so the ends are trimmed.
-        rows = np.arange(first, last + size - 1)
+        rows = np.arange(first, last + size)
         for _ in range(2):
             off = abs(profile.heights[rows[:size]] - np.median(profile.heights[rows[:size]]))
             rows = rows[np.argmax(off < flat / 2) :][::-1]
@@ -132,7 +133,7 @@ def climb_between(profile: Profile, before: Stay, after: Stay) -> Climb | None:
     end, on = (max(-each, off) for each in backwards)
     on_foot = profile.walked_between(start, end) > 2 * STANDING * (end - start)
     # After a hole, or a time in which it stuck at one value, a barometer catches up at once.
-    stuck = max((end - first for first, end in runs_of(np.diff(along) == 0)), default=0)
+    stuck = max((last + 1 - first for first, last in runs_of(np.diff(along) == 0)), default=0)
     caught_up = np.diff(stamps).max() > 2 or stuck > 2 * GUST
     if on_foot and abs(top - base) > FASTEST_CLIMB * (end - start) and not caught_up:
         return None
