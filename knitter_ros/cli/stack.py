@@ -13,6 +13,7 @@ from knitter_ros.io.folder.map_folder import check_destination, save_map
 from knitter_ros.io.folder.saved_map import open_building
 from knitter_ros.maps.moving import with_floor_moved
 from knitter_ros.maps.routes.building_router import BuildingRouter, landing_at
+from knitter_ros.maps.routes.landings import floors_reached
 from knitter_ros.maps.routes.places import known_floor, one_place
 from knitter_ros.maps.stacking import middle, named_connectors, stacked
 from knitter_ros.model.building import ESCALATOR, LIFT, STAIRS, Building, Connector
@@ -43,13 +44,25 @@ def run(options: argparse.Namespace) -> None:
     if named := named_connectors(building):
         notices.inform("named", f"Rooms named as stairs or lifts gave connectors: {len(named)}.")
         building = replace(building, connectors=(*building.connectors, *named))
-    if len(building.floors) > 1 and not building.connectors:
-        text = "No stairs or lifts are known, so no route leaves its floor. Add --stairs or --lift."
-        notices.inform("apart", text)
+    _tell_of_floors_apart(building, notices)
     tell(notices.summary())
-    told, report = all_notices(building), save_map(options.output, building, Settings(), inputs, {})
+    told = all_notices(building)
+    report = save_map(options.output, building, Settings(), inputs, {}, keep_connectors=False)
     tell(each for each in all_notices(building) if each not in told)
     print(printable(f"Report: {report}"))
+
+
+def _tell_of_floors_apart(building: Building, notices: Notices) -> None:
+    joined = max((floors_reached(building, name) for name in building.floors), key=len)
+    if not (apart := [name for name in building.floors if name not in joined]):
+        return
+    if building.connectors:
+        floors = f"floor{'s' * (len(apart) > 1)} {', '.join(apart)}"
+        text = f"No stairs or lifts lead from the other floors to {floors}. Add --stairs or --lift."
+        notices.warn("apart", text)
+    else:
+        text = "No stairs or lifts are known, so no route leaves its floor. Add --stairs or --lift."
+        notices.inform("apart", text)
 
 
 def _check_nothing_is_lost(output: Path, building: Building) -> None:
@@ -113,4 +126,5 @@ def _connector(router: BuildingRouter, kind: str, *texts: str) -> Connector:
             router.on(place.floor).cells_of(landing_at(place.floor, middle(place.shape)), text)
     except KnitterError as error:
         raise KnitterError(f"--{kind} {' '.join(map(str.strip, texts))}: {error}") from None
-    return Connector(kind, first.floor, middle(first.shape), last.floor, middle(last.shape))
+    start, end = middle(first.shape), middle(last.shape)
+    return Connector(kind, first.floor, start, last.floor, end, given=True)

@@ -85,7 +85,7 @@ def named_connectors(building: Building) -> list[Connector]:
             over = min(alike, key=shape.distance, default=None) if kind in (STAIRS, LIFT) else None
             if over is None or shape.distance(over) > SAME_SHAFT:
                 continue
-            new = Connector(kind, lower, middle(shape), upper, middle(over))
+            new = Connector(kind, lower, middle(shape), upper, middle(over), given=True)
             between = (each for each in known if (each.origin, each.goal) == (lower, upper))
             if not any(same_landing(kind, new.start, each.kind, each.start) for each in between):
                 found.append(new)

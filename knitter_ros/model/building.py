@@ -193,13 +193,21 @@ class Floor:
 
 class Connector(NamedTuple):
     """Stairs, a lift or an escalator, as it was taken: from (x, y) `start` on floor `origin` to
-    `end` on floor `goal`. An escalator serves that way only."""
+    `end` on floor `goal`. An escalator serves that way only. `given` says that it came from a user,
+    and not from a walk."""
 
     kind: str
     origin: str
     start: tuple[float, float]
     goal: str
     end: tuple[float, float]
+    given: bool = False
+
+    @property
+    def ways(self) -> list["Connector"]:
+        """It, in each direction that it serves."""
+        back = self._replace(origin=self.goal, start=self.end, goal=self.origin, end=self.start)
+        return [self] if self.kind == ESCALATOR else [self, back]
 
 
 class Journey(NamedTuple):

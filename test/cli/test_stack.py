@@ -33,7 +33,7 @@ def test_stacked_floors_keep_their_walks_and_are_joined(knitter, maps, tmp_path)
     assert knitter("stack", *floors, "-o", tmp_path, *flags)[0] == 0
     building = load_building(tmp_path)
     assert building.elevations == {"-1": 0, "G": 3.2}
-    assert [each.kind for each in building.connectors] == ["lift", "stairs"]
+    assert [each.kind for each in building.connectors if each.given] == ["lift", "stairs"]
     assert [list(each.trajectories) for each in building.floors.values()] == [["live"], ["live-G"]]
     assert building.journeys["live-G"].floors == ((1.0, "G"),)
     route = "route", "--map", tmp_path, "3,2@-1", "3,2@G"
@@ -50,10 +50,11 @@ def test_a_building_is_not_replaced_by_one_that_lacks_its_floors(knitter, maps):
 
 def test_a_floor_is_added_to_a_building_and_another_is_moved(knitter, maps, tmp_path):
     words = maps / "tower", f"3={maps / 'a'}", "--move", "1=100,50,90"
-    assert knitter("stack", *words, "-o", tmp_path)[0] == 0
+    status, _, said = knitter("stack", *words, "-o", tmp_path)
+    assert (status, "from the other floors to floor 3." in said) == (0, True)
     building = load_building(tmp_path)
     assert list(building.floors) == ["0", "1", "Top 2", "3"]
-    assert building.connectors[1][1:] == ("1", (98, 78), "Top 2", (28, 2))
+    assert building.connectors[1][1:5] == ("1", (98, 78), "Top 2", (28, 2))
     moved = building.floors["1"]
     track = moved.trajectories["walk"]
     assert track[0, 1:] == pytest.approx((98, 52, math.pi / 2), abs=1e-3)

@@ -4,13 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from buildings import NAMES, corridor_floor, three_floors
+from buildings import EAST, NAMES, corridor_floor, three_floors
 
 from knitter_ros.errors import KnitterError
 from knitter_ros.io.folder.map_folder import read_manifest, save_map
 from knitter_ros.io.folder.saved_map import load_building, load_map
+from knitter_ros.io.folder.succession import Predecessor
 from knitter_ros.io.plans.survey_plan import open_survey
-from knitter_ros.model.building import Building
+from knitter_ros.maps.moving import with_floor_moved
+from knitter_ros.model.building import LIFT, Building, Connector
+from knitter_ros.model.geometry import Pose
+from knitter_ros.model.storeys import all_notices, with_floor_names
 from knitter_ros.settings import Settings
 
 
@@ -79,6 +83,21 @@ def test_names_and_files_follow_a_renamed_floor_through_a_new_map(knitter, folde
     assert rooms(folder / "floors/Ground") == ["Kitchen", "Post room"]
     assert (folder / "floors/Ground/notes.txt").read_text() == "mine"
     assert not (folder / "floors/0").exists()
+
+
+def test_a_given_connector_is_kept_unless_its_floor_has_moved(tmp_path):
+    lift = Connector(LIFT, "0", EAST, "1", EAST, given=True)
+    save(tmp_path, with_floor_names(replace(three_floors(), connectors=(lift,)), {"0": "G"}))
+
+    def remapped(building):
+        earlier = Predecessor(tmp_path, building)
+        kept = earlier.with_connectors(earlier.with_names()).connectors
+        return [each for each in kept if each.given], [each.text for each in all_notices(building)]
+
+    assert remapped(three_floors()) == ([lift._replace(origin="G")], [])
+    assert remapped(load_building(tmp_path)) == ([lift._replace(origin="G")], [])
+    kept, (said,) = remapped(with_floor_moved(three_floors(), "1", Pose(0, 3)))
+    assert (kept, "--lift 28.0,2.0@G 28.0,2.0@1" in said) == ([], True)
 
 
 def test_a_name_on_several_floors_needs_its_floor(knitter, folder):

@@ -46,6 +46,13 @@ def test_a_lift_serves_each_pair_of_the_floors_at_which_it_stopped():
     assert spoken(router.route("Office 0", "@1"))[-1] == "You are on floor 1."
 
 
+def test_each_of_two_like_lifts_has_a_name_to_go_to():
+    lifts = tuple(Connector(LIFT, "0", at, "1", at) for at in (WEST, EAST))
+    router = BuildingRouter(replace(three_floors(), connectors=lifts))
+    ends = [router.route("10,2@0", f"lift {each} to 1").places[-1] for each in "AB"]
+    assert np.allclose(ends, [WEST, EAST], atol=0.3)
+
+
 def test_an_escalator_goes_one_way():
     up = Connector(ESCALATOR, "0", WEST, "1", (12.0, 2.0))
     router = BuildingRouter(replace(three_floors(), connectors=(up,)))

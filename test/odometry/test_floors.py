@@ -195,7 +195,7 @@ def test_a_ride_gets_rows_and_one_connector_for_both_ways():
     journey = found.journeys({"walk0": track})["walk0"]
     assert np.interp(34, journey.track[:, 0], journey.heights) == pytest.approx(4, abs=0.7)
     assert [name for _, name in journey.floors] == ["0", "", "1", "", "0", ""]
-    assert found.connectors({"walk0": track}) == (("lift", "0", (9, 0), "1", (9, 0)),)
+    assert found.connectors({"walk0": track}) == (("lift", "0", (9, 0), "1", (9, 0), False),)
 
 
 @pytest.mark.parametrize("text", ["", "..", "a/b", "a,b", 'a"', "a\nb", " a", "x" * 41, "NUL"])

@@ -96,7 +96,7 @@ def _connector(entry: dict[str, Any], names: list[str]) -> Connector:
     if kind not in (STAIRS, LIFT, ESCALATOR) or origin not in names or goal not in names:
         raise ValueError("not a connector of this building")
     (x, y), (u, v) = (map(_finite, entry[key]) for key in ("start", "end"))
-    return Connector(kind, origin, (x, y), goal, (u, v))
+    return Connector(kind, origin, (x, y), goal, (u, v), entry.get("given") is True)
 
 
 def _finite(number: Any) -> float:

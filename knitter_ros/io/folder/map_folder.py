@@ -73,10 +73,13 @@ def save_map(
     settings: Settings,
     inputs: list[str],
     timings: dict[str, float],
+    *,
+    keep_connectors: bool = True,
 ) -> Path:
-    """Save atomically and return the report's path. Users' files and names are kept.
+    """Save atomically and return the report's path. Users' files and names are kept, and with
+    `keep_connectors` the connectors that they gave.
 
-    A name that cannot be kept adds a warning to the notices of `built`.
+    A name or a connector that cannot be kept adds a warning to the notices of `built`.
     """
     folder = folder.resolve()
     check_destination(folder)
@@ -92,7 +95,9 @@ def save_map(
     try:
         with atomic.replacing(folder) as staged:
             earlier = Predecessor(folder, building)
-            _write(staged, folder.name, earlier.with_names(), run)
+            building = earlier.with_names()
+            building = earlier.with_connectors(building) if keep_connectors else building
+            _write(staged, folder.name, building, run)
             earlier.carry_over(staged)
     except OSError as error:
         raise KnitterError(

@@ -1,10 +1,12 @@
-"""What a new map takes over from the one that it replaces: users' names and files."""
+"""What a new map takes over from the one that it replaces: users' names, connectors and files."""
 
 import contextlib
 import os
 import shutil
 from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from knitter_ros.errors import KnitterError, Notice
 from knitter_ros.io.folder.manifest import (
@@ -14,9 +16,15 @@ from knitter_ros.io.folder.manifest import (
     last_edited,
     read_layout,
     read_manifest,
+    walk_names,
 )
-from knitter_ros.model.building import Building, Floor, VectorPlan
+from knitter_ros.io.folder.tum import read_tum
+from knitter_ros.maps.routes.landings import has_way
+from knitter_ros.model.building import Building, Connector, Floor, VectorPlan
 from knitter_ros.model.storeys import with_floor_names
+
+SURROUNDINGS = 10.0  # m of a walk, beyond its nearest pose, that place a connector's end; a lobby
+UNMOVED = 1.0  # m by which they may have shifted; half the reach of a route at a landing
 
 
 class Predecessor:
@@ -73,6 +81,37 @@ class Predecessor:
                 floors[name] = replace(floors[name], plan=named)
         return replace(self._building, floors=floors)
 
+    def with_connectors(self, building: Building) -> Building:
+        """`building` is what `with_names` gave. A connector from a user is only coordinates, so it
+        is kept where the walks show that the frame is the same at both its ends; else it warns."""
+        for old in (each for each in self._layout.connectors if each.given):
+            origin, goal = self._heirs.get(old.origin, ""), self._heirs.get(old.goal, "")
+            new = old._replace(origin=origin, goal=goal)
+            if has_way(building, new):
+                continue
+            ends = (old.origin, old.start), (old.goal, old.end)
+            if all(self._is_unmoved(*end) for end in ends):
+                building = replace(building, connectors=(*building.connectors, new))
+            else:
+                building.main_floor.notices.append(_dropped(old))
+        return building
+
+    def _is_unmoved(self, floor: str, place: tuple[float, float]) -> bool:
+        """Whether a walk that both maps have on an earlier floor lies as it did around `place`."""
+        if floor not in self._heirs:
+            return False
+        folder = self._folder / FLOORS / floor
+        tracks = self._building.floors[self._heirs[floor]].trajectories
+        with contextlib.suppress(KnitterError):
+            for walk in (n for n in walk_names(folder, read_manifest(folder)) if n in tracks):
+                old, new = read_tum(folder / "trajectories" / f"{walk}.tum"), tracks[walk]
+                distances = np.hypot(*(old[:, 1:3] - place).T)
+                near = old[distances < distances.min() + SURROUNDINGS]
+                x, y = (np.interp(near[:, 0], new[:, 0], new[:, axis]) for axis in (1, 2))
+                if np.hypot(x - near[:, 1], y - near[:, 2]).max() < UNMOVED:
+                    return True
+        return False
+
     def carry_over(self, staged: Path) -> None:
         """A file of the user's whose name the new map needs gets `.yours` before its ending.
 
@@ -98,6 +137,14 @@ class Predecessor:
 
 def _warn(floor: Floor, lost: list[str]) -> None:
     floor.notices.extend(Notice(f"No room fits the name {n!r} now; give it again.") for n in lost)
+
+
+def _dropped(connector: Connector) -> Notice:
+    kind, origin, (x, y), goal, (u, v), _ = connector
+    return Notice(
+        f"Your connector --{kind} {x:.1f},{y:.1f}@{origin} {u:.1f},{v:.1f}@{goal} may not fit the "
+        "new map, and was left out. Give it again with `knitter stack`."
+    )
 
 
 def _listed(folder: Path) -> set[str]:

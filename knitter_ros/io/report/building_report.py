@@ -51,7 +51,7 @@ def _connectors(building: Building) -> str:
             f"floor {origin} at {start[0]:.1f}, {start[1]:.1f}",
             f"floor {goal} at {end[0]:.1f}, {end[1]:.1f}",
         )
-        for kind, origin, start, goal, end in building.connectors
+        for kind, origin, start, goal, end, _ in building.connectors
     ]
     none = (
         "<p>None are known, so no route leaves its floor. <code>knitter stack</code> adds them.</p>"

@@ -11,7 +11,7 @@ import shapely
 
 from knitter_ros.errors import KnitterError
 from knitter_ros.maps.routes.instructions import Instruction
-from knitter_ros.maps.routes.landings import same_landing, ways
+from knitter_ros.maps.routes.landings import floors_reached, same_landing, ways
 from knitter_ros.maps.routes.places import (
     LANDING,
     Place,
@@ -149,9 +149,7 @@ class BuildingRouter:
         span = f"from {said(origin)} to {said(goal)} on this map"
         if self._step_free and BuildingRouter.with_routers(self)._search(start, ends, whole):
             return f"no step-free way leads {span}; it knows no lift that serves both"
-        reached = {start.floor}
-        for _ in self.building.floors:
-            reached |= {each.goal for each in ways(self.building) if each.origin in reached}
+        reached = floors_reached(self.building, start.floor)
         if reached.isdisjoint([whole, *(end.floor for end in ends)]):
             return (
                 f"no way leads {span}; it knows no stairs or lift between those floors, so add "

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from knitter_ros.model import storeys
-from knitter_ros.model.building import ESCALATOR, Connector, Journey, floors_at
+from knitter_ros.model.building import Connector, Journey, floors_at
 from knitter_ros.model.geometry import Array, wrap
 
 RIDE_PERIOD = 0.5  # s between the rows that a track is given where it has none in a transit
@@ -116,11 +116,8 @@ def _with_rows(track: Array, stamps: Array) -> Array:
 
 
 def _is_same(new: Connector, old: Connector) -> bool:
-    ways = [old]
-    if old.kind != ESCALATOR:
-        ways.append(Connector(old.kind, old.goal, old.end, old.origin, old.start))
     return any(
         (way.kind, way.origin, way.goal) == (new.kind, new.origin, new.goal)
         and max(math.dist(way.start, new.start), math.dist(way.end, new.end)) < SAME_CONNECTOR
-        for way in ways
+        for way in old.ways
     )
