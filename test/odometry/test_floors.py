@@ -177,6 +177,13 @@ def test_floors_count_from_the_start_or_from_a_mark(start, mark, names):
     assert bool(said(log)) == bool(mark and "/" in mark[1])
 
 
+@pytest.mark.parametrize("word", [("lift", ""), ("", "Lift.")])
+def test_a_floor_that_is_named_early_in_the_lift_is_the_one_that_it_goes_to(word):
+    marks = [FloorMark(np.float64(23), *word), FloorMark(np.float64(32), "", "5")]
+    found = found_in(logged([LEVEL, *lift(12), LEVEL], marks=marks)[0])
+    assert [name for _, name in found.walks["walk0"].changes] == ["4", "", "5"]
+
+
 def test_a_later_walk_starts_on_the_start_floor_unless_its_marks_or_wifi_say_otherwise():
     first = logged([LEVEL, *stairs(4), LEVEL, *stairs(4), LEVEL], heard=0.1)[0]
     down = [LEVEL, *lift(-4), LEVEL]

@@ -136,6 +136,8 @@ def _described(
     changes = [(float(profile[0, 0]), called[0])]
     for leg, transit in zip(walk.legs, transits, strict=True):
         off, on = leg.climb.away if leg.climb else (leg.start, leg.end)
-        changes += [(off, "")] * (on > off or not transit.goal)
-        changes += [(on, transit.goal)] * bool(transit.goal)
+        if on > off or not transit.goal:
+            changes.append((off, ""))
+        if transit.goal:
+            changes.append((on, transit.goal))
     return WalkFloors(tuple(changes), tuple(transits), profile)

@@ -19,13 +19,13 @@ class WholeWalk:
         self.log, self.profile, course = log, log.profile(), Course(log.settings)
         climbs = find_climbs(self.profile)
         events: list[tuple[float, Climb | Said]] = [(_middle(each), each) for each in climbs]
-        events += [(_meant(each, climbs), each) for each in log.marks]
+        events += (marks := _as_meant(log.marks, climbs))
         stamps, walked = log.walked.since()
         for stamp, event in sorted(events, key=lambda each: each[0]):
             if isinstance(event, Said):
                 course.mark(event, float(np.interp(stamp, stamps, walked)) if log.walked else 0.0)
             else:
-                is_named = any(each.name and each.stamp > _middle(event) for each in log.marks)
+                is_named = any(each.name and at > _middle(event) for at, each in marks)
                 climb = event._replace(arrived=event.arrived or is_named)
                 course.climb(climb, kind_of(self.profile, climb))
         self.legs, self.levels = course.legs, course.levels
@@ -73,7 +73,22 @@ def _middle(climb: Climb) -> float:
     return (climb.start + climb.end) / 2
 
 
-def _meant(said: Said, climbs: list[Climb]) -> float:
-    """A word of leaving belongs before its climb, even if it was given on the way."""
-    late = [each for each in climbs if each.start < said.stamp < each.end]
-    return late[0].start if late and not said.name else said.stamp
+def _as_meant(marks: list[Said], climbs: list[Climb]) -> list[tuple[float, Said]]:
+    """Each with its time among the climbs. A word of leaving that was given on the way belongs
+    before its climb. A name that follows one, or fills a hole in the heights, belongs after it, or
+    the one change of floor would count twice."""
+
+    def climb_at(said: Said) -> Climb | None:
+        return next((each for each in climbs if each.start < said.stamp < each.end), None)
+
+    def time_of(said: Said) -> float:
+        return climb.start if not said.name and (climb := climb_at(said)) else said.stamp
+
+    meant, is_leaving = [], False
+    for said in sorted(marks, key=time_of):
+        if said.name and (is_leaving or not said.measured) and (climb := climb_at(said)):
+            meant.append((climb.end, said._replace(measured=True)))
+        else:
+            meant.append((time_of(said), said))
+            is_leaving = not said.name
+    return meant

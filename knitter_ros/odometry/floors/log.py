@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from knitter_ros.errors import Notices, printable
-from knitter_ros.model.floor_names import LONGEST_NAME, mend_floor_name
+from knitter_ros.model.floor_names import CONNECTOR_KINDS, LONGEST_NAME, mend_floor_name
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.sensors import FloorMark, Pressure, WifiScan
 from knitter_ros.odometry.floors.barometer import LONG_HOLE, Barometer
@@ -123,13 +123,16 @@ class FloorLog:
             text = f"The floor mark '{shown}' was left out: a floor's name needs a letter or digit."
             self.notices.warn(f"floor name {shown}", text)
             return
-        if name != mark.text.strip():
+        kind = mark.frame
+        if name.casefold() in CONNECTOR_KINDS:  # a map with such a floor could not be saved
+            kind, name = name.casefold(), ""
+        elif name != mark.text.strip():
             text = f"The floor '{shown}' is called '{name}', as its name must suit a folder."
             self.notices.warn(f"floor name {shown}", text)
         air = self._barometer.heights.newest
         stamp = mark.stamp if 0 < mark.stamp < math.inf else max(self.walked.newest, air, 0.0)
         measured = bool(self._lidar) or (self._barometer.is_working and stamp - air < LONG_HOLE)
-        self.marks.append(said := Said(stamp, name, mark.frame, measured))
+        self.marks.append(said := Said(stamp, name, kind, measured))
         if name and self._off is not None and measured:
             self._early = said
         else:
