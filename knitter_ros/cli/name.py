@@ -54,6 +54,11 @@ def _named(building: Building, floor: str | None, old: str, new: str) -> Buildin
             }:
                 raise KnitterError(f"a floor is called {new!r} already; choose another name")
             return with_floor_names(building, {name: checked_floor_name(new)})
+    asked = old.removeprefix("floor ")
+    if now := [name for name in names if building.former.get(name) == asked]:
+        raise KnitterError(f"floor {asked!r} is now called {now[0]!r}; give that name")
+    if asked != old:
+        raise KnitterError(f"has no floor {asked!r}; it has {', '.join(names)}")
     known = [name for each in names.values() for name in each]
     if not known and len(building.floors) == 1:
         raise KnitterError("has no landmarks or rooms; take photos on the walk")

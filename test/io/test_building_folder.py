@@ -85,6 +85,24 @@ def test_names_and_files_follow_a_renamed_floor_through_a_new_map(knitter, folde
     assert not (folder / "floors/0").exists()
 
 
+def test_floors_that_were_renumbered_keep_their_numbers_and_their_rooms(tmp_path):
+    save(tmp_path, with_floor_names(three_floors(), {"0": "1", "1": "2"}))
+    assert list(Predecessor(tmp_path, three_floors()).with_names().floors) == ["1", "2", "Top 2"]
+    # A floor that is stacked on later may have a first name that another had.
+    manifest = read_manifest(tmp_path)
+    manifest["floors"][2]["former"] = "0"
+    (tmp_path / "manifest.json").write_text(json.dumps(manifest))
+    building = load_building(tmp_path)
+    assert not all_notices(Predecessor(tmp_path, building).with_names())
+
+
+def test_a_floor_that_is_not_there_is_not_mistaken_for_another(knitter, tmp_path):
+    save(tmp_path, with_floor_names(three_floors(), {"0": "Ground"}))
+    for old, advice in (("floor 0", "is now called 'Ground'"), ("floor 7", "it has Ground, 1")):
+        status, _, said = knitter("name", tmp_path, old, "Lobby")
+        assert (status, advice in said) == (1, True)
+
+
 def test_a_given_connector_is_kept_unless_its_floor_has_moved(tmp_path):
     lift = Connector(LIFT, "0", EAST, "1", EAST, given=True)
     save(tmp_path, with_floor_names(replace(three_floors(), connectors=(lift,)), {"0": "G"}))

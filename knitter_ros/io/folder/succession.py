@@ -35,21 +35,19 @@ class Predecessor:
         if (folder / MANIFEST).exists():
             with contextlib.suppress(KnitterError):  # a damaged map can still be replaced
                 self._layout = read_layout(folder, read_manifest(folder))
-        heirs, former = self._heirs_in(building), self._layout.former
-        # A floor that a user has named keeps that name when it is mapped again.
-        kept = {
-            new: old
-            for old, new in heirs.items()
-            if former.get(old) == new and new not in building.former and old not in building.floors
-        }
+        heirs = self._heirs_in(building)
+        kept = self._kept_floor_names(building, heirs)
         self._building = with_floor_names(building, kept)
         self._heirs = {old: kept.get(new, new) for old, new in heirs.items()}
 
     def _heirs_in(self, building: Building) -> dict[str, str]:
-        """The new floor for each earlier one: by its first name, or else by its present one."""
-        layout, heirs = self._layout, {}
-        by_first = {building.former.get(name, name): name for name in building.floors}
-        for old in layout.names:
+        """The new floor for each earlier one: by both its names, else by its first, else by its
+        present one. Floors that were stacked may share a first name."""
+        layout = self._layout
+        firsts = {name: building.former.get(name, name) for name in building.floors}
+        heirs = {old: old for old in layout.names if firsts.get(old) == layout.former.get(old, old)}
+        by_first = {first: name for name, first in firsts.items() if name not in heirs}
+        for old in [name for name in layout.names if name not in heirs]:
             if heir := by_first.pop(layout.former.get(old, old), None):
                 heirs[old] = heir
         free = set(building.floors) - set(heirs.values())
@@ -57,6 +55,18 @@ class Predecessor:
         if len(layout.names) == 1 and not heirs:
             heirs[layout.names[0]] = building.main_name
         return heirs
+
+    def _kept_floor_names(self, building: Building, heirs: dict[str, str]) -> dict[str, str]:
+        """A floor that a user has named keeps that name when it is mapped again, if it is free."""
+        kept = {
+            new: old
+            for old, new in heirs.items()
+            if self._layout.former.get(old) == new and new not in building.former
+        }
+        for _ in building.floors:  # one that cannot be renamed may block the next
+            taken = {name.casefold() for name in building.floors if name not in kept}
+            kept = {new: old for new, old in kept.items() if old.casefold() not in taken}
+        return kept
 
     def with_names(self) -> Building:
         """Landmarks and rooms keep the names that they have in the earlier map, or warn."""
