@@ -86,7 +86,9 @@ def _part(text: str, output: Path, notices: Notices) -> Building:
         return part
     if not name:
         raise KnitterError(f"{text}: has no name for its floor; write NAME=MAP, as in 2={path}")
-    if Path(path).expanduser().resolve() == output.resolve():
+    source = Path(path).expanduser().resolve()
+    is_its_file = source.is_file() and not floor_folders(output)
+    if (source.parent if is_its_file else source) == output.resolve():
         raise KnitterError(f"{output}: is the map of floor {name}; save to another folder")
     name = checked_floor_name(name)
     return replace(with_floor_names(part, {part.main_name: name}), former={name: name})

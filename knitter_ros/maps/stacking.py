@@ -93,5 +93,6 @@ def named_connectors(building: Building) -> list[Connector]:
 
 
 def middle(shape: shapely.Geometry) -> tuple[float, float]:
-    x, y = shapely.get_coordinates(shape.point_on_surface())[0].tolist()
+    """To a millimetre, as it is saved, so that a connector that is given again is known."""
+    x, y = shapely.get_coordinates(shape.point_on_surface())[0].round(3).tolist()
     return x, y

@@ -85,8 +85,9 @@ def test_a_mistake_is_named_and_nothing_is_written(knitter, maps, tmp_path, word
     assert not (tmp_path / "out").exists()
 
 
-def test_a_floors_own_map_is_not_stacked_over(knitter, maps):
-    assert knitter("stack", f"1={maps / 'a'}", f"2={maps / 'b'}", "-o", maps / "a")[0] == 1
+@pytest.mark.parametrize("given", ["a", "a/map.yaml"])
+def test_a_floors_own_map_is_not_stacked_over(knitter, maps, given):
+    assert knitter("stack", f"1={maps / given}", f"2={maps / 'b'}", "-o", maps / "a")[0] == 1
     assert list(load_building(maps / "a").floors) == ["0"]
 
 

@@ -88,6 +88,8 @@ def test_names_and_files_follow_a_renamed_floor_through_a_new_map(knitter, folde
 def test_floors_that_were_renumbered_keep_their_numbers_and_their_rooms(tmp_path):
     save(tmp_path, with_floor_names(three_floors(), {"0": "1", "1": "2"}))
     assert list(Predecessor(tmp_path, three_floors()).with_names().floors) == ["1", "2", "Top 2"]
+    restacked = replace(load_building(tmp_path), former={"1": "1", "2": "2"})
+    assert not all_notices(Predecessor(tmp_path, restacked).with_names())
     # A floor that is stacked on later may have a first name that another had.
     manifest = read_manifest(tmp_path)
     manifest["floors"][2]["former"] = "0"

@@ -41,11 +41,15 @@ class Predecessor:
         self._heirs = {old: kept.get(new, new) for old, new in heirs.items()}
 
     def _heirs_in(self, building: Building) -> dict[str, str]:
-        """The new floor for each earlier one: by both its names, else by its first, else by its
-        present one. Floors that were stacked may share a first name."""
+        """The new floor for each earlier one: by both its names or the one that it is stacked
+        under, else by its first, else by its present one. Floors may share a first name."""
         layout = self._layout
         firsts = {name: building.former.get(name, name) for name in building.floors}
-        heirs = {old: old for old in layout.names if firsts.get(old) == layout.former.get(old, old)}
+        heirs = {
+            old: old
+            for old in layout.names
+            if firsts.get(old) == layout.former.get(old, old) or building.former.get(old) == old
+        }
         by_first = {first: name for name, first in firsts.items() if name not in heirs}
         for old in [name for name in layout.names if name not in heirs]:
             if heir := by_first.pop(layout.former.get(old, old), None):
