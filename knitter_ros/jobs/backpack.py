@@ -13,7 +13,7 @@ from knitter_ros.jobs.laser_stages import LaserStages
 from knitter_ros.maps.grid import GridMapper
 from knitter_ros.maps.radio.readings import scans_of, tabulate
 from knitter_ros.model import storeys
-from knitter_ros.model.building import FIRST_FLOOR, Building, Floor, RadioSurvey
+from knitter_ros.model.building import BETWEEN_FLOORS, FIRST_FLOOR, Building, Floor, RadioSurvey
 from knitter_ros.model.estimates import Estimate, KeyframeScan, Odometry
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.sensors import WifiScan
@@ -23,7 +23,6 @@ from knitter_ros.odometry.side_sensors import SideSensors
 from knitter_ros.settings import Settings
 from knitter_ros.slam.scans.attachments import attach
 from knitter_ros.slam.scans.floor_states import floor_state, joined_state
-from knitter_ros.slam.scans.keyframes import BETWEEN
 from knitter_ros.slam.scans.laser_fusion import LaserFusion
 
 
@@ -105,7 +104,7 @@ class BackpackJob(Job[Building]):
         return Preview(track[fusion.parts().on_map & here], closures=closures)
 
     def doubts(self) -> list[Notice]:
-        return self._fusion.doubts(ended=False) + self._floors.doubts(self.said)
+        return self._fusion.doubts(ended=False) + self._floors.doubts()
 
     def finish(self) -> Building | None:
         """The path first; then each floor's grid, plan, radio map, images and cloud hang on it."""
@@ -124,7 +123,7 @@ class BackpackJob(Job[Building]):
             heard[name] = [replace(scan, stamp=place(scan.stamp, row)) for scan, row in walk.scans]
             taken[name] = walk.side.taken(place)
         notices = self.notices.summary()
-        doubts = fusion.doubts(ended=True) + self._floors.doubts(self.said)
+        doubts = fusion.doubts(ended=True) + self._floors.doubts()
         quality = self._quality(tracks, notices + doubts)
         floors = dict(self._earlier.floors if self._earlier else {})
         on = np.array(fusion.keyframes.floors)
@@ -161,7 +160,7 @@ def _radio(floor: str, building: Building, heard: dict[str, list[WifiScan]]) -> 
 
 def _with_stairs(floors: Array, number: int) -> Array:
     """The keyframes on a floor, and those on the way from it to the next."""
-    last = np.maximum.accumulate(np.where(floors == BETWEEN, 0, np.arange(len(floors))))
+    last = np.maximum.accumulate(np.where(floors == BETWEEN_FLOORS, 0, np.arange(len(floors))))
     return np.asarray(floors[last] == number)
 
 

@@ -7,18 +7,17 @@ import numpy as np
 
 from knitter_ros.errors import WHOLE_WALK, KnitterError, Notice, Notices
 from knitter_ros.jobs.job import unused_name
-from knitter_ros.model.building import Building, Journey
+from knitter_ros.model.building import BETWEEN_FLOORS, Building, Journey
+from knitter_ros.model.floor_names import LONGEST_NAME
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.storeys import whole_walks
 from knitter_ros.odometry.floors.building import find_floors
 from knitter_ros.odometry.floors.found import Floors, WalkFloors
 from knitter_ros.odometry.floors.levels import SAME_LEVEL
-from knitter_ros.odometry.lidar3d.spatial import SHUT_IN
 from knitter_ros.odometry.scan_floors import ScanFloors
 from knitter_ros.odometry.scan_log import ScanLog
 from knitter_ros.settings import Settings
-from knitter_ros.slam.scans.heights import corrections, ground_levels
-from knitter_ros.slam.scans.keyframes import BETWEEN
+from knitter_ros.slam.scans.heights import solve_heights
 from knitter_ros.slam.scans.laser_fusion import LaserFusion
 
 FIRST_LOOKS = (10, 20, 40, 80)  # keyframes into a later walk at which WiFi may tell its floor
@@ -76,12 +75,10 @@ class BackpackFloors:
         self.review()
         return True
 
-    def doubts(self, said: Mapping[str, list[Notice]]) -> list[Notice]:
-        """`said` is what the stages said of each walk."""
+    def doubts(self) -> list[Notice]:
         doubts = []
         for name, walk in self._walks.items():
-            was_shut_in = any(SHUT_IN in each.text for each in said.get(name, ()))
-            if was_shut_in and not (walk.has_pressure or walk.log.marks):
+            if walk.may_lack_a_ride:
                 doubts.append(Notice(UNFELT, True, WHOLE_WALK, (name,)))
             if stamp := walk.log.contradiction():
                 text = f"{stamp - walk.log.start:.0f} s into {walk.called} {CONTRADICTED}"
@@ -99,7 +96,7 @@ class BackpackFloors:
         self._number({**self._journeys, **found.walks}, [last])
         self._known, self.last = (log.level, log.name), self._numbers[last]
         self.name = "" if log.level is None else changes[-1][1]
-        self._fusion.floor = self._numbers.get(self.name, BETWEEN)
+        self._fusion.floor = self._numbers.get(self.name, BETWEEN_FLOORS)
         return found
 
     def _number(self, walks: Mapping[str, Journey | WalkFloors], more: list[str]) -> None:
@@ -109,7 +106,9 @@ class BackpackFloors:
         self._numbers = {
             name: n for n, name in enumerate(filter(None, dict.fromkeys(names + more)))
         }
-        self._fusion.set_floors(np.array([self._numbers.get(name, BETWEEN) for name in names], int))
+        self._fusion.set_floors(
+            np.array([self._numbers.get(name, BETWEEN_FLOORS) for name in names], int)
+        )
 
     def finish(self) -> tuple[Floors, dict[str, int]]:
         """The floors of the new walks, and the number of each floor that has keyframes."""
@@ -127,46 +126,26 @@ class BackpackFloors:
             if (old := self._journeys.get(name))
         }
         journeys = self._journeys | journeys | found.journeys(new)
-        heights, elevations = self._solve_heights(found, new, journeys)
-        earlier = self._earlier or Building({})
-        connectors = found.connectors(new, earlier.connectors)
-        elevations |= earlier.elevations
-        return Building({}, connectors, elevations, journeys, earlier.former), heights
-
-    def _solve_heights(
-        self, found: Floors, tracks: Mapping[str, Array], journeys: dict[str, Journey]
-    ) -> tuple[Array, dict[str, float]]:
-        """Also puts the solved heights into `journeys`, and gives the floors' elevations."""
-        fusion, stamps = self._fusion, self._fusion.stamps()
-        walks = np.repeat(np.arange(len(stamps)), [len(each) for each in stamps.values()])
-        heights, own = np.full(len(walks), np.nan), {}
-        for number, name in enumerate(stamps):
-            if name not in tracks:
-                continue
-            times = tracks[name][:, 0]
-            if (seen := self._walks[name].lidar_heights(times)) is not None:
+        seen = {}
+        for name, track in new.items():
+            if (own := self._walks[name].lidar_heights(track[:, 0])) is not None:
                 start = found.elevations.get(found.walks[name].changes[0][1], 0.0)
-                heights[walks == number] = np.interp(stamps[name], times, seen) + start
-                own[number] = name, times, seen
-        if not (known := np.isfinite(heights)).any():
-            return heights, dict(found.elevations)
-        floors, added = np.array(fusion.keyframes.floors), np.zeros(len(walks))
-        clearances = np.array([each.odometry.clearance for each in fusion.keyframes], float)
-        if self._settings.close_loops:
-            parts = heights, clearances, floors, walks
-            added[known] = corrections(*(part[known] for part in parts))
-        for number, (name, times, seen) in own.items():
-            solved = seen + np.interp(times, stamps[name], added[walks == number])
-            at = journeys[name].track[:, 0]
-            journeys[name] = journeys[name]._replace(
-                heights=np.interp(at, times, solved - solved[0])
-            )
-        heights += added
-        grounds = ground_levels(heights, clearances, floors)
+                seen[name] = np.column_stack([track[:, 0], own + start])
+        fusion, earlier = self._fusion, self._earlier or Building({})
+        solved = solve_heights(fusion.keyframes, fusion.stamps(), seen, self._settings.close_loops)
+        for name, rows in solved.walks.items():
+            heights = np.interp(journeys[name].track[:, 0], *rows.T) - rows[0, 1]
+            journeys[name] = journeys[name]._replace(heights=heights)
+        elevations = self._elevations(found, solved.grounds) | earlier.elevations
+        connectors = found.connectors(new, earlier.connectors)
+        return Building({}, connectors, elevations, journeys, earlier.former), solved.keyframes
+
+    def _elevations(self, found: Floors, grounds: Mapping[int, float]) -> dict[str, float]:
+        """The floors that a 3D lidar has seen keep the elevation of the first among them."""
         levels = {name: grounds[at] for name, at in self._numbers.items() if at in grounds}
         first = next(iter(levels), "")
         datum = levels.get(first, 0.0) - found.elevations.get(first, 0.0)
-        return heights, found.elevations | {name: level - datum for name, level in levels.items()}
+        return found.elevations | {name: level - datum for name, level in levels.items()}
 
     def _named(self, found: Floors) -> Floors:
         """With the earlier map's names and elevations, where a floor is at the height of one."""
@@ -180,7 +159,8 @@ class BackpackFloors:
             is_other = math.isfinite(height) and name in earlier.elevations and not near
             own = near[0] if near else name
             if is_other or (own in earlier.floors and not earlier.floors[own].laser):
-                own = unused_name(name, {*earlier.floors, *found.names})
+                stem = name[: LONGEST_NAME - len("-99")]
+                own = unused_name(stem, {*earlier.floors, *found.names})
             names[name] = own
         walks = {
             walk: WalkFloors(

@@ -10,7 +10,7 @@ from knitter_ros.jobs.job import Job
 from knitter_ros.maps.radio.places import Places, find_places
 from knitter_ros.maps.radio.radio_map import survey_radio
 from knitter_ros.maps.radio.readings import among, tabulate
-from knitter_ros.model.building import Building, Floor, Readings
+from knitter_ros.model.building import BETWEEN_FLOORS, Building, Floor, Readings
 from knitter_ros.model.estimates import Refusal, Sighting, Step
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.sensors import FloorMark, Label, Mark, WifiScan
@@ -20,7 +20,7 @@ from knitter_ros.odometry.floors.climbing import on_floors
 from knitter_ros.odometry.floors.found import Floors
 from knitter_ros.odometry.floors.log import FloorLog
 from knitter_ros.odometry.inertial.compass import signatures
-from knitter_ros.odometry.walk import BETWEEN_FLOORS, Walk, WalkLog
+from knitter_ros.odometry.walk import Walk, WalkLog
 from knitter_ros.settings import Settings
 from knitter_ros.slam.walks.doubts import judge_sensors
 from knitter_ros.slam.walks.walk_graph import WalkGraph

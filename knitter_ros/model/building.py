@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from shapely import Geometry
 
 FIRST_FLOOR = "0"  # the name of the floor on which mapping begins, unless the user gives one
+BETWEEN_FLOORS = -1  # in place of a floor's number, on stairs and in lifts
 STAIRS, LIFT, ESCALATOR = "stairs", "lift", "escalator"
 
 

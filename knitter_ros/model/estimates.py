@@ -62,7 +62,8 @@ class Odometry:
     later one is the uncertainty of the motion between them. `has_keyframe` is None where the
     sender does not say whether the sweep is also a `KeyframeScan`. `up` is the vertical, in the
     base's frame, by which the sweep was levelled; None where it does not say. Only a 3D lidar gives
-    `height`, that of the base above its start, and `clearance`, that above a floor in view.
+    `height`, that of the base above its start, and `clearance`, that above a floor in view. It is
+    `shut_in` while it may be riding a lift that no accelerometer feels.
     """
 
     stamp: float
@@ -73,6 +74,7 @@ class Odometry:
     up: tuple[float, float, float] | None = None
     height: float | None = None
     clearance: float | None = None
+    shut_in: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -130,6 +130,15 @@ def vertical(level_from_base: Array) -> tuple[float, float, float]:
     return 2 * (x * z - y * w), 2 * (y * z + x * w), w * w + z * z - x * x - y * y
 
 
+def levelling(up: Array) -> Array:
+    """The least rotation that takes `up` to z. From upside down, it turns about x."""
+    x, y, z = (up / math.hypot(*up.tolist())).tolist()
+    if z < -0.999:
+        return levelling(up * (1, -1, -1)) * (1, -1, -1)
+    k = 1 / (1 + z)
+    return np.array([[1 - k * x * x, -k * x * y, -x], [-k * x * y, 1 - k * y * y, -y], [x, y, z]])
+
+
 def rigid_transform(translation: Sequence[float], quaternion: Sequence[float]) -> Array:
     """The 4 x 4 matrix of a translation and a quaternion (x, y, z, w)."""
     matrix = np.eye(4)

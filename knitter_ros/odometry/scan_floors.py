@@ -27,15 +27,21 @@ class ScanFloors:
         self.log, self._scans = FloorLog(settings, notices), scans
         self._waiting: deque[tuple[int, Odometry | Pressure | FloorMark | WifiScan]]
         self._waiting = deque(maxlen=MOST_WAITING)
-        self.called, self.has_pressure = scans.called, False
+        self.called, self._has_pressure, self._was_shut_in = scans.called, False, False
         self._heights = array("d")  # a 3D lidar's, for each scan
         self._walked, self._stamp, self._place = 0.0, math.nan, (0.0, 0.0)
+
+    @property
+    def may_lack_a_ride(self) -> bool:
+        """Whether the lidar was shut in as in a lift, with nothing to tell the floor."""
+        return self._was_shut_in and not (self._has_pressure or self.log.marks)
 
     def add(self, record: object) -> None:
         """After the log of scans has been given it."""
         if isinstance(record, Pressure):
-            self.has_pressure = self.log.settings.use_barometer
+            self._has_pressure = self.log.settings.use_barometer
         if isinstance(record, Odometry):
+            self._was_shut_in |= record.shut_in
             self._heights.append(math.nan if record.height is None else record.height)
         if isinstance(record, Odometry | Pressure | FloorMark | WifiScan):
             self._waiting.append((len(self._scans) - 1, record))

@@ -27,7 +27,6 @@ TURN_ERROR = 0.03  # share of a turn; the hand and the body do not turn quite to
 PAUSE_DRIFT = math.radians(0.4)  # in a second, as a random walk
 PAUSE = 0.3  # s between one step's end and the next one's start
 LONGEST_PAUSE = 3600.0  # s; more is a jump of the clock
-BETWEEN_FLOORS = -1  # in place of a floor's number, on stairs and in lifts
 Said = Mark | Label | GivenStart | FloorMark
 WalkRecord = Step | Odometry | WifiScan | Sighting | Refusal | InertialSegment | Pressure | Said
 

@@ -58,7 +58,8 @@ def test_keyframes_and_odometry_survive_their_messages():
     assert_same(
         results[-1], replace(heard, has_keyframe=results[-1].has_keyframe, up=results[-1].up)
     )
-    for odometry in (results[1], results[-1]):
+    in_a_lift = replace(results[-1], height=3.5, clearance=1.3, shut_in=True)
+    for odometry in (results[1], results[-1], in_a_lift):
         assert_same(odometry, motion_record(over_the_wire(motion_message(odometry, "o"))))
 
 

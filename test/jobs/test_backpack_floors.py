@@ -12,11 +12,11 @@ from knitter_ros.errors import KnitterError
 from knitter_ros.io.folder.map_folder import save_map
 from knitter_ros.io.folder.saved_map import load_building, load_map
 from knitter_ros.jobs.backpack import BackpackJob
+from knitter_ros.model.building import BETWEEN_FLOORS
 from knitter_ros.model.sensors import FloorMark, ImuSample, Pressure
 from knitter_ros.settings import Settings
 from knitter_ros.simulation.body import START
 from knitter_ros.slam.scans.heights import corrections
-from knitter_ros.slam.scans.keyframes import BETWEEN
 
 
 def mapped(*walks, earlier=None, **settings):
@@ -121,9 +121,9 @@ def test_a_track_lost_on_the_stairs_leaves_each_floor_its_map():
 
 
 def test_an_error_of_height_goes_to_the_stairs_and_a_step_in_the_floor_stays():
-    floors = np.repeat([0, BETWEEN, 1, BETWEEN, 0], 30)
+    floors = np.repeat([0, BETWEEN_FLOORS, 1, BETWEEN_FLOORS, 0], 30)
     true = np.interp(np.arange(150), [29, 60, 89, 120], [0, 3, 3, 0])
     true[10:15] += 0.3
     seen = true + np.interp(np.arange(150), [29, 60, 89, 120], [0, 0.1, 0.1, 0.2])
-    clearances = np.where(floors == BETWEEN, np.nan, 1.3)
+    clearances = np.where(floors == BETWEEN_FLOORS, np.nan, 1.3)
     assert abs(seen + corrections(seen, clearances, floors, 0 * floors) - true).max() < 0.02

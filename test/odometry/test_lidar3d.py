@@ -66,7 +66,9 @@ def test_the_two_faces_of_a_thin_wall_are_two_planes(random):
     planes.insert(front, viewers[0])
     planes.insert(np.add(front, (0.1, 0, 0)), viewers[1])
     between_faces = np.array([[0.05, 1.0, 1.0]])
-    found = [planes.pair(between_faces, viewer, 0.2)[0, :4] for viewer in viewers]
+    found = [
+        planes.pair(between_faces, viewer, 0.2, np.zeros(1, bool))[0, :4] for viewer in viewers
+    ]
     assert np.allclose(found, [(-1, 0, 0, 0), (1, 0, 0, 0.1)], atol=1e-6)
 
 

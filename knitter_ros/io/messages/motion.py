@@ -17,6 +17,7 @@ COVARIANCE = tuple(f"covariance_{row}{column}" for row in range(3) for column in
 ODOMETRY_FIELDS = ("x", "y", "yaw", "vx", "vy", "vyaw", "keyframe", *COVARIANCE)
 UP = ("up_x", "up_y", "up_z")  # may follow them
 HEIGHTS = ("height", "clearance")  # and so may each of these
+SHUT_IN = "shut_in"  # a last field, which is there only while it is 1
 STEP_FIELDS = ("x", "y", "yaw", "duration", "length", "turn", "field_x", "field_y", "field_z")
 STEP_EXTRAS = ("direction_sigma", "turn_sigma", "hard_iron")  # may follow them
 
@@ -33,6 +34,7 @@ def motion_message(record: Odometry | Step, frame: str) -> Any:
         heights = {name: getattr(record, name) for name in HEIGHTS}
         names += tuple(name for name in HEIGHTS if heights[name] is not None)
         row += [value for value in heights.values() if value is not None]
+        names, row = ((*names, SHUT_IN), [*row, 1.0]) if record.shut_in else (names, row)
     head = encode.header(record.stamp, frame)
     return encode.float_cloud(head, names, np.array([[*record.pose, *row]]), size=8)
 
@@ -53,7 +55,7 @@ def motion_record(message: Any) -> Odometry | Step:
     motion = Pose(*row[:3]), Pose(*row[3:6]), np.reshape(row[7:16], (3, 3))
     vertical = (row[16], row[17], row[18]) if up else None
     height, clearance = map(dict(zip(odometry_fields, row, strict=True)).get, HEIGHTS)
-    return Odometry(stamp, *motion, row[6] > 0, vertical, height, clearance)
+    return Odometry(stamp, *motion, row[6] > 0, vertical, height, clearance, SHUT_IN in names)
 
 
 def step_message(step: Step, base_frame: str) -> Any:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from knitter_ros.model.geometry import Array, rotation_from_quaternion
+from knitter_ros.model.geometry import Array, levelling, rotation_from_quaternion
 from knitter_ros.odometry.checks.laser_path import (
     DELAYS,
     TURN_NOISE,
@@ -261,8 +261,7 @@ def _rounded(scale: float) -> float:
 
 def _upright(mounting: Array, up: Array) -> Array:
     """`mounting`, turned the shortest way that takes `up` to the base's z."""
-    x, y, z = mounting @ up
-    return rotation_from_quaternion((y, -x, 0, 1 + z) if z > -0.999 else (1, 0, 0, 0)) @ mounting
+    return levelling(mounting @ up) @ mounting
 
 
 def _squared(rotation: Array, mounting: Array) -> Array:

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from knitter_ros.model.building import ESCALATOR, STAIRS
+from knitter_ros.model.building import BETWEEN_FLOORS, ESCALATOR, STAIRS
 from knitter_ros.model.geometry import Array
 from knitter_ros.odometry.floors.found import Transit, WalkFloors
-from knitter_ros.odometry.walk import BETWEEN_FLOORS, WalkLog
+from knitter_ros.odometry.walk import WalkLog
 
 RISER = 0.17  # m; building codes allow 0.15 to 0.19 in public stairs
 RUN_PER_RISE = 1 / math.tan(math.radians(30))  # of escalators, and of stairs with such risers

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from knitter_ros.model.geometry import UP, Array
+from knitter_ros.model.geometry import UP, Array, levelling
 from knitter_ros.odometry.inertial.units import GRAVITY
 from knitter_ros.odometry.lidar3d.inertial_state import (
     DOWN,
@@ -22,7 +22,7 @@ from knitter_ros.odometry.lidar3d.plane_map import PlaneMap
 from knitter_ros.odometry.lidar3d.recovery import candidates, own_vertical
 from knitter_ros.odometry.lidar3d.registration import Registered, arms_of, register
 from knitter_ros.odometry.lidar3d.sweep import Points, thinned
-from knitter_ros.odometry.lidar3d.vertical import levelling, tilt_equations
+from knitter_ros.odometry.lidar3d.vertical import tilt_equations
 
 MATCHED = 1200  # points of a sweep that are registered
 FEW_LEVEL = 0.04  # share of them that hold the height; with fewer, as on stairs, all are used
@@ -118,11 +118,12 @@ class Follower:
         """With a new map from this sweep on. A walk that starts on the move has its first sweeps
         deskewed with no velocity, and they spoil the map and what is learnt of the IMU."""
         state = self.state
-        up = own_vertical(arms_of(followed.points, state, followed.prior), np.array(UP))[0]
+        arms = arms_of(followed.points, state, followed.prior)
+        up = own_vertical(arms, np.array(UP))[0]
         self.state = replace(state.with_new_imu(), rotation=levelling(up) @ state.rotation)
         self.clear()
-        arms = arms_of(followed.points, state, followed.prior) @ state.rotation
-        return followed._replace(points=Points(arms, followed.points.times), prior=self.state)
+        points = Points(arms @ state.rotation, followed.points.times)
+        return followed._replace(points=points, prior=self.state)
 
     def keep_only_what_is_seen(self, followed: Followed) -> None:
         """As in a lift, whose doors will open on another floor."""

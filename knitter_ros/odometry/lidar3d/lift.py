@@ -17,6 +17,7 @@ AT_REST = 0.5  # s at each end of a ride over which the speed is averaged
 STOPPED = 0.2  # share of its top speed, below which it has stopped
 SETTLING = 1.5  # s for which it must stay so
 LONGEST_RIDE = 120.0  # s
+LONGEST_STAND = 4.0  # s shut in a small room; a lift takes longer for one storey
 SHAKE = 1.0  # m/s in a second by which a lift may change its speed
 RELEASE_SIGMA = 0.02  # m/s; of the velocity with which the carrier leaves
 BOUNCE = 0.03  # m by which a standing carrier's height changes
@@ -35,12 +36,10 @@ class Lift:
     """The speed is zero at both ends of a ride, which takes the accelerometer's bias out."""
 
     def __init__(self) -> None:
-        self.unfelt = 0.0  # s for which the carrier has been shut in with no accelerometer
+        self._unfelt = 0.0  # s for which the carrier has been shut in with no accelerometer
         self._ridden, self._riding, self._is_moving = 0.0, 0.0, False
         self._stands_at: float | None = None  # the lidar's height in the map, while it is shut in
-        self._felt = [
-            _Felt(0.0, 0.0, 0.0, 0.0)
-        ]  # the ride, or the time in which one may have begun
+        self._felt = [_Felt(0.0, 0.0, 0.0, 0.0)]  # of the ride, or since one may have begun
         self._top = self._moved_at = self._stood = 0.0
 
     @property
@@ -51,6 +50,11 @@ class Lift:
     @property
     def is_shut(self) -> bool:
         return self._stands_at is not None
+
+    @property
+    def may_have_ridden(self) -> bool:
+        """With no accelerometer to feel it."""
+        return self._unfelt > LONGEST_STAND
 
     @property
     def shake(self) -> float:
@@ -80,7 +84,7 @@ class Lift:
             self._riding, self._is_moving = 0.0, False
         elif self._is_moving or enclosed:
             self._ride(enclosed)
-        self.unfelt = (self.unfelt + time) * (enclosed and not state.has_force)
+        self._unfelt = (self._unfelt + time) * (enclosed and not state.has_force)
         if not (enclosed or self._is_moving):
             self._stands_at = None
         elif was_free:

@@ -11,17 +11,19 @@ FINEST = 0.4  # m; the side of the smallest voxels. Each size is twice the one b
 SIZES = 3  # of voxel; the largest span the rings of a 16-beam lidar on a ceiling
 STAGGER = 0.37  # of a voxel by which each size is shifted, so that no wall lies on all their edges
 FEWEST_POINTS = 6  # that make a plane
+GROWTH = 1.1  # times the points of its last fit, at which a plane is fitted again
 THICKEST = 0.035  # m of scatter across a plane; lidars scatter by 1 to 3 cm
 ROUGHEST = 0.06  # m of scatter across the plane of a flight of stairs
 FLIGHT = (0.75, 0.92)  # rise of that plane's normal, for slopes from 41 to 23 degrees
 NARROWEST = 0.12  # of the voxel's side that its points must scatter by along the plane, either way
 SLENDER = 0.3  # scatter across a plane over that along it, above which it has no clear normal
+LEVEL = 0.95  # rise of a normal, from which its plane is a floor, a ceiling or a table
 NOISE = 0.015  # m of scatter across a plane that does not lower its weight by much
 PLUMB = 0.02  # m; a plane is made upright or level if that moves its points by less
 # A row has a voxel's count, its sums of points and of their products about its first point, the
 # sum of directions to the lidar, that first point, and then its plane. No plane has no weight.
-SUM, PRODUCTS, VIEW, FIRST, CENTRE, NORMAL, WEIGHT, SEEN, STALE, COLUMNS = (
-    1, 4, 10, 13, 16, 19, 22, 23, 24, 25,
+SUM, PRODUCTS, VIEW, FIRST, CENTRE, NORMAL, WEIGHT, SEEN, STALE, DUE, COLUMNS = (
+    1, 4, 10, 13, 16, 19, 22, 23, 24, 25, 26,
 )  # fmt: skip
 
 
@@ -47,7 +49,7 @@ def _slot(table: Array, key: int) -> int:
 @kernel("void(f8[::1], f8, f8)", fast=True)
 def _fit(row: Array, side: float, plumb: float) -> None:
     """Find a voxel's plane, by the closed form for the eigenvalues of its covariance."""
-    row[WEIGHT] = row[STALE] = 0.0
+    row[WEIGHT], row[STALE], row[DUE] = 0.0, 0.0, GROWTH * row[0]
     share = 1 / row[0]
     x, y, z = row[SUM] * share, row[SUM + 1] * share, row[SUM + 2] * share
     xx, xy = row[PRODUCTS] * share - x * x, row[PRODUCTS + 1] * share - x * y
@@ -128,7 +130,7 @@ def _insert(
             rows[at, VIEW + 1] += v * scale
             rows[at, VIEW + 2] += w * scale
             rows[at, SEEN] = mark
-            if not rows[at, STALE] and rows[at, 0] >= FEWEST_POINTS:
+            if not rows[at, STALE] and rows[at, 0] >= max(FEWEST_POINTS, rows[at, DUE]):
                 rows[at, STALE], changed[changes] = 1.0, at
                 changes += 1
     for at in changed[:changes]:
@@ -143,8 +145,10 @@ def _index(keys: Array, table: Array) -> None:
         table[slot, 0], table[slot, 1] = keys[at], at
 
 
-@kernel("f8[:, ::1](f8[:, ::1], i8[:, ::1], f8[:, ::1], f8[::1], f8)", fast=True)
-def _pair(rows: Array, table: Array, points: Array, origin: Array, reach: float) -> Array:
+@kernel("f8[:, ::1](f8[:, ::1], i8[:, ::1], f8[:, ::1], f8[::1], f8, b1[::1])", fast=True)
+def _pair(
+    rows: Array, table: Array, points: Array, origin: Array, reach: float, on_walls: Array
+) -> Array:
     planes = np.zeros((len(points), 5))
     for index in range(len(points)):
         x, y, z = points[index, 0], points[index, 1], points[index, 2]
@@ -158,6 +162,8 @@ def _pair(rows: Array, table: Array, points: Array, origin: Array, reach: float)
                 if rows[at, WEIGHT] <= planes[index, 4]:
                     continue
                 a, b, c = rows[at, NORMAL], rows[at, NORMAL + 1], rows[at, NORMAL + 2]
+                if on_walls[index] and abs(c) > LEVEL:
+                    continue
                 offset = a * rows[at, CENTRE] + b * rows[at, CENTRE + 1] + c * rows[at, CENTRE + 2]
                 in_front = a * origin[0] + b * origin[1] + c * origin[2] > offset
                 if in_front and abs(a * x + b * y + c * z - offset) < reach:
@@ -200,10 +206,14 @@ class PlaneMap:
         """Drop the voxels that have had no point since `mark`."""
         self._keep(np.flatnonzero(self._rows[: self._count, SEEN] >= mark), len(self._rows))
 
-    def pair(self, points: Array, origin: Array, reach: float) -> Array:
+    def pair(self, points: Array, origin: Array, reach: float, on_walls: Array) -> Array:
         """For each point, the flattest plane within `reach` that faces `origin`: its normal, its
-        offset along that, and its weight up to 1. Zeros where there is none."""
-        return _pair(self._rows, self._table, points, origin, reach)
+        offset along that, and its weight up to 1. Zeros where there is none.
+
+        Points `on_walls` get no level plane. The foot of a wall would else pull the lidar down to
+        the floor, wherever little of the floor itself is in view.
+        """
+        return _pair(self._rows, self._table, points, origin, reach, on_walls)
 
     def planes(self) -> tuple[Array, Array, Array]:
         """The centre, the normal and the weight of each."""

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from knitter_ros.model.geometry import Array, Pose
+from knitter_ros.model.geometry import Array, Pose, levelling
 from knitter_ros.odometry.lidar.search import CELL, Search, Window
 from knitter_ros.odometry.lidar3d.inertial_state import PLACE, InertialState, rotation_of
 from knitter_ros.odometry.lidar3d.plane_map import PlaneMap
-from knitter_ros.odometry.lidar3d.vertical import find_vertical, levelling
+from knitter_ros.odometry.lidar3d.vertical import find_vertical
 
 STEEP = 0.3  # rise of a normal, below which its plane is a wall
 UNKNOWN_TILT = math.radians(25)  # of a sweep that nothing has levelled

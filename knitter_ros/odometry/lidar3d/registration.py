@@ -9,14 +9,15 @@ from knitter_ros.compiled import kernel
 from knitter_ros.model.geometry import Array
 from knitter_ros.odometry.lidar3d.inertial_state import GYRO_BIAS, PLACE, TURN, InertialState
 from knitter_ros.odometry.lidar3d.plane_map import PlaneMap
-from knitter_ros.odometry.lidar3d.sweep import Points
+from knitter_ros.odometry.lidar3d.sweep import Points, on_walls
 
 POINT_SIGMA = 0.05  # m; wider than a lidar's noise, because neighbouring errors go together
 NARROWEST = 0.06  # m; the width of the robust kernel at the end
 WIDEST = 0.5  # m; and at the start, at most
 REACH = 2.5  # widths of the kernel within which a point is paired with a plane
 ARM = 5.0  # m; turns an error in angle into one in distance
-MOST_ROUNDS = 12  # of pairing
+MOST_ROUNDS = 12  # of linearising
+SAME_PAIRS = 0.02  # m that the points may move before they are paired anew
 SETTLED = 0.003  # m; a round that moves the points less has converged
 FACING = 0.3  # cosine from which a plane holds the position along a direction
 FEWEST_FACING = 1.5  # weight of such points, below which the direction is degenerate
@@ -97,17 +98,17 @@ def _weakest(system: Array, planes: Array) -> tuple[Array, float]:
     return np.array([x, y, 0.0]), _support(planes, x, y)
 
 
-def register(
-    planes: PlaneMap, points: Points, prior: InertialState, start: InertialState | None = None
-) -> Registered:
-    """`points` were deskewed by `prior`. The search begins there, or at `start`."""
-    state, spread = start or prior, prior.covariance
+def register(planes: PlaneMap, points: Points, prior: InertialState) -> Registered:
+    """`points` were deskewed by `prior`, and the search begins there."""
+    state, spread = prior, prior.covariance
     sigma = math.sqrt(np.trace(spread[PLACE, PLACE]) + ARM**2 * np.trace(spread[TURN, TURN]))
     width, rows = min(max(sigma, NARROWEST), WIDEST), np.empty((len(points.times), 13))
-    error, frame = state.values - prior.values, np.eye(13)
+    error, frame, moved = np.zeros(len(spread)), np.eye(13), math.inf
+    walls = on_walls(arms := arms_of(points, state, prior))
     for _ in range(MOST_ROUNDS):
-        arms = arms_of(points, state, prior)
-        paired = planes.pair(arms + state.place, state.place, REACH * width)
+        if moved > SAME_PAIRS:
+            near, moved = planes.pair(arms + state.place, state.place, REACH * width, walls), 0.0
+        paired = near.copy()
         score = _linearise(arms, points.times, paired, state.place, width, rows)
         frame[GYRO_BIAS, GYRO_BIAS] = -state.rotation
         system = frame.T @ (rows.T @ rows) @ frame
@@ -123,7 +124,8 @@ def register(
         shift = math.hypot(*step[PLACE].tolist()) + ARM * math.hypot(*step[TURN].tolist())
         if shift < SETTLED and width == NARROWEST:
             break
-        width = max(min(width, max(width / 2, shift)), NARROWEST)
+        width, before = max(min(width, max(width / 2, shift)), NARROWEST), width
+        arms, moved = arms_of(points, state, prior), moved + shift + before - width
     covariance = spread - gain @ stiffness @ spread[:12]
     state = state.corrected(0 * error, (covariance + covariance.T) / 2)
     return Registered(state, score, paired, weakest, support)

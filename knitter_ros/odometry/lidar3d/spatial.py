@@ -7,7 +7,7 @@ import numpy as np
 
 from knitter_ros.errors import Notices
 from knitter_ros.model.estimates import KeyframeCloud, KeyframeScan, Odometry
-from knitter_ros.model.geometry import UP, Array, Pose
+from knitter_ros.model.geometry import UP, Array, Pose, levelling
 from knitter_ros.odometry.lidar.aiding import Aiding
 from knitter_ros.odometry.lidar.front_end import AidedSweep, Placed
 from knitter_ros.odometry.lidar.motion import LONGEST_COAST
@@ -35,14 +35,11 @@ from knitter_ros.odometry.lidar3d.sweep import (
 )
 from knitter_ros.odometry.lidar3d.timing import PointTiming
 from knitter_ros.odometry.lidar3d.uncertainty import MOVING, Uncertainty
-from knitter_ros.odometry.lidar3d.vertical import levelling
 from knitter_ros.odometry.lidar3d.wall_scan import FloorFinder, wall_scan
 from knitter_ros.settings import Settings
 
 MAPPED = 5000  # points of a sweep that go into the local map and the cloud
 STARTED = 5  # matches by which the velocity of a carrier that began on the move is known
-LONGEST_STAND = 4.0  # s shut in a small room; a lift takes longer for one storey
-SHUT_IN = "the lidar was shut in as in a lift, with no IMU to feel a ride"
 NO_INFORMATION = np.zeros((3, 3))
 
 
@@ -108,7 +105,7 @@ class SpatialFrontEnd:
             uncertainty.pass_keyframe()
 
         velocity, (a, b, c) = step.scaled(1 / time) if time else Pose(), rotation[2].tolist()
-        vertical = (a, b, c), height + self._lift.rise, clearance
+        vertical = (a, b, c), height + self._lift.rise, clearance, self._lift.may_have_ridden
         odometry = Odometry(aided.stamp, pose, velocity, covariance, bool(keyframe), *vertical)
         tracked = Tracked(pose, covariance, NO_INFORMATION, bool(keyframe), False, lost, sound)
         if match:
@@ -188,11 +185,12 @@ class SpatialFrontEnd:
             follower.keep_only_what_is_seen(followed)
         elif was_shut and not lift.is_shut:
             follower.state = lift.released(follower.state)
-        if lift.unfelt > LONGEST_STAND:
+        if lift.may_have_ridden:
             self._notices.warn(
                 "shut in",
-                f"{aided.interval.time:.0f} s into the walk {SHUT_IN}. Only a barometer or a "
-                "floor mark can then tell the floor.",
+                f"{aided.interval.time:.0f} s into the walk the lidar was shut in as in a lift, "
+                "with no IMU to feel a ride. Only a barometer or a floor mark can then tell the "
+                "floor.",
             )
         return True
 

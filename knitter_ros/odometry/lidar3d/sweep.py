@@ -13,6 +13,8 @@ FEWEST_POINTS = 50  # from which a sweep's kind can be told
 FEWEST_RINGS = 8  # degrees of elevation with points in them, in a sweep of a 3D lidar
 FLAT = 0.05  # m of scatter about one plane, below which a cloud is a planar scanner's
 EVEN_RANGE = 8.0  # m up to which thinning evens out the points on surfaces
+COLUMN = 0.15  # m; the side of the upright columns in which points are looked for
+TALL = 0.1  # m of height that the points of one column span on a wall
 
 
 class Points(NamedTuple):
@@ -56,6 +58,22 @@ def thinned(points: Points, count: int) -> Points:
         return points
     chosen = _spread(points.places, count)
     return Points(points.places.take(chosen, axis=0), points.times[chosen])
+
+
+@kernel("b1[::1](f8[:, ::1])", fast=True)
+def on_walls(arms: Array) -> Array:
+    """Which of a sweep's level `arms` have another point right above or below them. Those above
+    the lidar and those below it are kept apart, as a ceiling lies over each floor."""
+    cells, ends = np.empty(len(arms), np.int64), np.zeros((2 << 14, 2), np.float32)
+    for index in range(len(arms)):
+        x, y, z = arms[index, 0] / COLUMN, arms[index, 1] / COLUMN, arms[index, 2]
+        cell = cells[index] = (math.floor(x) & 127) << 8 | (math.floor(y) & 127) << 1 | (z > 0)
+        ends[cell, 0] = min(ends[cell, 0], abs(z)) if ends[cell, 1] else abs(z)
+        ends[cell, 1] = max(ends[cell, 1], abs(z))
+    flags = np.empty(len(arms), np.bool_)
+    for index in range(len(arms)):
+        flags[index] = ends[cells[index], 1] - ends[cells[index], 0] > TALL
+    return flags
 
 
 @kernel("Tuple((f8[:, ::1], f8[::1]))(f4[:, ::1], f4[::1], f8, f8, f8[:, ::1], f8, f8)", fast=True)

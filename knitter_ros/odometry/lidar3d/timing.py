@@ -43,8 +43,9 @@ class PointTiming:
 
     def guess(self, points: Points) -> Points:
         """By the best way so far."""
-        spin = 1.0 if self.is_decided else SPINS[self._scores.argmax()]
-        return Points(points.places, spin * points.times)
+        if self.is_decided:
+            return points
+        return Points(points.places, SPINS[self._scores.argmax()] * points.times)
 
     def try_out(self, points: Points, knots: Array, score: Callable[[Points], float]) -> None:
         """`knots` are the poses across the sweep."""
@@ -54,8 +55,9 @@ class PointTiming:
         self._trials += 1
 
     def decide(self) -> None:
-        lead = np.diff(np.sort(self._scores))[-1]
-        if self.is_decided or (lead < CLEAR and self._trials < MOST_TRIALS):
+        if self.is_decided:
+            return
+        if np.diff(np.sort(self._scores))[-1] < CLEAR and self._trials < MOST_TRIALS:
             return
         self._spin = float(SPINS[self._scores.argmax()])
         self.half *= abs(self._spin)

@@ -48,12 +48,3 @@ def find_vertical(normals: Array, weights: Array, guess: Array, width: float) ->
         up = up + np.linalg.solve(stiffness + np.eye(3), pull)
         up, width = up / np.linalg.norm(up), width * NARROWING
     return up
-
-
-def levelling(up: Array) -> Array:
-    """The least rotation that takes `up` to z."""
-    x, y, z = (up / math.hypot(*up.tolist())).tolist()
-    if z < -0.999999:
-        return np.diag([1.0, -1.0, -1.0])
-    k = 1 / (1 + z)
-    return np.array([[1 - k * x * x, -k * x * y, -x], [-k * x * y, 1 - k * y * y, -y], [x, y, z]])

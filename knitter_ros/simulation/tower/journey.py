@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from knitter_ros.model.building import BETWEEN_FLOORS
 from knitter_ros.model.geometry import Array
 from knitter_ros.simulation.body import Carriage, Motion, carried
 from knitter_ros.simulation.gait import Gait
@@ -14,7 +15,6 @@ from knitter_ros.simulation.tower.route import Change, Route
 from knitter_ros.simulation.tower.structure import LANDING, RISERS, TREAD, Tower, door_of
 from knitter_ros.simulation.walker import PACES, STRIDES, TICK, walk
 
-BETWEEN = -1  # stands for the floor on stairs and in the lift
 STAIR_VIGOUR = {True: 1.35, False: 1.7}  # times the level's bounce and sway, going up and down
 EASING = 0.15  # s over which the body passes from the level to a flight
 LAST_REST = 2.0  # s for which the walker stands at the end
@@ -23,7 +23,7 @@ SPARE_TIME = 120.0  # s allowed beyond twice the time asked for, since a walk ha
 
 class TrueJourney:
     """For each tick, `ground` is the height under the walker's feet, `floors` the floor's number
-    or `BETWEEN`, `car` the height of the lift's floor, and `doors` how far they are open.
+    or `BETWEEN_FLOORS`, `car` the height of the lift's floor, and `doors` how far they are open.
 
     `changes` has each change of floor, with the ticks at which it starts and ends.
     """
@@ -50,7 +50,7 @@ class TrueJourney:
             ticks = [round(walked.arrivals[mark] / TICK) for mark in change.marks]
             away = (self._ride if change.kind == "lift" else self._climb)(change, ticks)
             first, last = (ticks[0] + np.flatnonzero(away)[[0, -1]]).tolist()
-            self.floors[first:last], self.floors[last:] = BETWEEN, change.goal
+            self.floors[first:last], self.floors[last:] = BETWEEN_FLOORS, change.goal
             self.changes.append((change, first, last))
 
     def carry(self, carriage: Carriage, random: np.random.Generator) -> Motion:

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from knitter_ros.io.folder.journey_files import write_floors
+from knitter_ros.model.building import BETWEEN_FLOORS
 from knitter_ros.model.geometry import Array
 from knitter_ros.simulation.body import START, Motion
 from knitter_ros.simulation.building import wall_faces
-from knitter_ros.simulation.tower.journey import BETWEEN, TrueJourney
+from knitter_ros.simulation.tower.journey import TrueJourney
 from knitter_ros.simulation.tower.solids import landing_doors
 from knitter_ros.simulation.tower.structure import Tower
 from knitter_ros.simulation.truth_files import FLOORS, PLAN, TOWER, TRAJECTORY, write_plan
@@ -27,7 +28,7 @@ def floor_changes(journey: TrueJourney) -> list[tuple[float, str]]:
     """A stamp and a floor's name for the start and each change; no name between floors."""
     ticks = np.append(0, np.flatnonzero(np.diff(journey.floors)) + 1)
     rows = zip(journey.walk.times[ticks].tolist(), journey.floors[ticks].tolist(), strict=True)
-    return [(START + time, "" if floor == BETWEEN else str(floor)) for time, floor in rows]
+    return [(START + time, "" if floor == BETWEEN_FLOORS else str(floor)) for time, floor in rows]
 
 
 def write_tower_truth(folder: Path, tower: Tower, journey: TrueJourney, base: Motion) -> None:

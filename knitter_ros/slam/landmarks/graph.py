@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from knitter_ros.model.building import BETWEEN_FLOORS
 from knitter_ros.model.geometry import Array, between_rows, compose_rows, off_square, wrap
-from knitter_ros.odometry.walk import BETWEEN_FLOORS
 from knitter_ros.slam.landmarks.camera_height import HEIGHT_SIGMA, height_prior
 from knitter_ros.slam.landmarks.fastslam import Hypothesis
 from knitter_ros.slam.landmarks.observations import Observation, photo_sigmas

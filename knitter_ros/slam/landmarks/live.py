@@ -6,10 +6,10 @@ import numpy as np
 
 from knitter_ros.errors import Notices
 from knitter_ros.localization.motion_model import step_motion
-from knitter_ros.model.building import Landmark
+from knitter_ros.model.building import BETWEEN_FLOORS, Landmark
 from knitter_ros.model.estimates import Estimate
 from knitter_ros.model.geometry import Array, Pose, between_rows, compose_rows
-from knitter_ros.odometry.walk import BETWEEN_FLOORS, Walk, WalkLog
+from knitter_ros.odometry.walk import Walk, WalkLog
 from knitter_ros.slam.landmarks.fastslam import LandmarkFilter
 from knitter_ros.slam.landmarks.likelihood import drift_variances
 from knitter_ros.slam.landmarks.mapping import WHOLE_METHOD, settle

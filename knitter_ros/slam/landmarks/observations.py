@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from knitter_ros.model.building import BETWEEN_FLOORS
 from knitter_ros.model.estimates import Sighting
 from knitter_ros.model.geometry import Array, compose_rows
-from knitter_ros.odometry.walk import BETWEEN_FLOORS, Walk
+from knitter_ros.odometry.walk import Walk
 from knitter_ros.slam.landmarks.camera_height import height_prior
 
 ALONG_SIGMA = 0.45  # m of a landmark along its wall

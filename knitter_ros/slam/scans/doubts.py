@@ -9,11 +9,12 @@ from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 from scipy.sparse.csgraph import connected_components
 
 from knitter_ros.errors import Notice
+from knitter_ros.model.building import BETWEEN_FLOORS
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.laser_state import Closure
 from knitter_ros.model.verdict import runs_of
 from knitter_ros.slam.scans.evidence import Evidence
-from knitter_ros.slam.scans.keyframes import BETWEEN, Keyframes
+from knitter_ros.slam.scans.keyframes import Keyframes
 from knitter_ros.slam.scans.layout import Parts
 
 # A conflict counts by its median over some keyframes, since people and doors cause short ones.
@@ -126,7 +127,7 @@ def _firmly_joined(keyframes: Keyframes, parts: Parts, loops: Array) -> Array:
         links[earlier, later] = _extent(places[ends[:, 1]]) >= min(OVERLAP, min(sizes) / 2)
     groups = connected_components(links, directed=False)[1][pieces]
     floors = np.array(keyframes.floors)
-    joined = floors == BETWEEN
+    joined = floors == BETWEEN_FLOORS
     for here in (floors == floor for floor in np.unique(floors[~joined])):
         joined |= here & (groups == np.bincount(groups[here & parts.on_map]).argmax())
     return joined
@@ -135,7 +136,7 @@ def _firmly_joined(keyframes: Keyframes, parts: Parts, loops: Array) -> Array:
 def _shifted(keyframes: Keyframes, parts: Parts) -> Array:
     """Which keyframes are on the map of a floor that nothing ties to their walk's first floor."""
     walks, shifted = np.array([each.walk for each in keyframes]), np.zeros(len(keyframes), bool)
-    mapped = parts.on_map & (np.array(keyframes.floors) != BETWEEN)
+    mapped = parts.on_map & (np.array(keyframes.floors) != BETWEEN_FLOORS)
     for own in (mapped & (walks == walk) for walk in np.unique(walks[mapped])):
         shifted |= own & (parts.numbers != parts.numbers[own][0])
     return shifted

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from knitter_ros.model.building import BETWEEN_FLOORS
 from knitter_ros.model.geometry import Array, Pose
 from knitter_ros.odometry.lidar.conflicts import compare, conflict_share
-from knitter_ros.slam.scans.keyframes import BETWEEN, RUN, Keyframes
+from knitter_ros.slam.scans.keyframes import RUN, Keyframes
 
 LAGS = (1, 2, 4)  # keyframes before one that it is compared with
 PASSES = 4  # earlier passes that it is compared with, each by its nearest keyframe
@@ -36,7 +37,7 @@ class Evidence:
         self.passes += [0.0] * len(new)
         self.nearest += [-1] * len(new)
         floors = np.array(self._keyframes.floors)
-        usable &= floors != BETWEEN
+        usable &= floors != BETWEEN_FLOORS
         for node in (node for node in (*again.tolist(), *new) if usable[node]):
             first = self._keyframes.leading_to(node, RUN + 1).start
             distances = np.hypot(*(poses[:first, :2] - poses[node, :2]).T)
@@ -54,7 +55,7 @@ class Evidence:
         return [(self.nearest[n], n) for n, share in enumerate(self.passes) if share > NOTABLE]
 
     def _local(self, node: int, poses: Array) -> float:
-        if self._keyframes.floors[node] == BETWEEN:
+        if self._keyframes.floors[node] == BETWEEN_FLOORS:
             return 0.0
         before = self._keyframes.leading_to(node, max(LAGS) + 1)
         return self._conflict(node, [node - lag for lag in LAGS if node - lag in before], poses)

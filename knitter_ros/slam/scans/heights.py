@@ -1,11 +1,15 @@
 """The heights of a 3D lidar's keyframes. The graph is level, so they are solved apart from it."""
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from knitter_ros.model.building import BETWEEN_FLOORS
 from knitter_ros.model.geometry import Array
-from knitter_ros.slam.scans.keyframes import BETWEEN
+from knitter_ros.slam.scans.keyframes import Keyframes
 
 LEVEL_DRIFT = 0.002  # m of sigma from one keyframe to the next on a floor
 CLIMB_DRIFT = 0.03  # m more for each metre climbed, as a random walk
@@ -14,6 +18,62 @@ WALK_SIGMA = 1.0  # m by which a walk may start above or below the floor's other
 GROUND_SIGMA = 0.05  # m; of the floor under one keyframe, whose neighbours err alike
 SAME_GROUND = 0.12  # m from the usual floor of a visit; beyond it lies a step or a ramp
 SAME_VISIT = 0.45  # m from the usual floor of all visits, beyond which one was to another part
+BLIND = 2.0  # s with no floor in view, from which the height may have drifted
+BLIND_DRIFT = 0.02  # m for each squared second of that time, by an accelerometer's worst bias
+BESIDE = 15  # keyframes that give the floor's height on each side of it
+
+
+class Heights(NamedTuple):
+    """Of each keyframe, or NaN; of the `walks`, as rows of (stamp, height); and of the floors'
+    `grounds`, by their numbers."""
+
+    keyframes: Array
+    walks: dict[str, Array]
+    grounds: dict[int, float]
+
+
+def solve_heights(
+    keyframes: Keyframes, stamps: Mapping[str, Array], seen: Mapping[str, Array], close: bool
+) -> Heights:
+    """`stamps` are those of each walk's keyframes. `seen` has rows of (stamp, height) for the walks
+    with a 3D lidar. They are corrected only if loops are to `close`."""
+    walks = np.repeat(list(stamps), [len(each) for each in stamps.values()])
+    heights, added = np.full(len(walks), np.nan), np.zeros(len(walks))
+    for name, rows in seen.items():
+        heights[walks == name] = np.interp(stamps[name], *rows.T)
+    floors, known = np.array(keyframes.floors), np.isfinite(heights)
+    clearances = np.array([each.odometry.clearance for each in keyframes], float)
+    if close and known.any():
+        parts = [part[known] for part in (heights, clearances, floors, walks)]
+        drifted = blind_drift(np.concatenate([*stamps.values()])[known], *parts)
+        added[known] = corrections(parts[0] - drifted, *parts[1:]) - drifted
+    solved = {
+        name: rows + np.outer(np.interp(rows[:, 0], stamps[name], added[walks == name]), (0, 1))
+        for name, rows in seen.items()
+    }
+    heights += added
+    return Heights(heights, solved, _ground_levels(heights, clearances, floors))
+
+
+def blind_drift(
+    stamps: Array, heights: Array, clearances: Array, floors: Array, walks: Array
+) -> Array:
+    """How far each keyframe's height has drifted while no floor was in view, as in a small room.
+
+    The floor is taken to be as high after such a time as before, if drift can explain the change.
+    """
+    visits = np.cumsum((np.roll(floors, 1) != floors) | (np.roll(walks, 1) != walks))
+    seen = np.flatnonzero(np.isfinite(clearances) & (floors != BETWEEN_FLOORS))
+    times, drift = np.diff(stamps[seen]), np.zeros(len(heights))
+    for gap in np.flatnonzero((times > BLIND) & (np.diff(visits[seen]) == 0)):
+        last, first = seen[gap : gap + 2]
+        own, grounds = seen[visits[seen] == visits[last]], heights - drift - clearances
+        before, after = grounds[own[own <= last][-BESIDE:]], grounds[own[own >= first][:BESIDE]]
+        jump = np.median(after) - np.median(before)
+        if abs(jump) < min(BLIND_DRIFT * times[gap] ** 2, SAME_VISIT):
+            ramp = np.interp(np.arange(len(heights)), (last, first), (0, jump))
+            drift += ramp * (walks == walks[last])
+    return drift
 
 
 def corrections(heights: Array, clearances: Array, floors: Array, walks: Array) -> Array:
@@ -21,10 +81,11 @@ def corrections(heights: Array, clearances: Array, floors: Array, walks: Array) 
 
     `clearances` are the keyframes' above the floor, or NaN.
     """
-    count, grounds, is_first = len(heights), heights - clearances, np.diff(walks, prepend=-1) != 0
+    count, grounds = len(heights), heights - clearances
+    is_first = np.concatenate([[True], walks[1:] != walks[:-1]])
     changes = is_first | (np.roll(floors, 1) != floors)
     climbs = abs(np.diff(heights, prepend=heights[:1])).clip(max=LONGEST_CLIMB)
-    variances = LEVEL_DRIFT**2 + CLIMB_DRIFT**2 * climbs * (changes | (floors == BETWEEN))
+    variances = LEVEL_DRIFT**2 + CLIMB_DRIFT**2 * climbs * (changes | (floors == BETWEEN_FLOORS))
     sigmas = np.where(is_first, WALK_SIGMA, np.sqrt(variances))
     sigmas[0] = LEVEL_DRIFT
     # The unknowns are the corrections, and then the floors' heights.
@@ -34,21 +95,20 @@ def corrections(heights: Array, clearances: Array, floors: Array, walks: Array) 
     ties = (unknowns[count + floors[tied]] - unknowns[tied]) / GROUND_SIGMA
     system = sparse.vstack([sparse.diags(1 / sigmas) @ edges, ties])
     wanted = np.concatenate([np.zeros(count), grounds[tied] / GROUND_SIGMA])
-    return np.asarray(spsolve((system.T @ system + 1e-9 * unknowns).tocsc(), system.T @ wanted))[
-        :count
-    ]
+    solution = spsolve((system.T @ system + 1e-9 * unknowns).tocsc(), system.T @ wanted)
+    return np.asarray(solution[:count])
 
 
-def ground_levels(heights: Array, clearances: Array, floors: Array) -> dict[int, float]:
+def _ground_levels(heights: Array, clearances: Array, floors: Array) -> dict[int, float]:
     """The height of each floor that has keyframes with one, by its number."""
-    seen, known = np.isfinite(clearances), np.isfinite(heights) & (floors != BETWEEN)
+    seen, known = np.isfinite(clearances), np.isfinite(heights) & (floors != BETWEEN_FLOORS)
     grounds = heights - np.where(seen, clearances, np.median(clearances[seen]) if seen.any() else 0)
     numbers = np.unique(floors[known]).tolist()
     return {each: float(np.median(grounds[known & (floors == each)])) for each in numbers}
 
 
 def _on_main_ground(grounds: Array, floors: Array, visits: Array) -> Array:
-    seen, tied = np.isfinite(grounds) & (floors != BETWEEN), np.zeros(len(grounds), bool)
+    seen, tied = np.isfinite(grounds) & (floors != BETWEEN_FLOORS), np.zeros(len(grounds), bool)
     for visit in (seen & (visits == each) for each in np.unique(visits[seen])):
         usual = np.median(grounds[visit])
         if abs(usual - np.median(grounds[seen & (floors == floors[visit][0])])) < SAME_VISIT:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from knitter_ros.model.building import BETWEEN_FLOORS
 from knitter_ros.model.estimates import LOST_TURN
 from knitter_ros.model.geometry import Array
 from knitter_ros.model.laser_state import Keyframe
@@ -17,7 +18,6 @@ RUN = 12  # keyframes that share a submap
 OVERLAP = 8  # further keyframes that it takes in on each side
 CACHED_SUBMAPS = 64  # that are kept built; others are built again when needed
 VIEW_BINS = 240  # bearings in which a keyframe's free space is judged
-BETWEEN = -1  # the floor of a keyframe on stairs or in a lift
 SEEN_THROUGH = 0.4  # m by which a beam must pass a point to speak against it
 
 
@@ -25,7 +25,7 @@ class Keyframes(list[Keyframe]):
     """Keyframes in the order taken. Submaps are rigid, and lie in their walk's odometry frame.
 
     A piece is a run of them that odometry ties together: a walk, unless it lost its track.
-    `floors` has a number for the floor of each, or `BETWEEN`. No submap spans two floors.
+    `floors` has a number for the floor of each, or `BETWEEN_FLOORS`. No submap spans two floors.
     """
 
     def __init__(self) -> None:
@@ -53,7 +53,7 @@ class Keyframes(list[Keyframe]):
     def beside(self, node: int) -> Array:
         """Which keyframes are on the floor of `node`; none if it is between floors."""
         floors = np.array(self.floors)
-        return (floors == floors[node]) & (floors != BETWEEN)
+        return (floors == floors[node]) & (floors != BETWEEN_FLOORS)
 
     def run(self, node: int) -> range:
         """The keyframes whose submap serves `node`."""

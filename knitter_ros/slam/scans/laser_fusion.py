@@ -9,6 +9,7 @@ import numpy as np
 
 from knitter_ros.errors import Notice, Notices
 from knitter_ros.maps.passes import KeyframePasses
+from knitter_ros.model.building import BETWEEN_FLOORS
 from knitter_ros.model.estimates import Estimate, Increment, KeyframeScan, Odometry
 from knitter_ros.model.geometry import Array, Pose, between_rows, compose_rows, turned_covariance
 from knitter_ros.model.laser_state import Edge, Keyframe, LaserState, WalkState
@@ -16,7 +17,7 @@ from knitter_ros.odometry.scan_log import ScanLog, scan_increment
 from knitter_ros.settings import Settings
 from knitter_ros.slam.scans.doubts import weigh
 from knitter_ros.slam.scans.evidence import Evidence
-from knitter_ros.slam.scans.keyframes import BETWEEN, Keyframes
+from knitter_ros.slam.scans.keyframes import Keyframes
 from knitter_ros.slam.scans.layout import Parts, find_parts, lay_out
 from knitter_ros.slam.scans.loop_closer import LoopCloser
 from knitter_ros.slam.scans.pose_graph import PoseGraph
@@ -50,7 +51,7 @@ class LaserFusion:
         self.keyframes = Keyframes()
         self.graph = PoseGraph()
         self.paused = False
-        self.floor = 0  # the number of the floor that new keyframes are on, or `BETWEEN`
+        self.floor = 0  # the number of the floor that new keyframes are on, or `BETWEEN_FLOORS`
         self.on_known_ground = False  # the walker is where enough passes have been mapped
         self._passes: defaultdict[int, KeyframePasses] = defaultdict(KeyframePasses)
         self._surplus: deque[int] = deque()
@@ -102,7 +103,9 @@ class LaserFusion:
             return
         self.keyframes.floors = array("q", floors.tolist())
         self._evidence, old, poses = Evidence(self.keyframes), self._closer, self.graph.poses
-        pairs = [set(floors[list(each.edge[:2])].tolist()) - {BETWEEN} for each in old.closures]
+        pairs = [
+            set(floors[list(each.edge[:2])].tolist()) - {BETWEEN_FLOORS} for each in old.closures
+        ]
         if all(len(each) < 2 for each in pairs):
             return
         self.graph = PoseGraph()
@@ -222,7 +225,9 @@ class LaserFusion:
 
     def _close(self, node: int) -> None:
         if self._close_loops:
-            if self.floor != BETWEEN and not (self.on_known_ground and node % KNOWN_GROUND_EVERY):
+            if self.floor != BETWEEN_FLOORS and not (
+                self.on_known_ground and node % KNOWN_GROUND_EVERY
+            ):
                 self._closer.close(node)
             self._retire_surplus(node)
         nodes, closures = self._solved_at
@@ -235,7 +240,7 @@ class LaserFusion:
         edges = self._closer.edges
         confirmed = bool(edges) and node - edges[-1].to < CONFIRMED
         is_surplus = self._passes[self.floor].is_surplus(self.graph.pose(node))
-        self.on_known_ground = is_surplus and confirmed and self.floor != BETWEEN
+        self.on_known_ground = is_surplus and confirmed and self.floor != BETWEEN_FLOORS
         if self.on_known_ground:
             self._surplus.append(node)
         while self._surplus and self._surplus[0] < node - RETIRE_AFTER:

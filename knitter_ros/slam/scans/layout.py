@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from knitter_ros.model.building import BETWEEN_FLOORS
 from knitter_ros.model.geometry import Array, Pose, compose_rows
-from knitter_ros.slam.scans.keyframes import BETWEEN, RUN, Keyframes
+from knitter_ros.slam.scans.keyframes import RUN, Keyframes
 from knitter_ros.slam.scans.uncertainty import RelativeUncertainty
 
 BESIDE = 5.0  # m between the map and a part that could not be joined to it
@@ -23,7 +24,7 @@ def find_parts(keyframes: Keyframes, uncertainty: RelativeUncertainty) -> Parts:
     that walk's largest."""
     numbers = uncertainty.parts(len(keyframes)) if keyframes else np.empty(0, int)
     floors, walks = np.array(keyframes.floors), np.array([each.walk for each in keyframes])
-    on_map = floors == BETWEEN
+    on_map = floors == BETWEEN_FLOORS
     for floor in np.unique(floors[~on_map]).tolist():
         here = floors == floor
         sizes = np.bincount(numbers[here]).clip(max=2 * RUN)

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from knitter_ros.errors import Notices
+from knitter_ros.model.building import BETWEEN_FLOORS
 from knitter_ros.model.geometry import wrap
 from knitter_ros.model.verdict import runs_of
 from knitter_ros.odometry.inertial.compass import CALM_SIGMA
 from knitter_ros.odometry.inertial.compass_fit import DISTURBED_SCATTER, USELESS_SCATTER
-from knitter_ros.odometry.walk import BETWEEN_FLOORS, Walk
+from knitter_ros.odometry.walk import Walk
 from knitter_ros.slam.walks.walk_graph import WalkGraph
 
 TURN = math.radians(60)  # that counts as one

@@ -8,9 +8,10 @@ from knitter_ros.localization.models.compass import compass_model
 from knitter_ros.localization.models.positions import pass_mark
 from knitter_ros.localization.motion_model import wandering
 from knitter_ros.localization.particle_filter import ParticleFilter
+from knitter_ros.model.building import BETWEEN_FLOORS
 from knitter_ros.model.geometry import Array, between_rows, compose_rows
 from knitter_ros.odometry.inertial.compass import RunningCompass
-from knitter_ros.odometry.walk import BETWEEN_FLOORS, Walk, WalkLog, dead_reckoning
+from knitter_ros.odometry.walk import Walk, WalkLog, dead_reckoning
 from knitter_ros.slam.walks.plan_survey import ON_PLAN, PlanSurvey, stops_fitting
 from knitter_ros.slam.walks.starts import starting_poses
 

@@ -11,9 +11,9 @@ from scipy.spatial import KDTree
 
 from knitter_ros.compiled import kernel
 from knitter_ros.maps.passes import Passes
+from knitter_ros.model.building import BETWEEN_FLOORS
 from knitter_ros.model.geometry import Array, Pose
 from knitter_ros.odometry.inertial.compass import signatures
-from knitter_ros.odometry.walk import BETWEEN_FLOORS
 from knitter_ros.slam.walks.walk_graph import WalkGraph
 
 PASS_CELL = 8.0  # m; the side of a place whose passes are counted
