@@ -5,7 +5,7 @@
 The peers are installed from PyPI into `.venv/lidar3d`. All get the sweeps from memory and use one
 thread. We are run twice: the odometry alone, as the peers are, and the whole job, with closures,
 grids, plans, radio maps and clouds. It fails if a peer's most accurate setting is more accurate
-than the whole job, or takes less CPU time.
+than the whole job or takes less CPU time, or if any setting takes less than our odometry.
 """
 
 import sys
@@ -30,6 +30,7 @@ from knitter_ros.simulation.tower.walks import TowerBackpackWalk
 PACKAGES = "kiss-icp==1.3.0", "rko-lio==0.4.0"
 VOXELS = 1.0, 0.5  # m; the peers' default, and one for indoors
 SEED = 101
+REPEATED = 8.0  # s of CPU for which a short run is repeated; the quickest counts
 
 
 def hall():
@@ -93,21 +94,26 @@ def compare(name, records, truth, scratch):
     )
     save_for_peers(files[0], records)
 
-    def show(method, track, cpu):
-        figures = errors(track, truth)
-        row(name, method, *(f"{each:.3f}" for each in figures), f"{cpu:.1f}")
+    def show(method, measure, *arguments):
+        runs = [measure(*arguments)]
+        while sum(cpu for _, cpu in runs) < REPEATED:
+            runs.append(measure(*arguments))
+        figures, cpu = errors(runs[0][0], truth), min(cpu for _, cpu in runs)
+        row(name, method, *(f"{each:.3f}" for each in figures), f"{cpu:.2f}")
         return figures[0], cpu
+
+    def of_peer(peer, voxel):
+        run(python, Path(__file__).with_name("lidar3d_peer.py"), peer, voxel, *files)
+        result = np.load(files[1])
+        return result["track"], result["cpu"]
 
     for peer, use_imu in (("KISS-ICP", False), ("RKO-LIO", True)):
         called = f"knitter_ros, {'with' if use_imu else 'no'} IMU"
-        show(f"{called}: odometry", *our_odometry(records, use_imu))
-        error, cpu = show(f"{called}: whole job", *ours(records, use_imu))
-        theirs = []
-        for voxel in VOXELS:
-            run(python, Path(__file__).with_name("lidar3d_peer.py"), peer, voxel, *files)
-            result = np.load(files[1])
-            theirs.append(show(f"{peer}, {voxel:g} m voxels", result["track"], result["cpu"]))
+        _, least = show(f"{called}: odometry", our_odometry, records, use_imu)
+        error, cpu = show(f"{called}: whole job", ours, records, use_imu)
+        theirs = [show(f"{peer}, {voxel:g} m voxels", of_peer, peer, voxel) for voxel in VOXELS]
         beaten |= min(theirs)[0] < error or min(theirs)[1] < cpu
+        beaten |= any(each < least for _, each in theirs)
     return beaten
 
 

@@ -17,7 +17,7 @@ from knitter_ros.simulation.tower.walks import TowerBackpackWalk
 
 AIM = 0.10  # m
 # The lidar, whether the IMU is used, and on which share of the seeds.
-RIGS = ("spinning", True, 1), ("livox", True, 1), ("spinning", False, 4), ("planar", True, 4)
+RIGS = ("spinning", True, 1), ("livox", True, 1), ("spinning", False, 4), ("planar", True, 8)
 
 
 def measure(seed, minutes, lidar, use_imu):
@@ -39,7 +39,7 @@ def measure(seed, minutes, lidar, use_imu):
     return figures["trajectory_p90_m"]
 
 
-def main(first=111, seeds=4, minutes=6):
+def main(first=121, seeds=8, minutes=6):
     titles = "90 %, m", "Level", "Height", "Floors", "On the right floor", "Kinds right", "Trusted"
     head("Lidar (simulated)", "Seed", *titles)
     missed = False

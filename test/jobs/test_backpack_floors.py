@@ -16,7 +16,7 @@ from knitter_ros.model.building import BETWEEN_FLOORS
 from knitter_ros.model.sensors import FloorMark, ImuSample, Pressure
 from knitter_ros.settings import Settings
 from knitter_ros.simulation.body import START
-from knitter_ros.slam.scans.heights import corrections
+from knitter_ros.slam.scans.heights import blind_drift, corrections
 
 
 def mapped(*walks, earlier=None, **settings):
@@ -127,3 +127,11 @@ def test_an_error_of_height_goes_to_the_stairs_and_a_step_in_the_floor_stays():
     seen = true + np.interp(np.arange(150), [29, 60, 89, 120], [0, 0.1, 0.1, 0.2])
     clearances = np.where(floors == BETWEEN_FLOORS, np.nan, 1.3)
     assert abs(seen + corrections(seen, clearances, floors, 0 * floors) - true).max() < 0.02
+
+
+def test_a_change_of_the_floor_while_it_is_out_of_view_is_drift_unless_it_is_too_large():
+    stamps, one = np.arange(200) / 4, np.zeros(200, int)
+    clearances = np.where(np.arange(200) // 25 % 4 == 1, np.nan, 1.3)
+    drift = np.interp(np.arange(200), [24, 50], [0, 0.25])
+    steps = 0.3 * (stamps > 22) + np.interp(np.arange(200), [124, 150], [0, 0.9])
+    assert blind_drift(stamps, drift + steps, clearances, one, one) == pytest.approx(drift)

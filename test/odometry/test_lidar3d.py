@@ -12,8 +12,9 @@ from towers import between, errors, tower_walk, without
 from knitter_ros.model.estimates import KeyframeCloud, KeyframeScan, Odometry
 from knitter_ros.model.sensors import ImuSample, Mounting, PointCloud
 from knitter_ros.odometry.lidar3d.plane_map import PlaneMap
-from knitter_ros.odometry.lidar3d.sweep import is_spatial
+from knitter_ros.odometry.lidar3d.sweep import is_spatial, on_walls
 from knitter_ros.simulation.body import START
+from knitter_ros.simulation.lidar import spinning
 
 ROOM = np.array([[-4.0, -3.0, -1.6], [7.0, 5.0, 1.2]])
 DESK = np.array([[2.0, 4.2, -1.6], [5.0, 5.0, -0.85]])
@@ -70,6 +71,27 @@ def test_the_two_faces_of_a_thin_wall_are_two_planes(random):
         planes.pair(between_faces, viewer, 0.2, np.zeros(1, bool))[0, :4] for viewer in viewers
     ]
     assert np.allclose(found, [(-1, 0, 0, 0), (1, 0, 0, 0.1)], atol=1e-6)
+
+
+def test_the_foot_of_a_wall_is_not_taken_for_the_floor(random):
+    planes, floor = PlaneMap(), random.uniform(0, 4, (3000, 3)) * (1, 1, 0) - (0, 0, 1.6)
+    planes.insert(floor, np.zeros(3))
+    points = np.array([[2, 1, -1.59], [2, 1, 1.0], [3, 1, -1.55], [3, 1, -1.4]])
+    paired = planes.pair(points, np.zeros(3), 0.15, on_walls(points))
+    assert (paired[:, 4] > 0).tolist() == [True, False, False, False]
+
+
+def test_the_height_holds_in_a_room_too_small_to_show_its_floor_and_ceiling(random):
+    beams, records = next(spinning(2000, random)), []
+    ranges = (np.array([[[-3.2, -2.2, -1.9]], [[3.2, 2.2, 1.3]]]) / (beams + 1e-9)).max(axis=0)
+    points = (beams * ranges.min(axis=1, keepdims=True)).astype("f4")
+    for tick in range(1500):
+        force = random.normal((0, 0, 9.86), 0.04).tolist()
+        records.append(ImuSample(100 + tick / 100, "base_link", (0, 0, 0), tuple(force)))
+        if tick % 20 == 0:
+            noisy = points * random.normal(1, 0.003, (len(points), 1)).astype("f4")
+            records.append(PointCloud(100 + tick / 100, "base_link", noisy, np.zeros(len(points))))
+    assert abs(track_of(run_odometry(records)[1])[:, 3]).max() < 0.1
 
 
 def test_a_tilted_ring_is_no_3d_lidar():

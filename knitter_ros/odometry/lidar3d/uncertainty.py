@@ -10,12 +10,14 @@ from knitter_ros.odometry.lidar.motion import Aids, Prediction, PredictionSource
 from knitter_ros.odometry.lidar.recovery import Drift
 from knitter_ros.odometry.lidar.tracker import AMPLE_SUPPORT, WALKING_SPEED
 from knitter_ros.odometry.lidar3d.follower import Followed
-from knitter_ros.odometry.lidar3d.inertial_state import VELOCITY, InertialState
+from knitter_ros.odometry.lidar3d.inertial_state import PLACE, VELOCITY, InertialState
 
 SPEED_SIGMAS = {PredictionSource.WHEELS: 0.05, PredictionSource.STEPS: 0.2}  # m/s
 MOVING = 0.25  # m/s from which the velocity says which way the walker goes
 PROVING = 1.0  # s of firm matches after which the speed of a start on the move is known
 CREEP = 0.1  # m/s at which a carrier that seems to stand may slide
+HEIGHT_ADRIFT = 0.1  # m of sigma, which an IMU reaches in about five seconds with no floor in view
+BOBBING = 0.05  # m in a second, as a random walk, by which a height on one floor may change
 KEYFRAME_COVARIANCE = np.diag([0.002, 0.002, math.radians(0.01)]) ** 2  # from one to the next
 
 
@@ -73,6 +75,15 @@ class Uncertainty:
 
     def pass_keyframe(self) -> None:
         self.covariance = self.covariance + KEYFRAME_COVARIANCE
+
+
+def kept_level(state: InertialState, before: InertialState, time: float) -> InertialState:
+    """A carrier whose height has long been out of sight is taken to stay on its floor. A lidar with
+    a narrow view sees neither floor nor ceiling in a small room."""
+    if before.covariance[PLACE, PLACE][2, 2] < HEIGHT_ADRIFT**2:
+        return state
+    stiffness = np.diag([0.0, 0.0, time / BOBBING**2])
+    return state.measured(VELOCITY, stiffness, -stiffness @ state.values[VELOCITY])
 
 
 def _source(aids: Aids, state: InertialState) -> PredictionSource:
