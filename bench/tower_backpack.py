@@ -39,7 +39,7 @@ def measure(seed, minutes, lidar, use_imu):
     return figures["trajectory_p90_m"]
 
 
-def main(first=121, seeds=8, minutes=6):
+def main(first=131, seeds=8, minutes=6):
     titles = "90 %, m", "Level", "Height", "Floors", "On the right floor", "Kinds right", "Trusted"
     head("Lidar (simulated)", "Seed", *titles)
     missed = False

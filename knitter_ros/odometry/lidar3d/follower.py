@@ -82,8 +82,7 @@ class Follower:
                 self._matches = min(self._matches + 1, SCORE_MEMORY)
                 self.usual_score += (match.score - self.usual_score) / self._matches
         if match:
-            level = match.planes[:, 4] @ match.planes[:, 2] ** 2
-            self.lacks_height = bool(level < FEW_LEVEL * len(sample.times))
+            self.lacks_height = match.level < FEW_LEVEL * len(sample.times)
         self._walked += math.dist(self.state.place, (match.state if match else prior).place)
         self.state = match.state if match else prior
         return Followed(points, sample, prior, match)

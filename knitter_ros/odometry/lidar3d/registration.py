@@ -37,6 +37,11 @@ class Registered(NamedTuple):
     def degenerate(self) -> bool:
         return self.support < FEWEST_FACING
 
+    @property
+    def level(self) -> float:
+        """The weight of the points that hold the height."""
+        return float(self.planes[:, 4] @ self.planes[:, 2] ** 2)
+
 
 @kernel("f8[:, ::1](f8[:, ::1], f8[::1], f8[:, ::1], f8[::1], f8[::1])", fast=True)
 def _arms(places: Array, times: Array, rotation: Array, velocity: Array, rate: Array) -> Array:

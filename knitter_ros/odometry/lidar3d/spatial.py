@@ -34,7 +34,7 @@ from knitter_ros.odometry.lidar3d.sweep import (
     thinned,
 )
 from knitter_ros.odometry.lidar3d.timing import PointTiming
-from knitter_ros.odometry.lidar3d.uncertainty import MOVING, Uncertainty, kept_level
+from knitter_ros.odometry.lidar3d.uncertainty import MOVING, Uncertainty
 from knitter_ros.odometry.lidar3d.wall_scan import FloorFinder, wall_scan
 from knitter_ros.settings import Settings
 
@@ -131,7 +131,7 @@ class SpatialFrontEnd:
         if time:
             predicted = before.predicted(min(time, LONGEST_COAST), since, self._lift.shake)
         prior = self._uncertainty.carried(self._lift.held(predicted), time, aided.aids)
-        prior = kept_level(prior, before, time)
+        prior = self._uncertainty.kept_level(prior, before, time)
         knots, had_map = prior.knots(half, across if prior.has_gyro else None), follower.has_map
         if had_map:
             timing.try_out(
@@ -186,6 +186,7 @@ class SpatialFrontEnd:
             follower.keep_only_what_is_seen(followed)
         elif was_shut and not lift.is_shut:
             follower.state = lift.released(follower.state)
+            self._uncertainty.leave_lift()
         if lift.may_have_ridden:
             self._notices.warn(
                 "shut in",

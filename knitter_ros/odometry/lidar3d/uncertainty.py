@@ -16,9 +16,11 @@ SPEED_SIGMAS = {PredictionSource.WHEELS: 0.05, PredictionSource.STEPS: 0.2}  # m
 MOVING = 0.25  # m/s from which the velocity says which way the walker goes
 PROVING = 1.0  # s of firm matches after which the speed of a start on the move is known
 CREEP = 0.1  # m/s at which a carrier that seems to stand may slide
-HEIGHT_ADRIFT = 0.1  # m of sigma, which an IMU reaches in about five seconds with no floor in view
+HEIGHT_ADRIFT = 0.1  # m of sigma, from which the height is no longer known
+LONGEST_HEIGHTLESS = 5.0  # s with no floor in view, in which an IMU drifts as far
 BOBBING = 0.05  # m in a second, as a random walk, by which a height on one floor may change
 KEYFRAME_COVARIANCE = np.diag([0.002, 0.002, math.radians(0.01)]) ** 2  # from one to the next
+LIFT_COVARIANCE = np.diag([0.02, 0.02, math.radians(0.25)]) ** 2  # a car is too small to aim by
 
 
 class Uncertainty:
@@ -29,6 +31,7 @@ class Uncertainty:
         self._degenerate: Array | None = None  # the direction, if the last match had one
         self._degenerate_sigma = 0.0
         self._unproven = 0.0  # s of firm matches that are still needed to know the speed
+        self._heightless = 0.0  # s since a point last held the height
 
     def doubt_speed(self) -> None:
         """Of a carrier that began on the move. A few stray planes may then hold it back."""
@@ -48,8 +51,18 @@ class Uncertainty:
         pull = weight * (speed - along @ velocity) * along
         return state.measured(VELOCITY, weight * np.outer(along, along), pull)
 
+    def kept_level(self, state: InertialState, before: InertialState, time: float) -> InertialState:
+        """A carrier whose height has long been out of sight is taken to stay on its floor. A lidar
+        with a narrow view sees neither floor nor ceiling in a small room."""
+        is_sure = before.covariance[PLACE, PLACE][2, 2] < HEIGHT_ADRIFT**2
+        if is_sure and self._heightless < LONGEST_HEIGHTLESS:
+            return state
+        stiffness = np.diag([0.0, 0.0, time / BOBBING**2])
+        return state.measured(VELOCITY, stiffness, -stiffness @ state.values[VELOCITY])
+
     def update(self, followed: Followed, lost: bool, step: Pose, time: float, aids: Aids) -> None:
         match, prior, source = followed.match, followed.prior, _source(aids, followed.prior)
+        self._heightless = 0.0 if match and match.level >= 1 else self._heightless + time
         if lost:
             source = source if prior.has_force else PredictionSource.COASTING
             guess = Prediction([step], np.zeros((3, 3)), time, source, prior.has_gyro)
@@ -73,17 +86,11 @@ class Uncertainty:
         self.covariance = self.covariance + np.diag([sigma, sigma, sigma_yaw]) ** 2
         self.drift = Drift()
 
+    def leave_lift(self) -> None:
+        self.covariance = self.covariance + LIFT_COVARIANCE
+
     def pass_keyframe(self) -> None:
         self.covariance = self.covariance + KEYFRAME_COVARIANCE
-
-
-def kept_level(state: InertialState, before: InertialState, time: float) -> InertialState:
-    """A carrier whose height has long been out of sight is taken to stay on its floor. A lidar with
-    a narrow view sees neither floor nor ceiling in a small room."""
-    if before.covariance[PLACE, PLACE][2, 2] < HEIGHT_ADRIFT**2:
-        return state
-    stiffness = np.diag([0.0, 0.0, time / BOBBING**2])
-    return state.measured(VELOCITY, stiffness, -stiffness @ state.values[VELOCITY])
 
 
 def _source(aids: Aids, state: InertialState) -> PredictionSource:

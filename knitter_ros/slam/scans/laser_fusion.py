@@ -26,6 +26,7 @@ from knitter_ros.slam.scans.pose_graph import PoseGraph
 DRIFT = np.diag([0.01, 0.01, math.radians(0.1)]) ** 2
 SPATIAL_DRIFT = np.diag([0.003, 0.003, math.radians(0.02)]) ** 2  # the same for a 3D lidar
 DRIFT_SHARE = 0.025  # of the distance walked: the worst error that a search allows for
+SPATIAL_DRIFT_SHARE = 0.01  # the same for a 3D lidar
 ORDINARY_SIGMA = 0.03  # m; an edge less certain than this widens searches further
 YAW_ARM = 5.0  # m; turns an uncertain heading into an uncertain position
 LOCATION_FLOOR = np.diag([0.02, 0.02, math.radians(0.3)]) ** 2
@@ -52,6 +53,7 @@ class LaserFusion:
         self.graph = PoseGraph()
         self.paused = False
         self.floor = 0  # the number of the floor that new keyframes are on, or `BETWEEN_FLOORS`
+        self._untried: list[int] = []  # keyframes between floors, from which no loop was sought
         self.on_known_ground = False  # the walker is where enough passes have been mapped
         self._passes: defaultdict[int, KeyframePasses] = defaultdict(KeyframePasses)
         self._surplus: deque[int] = deque()
@@ -98,11 +100,22 @@ class LaserFusion:
         return {walk.log.name: walk.log.track[walk.rows, 0] for walk in self._walks if walk.nodes}
 
     def set_floors(self, floors: Array) -> None:
-        """Put the keyframes on floors anew. Closures that would join two floors are taken out."""
+        """Put the keyframes on floors anew. Closures that would join two floors are taken out, and
+        loops are looked for from keyframes that came before their floor was known."""
         if floors.tolist() == self.keyframes.floors.tolist():
             return
         self.keyframes.floors = array("q", floors.tolist())
-        self._evidence, old, poses = Evidence(self.keyframes), self._closer, self.graph.poses
+        self._evidence = Evidence(self.keyframes)
+        self._part_floors(floors)
+        untried, self._untried = self._untried, []
+        for node in untried:
+            if floors[node] == BETWEEN_FLOORS:
+                self._untried.append(node)
+            else:
+                self._closer.close(node)
+
+    def _part_floors(self, floors: Array) -> None:
+        old, poses = self._closer, self.graph.poses
         pairs = [
             set(floors[list(each.edge[:2])].tolist()) - {BETWEEN_FLOORS} for each in old.closures
         ]
@@ -225,9 +238,9 @@ class LaserFusion:
 
     def _close(self, node: int) -> None:
         if self._close_loops:
-            if self.floor != BETWEEN_FLOORS and not (
-                self.on_known_ground and node % KNOWN_GROUND_EVERY
-            ):
+            if self.floor == BETWEEN_FLOORS:
+                self._untried.append(node)
+            elif not (self.on_known_ground and node % KNOWN_GROUND_EVERY):
                 self._closer.close(node)
             self._retire_surplus(node)
         nodes, closures = self._solved_at
@@ -250,8 +263,9 @@ class LaserFusion:
     def _link(self, node: int, increment: Increment) -> None:
         step, covariance = increment.pose, increment.planar_covariance
         sigma = math.sqrt(covariance[0, 0] + covariance[1, 1] + YAW_ARM**2 * covariance[2, 2])
-        error = DRIFT_SHARE * step.length + 2 * max(sigma - ORDINARY_SIGMA, 0.0)
-        self._closer.uncertainty.link(node - 1, node, error)
         is_spatial = self.keyframes[node].odometry.height is not None
+        share = SPATIAL_DRIFT_SHARE if is_spatial else DRIFT_SHARE
+        error = share * step.length + 2 * max(sigma - ORDINARY_SIGMA, 0.0)
+        self._closer.uncertainty.link(node - 1, node, error)
         drift = (step.length + abs(step.yaw) + 0.01) * (SPATIAL_DRIFT if is_spatial else DRIFT)
         self.graph.add_edge(Edge(node - 1, node, step, np.linalg.inv(covariance + drift)))

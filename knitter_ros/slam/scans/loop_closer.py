@@ -53,9 +53,7 @@ class LoopCloser:
         self.uncertainty = RelativeUncertainty()
         self.edges: list[Edge] = []
         self.closures: list[Closure] = []
-        self.refused: list[
-            int
-        ] = []  # keyframes whose consistent candidates the graph could not take
+        self.refused: list[int] = []  # keyframes whose consistent candidates the graph refused
         self.retired = array("q")  # keyframes that no longer hold a scan
         self._keyframes = keyframes
         self._graph = graph
