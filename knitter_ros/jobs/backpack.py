@@ -1,5 +1,6 @@
 """Map with a backpack: one walk gives all databases (Levchev, Krishnan, Yu and Zakhor)."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
@@ -124,8 +125,9 @@ class BackpackJob(Job[Building]):
             taken[name] = walk.side.taken(place)
         notices = self.notices.summary()
         doubts = fusion.doubts(ended=True) + self._floors.doubts()
+        doubts += self._floors.doubts_of_fit(found)
         quality = self._quality(tracks, notices + doubts)
-        floors = dict(self._earlier.floors if self._earlier else {})
+        floors = dict(earlier := self._earlier.floors if self._earlier else {})
         on = np.array(fusion.keyframes.floors)
         for name, number in numbers.items():
             here, mapper = on == number, GridMapper(self.settings.resolution)
@@ -143,7 +145,7 @@ class BackpackJob(Job[Building]):
             raised = np.where(_with_stairs(on, number) & drawn, _above(heights, here), np.nan)
             shown = (here & drawn)[nodes], raised[nodes]
             floors[name] = attach(floor, own, tracks, taken, floors.get(name), *shown)
-        order = _lowest_first(floors, found.names, building.elevations)
+        order = _lowest_first(floors, earlier, found.names, building.elevations)
         return replace(building, floors={name: floors[name] for name in order}) if floors else None
 
 
@@ -172,8 +174,17 @@ def _above(heights: Array, here: Array) -> Array:
 
 
 def _lowest_first(
-    floors: dict[str, Floor], found: tuple[str, ...], elevations: dict[str, float]
+    floors: dict[str, Floor],
+    earlier: Collection[str],
+    found: tuple[str, ...],
+    elevations: dict[str, float],
 ) -> list[str]:
+    """With no elevation, a new floor goes just under the next that its walk found above it."""
     if floors.keys() <= elevations.keys():
         return sorted(floors, key=lambda name: elevations[name])
-    return [name for name in found if name in floors] if floors.keys() <= {*found} else [*floors]
+    order, place = [name for name in floors if name in earlier], None
+    for name in reversed([name for name in found if name in floors]):
+        if name not in order:
+            order.insert(len(order) if place is None else place, name)
+        place = order.index(name)
+    return order

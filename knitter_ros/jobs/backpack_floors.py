@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from knitter_ros.errors import WHOLE_WALK, KnitterError, Notice, Notices
+from knitter_ros.errors import KnitterError, Notice, Notices
+from knitter_ros.jobs.floor_doubts import fit_doubts, walk_doubts
 from knitter_ros.jobs.job import unused_name
 from knitter_ros.model.building import BETWEEN_FLOORS, Building, Journey
 from knitter_ros.model.floor_names import LONGEST_NAME
@@ -21,14 +22,6 @@ from knitter_ros.slam.scans.heights import solve_heights
 from knitter_ros.slam.scans.laser_fusion import LaserFusion
 
 FIRST_LOOKS = (10, 20, 40, 80)  # keyframes into a later walk at which WiFi may tell its floor
-UNFELT = (
-    "Two floors may be drawn as one, as nothing measured what may have been a ride in a lift. Mark "
-    "the floors, or add an IMU or a barometer."
-)
-CONTRADICTED = (
-    "the barometer contradicts the lidar's height, so floors may be mixed up. Check the IMU's "
-    "mounting, or map again with use_barometer=false if the barometer is at fault."
-)
 
 
 def start_floor(earlier: Building, given: str) -> str:
@@ -76,14 +69,12 @@ class BackpackFloors:
         return True
 
     def doubts(self) -> list[Notice]:
-        doubts = []
-        for name, walk in self._walks.items():
-            if walk.may_lack_a_ride:
-                doubts.append(Notice(UNFELT, True, WHOLE_WALK, (name,)))
-            if stamp := walk.log.contradiction():
-                text = f"{stamp - walk.log.start:.0f} s into {walk.called} {CONTRADICTED}"
-                doubts.append(Notice(text, True, ((stamp, math.inf),), (name,)))
-        return doubts
+        return [each for name, walk in self._walks.items() for each in walk_doubts(name, walk)]
+
+    def doubts_of_fit(self, found: Floors) -> list[Notice]:
+        """Of how the `found` floors were put on those of the map that is extended."""
+        logs = {name: walk.log for name, walk in self._walks.items()}
+        return fit_doubts(self._earlier, found, logs) if self._earlier else []
 
     def review_earlier(self) -> None:
         self._number(self._journeys, [])
@@ -130,7 +121,8 @@ class BackpackFloors:
         for name, track in new.items():
             if (own := self._walks[name].lidar_heights(track[:, 0])) is not None:
                 start = found.elevations.get(found.walks[name].changes[0][1], 0.0)
-                seen[name] = np.column_stack([track[:, 0], own + start])
+                ridden = found.walks[name].unmeasured(track[:, 0], own + start, found.elevations)
+                seen[name] = np.column_stack([track[:, 0], own + start + ridden])
         fusion, earlier = self._fusion, self._earlier or Building({})
         solved = solve_heights(fusion.keyframes, fusion.stamps(), seen, self._settings.close_loops)
         for name, rows in solved.walks.items():
@@ -142,7 +134,8 @@ class BackpackFloors:
 
     def _elevations(self, found: Floors, grounds: Mapping[int, float]) -> dict[str, float]:
         """The floors that a 3D lidar has seen keep the elevation of the first among them."""
-        levels = {name: grounds[at] for name, at in self._numbers.items() if at in grounds}
+        known = (name for name in self._numbers if name in found.elevations)
+        levels = {name: grounds[at] for name in known if (at := self._numbers[name]) in grounds}
         first = next(iter(levels), "")
         datum = levels.get(first, 0.0) - found.elevations.get(first, 0.0)
         return found.elevations | {name: level - datum for name, level in levels.items()}

@@ -17,6 +17,7 @@ from knitter_ros.odometry.scan_log import ScanLog
 from knitter_ros.settings import Settings
 
 STRIDE = 0.15  # m in which the way is counted, so that a standing scanner's jitter adds none
+MARKED = 60.0  # s from a ride within which a floor mark tells of it
 MOST_WAITING = 10_000  # records; the scanner may have stopped
 
 
@@ -27,21 +28,23 @@ class ScanFloors:
         self.log, self._scans = FloorLog(settings, notices), scans
         self._waiting: deque[tuple[int, Odometry | Pressure | FloorMark | WifiScan]]
         self._waiting = deque(maxlen=MOST_WAITING)
-        self.called, self._has_pressure, self._was_shut_in = scans.called, False, False
+        self.called, self._has_pressure = scans.called, False
+        self._shut_in = array("d")  # the stamps at which the lidar may have been in a lift
         self._heights = array("d")  # a 3D lidar's, for each scan
         self._walked, self._stamp, self._place = 0.0, math.nan, (0.0, 0.0)
 
     @property
     def may_lack_a_ride(self) -> bool:
         """Whether the lidar was shut in as in a lift, with nothing to tell the floor."""
-        return self._was_shut_in and not (self._has_pressure or self.log.marks)
+        marks = np.array([each.stamp for each in self.log.marks])
+        is_marked = (abs(marks - np.array(self._shut_in)[:, None]) < MARKED).any(axis=1)
+        return not (self._has_pressure or is_marked.all())
 
     def add(self, record: object) -> None:
         """After the log of scans has been given it."""
         if isinstance(record, Pressure):
             self._has_pressure = self.log.settings.use_barometer
         if isinstance(record, Odometry):
-            self._was_shut_in |= record.shut_in
             self._heights.append(math.nan if record.height is None else record.height)
         if isinstance(record, Odometry | Pressure | FloorMark | WifiScan):
             self._waiting.append((len(self._scans) - 1, record))
@@ -60,6 +63,8 @@ class ScanFloors:
                 self._walked += moved * math.isfinite(self._stamp)
                 self._place = record.pose[:2]
             self._stamp = stamp
+            if record.shut_in:
+                self._shut_in.append(stamp)
             self.log.move(stamp, self._walked, record.height)
 
     def lidar_heights(self, stamps: Array) -> Array | None:

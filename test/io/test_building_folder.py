@@ -143,6 +143,12 @@ def test_a_floors_folder_is_not_saved_over(folder):
         save(folder / "floors/0", corridor_floor())
 
 
+def test_a_floors_name_that_fits_no_new_floor_is_reported(knitter, folder):
+    assert knitter("name", folder, "floor 0", "Cellar")[0] == 0
+    save(folder, built := Building.of(corridor_floor(), "1"))
+    assert any("No floor fits the name 'Cellar'" in each.text for each in built.main_floor.notices)
+
+
 def test_a_smaller_map_keeps_the_users_files_and_says_which_names_went(folder):
     (folder / "floors/0/notes.txt").write_text("mine")
     built = Building.of(corridor_floor(), "1")

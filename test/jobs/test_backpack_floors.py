@@ -8,12 +8,15 @@ from faults import changed
 from scenes import ROOM, scan_at, stroll
 from towers import between, errors, tower_walk, without
 
-from knitter_ros.errors import KnitterError
+from knitter_ros.errors import KnitterError, Notices
 from knitter_ros.io.folder.map_folder import save_map
 from knitter_ros.io.folder.saved_map import load_building, load_map
 from knitter_ros.jobs.backpack import BackpackJob
+from knitter_ros.jobs.floor_doubts import fit_doubts
 from knitter_ros.model.building import BETWEEN_FLOORS
 from knitter_ros.model.sensors import FloorMark, ImuSample, Pressure
+from knitter_ros.odometry.floors.found import Floors, WalkFloors
+from knitter_ros.odometry.floors.log import FloorLog
 from knitter_ros.settings import Settings
 from knitter_ros.simulation.body import START
 from knitter_ros.slam.scans.heights import blind_drift, corrections
@@ -73,6 +76,19 @@ def test_a_walk_from_another_floor_extends_the_building(tower, tmp_path):
         assert abs(floor.trajectories["walk"] - before.trajectories["walk"])[:, :3].max() < 0.1
         assert len(floor.radio.readings) >= 0.9 * len(before.radio.readings)
     assert np.allclose(saved.journeys["walk"].heights, tower.journeys["walk"].heights, atol=0.01)
+
+
+def test_a_wrong_start_floor_is_shown_by_the_wifi(tower):
+    records = between(tower_walk(45, walk=1, start_floor=2)[0], 0, 9)
+    longer = mapped(records, earlier=tower.floor("0"), floor="0")
+    assert "fits floor 2 better" in " ".join(longer.main_floor.quality["walk-2"].reasons)
+
+
+def test_a_new_floor_is_doubted_beside_one_with_no_elevation(tower):
+    walk = WalkFloors(((0.0, "1"), (9.0, "-1")), (), np.zeros((1, 2)))
+    found, logs = Floors(("-1", "1"), {}, {"w": walk}), {"w": FloorLog(Settings(), Notices())}
+    assert not fit_doubts(tower, found, logs)
+    assert "may be floor 0" in fit_doubts(replace(tower, elevations={}), found, logs)[0].text
 
 
 @pytest.mark.parametrize(("floor", "words"), [("", "say with --floor"), ("7", "has no floor '7'")])

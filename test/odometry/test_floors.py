@@ -7,6 +7,7 @@ from knitter_ros.errors import KnitterError, Notices
 from knitter_ros.model.floor_names import checked_floor_name, mend_floor_name
 from knitter_ros.model.sensors import FloorMark, Pressure, WifiReading, WifiScan
 from knitter_ros.odometry.floors.building import find_floors
+from knitter_ros.odometry.floors.hindsight import WholeWalk
 from knitter_ros.odometry.floors.log import FloorLog
 from knitter_ros.settings import Settings
 
@@ -141,6 +142,20 @@ def test_a_lidar_gives_the_height_and_the_barometer_its_rides():
     assert found.elevations["2"] == pytest.approx(6.9, abs=0.3)
     assert found.walks["walk0"].heights(np.array([15, 140])) == pytest.approx(0, abs=0.05)
     assert live[-1] == (0.0, 0, "0")
+
+
+@pytest.mark.parametrize("ends_named", [True, False])
+def test_floors_beyond_a_ride_that_nothing_measured_wait_for_a_known_name(ends_named):
+    legs = [LEVEL, *lift(7), LEVEL, *stairs(-4), LEVEL, *stairs(-3), LEVEL]
+    marks = [(25, "lift", ""), (43, "", "2"), (135, "", "0")][: 2 + ends_named]
+    log, _ = logged(legs, None, [FloorMark(*each) for each in marks], lidar=True)
+    found = found_in(log)
+    assert visits(found) == ["0", "2", "1", "0" if ends_named else "1-1"]
+    expected = {"0": 0, "1": 3, "2": 7} if ends_named else {"0": 0}
+    assert found.elevations == pytest.approx(expected, abs=0.1)
+    assert bool(WholeWalk(log).guessed) != ends_named
+    ridden = found.walks["walk0"].unmeasured(np.array([20, 43]), np.zeros(2), {"2": 7.0})
+    assert ridden == pytest.approx([0, 7])
 
 
 def test_with_no_sensor_there_is_one_floor_or_those_that_the_walker_names():

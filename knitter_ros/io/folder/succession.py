@@ -80,6 +80,9 @@ class Predecessor:
 
         floors = dict(self._building.floors)
         for old in self._layout.names:
+            if old in self._layout.former and old not in self._heirs:
+                text = f"No floor fits the name {old!r} now; give it again with `knitter name`."
+                floors[self._building.main_name].notices.append(Notice(text))
             try:
                 several = len(self._layout.names) > 1
                 path = last_edited(self._folder, old, FLOORPLAN) if several else None

@@ -10,11 +10,8 @@ from knitter_ros.odometry.floors.found import Floors, Transit, WalkFloors
 from knitter_ros.odometry.floors.hindsight import WholeWalk
 from knitter_ros.odometry.floors.levels import Levels
 from knitter_ros.odometry.floors.log import FloorLog
-from knitter_ros.odometry.floors.wifi_levels import radio_distance
+from knitter_ros.odometry.floors.wifi_levels import is_clearly_nearer, radio_distance
 from knitter_ros.settings import Settings
-
-SAME_PLACE = 0.4  # radio distance; in a mall, that to the floor above is seldom less
-CLEARLY_NEARER = 0.85  # share of the start floor's radio distance that another floor must be within
 
 Placing = dict[int, int]  # the building's level for each of a walk's
 
@@ -74,8 +71,7 @@ def _tie_by_wifi(
         return sum(known) / len(known) if known else math.inf
 
     best, usual = min(distances, key=misfit), misfit((0, 0))
-    is_clear = misfit(best) < min(SAME_PLACE, CLEARLY_NEARER * usual) and usual < math.inf
-    return best if is_clear else (0, 0)
+    return best if is_clearly_nearer(misfit(best), usual) else (0, 0)
 
 
 def _place(walk: WholeWalk, levels: Levels, tie: tuple[int, int] | None) -> Placing:

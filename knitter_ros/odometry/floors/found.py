@@ -11,6 +11,7 @@ import numpy as np
 from knitter_ros.model import storeys
 from knitter_ros.model.building import Connector, Journey, floors_at
 from knitter_ros.model.geometry import Array, wrap
+from knitter_ros.odometry.floors.levels import SAME_LEVEL
 
 RIDE_PERIOD = 0.5  # s between the rows that a track is given where it has none in a transit
 MOST_RIDE_ROWS = 2000  # in one transit; bounds the memory if the clock jumps in it
@@ -37,6 +38,15 @@ class WalkFloors:
 
     def heights(self, stamps: Array) -> Array:
         return np.interp(stamps, *self.profile.T)
+
+    def unmeasured(self, stamps: Array, seen: Array, elevations: Mapping[str, float]) -> Array:
+        """What `seen` heights lack of the floors' `elevations`, after rides that nothing felt."""
+        added = np.zeros(len(stamps))
+        for _, start, end, _, goal in self.transits:
+            lacking = elevations.get(goal, math.nan) - np.interp(end, stamps, seen + added)
+            if abs(lacking) > SAME_LEVEL:
+                added += np.interp(stamps, (min(start, end - RIDE_PERIOD), end), (0.0, lacking))
+        return added
 
     def floors_at(self, stamps: Array) -> Array:
         return floors_at(self.changes, stamps)

@@ -13,7 +13,8 @@ from knitter_ros.odometry.floors.stays import Climb, find_climbs
 
 
 class WholeWalk:
-    """`visited` has the walk's levels in the order of their first visit."""
+    """`visited` has the walk's levels in the order of their first visit, and `guessed` is as in
+    `Course`."""
 
     def __init__(self, log: FloorLog) -> None:
         self.log, self.profile, course = log, log.profile(), Course(log.settings)
@@ -28,7 +29,7 @@ class WholeWalk:
                 is_named = any(each.name and at > _middle(event) for at, each in marks)
                 climb = event._replace(arrived=event.arrived or is_named)
                 course.climb(climb, kind_of(self.profile, climb))
-        self.legs, self.levels = course.legs, course.levels
+        self.legs, self.levels, self.guessed = course.legs, course.levels, course.guessed
         if (left := course.leaving) and not left.measured:
             end = max(left.stamp, log.walked.newest)
             self.legs.append(Leg(left.kind, left.stamp, end, course.level, None))

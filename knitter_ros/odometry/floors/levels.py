@@ -44,6 +44,10 @@ class Levels:
         self.all.append(Level(elevation, given))
         return len(self.all) - 1
 
+    def next_name(self, level: int, above: bool) -> str:
+        """A free name for a floor just above or below one."""
+        return _counted([(self.names()[level], 1 if above else -1)], self.names())
+
     def lowest_first(self) -> list[int]:
         """A level of unknown height goes by its number, or else on top."""
         order, names = self._measured(), self.names()

@@ -11,6 +11,13 @@ from knitter_ros.model.sensors import WifiScan
 FAINTEST = -90.0  # dBm that stand for an access point that was not heard
 MOST_SCANS = 150  # of each side that are compared; bounds the cost
 NEAREST_SCANS = 3  # whose mean is taken, so that one chance likeness does not decide
+SAME_PLACE = 0.4  # radio distance; in a mall, that to the floor above is seldom less
+CLEARLY_NEARER = 0.85  # share of the start floor's radio distance that another floor must be within
+
+
+def is_clearly_nearer(other: float, expected: float) -> bool:
+    """Whether the radio distance to an `other` floor overrules that to the `expected` one."""
+    return other < min(SAME_PLACE, CLEARLY_NEARER * expected) and expected < math.inf
 
 
 def radio_distance(ours: Sequence[WifiScan], theirs: Sequence[WifiScan]) -> float:
