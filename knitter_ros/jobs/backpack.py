@@ -182,7 +182,7 @@ def _lowest_first(
     """With no elevation, a new floor goes just under the next that its walk found above it."""
     if floors.keys() <= elevations.keys():
         return sorted(floors, key=lambda name: elevations[name])
-    order, place = [name for name in floors if name in earlier], None
+    order, place = [name for name in floors if name in earlier or name not in found], None
     for name in reversed([name for name in found if name in floors]):
         if name not in order:
             order.insert(len(order) if place is None else place, name)
