@@ -46,7 +46,8 @@ class Levels:
 
     def next_name(self, level: int, above: bool) -> str:
         """A free name for a floor just above or below one."""
-        return _counted([(self.names()[level], 1 if above else -1)], self.names())
+        names = self.names()
+        return _counted([(names[level], 1 if above else -1)], names)
 
     def lowest_first(self) -> list[int]:
         """A level of unknown height goes by its number, or else on top."""

@@ -108,9 +108,10 @@ class FloorLog:
 
     def contradiction(self) -> float | None:
         """The stamp from which the barometer contradicts a 3D lidar's height, if it does."""
-        profile, (stamps, air) = self.profile(), self._barometer.heights.since()
-        if not (profile.exact and self._barometer.is_working and len(stamps) > 2 * COMPARED):
+        stamps, air = self._barometer.heights.since()
+        if not (self._lidar and self._barometer.is_working and len(stamps) > 2 * COMPARED):
             return None
+        profile = self.profile()
         apart = median_filter(air - np.interp(stamps, profile.stamps, profile.heights), COMPARED)
         changes = abs(apart[COMPARED:] - apart[:-COMPARED]) > CONTRADICTING
         changes &= (stamps[COMPARED:] - stamps[:-COMPARED]) < 2 * COMPARED

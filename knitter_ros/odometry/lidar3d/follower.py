@@ -60,7 +60,7 @@ class Followed(NamedTuple):
 class Follower:
     def __init__(self, state: InertialState) -> None:
         self.state, self.usual_score, self._matches = state, 0.0, 0
-        self._planes, self.lacks_height = PlaneMap(), False
+        self._planes, self._lacks_height = PlaneMap(), False
         self._mapped, self._age = state, 0
         self._walked = self._forgot_at = 0.0
 
@@ -70,7 +70,7 @@ class Follower:
 
     def follow(self, points: Points, prior: InertialState, unseen: float) -> Followed:
         """Register a sweep from `prior`, `unseen` seconds after the last match."""
-        sample, match = points if self.lacks_height else thinned(points, MATCHED), None
+        sample, match = points if self._lacks_height else thinned(points, MATCHED), None
         if self.has_map and len(sample.times):
             match = register(self._planes, sample, prior)
             share = SURE if unseen > LONG_STEP and not prior.has_gyro else SUSPECT
@@ -82,7 +82,7 @@ class Follower:
                 self._matches = min(self._matches + 1, SCORE_MEMORY)
                 self.usual_score += (match.score - self.usual_score) / self._matches
         if match:
-            self.lacks_height = match.level < FEW_LEVEL * len(sample.times)
+            self._lacks_height = match.level < FEW_LEVEL * len(sample.times)
         self._walked += math.dist(self.state.place, (match.state if match else prior).place)
         self.state = match.state if match else prior
         return Followed(points, sample, prior, match)
@@ -96,7 +96,7 @@ class Follower:
         state, self._age = self.state, self._age + 1
         turn = abs(state.rotation - self._mapped.rotation).max()
         moved = max(math.dist(state.place, self._mapped.place), turn)
-        if moved < (SHORT_STEP if self.lacks_height else MAP_STEP) and self._age > FIRST_SWEEPS:
+        if moved < (SHORT_STEP if self._lacks_height else MAP_STEP) and self._age > FIRST_SWEEPS:
             return
         arms = arms_of(followed.points, state, followed.prior)
         self._planes.insert(arms + state.place, state.place, self._walked)

@@ -113,7 +113,7 @@ class SpatialFrontEnd:
             tracked = tracked._replace(degenerate=match.degenerate, firm=firm, weakest=weakest)
         origin, agrees = (float(offset[0]), float(offset[1])), self._imu.agrees
         return Placed(
-            odometry, keyframe or (), tracked, uncertainty.drift, origin, 0.0, False, agrees
+            odometry, keyframe or (), tracked, uncertainty.drift, origin, imu_agrees=agrees
         )
 
     def _register(self, aided: AidedSweep) -> _Registered:

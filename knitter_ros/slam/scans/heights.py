@@ -62,7 +62,7 @@ def blind_drift(
 
     The floor is taken to be as high after such a time as before, if drift can explain the change.
     """
-    visits = np.cumsum((np.roll(floors, 1) != floors) | (np.roll(walks, 1) != walks))
+    visits = (_begins(floors) | _begins(walks)).cumsum()
     seen = np.flatnonzero(np.isfinite(clearances) & (floors != BETWEEN_FLOORS))
     times, drift = np.diff(stamps[seen]), np.zeros(len(heights))
     for gap in np.flatnonzero((times > BLIND) & (np.diff(visits[seen]) == 0)):
@@ -81,9 +81,8 @@ def corrections(heights: Array, clearances: Array, floors: Array, walks: Array) 
 
     `clearances` are the keyframes' above the floor, or NaN.
     """
-    count, grounds = len(heights), heights - clearances
-    is_first = np.concatenate([[True], walks[1:] != walks[:-1]])
-    changes = is_first | (np.roll(floors, 1) != floors)
+    count, grounds, is_first = len(heights), heights - clearances, _begins(walks)
+    changes = is_first | _begins(floors)
     climbs = abs(np.diff(heights, prepend=heights[:1])).clip(max=LONGEST_CLIMB)
     variances = LEVEL_DRIFT**2 + CLIMB_DRIFT**2 * climbs * (changes | (floors == BETWEEN_FLOORS))
     sigmas = np.where(is_first, WALK_SIGMA, np.sqrt(variances))
@@ -97,6 +96,11 @@ def corrections(heights: Array, clearances: Array, floors: Array, walks: Array) 
     wanted = np.concatenate([np.zeros(count), grounds[tied] / GROUND_SIGMA])
     solution = spsolve((system.T @ system + 1e-9 * unknowns).tocsc(), system.T @ wanted)
     return np.asarray(solution[:count])
+
+
+def _begins(values: Array) -> Array:
+    """Whether each is the first of a run of equal ones."""
+    return np.concatenate([[True], values[1:] != values[:-1]])
 
 
 def _ground_levels(heights: Array, clearances: Array, floors: Array) -> dict[int, float]:
